@@ -1,0 +1,20 @@
+const { readFileSync } = require('node:fs');
+
+const swcrc = JSON.parse(readFileSync(`${__dirname}/.swcrc`, 'utf8'));
+
+// On Node 20 jest cannot require an ES module, so these are compiled like our own code.
+const esmOnly = ['@noble', '@scure', 'env-paths', 'is-safe-filename'];
+
+module.exports = {
+  roots: ['<rootDir>/apps', '<rootDir>/libs', '<rootDir>/test'],
+  testMatch: ['**/*.spec.ts'],
+  testPathIgnorePatterns: ['/node_modules/', '<rootDir>/test/slow/'],
+  modulePathIgnorePatterns: ['<rootDir>/test/peers/.*/node_modules/.*/package.json'],
+  transform: { '\\.[tj]s$': ['@swc/jest', { ...swcrc, swcrc: false, module: { type: 'commonjs' } }] },
+  transformIgnorePatterns: [`/node_modules/(?!(${esmOnly.join('|')})/)`],
+  moduleNameMapper: { '^(\\.{1,2}/.*)\\.js$': '$1' },
+  globalSetup: '<rootDir>/test/support/global-setup.ts',
+  testTimeout: 60_000,
+  // Most tests wait on sockets and child processes, so two workers pay even on two cores.
+  maxWorkers: Math.min(4, Math.max(2, require('node:os').availableParallelism())),
+};

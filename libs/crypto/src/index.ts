@@ -1,0 +1,3 @@
+export * from './cluster-secret.js';
+export * from './nacl.js';
+export * from './random.js';

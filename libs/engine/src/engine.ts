@@ -1,0 +1,43 @@
+import type { Bus } from './bus.js';
+import type { Jobs } from './jobs.js';
+import type { Keys } from './keys.js';
+import type { Mailboxes } from './mailboxes.js';
+import type { Roster } from './roster.js';
+import type { Tallies } from './tallies.js';
+
+/**
+ * All that roles share, in one process or across many. Names are keyed hashes, and an engine that keeps
+ * bytes outside the process seals them, so callers pass plain records.
+ *
+ * Every call settles within about two seconds. It can reject with `EngineUnavailableError`, and a write
+ * with `EngineFullError`.
+ */
+export abstract class Engine {
+  abstract readonly keys: Keys;
+  abstract readonly mailboxes: Mailboxes;
+  abstract readonly tallies: Tallies;
+  abstract readonly bus: Bus;
+  abstract readonly roster: Roster;
+  abstract readonly jobs: Jobs;
+
+  /** How much mail the store's own memory limit leaves room for, if it has one. */
+  abstract readonly roomBytes: number | undefined;
+
+  /** Names each connection that is not working now. */
+  abstract problems(): string[];
+
+  /** Calls back whenever the store answers again after an outage. It may have come back empty. */
+  abstract onRecovered(listener: () => void): void;
+
+  abstract close(): Promise<void>;
+}
+
+/** The store did not answer in time. A write may or may not have happened. */
+export class EngineUnavailableError extends Error {
+  override readonly name = 'EngineUnavailableError';
+}
+
+/** The store has no memory for this write, and is unchanged. */
+export class EngineFullError extends Error {
+  override readonly name = 'EngineFullError';
+}

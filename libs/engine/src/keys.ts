@@ -1,0 +1,48 @@
+import type { Name } from '@waystation/crypto';
+
+/** Keys of one group lie in one hash slot, so that a step can involve several. */
+export interface Key {
+  readonly group: Name;
+  readonly item?: Name;
+}
+
+/** Identifies one write to a key. Writing the same value again gives another stamp. */
+export type Stamp = string & { readonly stamp: unique symbol };
+
+export interface Stored {
+  readonly value: Buffer;
+  readonly stamp: Stamp;
+}
+
+export interface Lifetime {
+  readonly ttlMs: number;
+  /** Wait until the configured number of Redis replicas have the write. */
+  readonly durable?: boolean;
+  /** Refuse the write when mail would be refused, which keeps it out of the reserve for logins and routes. */
+  readonly expendable?: boolean;
+}
+
+/** A key of the same group, and the write that it must still hold. */
+export interface Guard {
+  readonly key: Key;
+  readonly stamp: Stamp;
+}
+
+/** `taken`: it was claimed before. `stale`: the guard no longer holds, and nothing was recorded. */
+export type Claim = 'claimed' | 'taken' | 'stale';
+
+/** Small records that expire. */
+export interface Keys {
+  get(key: Key): Promise<Stored | undefined>;
+
+  set(key: Key, value: Buffer, lifetime: Lifetime): Promise<Stamp>;
+
+  /** Writes only if the key holds the `expected` write, or is absent when none is given. Undefined if not. */
+  swap(key: Key, expected: Stamp | undefined, value: Buffer, lifetime: Lifetime): Promise<Stamp | undefined>;
+
+  /** With `expected`, removes the key only if it still holds that write. */
+  delete(key: Key, expected?: Stamp): Promise<void>;
+
+  /** Marks a key as used, for exactly one of any number of callers. Such a key has no value to get. */
+  claim(key: Key, lifetime: Lifetime, guard?: Guard): Promise<Claim>;
+}

@@ -1,0 +1,99 @@
+import type { Name } from '@waystation/crypto';
+
+export const LABEL_BYTES = 8;
+export const SENDER_BYTES = 8;
+export const MAX_NOTE_BYTES = 32;
+
+/** Both parts are stored as they are, so anything that identifies must be a keyed hash. */
+export interface EntryId {
+  readonly label: Buffer;
+  readonly sender: Buffer;
+}
+
+/** Without a sender, it matches that label from every sender. */
+export interface EntryMatch {
+  readonly label: Buffer;
+  readonly sender?: Buffer;
+}
+
+export interface NewEntry extends EntryId {
+  readonly body: Buffer;
+  /** What the entry counts for against quotas. */
+  readonly size: number;
+  readonly ttlMs: number;
+  /** A few bytes that come back when the entry is removed, without its body being read. */
+  readonly note?: Buffer;
+}
+
+export interface Entry extends EntryId {
+  readonly body: Buffer;
+  /** The time of arrival in Unix microseconds, raised where needed so that it always grows within a mailbox. */
+  readonly cursor: number;
+}
+
+export interface RemovedEntry {
+  readonly size: number;
+  readonly note: Buffer;
+}
+
+export interface Quota {
+  readonly entries: number;
+  readonly bytes: number;
+  readonly senderEntries?: number;
+  readonly senderBytes?: number;
+  /** Raises `bytes` by this much for each entry held. */
+  readonly allowancePerEntry?: number;
+  /** Makes room under `entries` and `bytes` by removing the oldest entries, whoever sent them. */
+  readonly evictOldest?: boolean;
+}
+
+export interface Change {
+  /** Entries that were replaced, evicted or deleted. Expired ones are not reported. */
+  readonly removed: RemovedEntry[];
+  /** Entries held afterwards. */
+  readonly count: number;
+}
+
+export interface Appended extends Change {
+  /** False if the quota refused the entry; the mailbox is then unchanged. */
+  readonly stored: boolean;
+}
+
+export interface Page {
+  /** Only entries with a greater cursor. */
+  readonly after?: number;
+  /** Only entries from these senders. */
+  readonly senders?: Buffer[];
+  /** Passes over this many of the entries that qualify. */
+  readonly skip?: number;
+  readonly limit: number;
+  /** Bounds the sum of the entries' sizes, except that the first always fits. */
+  readonly maxBytes: number;
+}
+
+export interface Summary {
+  readonly count: number;
+  readonly bytes: number;
+  readonly highestLabel: Buffer | undefined;
+}
+
+/** Entries in order of arrival, each with its own expiry. An empty mailbox takes no memory. */
+export interface Mailboxes {
+  /** Adds at the end, and removes any entry with the same id. Resolves once the entry is durable. */
+  append(mailbox: Name, entry: NewEntry, quota: Quota): Promise<Appended>;
+
+  read(mailbox: Name, page: Page): Promise<Entry[]>;
+
+  body(mailbox: Name, id: EntryId): Promise<Buffer | undefined>;
+
+  remainingMs(mailbox: Name, id: EntryId): Promise<number | undefined>;
+
+  summary(mailbox: Name): Promise<Summary>;
+
+  remove(mailbox: Name, matches: EntryMatch[]): Promise<Change>;
+
+  clear(mailbox: Name): Promise<Change>;
+
+  /** Does one bounded round of freeing expired entries that nobody has asked for. */
+  sweep(): Promise<void>;
+}

@@ -1,0 +1,42 @@
+// Bundles our own code into dist/. Third-party packages stay outside, so that native ones find their prebuilds.
+import { rm } from 'node:fs/promises';
+import { join } from 'node:path';
+import { transformFile } from '@swc/core';
+import { build } from 'esbuild';
+import { ROOT } from './workspace.mjs';
+
+/** @type {import('esbuild').Plugin} esbuild alone drops the decorator metadata that Nest injects by. */
+const compileWithSwc = {
+  name: 'swc',
+  setup(bundler) {
+    bundler.onLoad({ filter: /\.ts$/ }, async ({ path }) => {
+      const { code } = await transformFile(path, { configFile: join(ROOT, '.swcrc') });
+      return { contents: code, loader: 'js' };
+    });
+  },
+};
+
+/** @type {import('esbuild').Plugin} */
+const leavePackagesOut = {
+  name: 'packages',
+  setup(bundler) {
+    bundler.onResolve({ filter: /^[^./]/ }, ({ path, kind }) =>
+      kind === 'entry-point' || path.startsWith('@waystation/') ? undefined : { external: true },
+    );
+  },
+};
+
+await rm(join(ROOT, 'dist'), { recursive: true, force: true });
+await build({
+  absWorkingDir: ROOT,
+  entryPoints: { waystation: './apps/cli/src/main.ts' },
+  outdir: 'dist',
+  bundle: true,
+  splitting: true,
+  chunkNames: 'chunks/[name]-[hash]',
+  format: 'esm',
+  platform: 'node',
+  target: 'node20',
+  keepNames: true,
+  plugins: [compileWithSwc, leavePackagesOut],
+});

@@ -1,0 +1,7 @@
+// npm runs this when it packs the project or installs it from git. A global install brings no development packages.
+import { existsSync } from 'node:fs';
+import { join } from 'node:path';
+import { ROOT, install } from './workspace.mjs';
+
+if (!existsSync(join(ROOT, 'node_modules', 'esbuild'))) install(ROOT);
+await import('./build.mjs');
