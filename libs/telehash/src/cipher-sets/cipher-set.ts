@@ -1,0 +1,55 @@
+export type Csid = '1a' | '2a' | '3a';
+
+/** Methods that take bytes from a peer give undefined or false for bad ones, and never throw. */
+export interface CipherSet {
+  /** The shortest message body that could be valid. */
+  readonly minMessageBytes: number;
+  generateSecret(): Buffer;
+  /** Throws for a secret that is not one of this set. */
+  load(secret: Buffer): LocalKey;
+}
+
+/** One of an endpoint's long-lived key pairs. */
+export interface LocalKey {
+  readonly publicKey: Buffer;
+  /** Does the public-key work on the part of a message that stays the same throughout an exchange. */
+  senderOf(message: Buffer): Sender | undefined;
+  decrypt(message: Buffer, sender: Sender): Decrypted | undefined;
+  /** Starts our half of an exchange. The ephemeral secret is random unless one is given. */
+  session(remoteKey: Buffer, ephemeralSecret?: Buffer): Session | undefined;
+}
+
+/** The far half of an exchange. Keeping it spares later handshakes a key agreement. */
+export interface Sender {
+  /** What each of its messages starts with. */
+  readonly prefix: Buffer;
+  readonly ephemeralKey: Buffer;
+  readonly messageKey: Buffer;
+}
+
+/** Anyone can encrypt to us, so this proves nothing until a session has verified it. */
+export interface Decrypted {
+  readonly inner: Buffer;
+  readonly signature?: Buffer;
+}
+
+export interface Session {
+  encrypt(inner: Buffer): Buffer;
+  verify(message: Buffer, decrypted: Decrypted): boolean;
+  channelCipher(sender: Sender): ChannelCipher | undefined;
+}
+
+/** Works on what follows the token in a channel packet. */
+export interface ChannelCipher {
+  encrypt(inner: Buffer): Buffer;
+  decrypt(sealed: Buffer): Buffer | undefined;
+}
+
+/** node:crypto reports a bad key or tag by throwing. */
+export function unlessRejected<T>(operation: () => T): T | undefined {
+  try {
+    return operation();
+  } catch {
+    return undefined;
+  }
+}

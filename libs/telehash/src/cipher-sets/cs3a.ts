@@ -1,0 +1,102 @@
+// Cipher set 3a: NaCl. As deployed, "secret" is the crypto_box_beforenm value and channel keys are not folded.
+//   message: KEY (32), NONCE (24), secretbox, AUTH (16)      channel: NONCE (24), secretbox
+import {
+  KEY_BYTES,
+  NONCE_BYTES,
+  TAG_BYTES,
+  boxKey,
+  boxKeyPair,
+  boxPublicKey,
+  openSecretbox,
+  randomBytes,
+  secretbox,
+  sha256,
+} from '@waystation/crypto';
+import sodium from 'sodium-native';
+import { detach } from '../bytes.js';
+import type { ChannelCipher, CipherSet, Sender, Session } from './cipher-set.js';
+
+const BOX_AT = KEY_BYTES + NONCE_BYTES;
+const MIN_MESSAGE_BYTES = BOX_AT + 2 * TAG_BYTES;
+
+const nonceOf = (message: Buffer) => message.subarray(KEY_BYTES, BOX_AT);
+
+export const cs3a: CipherSet = {
+  minMessageBytes: MIN_MESSAGE_BYTES,
+  generateSecret: () => boxKeyPair().secretKey,
+
+  load(secret) {
+    if (secret.length !== KEY_BYTES) throw new RangeError(`A 3a secret is 32 bytes, not ${secret.length}.`);
+    return {
+      publicKey: boxPublicKey(secret),
+
+      senderOf(message) {
+        if (message.length < MIN_MESSAGE_BYTES) return undefined;
+        const prefix = detach(message.subarray(0, KEY_BYTES));
+        const messageKey = boxKey(prefix, secret);
+        return messageKey && { prefix, ephemeralKey: prefix, messageKey };
+      },
+
+      decrypt(message, { messageKey }) {
+        const inner = openSecretbox(message.subarray(BOX_AT, -TAG_BYTES), nonceOf(message), messageKey);
+        return inner && { inner };
+      },
+
+      session(remoteKey, ephemeralSecret = detach(randomBytes(KEY_BYTES))) {
+        if (remoteKey.length !== KEY_BYTES) return undefined;
+        const identityKey = boxKey(remoteKey, secret);
+        const messageKey = identityKey && boxKey(remoteKey, ephemeralSecret);
+        return messageKey && new Session3a(identityKey, messageKey, ephemeralSecret);
+      },
+    };
+  },
+};
+
+class Session3a implements Session {
+  private readonly ephemeralKey: Buffer;
+
+  constructor(
+    private readonly identityKey: Buffer,
+    private readonly messageKey: Buffer,
+    private readonly ephemeralSecret: Buffer,
+  ) {
+    this.ephemeralKey = boxPublicKey(ephemeralSecret);
+  }
+
+  encrypt(inner: Buffer): Buffer {
+    const nonce = randomBytes(NONCE_BYTES);
+    const box = secretbox(inner, nonce, this.messageKey);
+    const message = Buffer.concat([this.ephemeralKey, nonce, box], BOX_AT + box.length + TAG_BYTES);
+    const authKey = sha256(nonce, this.identityKey);
+    sodium.crypto_onetimeauth(message.subarray(-TAG_BYTES), message.subarray(0, -TAG_BYTES), authKey);
+    return message;
+  }
+
+  verify(message: Buffer): boolean {
+    const authKey = sha256(nonceOf(message), this.identityKey);
+    const signed = message.subarray(0, -TAG_BYTES);
+    return sodium.crypto_onetimeauth_verify(message.subarray(-TAG_BYTES), signed, authKey);
+  }
+
+  channelCipher({ ephemeralKey: theirs }: Sender): ChannelCipher | undefined {
+    const secret = boxKey(theirs, this.ephemeralSecret);
+    const ours = this.ephemeralKey;
+    return secret && new ChannelCipher3a(sha256(secret, ours, theirs), sha256(secret, theirs, ours));
+  }
+}
+
+class ChannelCipher3a implements ChannelCipher {
+  constructor(
+    private readonly sendKey: Buffer,
+    private readonly receiveKey: Buffer,
+  ) {}
+
+  encrypt(inner: Buffer): Buffer {
+    const nonce = randomBytes(NONCE_BYTES);
+    return Buffer.concat([nonce, secretbox(inner, nonce, this.sendKey)]);
+  }
+
+  decrypt(sealed: Buffer): Buffer | undefined {
+    return openSecretbox(sealed.subarray(NONCE_BYTES), sealed.subarray(0, NONCE_BYTES), this.receiveKey);
+  }
+}
