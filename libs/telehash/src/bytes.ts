@@ -6,3 +6,9 @@ export function detach(bytes: Uint8Array): Buffer {
   copy.set(bytes);
   return copy;
 }
+
+/** Cuts bytes into pieces of `size`; the last may be shorter. */
+export function split(bytes: Buffer, size: number): Buffer[] {
+  const count = Math.ceil(bytes.length / size);
+  return Array.from({ length: count }, (_, i) => bytes.subarray(i * size, (i + 1) * size));
+}

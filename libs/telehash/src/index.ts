@@ -1,3 +1,27 @@
+export { BOX_IDS_PER_PACKET, BOX_ID_BYTES, boxIdOf, messageIdOf, parseId } from './box.js';
+export { detach, split } from './bytes.js';
+export { type Carrier, type ChannelHandler, MAX_BODY_BYTES } from './channels/channel.js';
+export { Channels } from './channels/channels.js';
+export { ACK_TIMEOUT_MS, type ReliableChannel } from './channels/reliable-channel.js';
+export { CHUNK_ACK, ChunkReader, toChunks } from './chunking.js';
 export type { Csid } from './cipher-sets/cipher-set.js';
-export { type Keys, decodeKeys, encodeKeys, hashnameOf } from './hashname.js';
+export { CLOAK_BYTES, cloak, decloakInPlace, isCloaked } from './cloak.js';
+export { Endpoint } from './endpoint/endpoint.js';
+export type { Exchange } from './exchange.js';
+export { type Keys, decodeKeys, encodeKeys, hashnameOf, isHashname } from './hashname.js';
 export { CSIDS, type Identity, generateIdentity, isCsid, publicKeyOf } from './identity.js';
+export { HANDSHAKE_TIMEOUT_MS, Link } from './link.js';
+export { type Json, type Packet, decodePacket, encodePacket, isWhole } from './lob.js';
+export { type SocketPath, socketPath } from './paths.js';
+export { type Greeting, Self } from './self.js';
+export {
+  MAX_PACKET_BYTES,
+  TOKEN_BYTES,
+  type Token,
+  csidOf,
+  isChannelPacket,
+  isMessage,
+  senderTokenOf,
+  tokenBytes,
+  tokenOf,
+} from './wire.js';

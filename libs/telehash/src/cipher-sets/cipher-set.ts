@@ -34,6 +34,8 @@ export interface Decrypted {
 }
 
 export interface Session {
+  /** What each of our messages starts with. */
+  readonly prefix: Buffer;
   encrypt(inner: Buffer): Buffer;
   verify(message: Buffer, decrypted: Decrypted): boolean;
   channelCipher(sender: Sender): ChannelCipher | undefined;

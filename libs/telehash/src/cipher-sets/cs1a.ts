@@ -92,7 +92,7 @@ export const cs1a: CipherSet = {
 };
 
 class Session1a implements Session {
-  private readonly ephemeralKey: Buffer;
+  readonly prefix: Buffer;
   private readonly ivs = new IvCounter();
 
   constructor(
@@ -100,12 +100,12 @@ class Session1a implements Session {
     private readonly messageKey: Buffer,
     private readonly ephemeralSecret: Buffer,
   ) {
-    this.ephemeralKey = curve.publicKeyOf(ephemeralSecret);
+    this.prefix = curve.publicKeyOf(ephemeralSecret);
   }
 
   encrypt(inner: Buffer): Buffer {
     const iv = this.ivs.next();
-    const signed = Buffer.concat([this.ephemeralKey, iv, aesCtr(this.messageKey, iv, inner)]);
+    const signed = Buffer.concat([this.prefix, iv, aesCtr(this.messageKey, iv, inner)]);
     return Buffer.concat([signed, macOf(this.identityKey, iv, signed)]);
   }
 
@@ -116,7 +116,7 @@ class Session1a implements Session {
 
   channelCipher({ ephemeralKey: theirs }: Sender): ChannelCipher | undefined {
     const secret = curve.agree(this.ephemeralSecret, theirs);
-    const ours = this.ephemeralKey;
+    const ours = this.prefix;
     return secret && new ChannelCipher1a(aesKeyOf(secret, ours, theirs), aesKeyOf(secret, theirs, ours));
   }
 }

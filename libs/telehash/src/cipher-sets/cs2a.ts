@@ -103,7 +103,7 @@ export const cs2a: CipherSet = {
 class Session2a implements Session {
   private readonly messageKey: Buffer;
   private readonly curveSecret: Buffer;
-  private readonly prefix: Buffer;
+  readonly prefix: Buffer;
 
   constructor(
     private readonly privateKey: KeyObject,

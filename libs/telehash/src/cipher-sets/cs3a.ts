@@ -53,20 +53,20 @@ export const cs3a: CipherSet = {
 };
 
 class Session3a implements Session {
-  private readonly ephemeralKey: Buffer;
+  readonly prefix: Buffer;
 
   constructor(
     private readonly identityKey: Buffer,
     private readonly messageKey: Buffer,
     private readonly ephemeralSecret: Buffer,
   ) {
-    this.ephemeralKey = boxPublicKey(ephemeralSecret);
+    this.prefix = boxPublicKey(ephemeralSecret);
   }
 
   encrypt(inner: Buffer): Buffer {
     const nonce = randomBytes(NONCE_BYTES);
     const box = secretbox(inner, nonce, this.messageKey);
-    const message = Buffer.concat([this.ephemeralKey, nonce, box], BOX_AT + box.length + TAG_BYTES);
+    const message = Buffer.concat([this.prefix, nonce, box], BOX_AT + box.length + TAG_BYTES);
     const authKey = sha256(nonce, this.identityKey);
     sodium.crypto_onetimeauth(message.subarray(-TAG_BYTES), message.subarray(0, -TAG_BYTES), authKey);
     return message;
@@ -80,7 +80,7 @@ class Session3a implements Session {
 
   channelCipher({ ephemeralKey: theirs }: Sender): ChannelCipher | undefined {
     const secret = boxKey(theirs, this.ephemeralSecret);
-    const ours = this.ephemeralKey;
+    const ours = this.prefix;
     return secret && new ChannelCipher3a(sha256(secret, ours, theirs), sha256(secret, theirs, ours));
   }
 }

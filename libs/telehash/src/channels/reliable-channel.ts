@@ -1,0 +1,149 @@
+// Reliable channels: `seq` numbers content, `ack` confirms what the application has handled, `miss` asks again.
+import { type Json, type Packet, isWhole } from '../lob.js';
+import { Channel, MAX_ID } from './channel.js';
+import { decodeMiss, encodeMiss } from './miss.js';
+
+/** The stock peer drops what is further ahead. */
+export const SEND_WINDOW = 50;
+export const RECEIVE_WINDOW = 64;
+const RESEND_MS = 1000;
+/** How long a packet may wait for its acknowledgement. */
+export const ACK_TIMEOUT_MS = 30_000;
+
+interface Outgoing {
+  readonly seq: number;
+  readonly json: Json;
+  readonly body: Buffer | undefined;
+  sentAtMs: number;
+  resent: boolean;
+}
+
+export class ReliableChannel extends Channel {
+  /** Closes the channel when nothing has come for this long. */
+  idleLimitMs = Infinity;
+
+  /** Every seq after `#acked`, in order. */
+  readonly #outgoing: Outgoing[] = [];
+  #acked = 0;
+  #sent = 0;
+  #window = SEND_WINDOW;
+  #progressAtMs = 0;
+  #sentEnd = false;
+  #flushWaiters: ((flushed: boolean) => void)[] = [];
+
+  readonly #incoming = new Map<number, Packet>();
+  #handled = 0;
+  #handling = false;
+  #handledEnd = false;
+
+  /** Queues without limit: a sender of much data waits for `flushed`. */
+  send(json: Json, body?: Buffer): void {
+    if (this.closed || this.#sentEnd) return;
+    if (this.#outgoing.length === 0) this.#progressAtMs = this.owner.carrier.nowMs();
+    this.#sentEnd = json.end === true;
+    const seq = this.#acked + this.#outgoing.length + 1;
+    this.#outgoing.push({ seq, json, body, sentAtMs: 0, resent: false });
+    this.#fillWindow();
+  }
+
+  /** Resolves to true once all that was sent is acknowledged, or to false if the channel closes first. */
+  flushed(): Promise<boolean> {
+    if (this.closed || this.#outgoing.length === 0) return Promise.resolve(this.#outgoing.length === 0);
+    return new Promise((resolve) => this.#flushWaiters.push(resolve));
+  }
+
+  tick(nowMs: number): void {
+    const [oldest] = this.#outgoing;
+    const stalled = oldest !== undefined && nowMs - this.#progressAtMs >= ACK_TIMEOUT_MS;
+    if (stalled || nowMs - this.heardAtMs >= this.idleLimitMs) return this.fail('timeout');
+    if (oldest && nowMs - oldest.sentAtMs >= RESEND_MS) this.#resend(oldest);
+  }
+
+  override close(error?: string, finalAck?: number): void {
+    super.close(error, finalAck);
+    this.#incoming.clear();
+    this.#wake(false);
+  }
+
+  protected accept(packet: Packet): void {
+    const { seq, ack, miss } = packet.json;
+    if (isWhole(ack, this.#acked, this.#sent)) this.#acceptAck(ack, miss);
+    if (!isWhole(seq, 1, MAX_ID)) return this.#closeIfDone();
+    const wanted = !this.#handledEnd && seq > this.#handled && seq <= this.#handled + RECEIVE_WINDOW;
+    if (wanted && !this.#incoming.has(seq)) this.#incoming.set(seq, packet);
+    this.#deliverInOrder();
+  }
+
+  #acceptAck(ack: number, deltas: unknown): void {
+    if (ack > this.#acked) this.#progressAtMs = this.heardAtMs;
+    this.#outgoing.splice(0, ack - this.#acked);
+    this.#acked = ack;
+
+    const miss = decodeMiss(ack, deltas);
+    if (miss) this.#window = Math.min(SEND_WINDOW, Math.max(1, miss.edge - ack));
+    for (const seq of miss?.missing ?? []) {
+      const lost = seq <= this.#sent ? this.#outgoing[seq - this.#acked - 1] : undefined;
+      if (lost && (!lost.resent || this.heardAtMs - lost.sentAtMs >= RESEND_MS)) this.#resend(lost);
+    }
+    this.#fillWindow();
+    if (this.#outgoing.length === 0) this.#wake(true);
+  }
+
+  #fillWindow(): void {
+    while (this.#sent < this.#acked + this.#window) {
+      const next = this.#outgoing[this.#sent - this.#acked];
+      if (!next) return;
+      this.#sent++;
+      this.#put(next);
+    }
+  }
+
+  #resend(packet: Outgoing): void {
+    packet.resent = true;
+    this.#put(packet);
+  }
+
+  #put(packet: Outgoing): void {
+    packet.sentAtMs = this.owner.carrier.nowMs();
+    this.transmit({ ...packet.json, seq: packet.seq, ack: this.#handled || undefined }, packet.body);
+  }
+
+  #deliverInOrder(): void {
+    while (!this.#handling && !this.#handledEnd) {
+      const next = this.#incoming.get(this.#handled + 1);
+      if (!next) break;
+      this.#handling = true;
+      const finished = this.deliver(next, () => {
+        this.#finish(next);
+        this.#deliverInOrder();
+      });
+      if (finished) this.#finish(next);
+    }
+    this.#acknowledge();
+    this.#closeIfDone();
+  }
+
+  #finish(packet: Packet): void {
+    this.#incoming.delete(++this.#handled);
+    this.#handling = false;
+    this.#handledEnd = packet.json.end === true;
+  }
+
+  #acknowledge(): void {
+    const ack = this.#handled;
+    const highest = Math.max(ack, ...this.#incoming.keys());
+    const missing = [];
+    for (let seq = ack + 1; seq < highest; seq++) if (!this.#incoming.has(seq)) missing.push(seq);
+    const tell = missing.length > 0 || this.#incoming.size > RECEIVE_WINDOW / 2;
+    this.transmit({ ack, miss: tell ? encodeMiss(ack, { missing, edge: ack + RECEIVE_WINDOW }) : undefined });
+  }
+
+  #closeIfDone(): void {
+    if (this.#handledEnd && this.#sentEnd && this.#outgoing.length === 0)
+      this.close(undefined, this.#handled);
+  }
+
+  #wake(flushed: boolean): void {
+    for (const resolve of this.#flushWaiters.splice(0)) resolve(flushed);
+  }
+}

@@ -1,0 +1,37 @@
+// Cloaking: NONCE (8, not starting with zero), then the packet under ChaCha20 with a well-known key.
+import { fillRandom, sha256 } from '@waystation/crypto';
+import sodium from 'sodium-native';
+
+declare module 'sodium-native' {
+  export function crypto_stream_chacha20_xor(output: Buffer, input: Buffer, nonce: Buffer, key: Buffer): void;
+}
+
+export const CLOAK_BYTES = 8;
+export const MAX_CLOAK_ROUNDS = 8;
+
+const KEY = sha256(Buffer.from('telehash'));
+
+export function isCloaked(wire: Buffer): boolean {
+  return wire[0] !== 0;
+}
+
+/** Adds one round. */
+export function cloak(packet: Buffer): Buffer {
+  const wire = Buffer.allocUnsafe(CLOAK_BYTES + packet.length);
+  const nonce = fillRandom(wire.subarray(0, CLOAK_BYTES));
+  while (nonce[0] === 0) fillRandom(nonce);
+  sodium.crypto_stream_chacha20_xor(wire.subarray(CLOAK_BYTES), packet, nonce, KEY);
+  return wire;
+}
+
+/** Removes every round, overwriting `wire`. A plain packet comes back as it is. */
+export function decloakInPlace(wire: Buffer, maxRounds = MAX_CLOAK_ROUNDS): Buffer | undefined {
+  let packet = wire;
+  for (let rounds = 0; isCloaked(packet); rounds++) {
+    if (rounds === maxRounds || packet.length <= CLOAK_BYTES) return undefined;
+    const inner = packet.subarray(CLOAK_BYTES);
+    sodium.crypto_stream_chacha20_xor(inner, inner, packet.subarray(0, CLOAK_BYTES), KEY);
+    packet = inner;
+  }
+  return packet;
+}

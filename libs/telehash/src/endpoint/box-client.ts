@@ -1,0 +1,71 @@
+// The sender's and the recipient's side of boxes. Messages are opaque here: the caller encrypts them.
+import { split } from '../bytes.js';
+import { MAX_BODY_BYTES } from '../channels/channel.js';
+import type { Channels } from '../channels/channels.js';
+import type { Json, Packet } from '../lob.js';
+
+/** A cache that has gone silent for this long is not going to finish. */
+const IDLE_LIMIT_MS = 30_000;
+const MAX_BOX_BYTES = 64 * 1024 * 1024;
+
+export interface BoxContents {
+  readonly messages: Buffer[];
+  /** How many bytes the cache keeps for this box. */
+  readonly cap: number;
+}
+
+type Request = readonly [json: Json, body?: Buffer];
+
+/** Ids are in hex. Each call uses one channel, and rejects if that fails. */
+export class BoxClient {
+  constructor(private readonly channels: () => Channels) {}
+
+  /** Resolves once the cache has taken the message. By design it does not say whether it had room. */
+  async send(to: string, message: Buffer, options: { expirySeconds?: number } = {}): Promise<void> {
+    const bodies = split(message, MAX_BODY_BYTES);
+    const last: Request = [{ done: true, x: options.expirySeconds }, bodies.pop()];
+    await this.#run({ type: 'outbox', to }, [...bodies.map((body): Request => [{}, body]), last]);
+  }
+
+  /** Takes back one message that we sent, or all of them. */
+  async retract(to: string, messageId?: string): Promise<void> {
+    await this.#run({ type: 'outbox', to }, [[removal(messageId)]]);
+  }
+
+  /** Reading removes nothing. */
+  async read(box: string): Promise<BoxContents> {
+    const messages: Buffer[] = [];
+    const parts: Buffer[] = [];
+    let cap = 0;
+    let bytes = 0;
+    await this.#run({ type: 'inbox', box }, [], ({ json, body }) => {
+      bytes += body.length;
+      if (bytes > MAX_BOX_BYTES) throw new RangeError('The box is too large.');
+      if (body.length > 0) parts.push(body);
+      if (json.done === true) messages.push(Buffer.concat(parts.splice(0)));
+      if (typeof json.cap === 'number') cap = json.cap;
+    });
+    return { messages, cap };
+  }
+
+  /** Removes one message that was sent to us, or all in the box. */
+  async remove(box: string, messageId?: string): Promise<void> {
+    await this.#run({ type: 'inbox', box }, [[removal(messageId)]]);
+  }
+
+  #run(open: Json, requests: Request[], packet: (packet: Packet) => void = () => undefined): Promise<void> {
+    return new Promise((resolve, reject) => {
+      const channel = this.channels().openReliable(open, {
+        packet,
+        closed: (error) => (error ? reject(new Error(`The box channel closed: ${error}.`)) : resolve()),
+      });
+      channel.idleLimitMs = IDLE_LIMIT_MS;
+      for (const [json, body] of requests) channel.send(json, body);
+      channel.send({ end: true });
+    });
+  }
+}
+
+function removal(messageId: string | undefined): Json {
+  return messageId === undefined ? { clear: true } : { id: messageId };
+}

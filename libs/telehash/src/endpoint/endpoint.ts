@@ -1,0 +1,134 @@
+import { EventEmitter, once } from 'node:events';
+import { BOX_ID_BYTES } from '../box.js';
+import { split } from '../bytes.js';
+import type { Channels } from '../channels/channels.js';
+import type { Keys } from '../hashname.js';
+import type { Identity } from '../identity.js';
+import { HANDSHAKE_TIMEOUT_MS, Link } from '../link.js';
+import { type Json, type Packet, encodePacket, isJson } from '../lob.js';
+import type { SocketPath } from '../paths.js';
+import { Self } from '../self.js';
+import { BoxClient } from './box-client.js';
+import { type Pipe, dial } from './pipe.js';
+
+const TICK_MS = 100;
+
+export interface EndpointOptions {
+  readonly identity: Identity;
+  readonly routerKeys: Keys;
+}
+
+interface EndpointEvents {
+  up: [];
+  down: [];
+  /** The ids, in hex, of boxes that hold mail. */
+  boxes: [ids: string[]];
+  /** The router relays a packet from another endpoint. */
+  connect: [hashname: string, attached: Buffer];
+}
+
+/** An endpoint with one link, to a router. Add listeners, then `dial`. */
+export class Endpoint extends EventEmitter<EndpointEvents> {
+  readonly hashname: string;
+  readonly boxes = new BoxClient(() => this.channels);
+  readonly #link: Link;
+  #path: SocketPath | undefined;
+  #pipe: Pipe | undefined;
+  #timer: NodeJS.Timeout | undefined;
+  #dialling: AbortController | undefined;
+
+  constructor({ identity, routerKeys }: EndpointOptions) {
+    super();
+    const self = new Self(identity);
+    const remote = self.remoteFor(routerKeys);
+    const exchange = remote && self.exchange(remote);
+    if (!exchange) throw new RangeError('The router has no usable key of a cipher set that we have.');
+    this.hashname = self.hashname;
+    this.#link = new Link(exchange, {
+      send: (packet) => this.#pipe?.send(packet),
+      nowMs: Date.now,
+      opened: (open) => this.#opened(open),
+      changed: (up) => this.emit(up ? 'up' : 'down'),
+    });
+  }
+
+  get channels(): Channels {
+    return this.#link.channels;
+  }
+
+  /** Resolves once the link is up. Dialling again moves the link to a new socket. */
+  async dial(path: SocketPath, signal = AbortSignal.timeout(HANDSHAKE_TIMEOUT_MS)): Promise<void> {
+    this.#hangUp();
+    const dialling = (this.#dialling = new AbortController());
+    const stop = () => {
+      if (this.#dialling !== dialling) return;
+      this.close();
+      this.emit('down');
+    };
+    signal.throwIfAborted();
+    signal.addEventListener('abort', stop);
+    try {
+      const listener = {
+        packet: (packet: Buffer) => this.#link.receive(packet),
+        lost: stop,
+      };
+      this.#pipe = await dial(path, listener, dialling.signal);
+      this.#path = path;
+      this.#timer = setInterval(() => this.#link.tick(), TICK_MS);
+      this.#link.sync();
+      if (!this.#link.up) await once(this, 'up', { signal: dialling.signal });
+      // A channel packet shows the router that its handshake reached this address.
+      this.channels.notify({ type: 'path', paths: [] });
+    } catch (cause) {
+      throw new Error(`Could not link with the router at ${path.type} ${path.ip} port ${path.port}.`, {
+        cause,
+      });
+    } finally {
+      signal.removeEventListener('abort', stop);
+    }
+  }
+
+  /** Asks the router what address it sees. The request is sent once, and rejects after ten seconds. */
+  observedPath(): Promise<Json> {
+    return new Promise((resolve, reject) => {
+      const channel = this.channels.openUnreliable(
+        { type: 'path', paths: [] },
+        {
+          packet({ json }) {
+            resolve(isJson(json.path) ? json.path : {});
+            channel.close();
+          },
+          closed: (error = 'ended') => reject(new Error(`The path channel closed: ${error}.`)),
+        },
+      );
+    });
+  }
+
+  close(): void {
+    this.#hangUp();
+    this.channels.closeAll('closed');
+  }
+
+  #hangUp(): void {
+    clearInterval(this.#timer);
+    this.#dialling?.abort();
+    this.#pipe?.close();
+    this.#pipe = this.#dialling = undefined;
+  }
+
+  #opened(open: Packet): void {
+    const { c, type, peer } = open.json;
+    if (type === 'path') this.#link.transmit(encodePacket({ c, path: this.#path }));
+    else if (type === 'connect' && typeof peer === 'string') this.emit('connect', peer, open.body);
+    else if (type === 'boxes') this.channels.acceptUnreliable(open, { packet: this.#announce }).receive(open);
+    else this.channels.refuse(open, 'unknown type');
+  }
+
+  readonly #announce = ({ body }: Packet): void => {
+    const ids = split(body, BOX_ID_BYTES).filter((id) => id.length === BOX_ID_BYTES);
+    this.emit(
+      'boxes',
+      ids.map((id) => id.toString('hex')),
+    );
+  };
+}

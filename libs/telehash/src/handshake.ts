@@ -1,0 +1,57 @@
+// The inside of a link handshake: {type, at}, then a packet of the sender's other intermediates and its key.
+import { sha256 } from '@waystation/crypto';
+import { fromBase32 } from './base32.js';
+import type { Csid } from './cipher-sets/cipher-set.js';
+import {
+  HASHNAME_BYTES,
+  type Keys,
+  encodeKeys,
+  hashnameOfIntermediates,
+  intermediatesOf,
+  isCsidShaped,
+} from './hashname.js';
+import { decodePacket, encodePacket, isWhole } from './lob.js';
+
+/** Leaves room to count upwards within the integers that JSON carries exactly. */
+const MAX_AT = 2 ** 52;
+
+export interface LinkHandshake {
+  readonly at: number;
+  readonly attachment: Buffer;
+}
+
+/** Who a handshake says it is from. */
+export interface Remote {
+  readonly hashname: string;
+  readonly csid: Csid;
+  readonly key: Buffer;
+}
+
+export function encodeLinkHandshake({ at, attachment }: LinkHandshake): Buffer {
+  return encodePacket({ type: 'link', at }, attachment);
+}
+
+export function decodeLinkHandshake(inner: Buffer): LinkHandshake | undefined {
+  const packet = decodePacket(inner);
+  if (!packet) return undefined;
+  const { type = 'link', at } = packet.json;
+  return type === 'link' && isWhole(at, 1, MAX_AT) ? { at, attachment: packet.body } : undefined;
+}
+
+export function encodeAttachment(keys: Keys, csid: Csid): Buffer {
+  return encodePacket(encodeKeys(intermediatesOf({ ...keys, [csid]: undefined })), keys[csid]);
+}
+
+export function decodeAttachment(attachment: Buffer, csid: Csid): Remote | undefined {
+  const packet = decodePacket(attachment);
+  if (!packet) return undefined;
+  const intermediates: Record<string, Buffer> = { [csid]: sha256(packet.body) };
+  for (const [other, text] of Object.entries(packet.json)) {
+    // Peers list the set in use as null or true, and no entry may stand in for the attached key.
+    if (other === csid || !isCsidShaped(other) || typeof text !== 'string') continue;
+    const intermediate = fromBase32(text);
+    if (intermediate?.length !== HASHNAME_BYTES) return undefined;
+    intermediates[other] = intermediate;
+  }
+  return { hashname: hashnameOfIntermediates(intermediates), csid, key: packet.body };
+}

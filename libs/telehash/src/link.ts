@@ -1,0 +1,107 @@
+// A link from an endpoint's side: it starts the handshake, keeps it alive and carries channels. It does no I/O.
+import type { Carrier } from './channels/channel.js';
+import { Channels } from './channels/channels.js';
+import type { Exchange } from './exchange.js';
+import type { Packet } from './lob.js';
+import { isChannelPacket, isMessage, tokenOf } from './wire.js';
+
+/** When an unanswered handshake is sent again, counted from the first try. */
+const RESEND_AFTER_MS = [1000, 3000, 8000, 20_000];
+export const HANDSHAKE_TIMEOUT_MS = 30_000;
+/** Short enough for most NATs to keep their mapping. */
+export const KEEPALIVE_MS = 30_000;
+
+export interface LinkHost {
+  send(packet: Buffer): void;
+  nowMs(): number;
+  /** The remote endpoint opens a channel. */
+  opened(open: Packet): void;
+  /** Also called with true when the remote endpoint comes back with new keys. */
+  changed(up: boolean): void;
+}
+
+export class Link implements Carrier {
+  #channels: Channels;
+  #up = false;
+  #startedAtMs = 0;
+  #resends = 0;
+
+  constructor(
+    private readonly exchange: Exchange,
+    private readonly host: LinkHost,
+  ) {
+    this.#channels = new Channels(exchange.odd, this);
+  }
+
+  get up(): boolean {
+    return this.#up;
+  }
+
+  /** Replaced whenever the remote endpoint's keys are. */
+  get channels(): Channels {
+    return this.#channels;
+  }
+
+  /** Starts a handshake. Only the first takes its `at` from the clock, so that `at` grows slowly. */
+  sync(): void {
+    this.#startedAtMs = this.nowMs();
+    this.#resends = 0;
+    this.exchange.advance(this.exchange.at === 0 ? Math.floor(this.#startedAtMs / 1000) : 0);
+    this.host.send(this.exchange.handshake());
+  }
+
+  /** Takes a packet that is already decloaked. Anything not from the remote endpoint is ignored. */
+  receive(packet: Buffer): void {
+    if (isMessage(packet)) return this.#receiveHandshake(packet);
+    if (!isChannelPacket(packet) || tokenOf(packet) !== this.exchange.token) return;
+    const inner = this.exchange.decrypt(packet);
+    if (inner && this.#channels.receive(inner) === 'open') this.host.opened(inner);
+  }
+
+  /** Call a few times a second, after `sync`. A link that is down keeps trying. */
+  tick(): void {
+    const nowMs = this.nowMs();
+    const elapsedMs = nowMs - this.#startedAtMs;
+    this.#channels.tick(nowMs);
+    if (this.exchange.inSync) {
+      if (elapsedMs >= KEEPALIVE_MS) this.sync();
+    } else if (elapsedMs >= HANDSHAKE_TIMEOUT_MS) {
+      this.#channels.closeAll('timeout');
+      this.#up = false;
+      this.host.changed(false);
+      this.sync();
+    } else if (elapsedMs >= (RESEND_AFTER_MS[this.#resends] ?? Infinity)) {
+      this.#resends++;
+      this.host.send(this.exchange.handshake());
+    }
+  }
+
+  transmit(inner: Buffer): void {
+    const packet = this.exchange.encrypt(inner);
+    if (packet) this.host.send(packet);
+  }
+
+  nowMs(): number {
+    return this.host.nowMs();
+  }
+
+  #receiveHandshake(message: Buffer): void {
+    const wasInSync = this.exchange.inSync;
+    const outcome = this.exchange.receiveHandshake(message, this.nowMs());
+    if (!outcome) return;
+    if (outcome.answer) this.host.send(this.exchange.handshake());
+    if (wasInSync && !this.exchange.inSync) {
+      this.#startedAtMs = this.nowMs();
+      this.#resends = 0;
+    }
+    if (outcome.rekeyed) {
+      const old = this.#channels;
+      this.#channels = new Channels(this.exchange.odd, this);
+      old.closeAll('reset');
+    }
+    if (outcome.fresh && (outcome.rekeyed || !this.#up)) {
+      this.#up = true;
+      this.host.changed(true);
+    }
+  }
+}

@@ -1,0 +1,57 @@
+import { detach } from './bytes.js';
+import type { Csid, Sender } from './cipher-sets/cipher-set.js';
+import { Exchange, type OwnKey } from './exchange.js';
+import { type Remote, decodeAttachment, decodeLinkHandshake, encodeAttachment } from './handshake.js';
+import { type Keys, hashnameOf } from './hashname.js';
+import { CIPHER_SETS, CSIDS, type Identity } from './identity.js';
+import { csidOf, messageBodyOf } from './wire.js';
+
+/** A handshake that decrypted. Its claim to be from `remote` is not checked until an exchange verifies it. */
+export interface Greeting {
+  readonly remote: Remote;
+  readonly sender: Sender;
+}
+
+/** An endpoint's own identity, loaded: it opens handshakes from strangers and starts exchanges. */
+export class Self {
+  readonly hashname: string;
+  readonly #own = new Map<Csid, OwnKey>();
+
+  constructor({ keys, secrets }: Identity) {
+    this.hashname = hashnameOf(keys);
+    for (const csid of CSIDS) {
+      const secret = secrets[csid];
+      if (!secret) continue;
+      const local = CIPHER_SETS[csid].load(secret);
+      this.#own.set(csid, { local, attachment: encodeAttachment(keys, csid) });
+    }
+  }
+
+  /** Picks the highest cipher set that both have. */
+  remoteFor(keys: Keys): Remote | undefined {
+    const csid = CSIDS.findLast((id) => keys[id] && this.#own.has(id));
+    const key = csid && keys[csid];
+    return key && { hashname: hashnameOf(keys), csid, key };
+  }
+
+  /** Costs one public-key operation. */
+  open(message: Buffer): Greeting | undefined {
+    const csid = csidOf(message);
+    const local = csid && this.#own.get(csid)?.local;
+    const body = messageBodyOf(message);
+    const sender = local?.senderOf(body);
+    const decrypted = sender && local?.decrypt(body, sender);
+    const handshake = decrypted && decodeLinkHandshake(decrypted.inner);
+    if (!csid || !handshake) return undefined;
+    const remote = decodeAttachment(handshake.attachment, csid);
+    return remote && { remote, sender };
+  }
+
+  /** Undefined for a key that is unusable, or our own. `highestAt` is the highest used with it before. */
+  exchange(remote: Remote, highestAt = 0): Exchange | undefined {
+    const own = this.#own.get(remote.csid);
+    if (!own || own.local.publicKey.equals(remote.key)) return undefined;
+    const session = own.local.session(remote.key);
+    return session && new Exchange(own, { ...remote, key: detach(remote.key) }, session, highestAt);
+  }
+}
