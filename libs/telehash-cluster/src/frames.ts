@@ -1,0 +1,62 @@
+// What the telehash roles say to each other. A frame is: version (1), kind (1), then the fields of that kind.
+// Any frame may be lost. A kind's number is never reused.
+import { address } from './address.js';
+import { bytes, float, list, name, optional, struct, text, token, uint } from './layout.js';
+
+const request = uint(6);
+
+export const GATEWAY = {
+  role: 'gateway',
+  topic: 16,
+  frames: {
+    /** Send this packet to a client. From a router, or from a gateway that is bridging it. */
+    deliver: { kind: 1, layout: struct({ to: address, packet: bytes }) },
+    /** Channel packets with this token are for the router that says so. */
+    expect: { kind: 2, layout: struct({ token }) },
+    /** The router that says so holds the exchange whose handshakes have this token, and it proved this address. */
+    pin: { kind: 3, layout: struct({ token, endpoint: name, address }) },
+    /** This endpoint's presence has changed. */
+    moved: { kind: 4, layout: struct({ endpoint: name }) },
+  },
+} as const;
+
+export const ROUTER = {
+  role: 'router',
+  topic: 17,
+  frames: {
+    /** A decloaked handshake or channel packet from a client. */
+    packet: { kind: 1, layout: struct({ from: address, packet: bytes }) },
+    /** A handshake that reached another router, which found that its exchange is held here. */
+    handover: { kind: 2, layout: struct({ from: address, packet: bytes }) },
+    /** Open a `connect` channel to an endpoint that is linked here. */
+    connect: { kind: 3, layout: struct({ endpoint: name, sender: text, attached: bytes }) },
+    /** The link that has this token of ours was replaced by one at another router. */
+    release: { kind: 4, layout: struct({ token }) },
+    /** This route to an endpoint that is linked here carries traffic, and is about to expire or was lost. */
+    renewRoute: { kind: 5, layout: struct({ endpoint: name, token }) },
+    /** These boxes hold mail for an endpoint that is linked here. */
+    announce: { kind: 6, layout: struct({ endpoint: name, boxIds: bytes }) },
+    /** A box request is done. Only a read has messages, and none once the box has no more. */
+    boxReply: { kind: 7, layout: struct({ request, capBytes: float, cursor: float, messages: list(bytes) }) },
+  },
+} as const;
+
+/** A recipient is a hashname. Each request is safe to repeat. */
+export const BOX_CACHE = {
+  role: 'box-cache',
+  topic: 18,
+  frames: {
+    store: {
+      kind: 1,
+      layout: struct({ request, recipient: text, boxId: bytes, ttlSeconds: optional(float), message: bytes }),
+    },
+    /** Without a message id, empties the box. */
+    remove: {
+      kind: 2,
+      layout: struct({ request, recipient: text, boxId: bytes, messageId: optional(bytes) }),
+    },
+    read: { kind: 3, layout: struct({ request, recipient: text, boxId: bytes, after: float }) },
+    /** Answered with `announce`, if any box holds mail. */
+    list: { kind: 4, layout: struct({ recipient: text }) },
+  },
+} as const;
