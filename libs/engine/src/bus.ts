@@ -22,4 +22,5 @@ export interface Bus {
   handle(topic: Topic, handler: BusHandler): void;
 }
 
-export type BusDrop = 'bus_backlog' | 'bus_unavailable' | 'bus_unreadable' | 'bus_no_handler';
+export const BUS_DROPS = ['bus_backlog', 'bus_unavailable', 'bus_unreadable', 'bus_no_handler'] as const;
+export type BusDrop = (typeof BUS_DROPS)[number];

@@ -1,0 +1,23 @@
+#!/usr/bin/env node
+import { OperatorError, UsageError, printable } from '@waystation/service';
+import { Command, CommanderError } from 'commander';
+import manifest from '../../../package.json' with { type: 'json' };
+import { addSettingsCommand, addUpCommand } from './up.js';
+
+const WRONG_USAGE = 2;
+
+const program = new Command('waystation')
+  .description(manifest.description)
+  .version(manifest.version)
+  .exitOverride();
+addUpCommand(program);
+addSettingsCommand(program);
+
+try {
+  await program.parseAsync();
+} catch (error) {
+  if (error instanceof CommanderError) process.exit(error.exitCode === 0 ? 0 : WRONG_USAGE);
+  if (!(error instanceof OperatorError)) throw error;
+  console.error(`waystation: ${printable(error.message)}`);
+  process.exit(error instanceof UsageError ? WRONG_USAGE : 1);
+}

@@ -1,0 +1,5 @@
+import type { Type } from '@nestjs/common';
+import type { Role } from '@waystation/service';
+
+/** Loaded on demand, so that a process pays only for its own roles. */
+export const ROLE_MODULES: Partial<Record<Role, () => Promise<Type>>> = {};

@@ -1,0 +1,20 @@
+export * from './bus.js';
+export * from './engine.js';
+export * from './jobs.js';
+export * from './keys.js';
+export * from './mailboxes.js';
+export * from './observer.js';
+export * from './roster.js';
+export * from './tallies.js';
+export { MemoryEngine } from './memory/engine.js';
+export { type RedisAddress, parseRedisUrl } from './redis/address.js';
+export { RedisRefusedError } from './redis/refusal.js';
+
+import type { Engine } from './engine.js';
+import type { RedisEngineOptions } from './redis/engine.js';
+
+/** Loads the Redis client only when asked, which spares an embedded relay its memory and start-up time. */
+export async function openRedisEngine(options: RedisEngineOptions): Promise<Engine> {
+  const { RedisEngine } = await import('./redis/engine.js');
+  return RedisEngine.open(options);
+}

@@ -1,0 +1,66 @@
+import { Cluster, Redis, type RedisOptions } from 'ioredis';
+import type { RedisAddress } from './address.js';
+
+export type Client = Redis | Cluster;
+
+/** A frozen server sends no reset, so a connection that owes a reply for this long is made anew. */
+const SILENCE_LIMIT_MS = 3000;
+const CONNECT_LIMIT_MS = 2000;
+
+const reconnectDelayMs = (attempt: number): number => Math.min(attempt * 50, 500);
+
+/** We retry within our own deadline, so ioredis must not hold commands back and send them late. */
+const FAIL_FAST = { maxRetriesPerRequest: 0, socketTimeout: SILENCE_LIMIT_MS } satisfies RedisOptions;
+/** BullMQ blocks on its connections, and needs them to wait out an outage. */
+const PATIENT = { maxRetriesPerRequest: null } satisfies RedisOptions;
+
+/** A client that reconnects for as long as it lives. Its failures show in the commands that fail. */
+export function createClient(address: RedisAddress, use: 'commands' | 'subscriber' | 'jobs'): Client {
+  const { kind, nodes, username, password, db, primary } = address;
+  const tls = address.tls ? {} : undefined;
+  const enableOfflineQueue = use === 'jobs';
+  const options = {
+    username,
+    password,
+    tls,
+    connectTimeout: CONNECT_LIMIT_MS,
+    disconnectTimeout: 200,
+    ...(use === 'jobs' ? PATIENT : FAIL_FAST),
+  };
+  const client =
+    kind === 'cluster'
+      ? new Cluster([...nodes], {
+          redisOptions: options,
+          enableOfflineQueue,
+          clusterRetryStrategy: reconnectDelayMs,
+          maxRedirections: 4,
+          slotsRefreshInterval: 1000,
+          shardedSubscribers: use === 'subscriber',
+        })
+      : new Redis({
+          ...options,
+          db,
+          enableOfflineQueue,
+          retryStrategy: reconnectDelayMs,
+          // A primary that has been demoted keeps its connections open.
+          reconnectOnError: (error) => error.message.startsWith('READONLY'),
+          ...(kind === 'standalone'
+            ? nodes[0]
+            : {
+                sentinels: [...nodes],
+                name: primary,
+                sentinelTLS: tls,
+                enableTLSForSentinelMode: address.tls,
+                sentinelRetryStrategy: reconnectDelayMs,
+                sentinelCommandTimeout: CONNECT_LIMIT_MS,
+                failoverDetector: true,
+              }),
+        });
+  return client.on('error', () => undefined);
+}
+
+export function primariesOf(client: Client): Redis[] {
+  return client instanceof Cluster ? client.nodes('master') : [client];
+}
+
+export const addressOf = ({ options }: Redis): string => `${options.host ?? ''}:${options.port ?? ''}`;

@@ -1,0 +1,119 @@
+import calculateSlot from 'cluster-key-slot';
+import { Cluster, type Redis } from 'ioredis';
+import { EngineUnavailableError } from '../engine.js';
+import { type Client, addressOf } from './client.js';
+import { Deadline } from './deadline.js';
+import type { Script } from './script.js';
+
+export type Argument = string | number | Buffer;
+export type Keys = readonly [string, ...string[]];
+
+/** Leaves time for a second try within the deadline. */
+const REPLICATION_WAIT_MS = 900;
+
+export interface ConnectionOptions {
+  /** Writes succeed only once this many replicas have them. */
+  readonly minReplicas: number;
+  /** Says why Redis must not be used now, if so. */
+  readonly objection: () => string | undefined;
+}
+
+/** Runs commands and scripts within a deadline, and writes each turn's commands to the socket at once. */
+export class Connection {
+  readonly #deadline = new Deadline();
+  /** The nodes written to in this turn, each with the promise of its writes reaching the replicas. */
+  readonly #turns = new Map<Redis, Promise<void>>();
+
+  constructor(
+    readonly client: Client,
+    private readonly options: ConnectionOptions,
+  ) {}
+
+  call(command: string, key: string, ...args: Argument[]): Promise<unknown> {
+    return this.#deadline.retrying(() =>
+      this.#on(key, (target) => target.callBuffer(command, [key, ...args])),
+    );
+  }
+
+  run(script: Script, keys: Keys, args: Argument[]): Promise<unknown> {
+    return this.#deadline.retrying(() => this.#evaluate(script, keys, args));
+  }
+
+  /** For a script that must not run twice. */
+  runOnce(script: Script, keys: Keys, args: Argument[]): Promise<unknown> {
+    return this.#deadline.once(() => this.#evaluate(script, keys, args));
+  }
+
+  /** For a repeatable command that goes to one node and names no key. */
+  within<T>(step: () => Promise<T>): Promise<T> {
+    return this.#deadline.retrying(step);
+  }
+
+  publish(channel: string, message: Buffer): Promise<unknown> {
+    return this.#deadline.once(() => this.#on(channel, (target) => target.spublish(channel, message)));
+  }
+
+  /** Sets a hash field and runs a script as one step, so that the value never enters Lua. */
+  runAfterSetting(
+    field: [key: string, field: Buffer, value: Buffer],
+    script: Script,
+    keys: Keys,
+    args: Argument[],
+  ): Promise<unknown> {
+    const transact = async (target: Client): Promise<unknown> => {
+      // By source, since a missing script would fail only after the field was set.
+      const replies = await target
+        .multi()
+        .hset(...field)
+        .callBuffer('eval', [script.source, keys.length, ...keys, ...args])
+        .exec();
+      const [error, reply] = replies?.[1] ?? [new Error('The transaction was dropped.')];
+      if (error) throw error;
+      return reply;
+    };
+    return this.#deadline.retrying(() => this.#on(keys[0], transact));
+  }
+
+  #evaluate(script: Script, keys: Keys, args: Argument[]): Promise<unknown> {
+    const send = (command: string, code: string): Promise<unknown> =>
+      this.#on(keys[0], (target) => target.callBuffer(command, [code, keys.length, ...keys, ...args]));
+    return send('evalsha', script.sha1).catch((error: unknown) => {
+      if (error instanceof Error && error.message.startsWith('NOSCRIPT')) return send('eval', script.source);
+      throw error;
+    });
+  }
+
+  #on(key: string, send: (target: Client) => Promise<unknown>): Promise<unknown> {
+    const objection = this.options.objection();
+    if (objection !== undefined) return Promise.reject(new EngineUnavailableError(objection));
+    const node = this.#nodeFor(key);
+    const replicated = node && this.#joinTurn(node);
+    if (this.options.minReplicas === 0) return send(this.client);
+    if (!node) return Promise.reject(new EngineUnavailableError('No node serves this slot.'));
+    // WAIT covers only its own connection, so the write must not follow a redirection to another node.
+    return Promise.all([send(node), replicated]).then(([reply]) => reply);
+  }
+
+  #nodeFor(key: string): Redis | undefined {
+    if (!(this.client instanceof Cluster)) return this.client;
+    const primary = this.client.slots[calculateSlot(key)]?.[0];
+    return this.client.nodes('master').find((node) => addressOf(node) === primary);
+  }
+
+  #joinTurn(node: Redis): Promise<void> {
+    let turn = this.#turns.get(node);
+    if (!turn) this.#turns.set(node, (turn = this.#takeTurn(node)));
+    return turn;
+  }
+
+  async #takeTurn(node: Redis): Promise<void> {
+    const socket = node.status === 'ready' ? node.stream : undefined;
+    socket?.cork();
+    await new Promise(setImmediate);
+    this.#turns.delete(node);
+    const { minReplicas } = this.options;
+    const replicas = minReplicas > 0 ? node.wait(minReplicas, REPLICATION_WAIT_MS) : 0;
+    socket?.uncork();
+    if ((await replicas) < minReplicas) throw new Error(`fewer than ${minReplicas} replicas have the write`);
+  }
+}

@@ -1,0 +1,72 @@
+import { EngineFullError, EngineUnavailableError } from '../engine.js';
+
+/** Leaves a role time to answer its client within three seconds. */
+export const DEADLINE_MS = 2000;
+const RETRY_DELAY_MS = 40;
+const MAX_PENDING_STEPS = 50_000;
+
+/** Replies that a failover, a restart or a slot move causes for a moment. */
+const PASSING =
+  /^(MOVED|ASK|TRYAGAIN|CLUSTERDOWN|LOADING|READONLY|MASTERDOWN|BUSY|NOREPLICAS|UNBLOCKED|EXECABORT)\b/;
+
+function isOutOfMemory(error: Error): boolean {
+  const causes = (error as { previousErrors?: Error[] }).previousErrors ?? [];
+  return [error, ...causes].some(({ message }) => message.startsWith('OOM'));
+}
+
+/** Repeats a step through passing faults, until a deadline. */
+export class Deadline {
+  #pending = 0;
+  #failingSince: number | undefined;
+
+  /** `step` must be safe to repeat after a lost reply. */
+  retrying<T>(step: () => Promise<T>): Promise<T> {
+    return this.#run(step, true);
+  }
+
+  once<T>(step: () => Promise<T>): Promise<T> {
+    return this.#run(step, false);
+  }
+
+  #run<T>(step: () => Promise<T>, repeatable: boolean): Promise<T> {
+    if (this.#pending >= MAX_PENDING_STEPS) {
+      return Promise.reject(new EngineUnavailableError('Too many commands are waiting for Redis.'));
+    }
+    return new Promise((resolve, reject) => {
+      let cause = 'no reply';
+      let settled = false;
+      const settle = (): void => {
+        if (!settled) this.#pending--;
+        settled = true;
+        clearTimeout(timer);
+      };
+      const fail = (error: Error): void => {
+        settle();
+        reject(error);
+      };
+      const giveUp = (): void => fail(new EngineUnavailableError(`Redis is unavailable: ${cause}`));
+      const succeeded = (result: T): void => {
+        this.#failingSince = undefined;
+        settle();
+        resolve(result);
+      };
+      const failed = (error: Error): void => {
+        if (isOutOfMemory(error)) return fail(new EngineFullError('Redis is at maxmemory.'));
+        // A new error, because the original carries the command's arguments into any log.
+        if (error.name === 'ReplyError' && !PASSING.test(error.message))
+          return fail(new Error(error.message));
+        cause = error.message;
+        this.#failingSince ??= Date.now();
+        // In a long outage, waiting out each deadline would only pile up requests.
+        if (repeatable && Date.now() - this.#failingSince < DEADLINE_MS) setTimeout(attempt, RETRY_DELAY_MS);
+        else giveUp();
+      };
+      const attempt = (): void => {
+        if (!settled) step().then(succeeded, failed);
+      };
+      const timer = setTimeout(giveUp, DEADLINE_MS);
+      this.#pending++;
+      attempt();
+    });
+  }
+}

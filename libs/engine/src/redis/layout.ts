@@ -1,0 +1,26 @@
+// Every Redis key and channel. The prefix is the layout's version, and the braces choose the hash slot.
+import type { Name } from '@waystation/crypto';
+import type { ReplicaId } from '../bus.js';
+import type { Key } from '../keys.js';
+
+const PREFIX = 'w1';
+
+export const IDENTITY_KEY = `${PREFIX}:{cluster}:identity`;
+export const ROSTER_KEY = `${PREFIX}:{cluster}:roster`;
+export const SWEEP_KEY = `${PREFIX}:{cluster}:sweep`;
+export const JOBS_PREFIX = `${PREFIX}:{jobs}`;
+
+export const recordKey = ({ group, item }: Key): string => `${PREFIX}:{${group}}:k${item ?? ''}`;
+export const tallyKey = (tally: Name): string => `${PREFIX}:{${tally}}:t`;
+export const busChannel = (replica: ReplicaId): string => `${PREFIX}:{${replica}}:bus`;
+
+export type MailboxKeys = [ids: string, order: string, expiry: string, totals: string, bodies: string];
+
+export function mailboxKeys(mailbox: Name): MailboxKeys {
+  const base = `${PREFIX}:{${mailbox}}:`;
+  return [`${base}i`, `${base}o`, `${base}x`, `${base}m`, `${base}b`];
+}
+
+/** Matches one key of each mailbox. */
+export const MAILBOX_PATTERN = `${PREFIX}:{*}:x`;
+export const mailboxOf = (key: string): Name => key.slice(key.indexOf('{') + 1, key.indexOf('}')) as Name;

@@ -1,0 +1,186 @@
+// A mailbox is five keys in one slot. Every script names them all, so that it is safe while the slot moves.
+//
+//   ids     sorted set, by bytes     ref + masked note
+//   order   sorted set, by cursor    ref
+//   expiry  sorted set, by Unix ms   ref
+//   totals  hash                     bytes, cursor, until; and 's' + sender: that sender's entries and bytes
+//   bodies  hash                     attempt: the sealed body
+//
+// A ref is: label (8), sender (8), attempt (8), size (4, big-endian). The attempt is random for each append.
+import { defineScript } from './script.js';
+
+export const REF = { label: 0, sender: 8, attempt: 16, size: 24, end: 28 } as const;
+
+/** A script's reply when it spent its turn on expired entries, and must be run again. */
+export const AGAIN = -1;
+
+/** The most entries that one script removes unasked or scans at a time, so that none holds Redis up. */
+const BATCH = 256;
+
+const PRELUDE = `
+local ids, order, expiry, totals, bodies = unpack(KEYS)
+local time = redis.call('TIME')
+local nowMicros = time[1] * 1e6 + time[2]
+local now = math.floor(nowMicros / 1000)
+local BATCH, AGAIN, AFTER_ALL = ${BATCH}, ${AGAIN}, string.rep('\\255', 64)
+
+local function whole(number) return string.format('%d', number) end
+local function refOf(record) return record:sub(1, ${REF.end}) end
+local function senderOf(ref) return ref:sub(${REF.sender + 1}, ${REF.attempt}) end
+local function attemptOf(ref) return ref:sub(${REF.attempt + 1}, ${REF.size}) end
+local function sizeOf(ref) return (struct.unpack('>I4', ref, ${REF.size + 1})) end
+
+local function find(prefix, most)
+  return redis.call('ZRANGEBYLEX', ids, '[' .. prefix, '[' .. prefix .. AFTER_ALL, 'LIMIT', '0', most or '1')
+end
+
+local function usage(packed)
+  if not packed then return 0, 0 end
+  local entries, bytes = struct.unpack('>I4d', packed)
+  return entries, bytes
+end
+
+local function drop(record)
+  local ref, size, sender = refOf(record), sizeOf(record), 's' .. senderOf(record)
+  redis.call('ZREM', ids, record)
+  redis.call('ZREM', order, ref)
+  redis.call('ZREM', expiry, ref)
+  redis.call('HDEL', bodies, attemptOf(ref))
+  if redis.call('EXISTS', ids) == 0 then return redis.call('DEL', totals) end
+  local entries, bytes = usage(redis.call('HGET', totals, sender))
+  if entries > 1 then
+    redis.call('HSET', totals, sender, struct.pack('>I4d', entries - 1, bytes - size))
+  else
+    redis.call('HDEL', totals, sender)
+  end
+  redis.call('HINCRBY', totals, 'bytes', whole(-size))
+end
+
+local expired = redis.call('ZRANGEBYSCORE', expiry, '-inf', whole(now), 'LIMIT', '0', '${BATCH}')
+for _, ref in ipairs(expired) do
+  local record = find(ref)[1]
+  if record then drop(record) else redis.call('ZREM', expiry, ref) end
+end
+local behind = #expired == BATCH
+`;
+
+const onLiveEntries = (lua: string): ReturnType<typeof defineScript> =>
+  defineScript('allow-oom', `${PRELUDE}if behind then return AGAIN end\n${lua}`);
+
+/** Replies: stored (0 or 1), count, then the removed records. An empty body means that it is already in `bodies`. */
+export const APPEND = defineScript(
+  '',
+  `${PRELUDE}
+local record, body, ttl = ARGV[1], ARGV[2], tonumber(ARGV[3])
+local maxEntries, maxBytes, maxSenderEntries, maxSenderBytes, allowance, evict = struct.unpack('>dddddd', ARGV[4])
+local ref, size, sender = refOf(record), sizeOf(record), 's' .. senderOf(record)
+
+local held = redis.call('HMGET', totals, 'bytes', 'cursor', 'until', sender)
+local count, replaced = redis.call('ZCARD', ids), find(ref:sub(1, ${REF.attempt}))[1]
+if replaced == record then
+  -- Our own retry. It writes something, because WAIT covers only what its connection wrote.
+  redis.call('HSET', totals, 'cursor', held[2])
+  return {1, count}
+end
+
+local function refuse(reply)
+  redis.call('HDEL', bodies, attemptOf(ref))
+  return reply
+end
+if behind or (body == '' and redis.call('HEXISTS', bodies, attemptOf(ref)) == 0) then return refuse(AGAIN) end
+
+local heldBytes, senderEntries, senderBytes = tonumber(held[1]) or 0, usage(held[4])
+local moreEntries, moreBytes = replaced and 0 or 1, size - (replaced and sizeOf(replaced) or 0)
+if senderEntries + moreEntries > maxSenderEntries or senderBytes + moreBytes > maxSenderBytes then
+  return refuse({0, count})
+end
+
+local entries, bytes, displaced, rank = count + moreEntries, heldBytes + moreBytes, {replaced}, 0
+while entries > maxEntries or bytes > maxBytes + entries * allowance do
+  local oldest = evict == 1 and redis.call('ZRANGE', order, rank, rank)[1]
+  if not oldest then return refuse({0, count}) end
+  if not replaced or oldest ~= refOf(replaced) then
+    displaced[#displaced + 1] = find(oldest)[1]
+    entries, bytes = entries - 1, bytes - sizeOf(oldest)
+  end
+  rank = rank + 1
+end
+
+local cursor = whole(math.max((tonumber(held[2]) or 0) + 1, nowMicros))
+if body ~= '' then redis.call('HSET', bodies, attemptOf(ref), body) end
+redis.call('ZADD', ids, '0', record)
+redis.call('ZADD', order, cursor, ref)
+redis.call('ZADD', expiry, whole(now + ttl), ref)
+redis.call('HSET', totals, 'bytes', whole(heldBytes + size), 'cursor', cursor,
+  sender, struct.pack('>I4d', senderEntries + 1, senderBytes + size))
+
+-- The keys outlive their last entry a little, so that most appends need not extend them.
+if now + ttl > (tonumber(held[3]) or 0) then
+  local deadline = whole(now + ttl + math.min(ttl / 64, 60000))
+  redis.call('HSET', totals, 'until', deadline)
+  for _, key in ipairs(KEYS) do redis.call('PEXPIREAT', key, deadline) end
+end
+
+local reply = {1, entries}
+for i, old in ipairs(displaced) do
+  drop(old)
+  reply[i + 2] = old
+end
+return reply`,
+);
+
+/** Replies with one string: each ref, followed by its cursor as a big-endian double. */
+export const LIST = onLiveEntries(`
+local after, skip, limit, room = ARGV[1], tonumber(ARGV[2]), tonumber(ARGV[3]), tonumber(ARGV[4])
+local wanted, offset, batch = nil, skip, limit
+if ARGV[5] then
+  wanted, offset, batch = {}, 0, BATCH
+  for at = 1, #ARGV[5], ${REF.attempt - REF.sender} do wanted[ARGV[5]:sub(at, at + ${REF.attempt - REF.sender - 1})] = true end
+end
+skip = skip - offset
+
+local page = {}
+repeat
+  local found = redis.call('ZRANGEBYSCORE', order, '(' .. after, '+inf', 'WITHSCORES', 'LIMIT', offset, batch)
+  for i = 1, #found, 2 do
+    local ref = found[i]
+    after = found[i + 1]
+    if not wanted or wanted[senderOf(ref)] then
+      skip = skip - 1
+      if skip < 0 then
+        room = room - sizeOf(ref)
+        if #page == limit or (#page > 0 and room < 0) then return table.concat(page) end
+        page[#page + 1] = ref .. struct.pack('>d', after)
+      end
+    end
+  end
+until not wanted or #found < 2 * batch
+return table.concat(page)`);
+
+/** Replies: the ref and its remaining milliseconds, or nothing. */
+export const LOOK_UP = onLiveEntries(`
+local record = find(ARGV[1])[1]
+if not record then return {} end
+return {refOf(record), redis.call('ZSCORE', expiry, refOf(record)) - now}`);
+
+/** Replies: count, bytes, and the record with the highest label. */
+export const SUMMARY = onLiveEntries(`
+return {redis.call('ZCARD', ids), tonumber(redis.call('HGET', totals, 'bytes')) or 0, redis.call('ZRANGE', ids, '-1', '-1')[1]}`);
+
+/** Removes records by prefix. Replies: finished (0 or 1), count, then the removed records. */
+export const REMOVE = onLiveEntries(`
+local reply = {1, 0}
+for _, prefix in ipairs(ARGV) do
+  for _, record in ipairs(find(prefix, BATCH)) do
+    drop(record)
+    reply[#reply + 1] = record
+  end
+  if #reply - 2 >= BATCH then
+    reply[1] = 0
+    break
+  end
+end
+reply[2] = redis.call('ZCARD', ids)
+return reply`);
+
+export const EXPIRE = onLiveEntries('return 0');

@@ -1,0 +1,87 @@
+import type { ReplicaId } from '../bus.js';
+import { RosterView } from '../roster-view.js';
+import type { Roster } from '../roster.js';
+import { ROSTER_KEY } from './layout.js';
+import { defineScript } from './script.js';
+import type { Store } from './store.js';
+
+const BEAT_INTERVAL_MS = 750;
+/** Long enough to ride out a pause for garbage collection, short enough to replace a dead router soon. */
+const MEMBERSHIP_MS = 3500;
+
+/** The roster is a hash from replica to "expiry role role...". Replies: whether we were in it, then the live part. */
+const BEAT = defineScript(
+  'allow-oom',
+  `local time = redis.call('TIME')
+local now = time[1] * 1000 + math.floor(time[2] / 1000)
+local added = redis.call('HSET', KEYS[1], ARGV[1], string.format('%d %s', now + ${MEMBERSHIP_MS}, ARGV[2]))
+redis.call('PEXPIRE', KEYS[1], ${MEMBERSHIP_MS})
+local reply, all = {1 - added}, redis.call('HGETALL', KEYS[1])
+for i = 1, #all, 2 do
+  local expiry, roles = all[i + 1]:match('^(%d+) (.*)')
+  if tonumber(expiry) > now then reply[#reply + 1] = all[i] .. ' ' .. roles else redis.call('HDEL', KEYS[1], all[i]) end
+end
+return reply`,
+);
+
+export class RedisRoster extends RosterView implements Roster {
+  readonly #roles = new Set<string>();
+  readonly #beats: NodeJS.Timeout;
+  #lastBeatAt = 0;
+  /** After an outage the others need time to report in, and until then nobody is taken for dead. */
+  #lenientUntil = 0;
+
+  constructor(
+    private readonly store: Store,
+    private readonly self: ReplicaId,
+  ) {
+    super();
+    this.#beats = setInterval(() => void this.beat(), BEAT_INTERVAL_MS);
+  }
+
+  join(role: string): Promise<void> {
+    this.#roles.add(role);
+    return this.beat();
+  }
+
+  leave(role: string): Promise<void> {
+    this.#roles.delete(role);
+    return this.beat();
+  }
+
+  /** Never rejects: the next beat makes up for one that failed. */
+  async beat(): Promise<void> {
+    try {
+      const reply = await this.store.redis
+        .runOnce(BEAT, [ROSTER_KEY], [this.self, [...this.#roles].join(' ')])
+        .catch(() => undefined);
+      if (reply) this.#adopt(reply as [number, ...Buffer[]]);
+    } catch (error) {
+      this.store.observer.failed(error);
+    }
+  }
+
+  async stop(): Promise<void> {
+    clearInterval(this.#beats);
+    await this.store.redis.runOnce(BEAT, [ROSTER_KEY], [this.self, '']).catch(() => undefined);
+  }
+
+  #adopt([remembered, ...lines]: [number, ...Buffer[]]): void {
+    const now = Date.now();
+    const interrupted = remembered === 0 || now - this.#lastBeatAt > 2 * BEAT_INTERVAL_MS;
+    if (interrupted && this.#lastBeatAt > 0) this.#lenientUntil = now + MEMBERSHIP_MS;
+    this.#lastBeatAt = now;
+
+    const reported = new Map<ReplicaId, string[]>();
+    for (const line of lines) {
+      const [replica = '', ...roles] = line.toString().split(' ').filter(Boolean);
+      reported.set(replica, roles);
+    }
+    for (const role of new Set([...this.view.keys(), ...[...reported.values()].flat()])) {
+      const serving = [...reported].filter(([, roles]) => roles.includes(role)).map(([replica]) => replica);
+      const excused =
+        now < this.#lenientUntil ? this.members(role).filter((replica) => !reported.has(replica)) : [];
+      this.update(role, [...serving, ...excused]);
+    }
+  }
+}

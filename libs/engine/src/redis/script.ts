@@ -1,0 +1,12 @@
+import { createHash } from 'node:crypto';
+
+export interface Script {
+  readonly source: string;
+  readonly sha1: string;
+}
+
+/** `allow-oom` scripts run even at `maxmemory`. They are for the reserve, and for whatever frees memory. */
+export function defineScript(flags: 'allow-oom' | '', lua: string): Script {
+  const source = `#!lua${flags && ` flags=${flags}`}\n${lua}`;
+  return { source, sha1: createHash('sha1').update(source).digest('hex') };
+}

@@ -1,0 +1,16 @@
+import ipaddr from 'ipaddr.js';
+
+/** What limits count as one address: an IPv4 address, also when mapped into IPv6, or an IPv6 /64. */
+export function addressGroup(ip: string): string {
+  if (!ip.includes(':')) return ip;
+  const address = ipaddr.process(ip);
+  if (!(address instanceof ipaddr.IPv6)) return address.toString();
+  return `${address.parts
+    .slice(0, 4)
+    .map((part) => part.toString(16))
+    .join(':')}::/64`;
+}
+
+export function hostInUrl(host: string): string {
+  return host.includes(':') ? `[${host}]` : host;
+}

@@ -1,0 +1,57 @@
+import { once } from 'node:events';
+import { type RequestListener, type Server, createServer } from 'node:http';
+import type { AddressInfo } from 'node:net';
+import { type Directory, WELL_KNOWN_PATH } from './directory.js';
+import { type Place, listenOnEach } from './listen.js';
+
+const SERVER_OPTIONS = {
+  headersTimeout: 10_000,
+  // Enough for a 500 KB chunk at 100 kbit/s.
+  requestTimeout: 60_000,
+  connectionsCheckingInterval: 2000,
+  // Longer than the minute for which most balancers keep an idle connection, so that they close first.
+  keepAliveTimeout: 75_000,
+};
+const DRAIN_LIMIT_MS = 10_000;
+const DRAIN_POLL_MS = 25;
+
+/** A public HTTP port, on bare node:http for speed. It serves the well-known document and hands on the rest. */
+export class HttpListener {
+  readonly servers: Server[] = [];
+
+  constructor(
+    private readonly directory: Directory,
+    private readonly handle: RequestListener,
+  ) {}
+
+  listen(place: Place): Promise<number> {
+    return listenOnEach(place, async (host, port) => {
+      const server = createServer(SERVER_OPTIONS, this.#route);
+      // Left alone, Node would invite the body before the handler could refuse its length.
+      server.on('checkContinue', this.#route);
+      await once(server.listen({ host, port, ipv6Only: place.hosts.length > 1, backlog: 4096 }), 'listening');
+      this.servers.push(server);
+      return (server.address() as AddressInfo).port;
+    });
+  }
+
+  /** Lets requests under way finish, for a while. */
+  async close(): Promise<void> {
+    await Promise.all(this.servers.map(drain));
+  }
+
+  readonly #route: RequestListener = (request, response) => {
+    if (request.method !== 'GET' || request.url?.split('?')[0] !== WELL_KNOWN_PATH)
+      return this.handle(request, response);
+    response.writeHead(200, { 'Content-Type': 'application/json', 'Access-Control-Allow-Origin': '*' });
+    response.end(JSON.stringify(this.directory.document));
+  };
+}
+
+async function drain(server: Server): Promise<void> {
+  const poll = setInterval(() => server.closeIdleConnections(), DRAIN_POLL_MS);
+  const limit = setTimeout(() => server.closeAllConnections(), DRAIN_LIMIT_MS);
+  await new Promise((resolve) => server.close(resolve));
+  clearInterval(poll);
+  clearTimeout(limit);
+}

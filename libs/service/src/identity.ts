@@ -1,0 +1,130 @@
+import {
+  closeSync,
+  fsyncSync,
+  linkSync,
+  lstatSync,
+  mkdirSync,
+  openSync,
+  rmSync,
+  writeFileSync,
+} from 'node:fs';
+import { dirname, join } from 'node:path';
+import { CLUSTER_SECRET_BYTES, ClusterSecret, randomBytes } from '@waystation/crypto';
+import {
+  CSIDS,
+  type Keys,
+  decodeKeys,
+  encodeKeys,
+  generateIdentity,
+  hashnameOf,
+  publicKeyOf,
+} from '@waystation/telehash';
+import { z } from 'zod';
+import { OperatorError, codeOf, messageOf } from './operator-error.js';
+import { readTextFile } from './text.js';
+
+const FORMAT_VERSION = 1;
+
+const base32Keys = z.record(z.string(), z.string());
+const identityFile = z.object({
+  version: z.literal(FORMAT_VERSION),
+  clusterSecret: z.base64().refine((text) => Buffer.byteLength(text, 'base64') === CLUSTER_SECRET_BYTES),
+  telehash: z.object({ keys: base32Keys, secrets: base32Keys.optional() }),
+});
+
+/** What all replicas share, so that clients see one relay. */
+export class RelayIdentity {
+  readonly hashname: string;
+
+  constructor(
+    readonly secret: ClusterSecret,
+    readonly keys: Keys,
+    /** Absent from a gateway's copy. */
+    readonly secrets: Keys | undefined,
+  ) {
+    this.hashname = hashnameOf(keys);
+  }
+
+  /** Equal for replicas of one relay, and says nothing about it. */
+  get fingerprint(): string {
+    return this.secret.name('identity', this.hashname);
+  }
+
+  /** Reads identity.json, and makes it if there is none. One that is there is never replaced. */
+  static load(dataDir: string): RelayIdentity {
+    const path = join(dataDir, 'identity.json');
+    let text: string;
+    try {
+      if (!lstatSync(path, { throwIfNoEntry: false })) create(path);
+      text = readTextFile(path);
+    } catch (error) {
+      throw new OperatorError(`Cannot use ${path}: ${messageOf(error)}. Check --data-dir.`);
+    }
+    try {
+      return parse(text);
+    } catch (error) {
+      throw new OperatorError(
+        `${path} is damaged: ${messageOf(error)}. Restore it from a backup, or remove it to become a new relay.`,
+      );
+    }
+  }
+}
+
+/** No error quotes the file, which holds secrets. */
+function parse(text: string): RelayIdentity {
+  const json = attempt<unknown>('it is not JSON', () => JSON.parse(text));
+  const { data, error } = identityFile.safeParse(json);
+  if (!data) {
+    const field = error.issues[0]?.path.join('.') || 'version';
+    throw new Error(
+      field === 'version'
+        ? `it is not of format version ${FORMAT_VERSION}`
+        : `"${field}" is missing or wrong`,
+    );
+  }
+  const { keys, secrets } = data.telehash;
+  const secret = new ClusterSecret(Buffer.from(data.clusterSecret, 'base64'));
+  const identity = attempt(
+    'a key is not base32',
+    () => new RelayIdentity(secret, decodeKeys(keys), secrets && decodeKeys(secrets)),
+  );
+  for (const csid of CSIDS) {
+    attempt(`the ${csid} key is missing or does not match its secret`, () => {
+      const [key, secretKey] = [identity.keys[csid], identity.secrets?.[csid]];
+      if (!key || (identity.secrets && !(secretKey && publicKeyOf(csid, secretKey).equals(key))))
+        throw new Error();
+    });
+  }
+  return identity;
+}
+
+function attempt<T>(complaint: string, step: () => T): T {
+  try {
+    return step();
+  } catch {
+    throw new Error(complaint);
+  }
+}
+
+/** A link appears whole or not at all, and only one of several processes that start together makes it. */
+function create(path: string): void {
+  const { keys, secrets } = generateIdentity();
+  const contents: z.infer<typeof identityFile> = {
+    version: FORMAT_VERSION,
+    clusterSecret: randomBytes(CLUSTER_SECRET_BYTES).toString('base64'),
+    telehash: { keys: encodeKeys(keys), secrets: encodeKeys(secrets) },
+  };
+  mkdirSync(dirname(path), { recursive: true, mode: 0o700 });
+  const draft = `${path}.${randomBytes(6).toString('hex')}`;
+  try {
+    const file = openSync(draft, 'wx', 0o600);
+    writeFileSync(file, `${JSON.stringify(contents, null, 2)}\n`);
+    fsyncSync(file);
+    closeSync(file);
+    linkSync(draft, path);
+  } catch (error) {
+    if (codeOf(error) !== 'EEXIST') throw error;
+  } finally {
+    rmSync(draft, { force: true });
+  }
+}

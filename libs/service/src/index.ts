@@ -1,0 +1,17 @@
+export { addressGroup, hostInUrl } from './address.js';
+export { Directory, WELL_KNOWN_PATH } from './directory.js';
+export { Health } from './health.js';
+export { HttpListener } from './http-listener.js';
+export { RelayIdentity } from './identity.js';
+export { listenOnEach } from './listen.js';
+export { Log } from './log.js';
+export { MeteredMailboxes, type Payer } from './metered-mailboxes.js';
+export { type Counter, type CounterBy, type Histogram, Metrics } from './metrics.js';
+export { OperatorError, UsageError } from './operator-error.js';
+export { type Rate, RateLimiter } from './rate-limiter.js';
+export { type Relay, startRelay } from './relay.js';
+export type { Role } from './settings/general.js';
+export { settingsReference } from './settings/reference.js';
+export { SETTINGS, type Settings, describeSettings, resolveSettings } from './settings/schema.js';
+export { TallyCache, lapseAfter } from './tally-cache.js';
+export { printable, readTextFile } from './text.js';

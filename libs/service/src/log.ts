@@ -1,0 +1,48 @@
+import { type Level, type Logger, destination, pino, stdTimeFunctions } from 'pino';
+
+/** A fault that repeats with every request is told once in this time. */
+const REPEAT_INTERVAL_MS = 10_000;
+const MAX_REMEMBERED_MESSAGES = 200;
+
+/** Never an hpk, a hashname, a key or a client's address. */
+type Fields = Record<string, string | number | boolean | readonly string[] | undefined>;
+
+/** JSON lines on standard error. What clients do is counted in metrics, and is not logged. */
+export class Log {
+  readonly #logger: Logger;
+  readonly #toldAt = new Map<string, number>();
+
+  constructor(level: Level) {
+    const formatters = { level: (name: string) => ({ level: name }) };
+    this.#logger = pino(
+      { level, base: null, timestamp: stdTimeFunctions.isoTime, formatters },
+      destination(2),
+    );
+  }
+
+  debug(message: string, fields: Fields = {}): void {
+    this.#logger.debug(fields, message);
+  }
+
+  info(message: string, fields: Fields = {}): void {
+    this.#logger.info(fields, message);
+  }
+
+  warn(message: string, fields: Fields = {}): void {
+    if (this.#isNews(message)) this.#logger.warn(fields, message);
+  }
+
+  /** For a fault of our own. */
+  error(message: string, error: unknown): void {
+    const stack = error instanceof Error ? error.stack : String(error);
+    if (this.#isNews(message + String(stack))) this.#logger.error({ stack }, message);
+  }
+
+  #isNews(message: string): boolean {
+    const now = Date.now();
+    if (now - (this.#toldAt.get(message) ?? 0) < REPEAT_INTERVAL_MS) return false;
+    if (this.#toldAt.size >= MAX_REMEMBERED_MESSAGES) this.#toldAt.clear();
+    this.#toldAt.set(message, now);
+    return true;
+  }
+}

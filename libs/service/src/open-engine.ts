@@ -1,0 +1,52 @@
+import {
+  BUS_DROPS,
+  type Engine,
+  type EngineObserver,
+  MemoryEngine,
+  RedisRefusedError,
+  openRedisEngine,
+} from '@waystation/engine';
+import type { RelayIdentity } from './identity.js';
+import type { Log } from './log.js';
+import { DEFAULT_CAPACITY_BYTES } from './metered-mailboxes.js';
+import type { Metrics } from './metrics.js';
+import { OperatorError } from './operator-error.js';
+import type { Settings } from './settings/schema.js';
+
+/** The embedded engine's room for logins, nonces and routes, beside the capacity for mail. */
+const RESERVE = { shareOfCapacity: 0.25, leastBytes: 64 * 1024 ** 2 };
+
+export async function openEngine(
+  settings: Settings,
+  identity: RelayIdentity,
+  log: Log,
+  metrics: Metrics,
+): Promise<Engine> {
+  const drops = metrics.drops('engine', BUS_DROPS);
+  const observer: EngineObserver = {
+    warn: (message) => log.warn(message),
+    dropped: (reason, count) => drops.count(reason, count),
+    failed: (error) => log.error('A background task failed.', error),
+  };
+  if (!settings.redis) {
+    const capacity = settings.capacity ?? DEFAULT_CAPACITY_BYTES;
+    return new MemoryEngine({
+      observer,
+      reserveBytes: Math.max(RESERVE.leastBytes, capacity * RESERVE.shareOfCapacity),
+    });
+  }
+  try {
+    const engine = await openRedisEngine({
+      address: settings.redis,
+      minReplicas: settings.redisMinReplicas,
+      allowUnsafe: settings.allowUnsafeRedis,
+      secret: identity.secret,
+      fingerprint: identity.fingerprint,
+      observer,
+    });
+    engine.onRecovered(() => log.info('Redis is answering.'));
+    return engine;
+  } catch (error) {
+    throw error instanceof RedisRefusedError ? new OperatorError(error.message) : error;
+  }
+}
