@@ -1,0 +1,149 @@
+import { Inject, Injectable } from '@nestjs/common';
+import { ClusterSecret, type Name } from '@waystation/crypto';
+import { Engine, type NewEntry } from '@waystation/engine';
+import { MeteredMailboxes, SETTINGS, type Settings } from '@waystation/service';
+import { CHUNK_TAG_BYTES, type Fields, MAX_CHUNK_BYTES, TOKEN_BYTES } from '@waystation/zax';
+import {
+  type Chunk,
+  type FileHeader,
+  HEADER_ID,
+  decodeChunk,
+  decodeHeader,
+  encodeChunk,
+  encodeHeader,
+  idOfPart,
+  partsUpTo,
+} from './file-record.js';
+import { type Caller, Messages } from './messages.js';
+import { Refusal, refuse } from './refusal.js';
+
+/** Enough for the largest file in chunks of 16 KiB. */
+const MAX_PARTS = 65_536;
+/** The header takes up just the allowance that it brings, which leaves exactly the declared size to the chunks. */
+const HEADER_SIZE = CHUNK_TAG_BYTES;
+
+const OK = { status: 'OK' } as const;
+const NOT_FOUND = { status: 'NOT_FOUND' } as const;
+
+type Outcome = typeof OK | typeof NOT_FOUND;
+
+interface StoredFile extends FileHeader {
+  readonly name: Name;
+}
+
+/** The five file commands. Only a file's sender writes it; its recipient may also read and delete it. */
+@Injectable()
+export class Files {
+  constructor(
+    @Inject(SETTINGS) private readonly settings: Settings,
+    private readonly engine: Engine,
+    private readonly metered: MeteredMailboxes,
+    private readonly secret: ClusterSecret,
+    private readonly messages: Messages,
+  ) {}
+
+  /** Starting the same upload again empties it. */
+  async start(caller: Caller, { to, file_size, metadata }: Fields<'startFileUpload'>): Promise<object> {
+    if (file_size > this.settings.zaxFileSize) refuse('beyond_file_size');
+    const uploadID = this.secret
+      .hash(TOKEN_BYTES, 'zax upload id', caller.hpk, to, metadata.nonce)
+      .toString('base64');
+    const file = {
+      name: this.#nameOf(uploadID),
+      sawLast: false,
+      size: file_size,
+      expiresAt: Date.now() + this.settings.zaxFileTtl,
+      from: caller.hpk,
+      to: Buffer.from(to, 'base64'),
+    };
+    // Better to refuse now than after most of the file has been sent.
+    const earlier = await this.engine.mailboxes.summary(file.name);
+    await this.metered.expectRoom(file_size - earlier.bytes, this.messages.payer(caller, file.to, true));
+    if (earlier.count > 0) await this.metered.clear(file.name);
+    await this.#writeHeader(caller, file);
+
+    const data = JSON.stringify({ ctext: metadata.ctext, nonce: metadata.nonce, uploadID });
+    try {
+      const token = await this.messages.store(caller, to, { kind: 'file', id: metadata.nonce, data });
+      return { uploadID, max_chunk_size: MAX_CHUNK_BYTES, storage_token: token };
+    } catch (error) {
+      if (error instanceof Refusal) await this.metered.clear(file.name);
+      throw error;
+    }
+  }
+
+  async storeChunk(
+    caller: Caller,
+    { uploadID, part, nonce, last_chunk }: Fields<'uploadFileChunk'>,
+    bytes: Buffer,
+  ): Promise<Outcome> {
+    const file = await this.#find(caller.hpk, uploadID);
+    if (!file?.from.equals(caller.hpk)) return NOT_FOUND;
+    if (part >= Math.min(file.size, MAX_PARTS)) refuse('beyond_file_size');
+    await this.#write(caller, file, {
+      ...idOfPart(part),
+      body: encodeChunk({ nonce, bytes }),
+      size: bytes.length,
+    });
+
+    // The file may have been deleted while the chunk was on its way.
+    const current = await this.#find(caller.hpk, uploadID);
+    if (!current) {
+      await this.metered.clear(file.name);
+      return NOT_FOUND;
+    }
+    if (last_chunk && !current.sawLast) await this.#writeHeader(caller, { ...current, sawLast: true });
+    return OK;
+  }
+
+  async status(hpk: Buffer, { uploadID }: Fields<'fileStatus'>): Promise<object> {
+    const file = await this.#find(hpk, uploadID);
+    const summary = file && (await this.engine.mailboxes.summary(file.name));
+    if (!file || !summary?.count) return { ...NOT_FOUND, bytes_stored: 0 };
+    const [stored, expected] = [summary.count - 1, partsUpTo(summary.highestLabel)];
+    const progress = file.sawLast && stored === expected ? 'COMPLETE' : 'UPLOADING';
+    return {
+      status: stored === 0 ? 'START' : progress,
+      file_size: file.size,
+      bytes_stored: summary.bytes - HEADER_SIZE,
+      total_chunks: expected,
+    };
+  }
+
+  /** Nothing if there is no such file for this hpk. */
+  async chunk(hpk: Buffer, { uploadID, part }: Fields<'downloadFileChunk'>): Promise<Chunk | undefined> {
+    const file = await this.#find(hpk, uploadID);
+    if (!file) return undefined;
+    if (part >= MAX_PARTS) refuse('no_such_part');
+    return decodeChunk(await this.engine.mailboxes.body(file.name, idOfPart(part))) ?? refuse('no_such_part');
+  }
+
+  async delete(hpk: Buffer, { uploadID }: Fields<'deleteFile'>): Promise<Outcome> {
+    const file = await this.#find(hpk, uploadID);
+    if (!file) return NOT_FOUND;
+    await this.metered.clear(file.name);
+    return OK;
+  }
+
+  #nameOf(uploadID: string): Name {
+    return this.secret.name('zax file', uploadID);
+  }
+
+  async #find(hpk: Buffer, uploadID: string): Promise<StoredFile | undefined> {
+    const name = this.#nameOf(uploadID);
+    const header = decodeHeader(await this.engine.mailboxes.body(name, HEADER_ID));
+    return header && (header.from.equals(hpk) || header.to.equals(hpk)) ? { ...header, name } : undefined;
+  }
+
+  #writeHeader(caller: Caller, file: StoredFile): Promise<void> {
+    return this.#write(caller, file, { ...HEADER_ID, body: encodeHeader(file), size: HEADER_SIZE });
+  }
+
+  async #write(caller: Caller, file: StoredFile, entry: Omit<NewEntry, 'ttlMs'>): Promise<void> {
+    const ttlMs = Math.max(1, file.expiresAt - Date.now());
+    const quota = { entries: MAX_PARTS + 1, bytes: file.size, allowancePerEntry: CHUNK_TAG_BYTES };
+    const payer = this.messages.payer(caller, file.to, true);
+    if (!(await this.metered.append(file.name, { ...entry, ttlMs }, quota, payer)))
+      refuse('beyond_file_size');
+  }
+}

@@ -1,0 +1,100 @@
+import { Inject, Injectable } from '@nestjs/common';
+import { ClusterSecret, boxKey, boxKeyPair, openSecretbox, randomBytes } from '@waystation/crypto';
+import { Engine, type Key, type Stamp } from '@waystation/engine';
+import { SETTINGS, type Settings } from '@waystation/service';
+import { LINE_END, NONCE_BYTES, TOKEN_BYTES, h2, isProofOfWork, parseProof } from '@waystation/zax';
+import { Difficulty } from './difficulty.js';
+import { type Handshake, PROVED, decodeHandshake, encodeHandshake } from './handshake-record.js';
+import { decodeLine } from './lines.js';
+import { Messages } from './messages.js';
+import { refuse } from './refusal.js';
+import { Sessions } from './sessions.js';
+
+/** Long enough for the engine to recognise its own retry of the write that ends a handshake. */
+const PROVED_TTL_MS = 5000;
+
+/** The three requests of a login. Each may come to another replica, and the first two may be repeated. */
+@Injectable()
+export class Handshakes {
+  constructor(
+    @Inject(SETTINGS) private readonly settings: Settings,
+    private readonly engine: Engine,
+    private readonly secret: ClusterSecret,
+    private readonly difficulty: Difficulty,
+    private readonly sessions: Sessions,
+    private readonly messages: Messages,
+  ) {}
+
+  async start([tokenLine]: string[], address: string): Promise<string> {
+    const clientToken = decodeLine(tokenLine, TOKEN_BYTES, 'no_handshake');
+    const key = this.#keyOf(h2(clientToken));
+    const fresh = {
+      difficulty: await this.difficulty.forLoginFrom(address),
+      expiresAt: Date.now() + this.settings.zaxHandshakeTtl,
+      clientToken,
+      relayToken: randomBytes(TOKEN_BYTES),
+    };
+    const { relayToken, difficulty } = await this.#settle(key, undefined, fresh);
+    this.difficulty.countLoad();
+    return relayToken.toString('base64') + LINE_END + String(difficulty);
+  }
+
+  async verify([idLine, answerLine]: string[]): Promise<string> {
+    const answer = decodeLine(answerLine, TOKEN_BYTES, 'bad_work');
+    const { key, stamp, handshake } = await this.#find(idLine);
+    if (!isProofOfWork(handshake, answer)) refuse('bad_work');
+    if (handshake.keys) return handshake.keys.publicKey.toString('base64');
+    const { keys } = await this.#settle(key, stamp, { ...handshake, keys: boxKeyPair() });
+    this.difficulty.countLoad();
+    return keys?.publicKey.toString('base64') ?? refuse('no_handshake');
+  }
+
+  async prove([idLine, keyLine, nonceLine, boxLine]: string[]): Promise<string> {
+    const [clientKey, nonce, box] = [
+      decodeLine(keyLine, TOKEN_BYTES),
+      decodeLine(nonceLine, NONCE_BYTES),
+      decodeLine(boxLine),
+    ];
+    this.sessions.checkClock(nonce);
+    const { key, stamp, handshake } = await this.#find(idLine);
+    const { secretKey } = handshake.keys ?? refuse('no_handshake');
+
+    const sessionKey = boxKey(clientKey, secretKey) ?? refuse('bad_box');
+    const outer = openSecretbox(box, nonce, sessionKey) ?? refuse('bad_box');
+    const proof = parseProof(outer.toString()) ?? refuse('malformed');
+    const [publicKey, innerNonce] = [decodeLine(proof.pub_key), decodeLine(proof.nonce, NONCE_BYTES)];
+    this.sessions.checkClock(innerNonce);
+    if (innerNonce.equals(nonce)) refuse('replay');
+    const identityKey = boxKey(publicKey, secretKey) ?? refuse('bad_box');
+    const signature = openSecretbox(decodeLine(proof.ctext), innerNonce, identityKey) ?? refuse('bad_box');
+    if (!signature.equals(h2(clientKey, handshake.relayToken, handshake.clientToken))) refuse('bad_proof');
+
+    const hpk = Buffer.from(h2(publicKey));
+    await this.sessions.spendLoginNonces(hpk, nonce, innerNonce);
+    if (!(await this.engine.keys.swap(key, stamp, PROVED, { ttlMs: PROVED_TTL_MS }))) refuse('no_handshake');
+    const [waiting] = await Promise.all([this.messages.welcome(hpk), this.sessions.begin(hpk, sessionKey)]);
+    return String(waiting);
+  }
+
+  #keyOf(id: Uint8Array): Key {
+    return { group: this.secret.name('zax handshake', id) };
+  }
+
+  async #find(idLine: string | undefined): Promise<{ key: Key; stamp: Stamp; handshake: Handshake }> {
+    const key = this.#keyOf(decodeLine(idLine, TOKEN_BYTES, 'no_handshake'));
+    const { value, stamp } = (await this.engine.keys.get(key)) ?? refuse('no_handshake');
+    return { key, stamp, handshake: decodeHandshake(value) ?? refuse('no_handshake') };
+  }
+
+  /** Stores the next state of a handshake, unless a copy of the request was first. Gives the state that holds. */
+  async #settle(key: Key, expected: Stamp | undefined, next: Handshake): Promise<Handshake> {
+    const { keys } = this.engine;
+    const lifetime = { ttlMs: Math.max(1, next.expiresAt - Date.now()) };
+    if (await keys.swap(key, expected, encodeHandshake(next), lifetime)) return next;
+    const held = await keys.get(key);
+    const winner = decodeHandshake(held?.value);
+    if (winner) return winner;
+    // A client may start again with the token of a handshake that has just ended.
+    return expected === undefined && held ? this.#settle(key, held.stamp, next) : refuse('no_handshake');
+  }
+}

@@ -1,0 +1,101 @@
+import { Inject, Injectable } from '@nestjs/common';
+import { ClusterSecret, type Name } from '@waystation/crypto';
+import { Engine, type EntryMatch, LABEL_BYTES, type Quota, SENDER_BYTES } from '@waystation/engine';
+import { MeteredMailboxes, type Payer, SETTINGS, type Settings } from '@waystation/service';
+import { type Fields, MAX_MESSAGES_PER_COMMAND, NO_SUCH_MESSAGE } from '@waystation/zax';
+import { type Message, encodeMessage, messageJson } from './message-record.js';
+import { refuse } from './refusal.js';
+import { placeOf, tokenOf } from './storage-token.js';
+
+export interface Caller {
+  readonly hpk: Buffer;
+  readonly address: string;
+}
+
+/** Each hpk's mailbox. A message is known by its id and its sender together, so no one can replace another's. */
+@Injectable()
+export class Messages {
+  readonly #quota: Quota;
+
+  constructor(
+    @Inject(SETTINGS) private readonly settings: Settings,
+    private readonly engine: Engine,
+    private readonly metered: MeteredMailboxes,
+    private readonly secret: ClusterSecret,
+  ) {
+    this.#quota = {
+      entries: settings.zaxMailboxMessages,
+      bytes: settings.zaxMailboxSize,
+      senderEntries: settings.zaxSenderMessages,
+      senderBytes: settings.zaxSenderSize,
+    };
+  }
+
+  /** For a login. Gives the number of waiting messages. */
+  async welcome(hpk: Buffer): Promise<number> {
+    const [count] = await Promise.all([this.count(hpk), this.metered.meet(this.#mailboxOf(hpk))]);
+    return count;
+  }
+
+  async count(hpk: Buffer): Promise<number> {
+    return (await this.engine.mailboxes.summary(this.#mailboxOf(hpk))).count;
+  }
+
+  payer({ hpk, address }: Caller, to: Buffer, isFile: boolean): Payer {
+    return { sender: hpk, address, recipient: this.#mailboxOf(to), isFile };
+  }
+
+  /** Gives the storage token. */
+  async store(caller: Caller, to: string, message: Message): Promise<string> {
+    const payer = this.payer(caller, Buffer.from(to, 'base64'), false);
+    const mailbox = payer.recipient;
+    const [label, sender] = [this.#labelOf(mailbox, message.id), this.#senderTag(mailbox, caller.hpk)];
+    const body = encodeMessage(caller.hpk, message);
+    const ttlMs = message.kind === 'file' ? this.settings.zaxFileTtl : this.settings.zaxMessageTtl;
+    const entry = { label, sender, body, size: body.length, ttlMs };
+    if (!(await this.metered.append(mailbox, entry, this.#quota, payer))) refuse('mailbox_full');
+    return tokenOf(this.secret, { mailbox, label, sender });
+  }
+
+  /** Gives the JSON text of the reply. */
+  async download(hpk: Buffer, { start, count, from }: Fields<'download'>): Promise<string> {
+    const mailbox = this.#mailboxOf(hpk);
+    const entries = await this.engine.mailboxes.read(mailbox, {
+      skip: start ?? 0,
+      limit: Math.min(count ?? Infinity, MAX_MESSAGES_PER_COMMAND),
+      maxBytes: this.settings.zaxDownloadSize,
+      senders: from?.map((sender) => this.#senderTag(mailbox, Buffer.from(sender, 'base64'))),
+    });
+    return `[${entries.flatMap(({ body, cursor }) => messageJson(body, cursor / 1e6) ?? []).join(',')}]`;
+  }
+
+  /** Each of `ids` is a message id or a storage token. Gives the number of messages left. */
+  delete(hpk: Buffer, ids: string[]): Promise<number> {
+    const mailbox = this.#mailboxOf(hpk);
+    const matches = ids.map((id): EntryMatch => {
+      const place = placeOf(this.secret, id);
+      return place?.mailbox === mailbox ? place : { label: this.#labelOf(mailbox, id) };
+    });
+    return this.metered.remove(mailbox, matches);
+  }
+
+  /** Only a message's sender learns of it. */
+  async secondsLeft(hpk: Buffer, token: string): Promise<number> {
+    const place = placeOf(this.secret, token) ?? refuse('bad_command');
+    if (!place.sender.equals(this.#senderTag(place.mailbox, hpk))) return NO_SUCH_MESSAGE;
+    const remainingMs = await this.engine.mailboxes.remainingMs(place.mailbox, place);
+    return remainingMs === undefined ? NO_SUCH_MESSAGE : Math.ceil(remainingMs / 1000);
+  }
+
+  #mailboxOf(hpk: Buffer): Name {
+    return this.secret.name('zax mailbox', hpk);
+  }
+
+  #labelOf(mailbox: Name, id: string): Buffer {
+    return this.secret.hash(LABEL_BYTES, 'zax message', mailbox, id);
+  }
+
+  #senderTag(mailbox: Name, hpk: Buffer): Buffer {
+    return this.secret.hash(SENDER_BYTES, 'zax sender', mailbox, hpk);
+  }
+}

@@ -1,0 +1,51 @@
+import type { RelayReason } from '@waystation/zax';
+
+interface Answer {
+  readonly status: number;
+  /** Only where the client can act on it. Cryptographic failures all look alike. */
+  readonly tell?: RelayReason;
+}
+
+/** Every way in which a request can fail: its name in the metrics, and what the client sees. */
+export const REFUSALS = {
+  too_large: { status: 400 },
+  malformed: { status: 400 },
+  bad_command: { status: 400 },
+  bad_box: { status: 400 },
+  replay: { status: 400 },
+  beyond_file_size: { status: 400 },
+  no_such_part: { status: 400 },
+  clock_skew: { status: 400, tell: 'clock-skew' },
+  no_handshake: { status: 401 },
+  bad_work: { status: 401 },
+  bad_proof: { status: 401 },
+  no_session: { status: 401 },
+  no_route: { status: 404 },
+  wrong_method: { status: 405 },
+  files_off: { status: 405 },
+  rate_limited: { status: 429, tell: 'rate-limited' },
+  fault: { status: 500 },
+  overloaded: { status: 503, tell: 'unavailable' },
+  unavailable: { status: 503, tell: 'unavailable' },
+  mailbox_full: { status: 507, tell: 'mailbox-full' },
+  relay_full: { status: 507, tell: 'relay-full' },
+} as const satisfies Record<string, Answer>;
+
+export type RefusalReason = keyof typeof REFUSALS;
+
+export class Refusal extends Error {
+  constructor(
+    readonly reason: RefusalReason,
+    readonly retryAfterMs?: number,
+  ) {
+    super(reason);
+  }
+
+  get answer(): Answer {
+    return REFUSALS[this.reason];
+  }
+}
+
+export function refuse(reason: RefusalReason, retryAfterMs?: number): never {
+  throw new Refusal(reason, retryAfterMs);
+}

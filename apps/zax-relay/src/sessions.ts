@@ -1,0 +1,106 @@
+import { Inject, Injectable } from '@nestjs/common';
+import { ClusterSecret, KEY_BYTES, type Name, openSecretbox, randomBytes } from '@waystation/crypto';
+import { Engine, type Guard } from '@waystation/engine';
+import { SETTINGS, type Settings } from '@waystation/service';
+import { nonceTimeMs } from '@waystation/zax';
+import { LRUCache } from 'lru-cache';
+import { refuse } from './refusal.js';
+
+// A record is: version (1), expiry in Unix ms (6), the secretbox key that the two session key pairs share (32).
+const VERSION = 1;
+const AT = { expiry: 1, key: 7 } as const;
+
+const MAX_CACHED_SESSIONS = 100_000;
+/** A nonce is remembered until its time has left the window, and this much longer in case replicas' clocks differ. */
+const REPLICA_SKEW_MS = 60_000;
+
+export interface Session {
+  readonly hpk: Buffer;
+  readonly key: Buffer;
+  readonly expiresAt: number;
+  /** Holds until the session expires or a new login replaces it. */
+  readonly guard: Guard;
+}
+
+/** Sessions and their nonces. A cached session only decrypts: the engine says, for every command, if it is current. */
+@Injectable()
+export class Sessions {
+  readonly #cache = new LRUCache<Name, Session>({
+    maxSize: MAX_CACHED_SESSIONS,
+    sizeCalculation: () => 1,
+    ttlAutopurge: true,
+  });
+  readonly #decoyKey = randomBytes(KEY_BYTES);
+
+  constructor(
+    @Inject(SETTINGS) private readonly settings: Settings,
+    private readonly engine: Engine,
+    private readonly secret: ClusterSecret,
+  ) {}
+
+  checkClock(nonce: Buffer): void {
+    // A nonce has whole seconds.
+    const now = Math.floor(Date.now() / 1000) * 1000;
+    if (Math.abs(nonceTimeMs(nonce) - now) > this.settings.zaxClockWindow) refuse('clock_skew');
+  }
+
+  async begin(hpk: Buffer, key: Buffer): Promise<void> {
+    const ttlMs = this.settings.zaxSessionTtl;
+    const record = Buffer.alloc(AT.key + KEY_BYTES, VERSION);
+    record.writeUIntBE(Date.now() + ttlMs, AT.expiry, AT.key - AT.expiry);
+    key.copy(record, AT.key);
+    await this.engine.keys.set({ group: this.#groupOf(hpk) }, record, { ttlMs, durable: true });
+  }
+
+  /** A box that does not open gets the same refusal as an hpk with no session. */
+  async open(hpk: Buffer, nonce: Buffer, box: Buffer): Promise<{ session: Session; plain: Buffer }> {
+    const group = this.#groupOf(hpk);
+    const cached = this.#cache.get(group);
+    const opened = cached && openSecretbox(box, nonce, cached.key);
+    if (opened) return { session: cached, plain: opened };
+
+    const session = await this.#load(hpk, group);
+    // The decoy takes as long, so that timing says little about who is logged in.
+    const plain = openSecretbox(box, nonce, session?.key ?? this.#decoyKey);
+    if (!session || !plain) refuse('no_session');
+    this.#cache.set(group, session, { ttl: Math.max(1, session.expiresAt - Date.now()) });
+    return { session, plain };
+  }
+
+  /** Passes for just one copy of a request across all replicas, and only while the session is current. */
+  async spendNonce({ guard }: Session, nonce: Buffer, durable: boolean): Promise<void> {
+    await this.#spend(guard.key.group, nonce, durable, guard);
+  }
+
+  /** One after the other, so that two copies of a request cannot each win one and both fail. */
+  async spendLoginNonces(hpk: Buffer, ...nonces: Buffer[]): Promise<void> {
+    for (const nonce of nonces) await this.#spend(this.#groupOf(hpk), nonce, false);
+  }
+
+  async #spend(group: Name, nonce: Buffer, durable: boolean, guard?: Guard): Promise<void> {
+    const ttlMs = nonceTimeMs(nonce) + this.settings.zaxClockWindow + REPLICA_SKEW_MS - Date.now();
+    const key = { group, item: this.secret.name('zax nonce', nonce) };
+    const claim = await this.engine.keys.claim(key, { ttlMs, durable }, guard);
+    if (claim === 'stale') this.#cache.delete(group);
+    if (claim !== 'claimed') refuse(claim === 'stale' ? 'no_session' : 'replay');
+  }
+
+  async #load(hpk: Buffer, group: Name): Promise<Session | undefined> {
+    const stored = await this.engine.keys.get({ group });
+    if (stored?.value[0] !== VERSION) return undefined;
+    // One small allocation of its own, since slices of a pool would keep the pool alive while they are cached.
+    const kept = Buffer.alloc(KEY_BYTES + hpk.length);
+    stored.value.copy(kept, 0, AT.key);
+    hpk.copy(kept, KEY_BYTES);
+    return {
+      key: kept.subarray(0, KEY_BYTES),
+      hpk: kept.subarray(KEY_BYTES),
+      expiresAt: stored.value.readUIntBE(AT.expiry, AT.key - AT.expiry),
+      guard: { key: { group }, stamp: stored.stamp },
+    };
+  }
+
+  #groupOf(hpk: Buffer): Name {
+    return this.secret.name('zax session', hpk);
+  }
+}

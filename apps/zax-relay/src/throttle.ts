@@ -1,0 +1,47 @@
+import { Inject, Injectable } from '@nestjs/common';
+import { RateLimiter, SETTINGS, type Settings } from '@waystation/service';
+import { refuse } from './refusal.js';
+
+/** Moving this much costs the relay about as much as one more request. */
+const BYTES_PER_REQUEST = 32 * 1024;
+const BURST_SECONDS = 10;
+
+/** This replica's limits on requests and bandwidth, for each hpk and for each address. */
+@Injectable()
+export class Throttle {
+  readonly #hpks: RateLimiter;
+  readonly #addresses: RateLimiter;
+
+  constructor(@Inject(SETTINGS) settings: Settings) {
+    const limiter = (perSecond: number): RateLimiter =>
+      new RateLimiter(settings.rateLimits ? { perSecond, burst: perSecond * BURST_SECONDS } : undefined);
+    this.#hpks = limiter(settings.zaxCommandsPerSecond);
+    this.#addresses = limiter(settings.zaxAddressRequestsPerSecond);
+  }
+
+  admitAddress(address: string, bytes: number): void {
+    const waitMs = this.#addresses.take(address, 1 + bytes / BYTES_PER_REQUEST);
+    if (waitMs > 0) refuse('rate_limited', waitMs);
+  }
+
+  chargeAddress(address: string, bytes: number): void {
+    this.#addresses.charge(address, bytes / BYTES_PER_REQUEST);
+  }
+
+  /** Runs `record` within the hpk's rate. If it fails the hpk pays nothing, since anyone can send a replay. */
+  async admitHpk(hpk: string, bytes: number, record: () => Promise<void>): Promise<void> {
+    const cost = 1 + bytes / BYTES_PER_REQUEST;
+    const waitMs = this.#hpks.take(hpk, cost);
+    if (waitMs > 0) refuse('rate_limited', waitMs);
+    try {
+      await record();
+    } catch (error) {
+      this.#hpks.charge(hpk, -cost);
+      throw error;
+    }
+  }
+
+  chargeHpk(hpk: string, bytes: number): void {
+    this.#hpks.charge(hpk, bytes / BYTES_PER_REQUEST);
+  }
+}

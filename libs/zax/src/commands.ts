@@ -1,0 +1,118 @@
+// The JSON inside a request's box. Where the paper and the deployed relay name a field differently, both are taken.
+import { base64 } from '@scure/base';
+import { z } from 'zod';
+import { MAX_ENTROPY_BYTES, MAX_MESSAGES_PER_COMMAND } from './wire.js';
+
+const MAX_ID_LENGTH = 1024;
+const MAX_SHORT_TEXT_LENGTH = 128;
+const MAX_SENDERS_IN_FILTER = 1000;
+
+/** Canonical base64 of 32 bytes, so that each hpk has one spelling. */
+const token = z.string().regex(/^[A-Za-z\d+/]{42}[AEIMQUYcgkosw048]=$/);
+const shortText = z.string().min(1).max(MAX_SHORT_TEXT_LENGTH);
+const position = z.int().min(0);
+
+const isByte = (value: unknown): boolean => typeof value === 'number' && (value & 0xff) === value;
+
+/** The paper writes bytes as arrays of integers. We keep them as the base64 that deployed clients use. */
+const byteArray = (maxLength: number): z.ZodType<string> =>
+  z
+    .custom<number[]>(
+      (value) => Array.isArray(value) && value.length > 0 && value.length <= maxLength && value.every(isByte),
+    )
+    .transform((bytes) => base64.encode(Uint8Array.from(bytes)));
+
+const messageId = z.union([z.string().max(MAX_ID_LENGTH), byteArray((MAX_ID_LENGTH * 3) / 4)]);
+const messageIds = z.array(messageId).max(MAX_MESSAGES_PER_COMMAND);
+const senders = z.array(token).max(MAX_SENDERS_IN_FILTER);
+const file = z.object({ uploadID: shortText });
+
+const SCHEMAS = {
+  count: z.object({}),
+  upload: z.union([
+    z
+      .object({
+        to: token,
+        payload: z.object({ ctext: z.string(), nonce: messageId.nullish() }),
+        nonce_id: messageId.nullish(),
+      })
+      .transform(({ to, payload, nonce_id }) => ({
+        to,
+        data: payload.ctext,
+        id: payload.nonce || nonce_id || undefined,
+      })),
+    z
+      .object({ to: token, payload: z.string(), nonce_id: messageId.nullish() })
+      .transform(({ to, payload, nonce_id }) => ({ to, data: payload, id: nonce_id || undefined })),
+    z
+      .object({ to: token, payload: byteArray(Infinity), nonce_id: messageId })
+      .transform(({ to, payload, nonce_id }) => ({ to, data: payload, id: nonce_id || undefined })),
+  ]),
+  download: z.object({
+    start: position.nullish(),
+    count: position.nullish(),
+    from: z
+      .union([
+        senders,
+        z
+          .string()
+          .transform((list) => list.split(',').map((hpk) => hpk.trim()))
+          .pipe(senders),
+      ])
+      .nullish(),
+  }),
+  delete: z.union([
+    z.object({ payload: messageIds }).transform(({ payload }) => ({ ids: payload })),
+    z.object({ payload: z.undefined().optional(), ids: messageIds }).transform(({ ids }) => ({ ids })),
+  ]),
+  messageStatus: z.object({ token: z.string().length(44) }),
+  startFileUpload: z.object({
+    to: token,
+    file_size: z.int().min(1),
+    metadata: z.object({ ctext: z.string(), nonce: messageId.refine(Boolean) }),
+  }),
+  uploadFileChunk: file.extend({
+    part: position,
+    nonce: shortText,
+    last_chunk: z.unknown().optional().transform(Boolean),
+  }),
+  fileStatus: file,
+  downloadFileChunk: file.extend({ part: position }),
+  deleteFile: file,
+  getEntropy: z.object({ size: z.int().min(1).max(MAX_ENTROPY_BYTES) }),
+};
+
+export type CommandName = keyof typeof SCHEMAS;
+export type Fields<Name extends CommandName> = z.output<(typeof SCHEMAS)[Name]>;
+export type Command = { [Name in CommandName]: { cmd: Name; fields: Fields<Name> } }[CommandName];
+
+export const COMMAND_NAMES = Object.keys(SCHEMAS) as CommandName[];
+
+/** Undefined for anything that is not a well-formed command. */
+export function parseCommand(json: string): Command | undefined {
+  const value = parseJson(json);
+  const cmd = (value as { cmd?: unknown } | null | undefined)?.cmd;
+  if (typeof cmd !== 'string' || !Object.hasOwn(SCHEMAS, cmd)) return undefined;
+  const { data } = SCHEMAS[cmd as CommandName].safeParse(value);
+  return data && ({ cmd, fields: data } as Command);
+}
+
+const proof = z.union([
+  z.object({ pub_key: token, nonce: shortText, ctext: shortText }),
+  z
+    .object({ pub_key: token, nonce: shortText, sign: shortText })
+    .transform(({ sign, ...rest }) => ({ ...rest, ctext: sign })),
+]);
+
+/** The JSON inside the outer box of `/prove`. */
+export function parseProof(json: string): z.output<typeof proof> | undefined {
+  return proof.safeParse(parseJson(json)).data;
+}
+
+function parseJson(json: string): unknown {
+  try {
+    return JSON.parse(json);
+  } catch {
+    return undefined;
+  }
+}
