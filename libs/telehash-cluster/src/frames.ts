@@ -1,7 +1,7 @@
 // What the telehash roles say to each other. A frame is: version (1), kind (1), then the fields of that kind.
 // Any frame may be lost. A kind's number is never reused.
 import { address } from './address.js';
-import { bytes, float, list, name, optional, struct, text, token, uint } from './layout.js';
+import { bytes, flag, float, list, name, optional, struct, text, token, uint } from './layout.js';
 
 const request = uint(6);
 
@@ -35,20 +35,28 @@ export const ROUTER = {
     /** This route to an endpoint that is linked here carries traffic, and is about to expire or was lost. */
     renewRoute: { kind: 5, layout: struct({ endpoint: name, token }) },
     /** These boxes hold mail for an endpoint that is linked here. */
-    announce: { kind: 6, layout: struct({ endpoint: name, boxIds: bytes }) },
+    announce: { kind: 6, layout: struct({ endpoint: name, boxIds: bytes, answersList: flag }) },
     /** A box request is done. Only a read has messages, and none once the box has no more. */
     boxReply: { kind: 7, layout: struct({ request, capBytes: float, cursor: float, messages: list(bytes) }) },
   },
 } as const;
 
-/** A recipient is a hashname. Each request is safe to repeat. */
+/** Senders and recipients are hashnames. Each request is safe to repeat. */
 export const BOX_CACHE = {
   role: 'box-cache',
   topic: 18,
   frames: {
     store: {
       kind: 1,
-      layout: struct({ request, recipient: text, boxId: bytes, ttlSeconds: optional(float), message: bytes }),
+      layout: struct({
+        request,
+        recipient: text,
+        boxId: bytes,
+        sender: text,
+        senderIp: text,
+        ttlSeconds: optional(float),
+        message: bytes,
+      }),
     },
     /** Without a message id, empties the box. */
     remove: {
@@ -56,7 +64,7 @@ export const BOX_CACHE = {
       layout: struct({ request, recipient: text, boxId: bytes, messageId: optional(bytes) }),
     },
     read: { kind: 3, layout: struct({ request, recipient: text, boxId: bytes, after: float }) },
-    /** Answered with `announce`, if any box holds mail. */
+    /** Answered with `announce`, even if no box holds mail. */
     list: { kind: 4, layout: struct({ recipient: text }) },
   },
 } as const;

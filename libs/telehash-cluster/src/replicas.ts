@@ -72,5 +72,7 @@ function mix(seed: number, text: string): number {
     hash = Math.imul(hash ^ text.charCodeAt(i), 0x9e3779b1);
     hash ^= hash >>> 15;
   }
-  return hash >>> 0;
+  // Without a last round, ids that differ only at their end would score alike.
+  hash = Math.imul(hash, 0x85ebca6b);
+  return Math.imul(hash ^ (hash >>> 13), 0xc2b2ae35) >>> 0;
 }

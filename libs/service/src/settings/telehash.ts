@@ -1,6 +1,22 @@
-import { port, setting } from './setting.js';
+import { count, duration, integer, kind, port, setting, size } from './setting.js';
+
+/** A message crosses the bus in one frame. */
+const MAX_MESSAGE_BYTES = 4 * 1024 * 1024;
+
+const messageSize = kind(size.placeholder, 'a size of at most 4MiB', (text) =>
+  size.parse(text) <= MAX_MESSAGE_BYTES ? size.parse(text) : undefined,
+);
 
 export const telehashSettings = {
   telehashPort: setting(port, '42424', 'Telehash over UDP and TCP.'),
   telehashHttpPort: setting(port, '42425', 'Telehash over HTTP.'),
+  telehashMaxLinks: setting(count, '100000', 'The most endpoints that one router links with.'),
+  telehashMaxConnections: setting(count, '50000', 'The most TCP connections to one gateway.'),
+  telehashLinkIdle: setting(duration, '10m', 'Ends a link or a connection that is silent for this long.'),
+  telehashRouteTtl: setting(duration, '10m', 'How long an unused bridge is kept.'),
+  telehashRoutesPerLink: setting(count, '256', 'The most bridges to one endpoint. The oldest makes room.'),
+  boxSize: setting(size, '1MiB', "One sender's mail for one recipient. The oldest makes room."),
+  boxMessageSize: setting(messageSize, '256KiB', 'The largest message that a box takes.'),
+  boxesPerRecipient: setting(integer(1, 10_000), '1000', 'How many senders may have mail for one recipient.'),
+  boxTtl: setting(duration, '7d', 'The longest that a box keeps a message.'),
 };

@@ -1,0 +1,37 @@
+import { type BeforeApplicationShutdown, Inject, Module, type OnApplicationBootstrap } from '@nestjs/common';
+import { ClusterSecret } from '@waystation/crypto';
+import { Engine } from '@waystation/engine';
+import { Log, MeteredMailboxes, Metrics, SETTINGS, type Settings } from '@waystation/service';
+import { BOX_CACHE, Registry } from '@waystation/telehash-cluster';
+import { BoxCache } from './box-cache.js';
+import { BoxStore } from './box-store.js';
+
+@Module({})
+export class BoxCacheModule implements OnApplicationBootstrap, BeforeApplicationShutdown {
+  readonly #cache: BoxCache;
+
+  constructor(
+    @Inject(SETTINGS) settings: Settings,
+    private readonly engine: Engine,
+    mailboxes: MeteredMailboxes,
+    secret: ClusterSecret,
+    metrics: Metrics,
+    log: Log,
+  ) {
+    const store = new BoxStore(engine.mailboxes, mailboxes, secret, {
+      boxBytes: settings.boxSize,
+      boxesPerRecipient: settings.boxesPerRecipient,
+      maxTtlMs: settings.boxTtl,
+    });
+    this.#cache = new BoxCache({ engine, store, registry: new Registry(engine.keys, secret), metrics, log });
+  }
+
+  async onApplicationBootstrap(): Promise<void> {
+    await this.engine.roster.join(BOX_CACHE.role);
+  }
+
+  async beforeApplicationShutdown(): Promise<void> {
+    await this.engine.roster.leave(BOX_CACHE.role);
+    await this.#cache.finished();
+  }
+}

@@ -1,0 +1,1 @@
+export { BoxCacheModule } from './box-cache.module.js';

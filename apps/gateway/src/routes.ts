@@ -1,0 +1,162 @@
+// Where channel packets go. A token names an endpoint, and the endpoint's presence gives its address, so
+// bridges follow an endpoint that moves. Both are cached, and checked again in the background while in use.
+import type { Name } from '@waystation/crypto';
+import type { ReplicaId } from '@waystation/engine';
+import { type Token, tokenOf } from '@waystation/telehash';
+import type { Address, Registry, Route } from '@waystation/telehash-cluster';
+import { LRUCache } from 'lru-cache';
+import type { Drops } from './drops.js';
+
+const MAX_CACHED = 200_000;
+const RECHECK_MS = 3000;
+/** How long a token or an endpoint is believed to be unknown. */
+const UNKNOWN_MS = 1000;
+/** A store that comes back empty is refilled by the routers within this time. */
+const LOST_PRESENCE_GRACE_MS = 30_000;
+const LOOKUPS_PER_SECOND = 5000;
+const MAX_UNKNOWN = 2 * LOOKUPS_PER_SECOND;
+/** A stock peer's first burst has to fit. */
+const MAX_HELD_PER_TOKEN = 256;
+const MAX_HELD = 8192;
+
+interface Bridge {
+  readonly endpoint: Name;
+  expiresAtMs: number;
+  checkAtMs: number;
+}
+
+interface Location {
+  address: Address | undefined;
+  router: ReplicaId | undefined;
+  foundAtMs: number;
+  checkAtMs: number;
+}
+
+export interface Exits {
+  toRouter(router: ReplicaId, packet: Buffer, from: Address): void;
+  toClient(to: Address, packet: Buffer): void;
+  renewRoute(router: ReplicaId, endpoint: Name, token: Token): void;
+}
+
+export class Routes {
+  readonly #targets = new LRUCache<Token, ReplicaId | Bridge>({ max: MAX_CACHED });
+  readonly #locations = new LRUCache<Name, Location>({ max: MAX_CACHED });
+  /** Apart from the rest, so that junk cannot push out what is in use. */
+  readonly #unknownUntilMs = new LRUCache<Token, number>({ max: MAX_UNKNOWN });
+  readonly #held = new Map<Token, [packet: Buffer, from: Address][]>();
+  #heldCount = 0;
+  #budget = { second: 0, left: 0 };
+
+  constructor(
+    private readonly registry: Registry,
+    private readonly exits: Exits,
+    private readonly drops: Drops,
+    private readonly routeTtlMs: number,
+  ) {}
+
+  /** Never waits for the store once the route is cached. */
+  forward(packet: Buffer, from: Address, nowMs: number): void {
+    const token = tokenOf(packet);
+    const target = this.#targets.get(token);
+    if (typeof target === 'string') return this.exits.toRouter(target, packet, from);
+    const location = target && this.#locations.get(target.endpoint);
+    if (!location) return this.#hold(token, packet, from, nowMs);
+
+    if (nowMs >= target.checkAtMs) void this.#recheckBridge(token, target, location, nowMs);
+    if (nowMs >= location.checkAtMs) void this.#recheckLocation(target.endpoint, location, nowMs);
+    if (location.address) this.exits.toClient(location.address, packet);
+    else this.drops.count('endpoint_absent');
+  }
+
+  /** A router's own token is never bridged, whoever has claimed it. */
+  expect(token: Token, router: ReplicaId): void {
+    this.#targets.set(token, router);
+  }
+
+  moved(endpoint: Name, nowMs: number): void {
+    const location = this.#locations.peek(endpoint);
+    if (location) void this.#recheckLocation(endpoint, location, nowMs);
+  }
+
+  #hold(token: Token, packet: Buffer, from: Address, nowMs: number): void {
+    if (nowMs < (this.#unknownUntilMs.peek(token) ?? 0)) return this.drops.count('unknown_token');
+    const held = this.#held.get(token);
+    if (this.#heldCount >= MAX_HELD || held?.length === MAX_HELD_PER_TOKEN)
+      return this.drops.count('lookup_backlog');
+    if (!held && !this.#spendLookup(nowMs)) return this.drops.count('lookup_budget');
+    this.#heldCount++;
+    if (held) return void held.push([packet, from]);
+    this.#held.set(token, [[packet, from]]);
+    void this.#lookUp(token, nowMs);
+  }
+
+  #spendLookup(nowMs: number): boolean {
+    const second = Math.floor(nowMs / 1000);
+    if (second !== this.#budget.second) this.#budget = { second, left: LOOKUPS_PER_SECOND };
+    return this.#budget.left-- > 0;
+  }
+
+  async #lookUp(token: Token, nowMs: number): Promise<void> {
+    let failure: 'unknown_token' | 'store_unavailable' | undefined;
+    try {
+      const route = await this.registry.routes.get(token);
+      if (route) await this.#learn(token, route, nowMs);
+      else failure = 'unknown_token';
+    } catch {
+      failure = 'store_unavailable';
+    }
+    if (failure) this.#unknownUntilMs.set(token, nowMs + UNKNOWN_MS);
+
+    const held = this.#held.get(token) ?? [];
+    this.#held.delete(token);
+    this.#heldCount -= held.length;
+    for (const [packet, from] of held) {
+      if (failure) this.drops.count(failure);
+      else this.forward(packet, from, nowMs);
+    }
+  }
+
+  async #learn(token: Token, { endpoint, router, expiresAtMs }: Route, nowMs: number): Promise<void> {
+    if (router) return this.expect(token, router);
+    if (!this.#locations.get(endpoint)) {
+      const location = { address: undefined, router: undefined, foundAtMs: 0, checkAtMs: 0 };
+      await this.#locate(endpoint, location, nowMs);
+      this.#locations.set(endpoint, location);
+    }
+    if (typeof this.#targets.peek(token) === 'string') return;
+    this.#targets.set(token, { endpoint, expiresAtMs, checkAtMs: nowMs + RECHECK_MS });
+  }
+
+  async #locate(endpoint: Name, location: Location, nowMs: number): Promise<void> {
+    const presence = await this.registry.presences.get(endpoint);
+    if (presence) location.foundAtMs = nowMs;
+    if (presence || nowMs - location.foundAtMs >= LOST_PRESENCE_GRACE_MS) {
+      location.address = presence?.address;
+      location.router = presence?.router;
+    }
+    location.checkAtMs = nowMs + (presence ? RECHECK_MS : UNKNOWN_MS);
+  }
+
+  async #recheckLocation(endpoint: Name, location: Location, nowMs: number): Promise<void> {
+    location.checkAtMs = nowMs + RECHECK_MS;
+    // While the store is away, what is cached stays in use.
+    await this.#locate(endpoint, location, nowMs).catch(() => undefined);
+  }
+
+  async #recheckBridge(token: Token, bridge: Bridge, { router }: Location, nowMs: number): Promise<void> {
+    bridge.checkAtMs = nowMs + RECHECK_MS;
+    let route: Route | undefined;
+    try {
+      route = await this.registry.routes.get(token);
+    } catch {
+      return;
+    }
+    if (this.#targets.peek(token) !== bridge) return;
+    bridge.expiresAtMs = route?.expiresAtMs ?? bridge.expiresAtMs;
+    const leftMs = bridge.expiresAtMs - nowMs;
+    if (leftMs <= 0 || (route && (route.router || route.endpoint !== bridge.endpoint)))
+      this.#targets.delete(token);
+    else if (router && (!route || leftMs < this.routeTtlMs / 2))
+      this.exits.renewRoute(router, bridge.endpoint, token);
+  }
+}

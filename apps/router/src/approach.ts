@@ -1,0 +1,77 @@
+import { randomInt } from 'node:crypto';
+import type { Channels } from '@waystation/telehash';
+import { type Address, wireBytes } from '@waystation/telehash-cluster';
+
+/** An address that may be forged gets at most this many bytes for each that it sent. */
+const AMPLIFICATION_LIMIT = 3;
+/** A probe's channel id is one of this many. One wrong answer spends the probe. */
+const PROBE_IDS = 2 ** 16;
+const FIRST_RETRY_MS = 1000;
+
+/**
+ * An address that an endpoint's packets have come from, until it proves that it can receive there. It does
+ * so by using keys that were sent nowhere else, or by answering a `path` channel whose id it could not guess.
+ */
+export class Approach {
+  /** Our handshake has gone to this address and no other, so any channel packet from it is proof. */
+  soleWitness = false;
+  #creditBytes = 0;
+  #outOfCredit = false;
+  #probeDueMs = Infinity;
+  #retryMs = FIRST_RETRY_MS;
+  #probe: { readonly id: number; readonly lowestId: number } | undefined;
+
+  constructor(
+    public address: Address,
+    readonly sinceMs: number,
+  ) {}
+
+  earn(packet: Buffer, from: Address): void {
+    this.address = from;
+    this.#outOfCredit = false;
+    this.#creditBytes += AMPLIFICATION_LIMIT * wireBytes(packet, from);
+  }
+
+  /** False if the packet may not be sent. A connection has shown that it receives. */
+  spend(packet: Buffer): boolean {
+    const cost = this.address.transport === 'udp' ? wireBytes(packet, this.address) : 0;
+    if (cost > this.#creditBytes) return false;
+    this.#creditBytes -= cost;
+    return true;
+  }
+
+  /** Starts probing at this time, unless it has started already. */
+  probeFrom(dueMs: number): void {
+    if (this.#probeDueMs === Infinity) this.#probeDueMs = dueMs;
+  }
+
+  /** Has `send` open a channel with the given id, if a probe is due. It gives false for want of credit. */
+  probe(channels: Channels, nowMs: number, send: (id: number) => boolean): void {
+    if (nowMs < this.#probeDueMs || this.#outOfCredit) return;
+    const lowestId = channels.takeId();
+    const id = channels.takeId(randomInt(PROBE_IDS));
+    // Otherwise the next channel, which goes to the old address, would give the id away.
+    channels.takeId(randomInt(PROBE_IDS));
+    this.#outOfCredit = !send(id);
+    if (this.#outOfCredit) return;
+    this.#probe = { id, lowestId };
+    this.#probeDueMs = nowMs + this.#retryMs;
+    this.#retryMs *= 2;
+  }
+
+  /** Judges an authentic channel packet from this address. */
+  isProvedBy(channelId: unknown, channels: Channels): boolean {
+    if (this.soleWitness) return true;
+    const probe = this.#probe;
+    if (
+      !probe ||
+      typeof channelId !== 'number' ||
+      !channels.isOwnId(channelId) ||
+      channelId < probe.lowestId
+    ) {
+      return false;
+    }
+    this.#probe = undefined;
+    return channelId === probe.id;
+  }
+}

@@ -1,0 +1,99 @@
+// The router's part in boxes: it is the far end of their channels, and box-cache decides the rest.
+import {
+  BOX_IDS_PER_PACKET,
+  BOX_ID_BYTES,
+  type Packet,
+  boxIdOf,
+  encodePacket,
+  isHashname,
+  parseId,
+  split,
+} from '@waystation/telehash';
+import type { Frame, ROUTER } from '@waystation/telehash-cluster';
+import type { Link } from '../link.js';
+import type { RouterParts } from '../parts.js';
+import type { Box, BoxChannel, BoxDesk } from './box-channel.js';
+import { Inbox } from './inbox.js';
+import { Outbox } from './outbox.js';
+import { BoxRequests } from './requests.js';
+
+const MAX_CHANNELS_PER_LINK = 16;
+const MAX_CHANNELS = 4096;
+const MAX_MAIL_IN_MEMORY_BYTES = 256 * 1024 * 1024;
+const CHANNEL_IDLE_MS = 60_000;
+const LIST_RETRY_MS = 5000;
+
+export class Boxes {
+  readonly requests: BoxRequests;
+  readonly #desk: BoxDesk;
+  #channels = 0;
+
+  constructor(private readonly parts: RouterParts) {
+    const { drops, limits } = parts;
+    this.requests = new BoxRequests(parts);
+    this.#desk = {
+      requests: this.requests,
+      drops,
+      maxMessageBytes: limits.maxMessageBytes,
+      freeBytes: MAX_MAIL_IN_MEMORY_BYTES,
+    };
+  }
+
+  /** Takes the open of an `outbox` or `inbox`. No refusal depends on the box or on its recipient. */
+  accept(link: Link, open: Packet): void {
+    const { drops } = this.parts;
+    const box = boxOf(link, open);
+    if (!box || open.json.seq !== 1) {
+      drops.count('bad_box_request');
+      return link.channels.refuse(open, 'invalid');
+    }
+    if (link.channels.size >= MAX_CHANNELS_PER_LINK || this.#channels >= MAX_CHANNELS) {
+      drops.count('channel_limit');
+      return link.channels.refuse(open, 'busy');
+    }
+    this.#channels++;
+    const channel = link.channels.acceptReliable(open, {
+      packet: (packet) => work.packet(packet),
+      closed: () => {
+        this.#channels--;
+        work.closed();
+      },
+    });
+    const work: BoxChannel = new (open.json.type === 'outbox' ? Outbox : Inbox)(
+      channel,
+      link,
+      box,
+      this.#desk,
+    );
+    channel.idleLimitMs = CHANNEL_IDLE_MS;
+    channel.receive(open);
+  }
+
+  /** Asks box-cache which boxes hold mail for this link. `listAtMs` says when to ask again. */
+  list(link: Link, nowMs: number): void {
+    const { boxCaches } = this.parts;
+    const boxCache = boxCaches.pick(link.hashname);
+    link.listAtMs = boxCache ? nowMs + LIST_RETRY_MS : nowMs;
+    if (boxCache) boxCaches.send(boxCache, 'list', { recipient: link.hashname });
+  }
+
+  announce({ endpoint, boxIds, answersList }: Frame<typeof ROUTER, 'announce'>): void {
+    const link = this.parts.links.liveTo(endpoint);
+    if (!link) return;
+    if (answersList) link.listAtMs = Infinity;
+    if (boxIds.length === 0) return;
+    const c = link.channels.takeId();
+    const batches = split(boxIds, BOX_IDS_PER_PACKET * BOX_ID_BYTES);
+    batches.forEach((batch, i) => {
+      const json = { c, type: i === 0 ? 'boxes' : undefined, end: i === batches.length - 1 || undefined };
+      link.transmit(encodePacket(json, batch));
+    });
+  }
+}
+
+/** The link's own hashname is always one side of the box, so nobody reaches a box of others. */
+function boxOf({ hashname }: Link, { json: { type, to, box } }: Packet): Box | undefined {
+  if (type === 'outbox') return isHashname(to) ? { recipient: to, boxId: boxIdOf(hashname, to) } : undefined;
+  const boxId = parseId(box);
+  return boxId && { recipient: hashname, boxId };
+}

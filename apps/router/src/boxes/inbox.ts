@@ -1,0 +1,41 @@
+import { MAX_BODY_BYTES, type Packet, detach, split } from '@waystation/telehash';
+import { BoxChannel, removalOf } from './box-channel.js';
+
+/** A recipient's channel: the box's messages, then `cap`, and `cap` again after each removal. */
+export class Inbox extends BoxChannel {
+  /** Our answers go out in the order of what they answer. */
+  #work: Promise<void> | undefined;
+
+  packet({ json, body }: Packet): void | Promise<void> {
+    // The open and the end are acknowledged at once, since a full box can take long to send.
+    let work = this.#work ?? this.#sendMessages();
+    const removal = removalOf(json, body);
+    if (removal) work = work.then(() => this.#remove(removal.messageId));
+    if (json.end === true) work = work.then(() => this.channel.send({ end: true }));
+    this.#work = work;
+    return removal && work;
+  }
+
+  async #sendMessages(): Promise<void> {
+    for (let after = 0; ;) {
+      const page = await this.desk.requests.ask(this.channel, 'read', { ...this.box, after });
+      if (!page) return;
+      if (page.messages.length === 0) return this.channel.send({ cap: page.capBytes });
+      if (!this.hold(page.messages.reduce((sum, message) => sum + message.length, 0))) return;
+      for (const message of page.messages) {
+        const bodies = split(detach(message), MAX_BODY_BYTES);
+        bodies.forEach((body, i) => this.channel.send(i === bodies.length - 1 ? { done: true } : {}, body));
+      }
+      await this.channel.flushed();
+      this.hold(0);
+      after = page.cursor;
+    }
+  }
+
+  async #remove(messageId: Buffer | undefined): Promise<void> {
+    // A client that asks and never acknowledges must not make our answers pile up.
+    await this.channel.flushed();
+    const reply = await this.desk.requests.ask(this.channel, 'remove', { ...this.box, messageId });
+    if (reply) this.channel.send({ cap: reply.capBytes });
+  }
+}

@@ -1,0 +1,57 @@
+import type { Packet } from '@waystation/telehash';
+import { BoxChannel, removalOf } from './box-channel.js';
+
+const NOTHING = Buffer.alloc(0);
+
+/** A sender's channel. A `done` or a removal is acknowledged only once box-cache has dealt with it. */
+export class Outbox extends BoxChannel {
+  #buffer = NOTHING;
+  /** Goes on counting past the limit, when nothing more is kept. */
+  #length = 0;
+
+  packet(packet: Packet): void | Promise<void> {
+    const removal = removalOf(packet.json, packet.body);
+    if (!removal) return this.#take(packet);
+    if (!removal.messageId) this.#reset();
+    const removed = this.desk.requests.ask(this.channel, 'remove', { ...this.box, ...removal });
+    return removed.then(() => this.#take(packet));
+  }
+
+  #take({ json, body }: Packet): void | Promise<void> {
+    this.#append(body);
+    const endIfAsked = () => {
+      if (json.end === true) this.channel.send({ end: true });
+    };
+    return json.done === true ? this.#store(json.x).then(endIfAsked) : endIfAsked();
+  }
+
+  #append(body: Buffer): void {
+    const at = this.#length;
+    this.#length += body.length;
+    if (this.#length > this.desk.maxMessageBytes) return;
+    if (this.#length > this.#buffer.length) {
+      // One buffer that doubles, because a list of tiny bodies would weigh far more than their sum.
+      const capacity = Math.min(2 * this.#length, this.desk.maxMessageBytes);
+      if (!this.hold(capacity)) return;
+      this.#buffer = Buffer.concat([this.#buffer], capacity);
+    }
+    body.copy(this.#buffer, at);
+  }
+
+  async #store(x: unknown): Promise<void> {
+    if (this.#length > this.desk.maxMessageBytes) this.desk.drops.count('message_too_large');
+    else if (this.#length > 0) {
+      const message = this.#buffer.subarray(0, this.#length);
+      const ttlSeconds = typeof x === 'number' && x >= 0 ? x : undefined;
+      const from = { sender: this.link.hashname, senderIp: this.link.address?.ip ?? '' };
+      await this.desk.requests.ask(this.channel, 'store', { ...this.box, ...from, ttlSeconds, message });
+    }
+    this.#reset();
+  }
+
+  #reset(): void {
+    this.#buffer = NOTHING;
+    this.#length = 0;
+    this.hold(0);
+  }
+}

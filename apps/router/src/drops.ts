@@ -1,0 +1,26 @@
+import type { CounterBy } from '@waystation/service';
+
+export const DROP_REASONS = [
+  'unreadable_handshake',
+  'forged_handshake',
+  'handshake_backlog',
+  'link_limit',
+  'unknown_token',
+  'forged_packet',
+  'stray_packet',
+  'unproved_address',
+  'unknown_channel_type',
+  'channel_limit',
+  'bad_peer_request',
+  'peer_backlog',
+  'peer_absent',
+  'token_taken',
+  'bad_box_request',
+  'message_too_large',
+  'box_backlog',
+  'box_cache_away',
+  'store_unavailable',
+  'bad_frame',
+] as const;
+
+export type Drops = CounterBy<(typeof DROP_REASONS)[number]>;

@@ -1,0 +1,24 @@
+import type { ReplicaId } from '@waystation/engine';
+import type { BOX_CACHE, GATEWAY, ROUTER, Registry, Replicas } from '@waystation/telehash-cluster';
+import type { Drops } from './drops.js';
+import type { Links } from './links.js';
+
+/** What the pieces of a router share. */
+export interface RouterParts {
+  readonly replica: ReplicaId;
+  readonly gateways: Replicas<typeof GATEWAY>;
+  readonly routers: Replicas<typeof ROUTER>;
+  readonly boxCaches: Replicas<typeof BOX_CACHE>;
+  readonly registry: Registry;
+  readonly links: Links;
+  readonly drops: Drops;
+  readonly limits: RouterLimits;
+}
+
+export interface RouterLimits {
+  readonly maxLinks: number;
+  readonly linkIdleMs: number;
+  readonly routesPerLink: number;
+  readonly routeTtlMs: number;
+  readonly maxMessageBytes: number;
+}

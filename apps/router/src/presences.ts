@@ -1,0 +1,91 @@
+// Keeps each live link's records in the engine, so that gateways and other routers can find it.
+import { type Presence, sameAddress } from '@waystation/telehash-cluster';
+import type { Link } from './link.js';
+import type { RouterParts } from './parts.js';
+
+/** How long the records outlast a router that died. */
+const RECORD_TTL_MS = 20 * 60_000;
+const RETRY_MS = 1000;
+/** A keepalive raises `at` by two, or by the 30 seconds since the last one. */
+const AT_MARGIN = 512;
+
+export class Presences {
+  constructor(private readonly parts: RouterParts) {}
+
+  /** Tells the link's gateway that its handshakes belong here. */
+  pin({ address, remoteToken: token, endpoint }: Link): void {
+    if (address) this.parts.gateways.send(address.gateway, 'pin', { token, endpoint, address });
+  }
+
+  /** Resolves to whether the records were written. If not, `saveAtMs` says when to try again. */
+  async save(link: Link, { moved }: { moved: boolean }): Promise<boolean> {
+    const { address, exchange } = link;
+    link.saveAtMs = 0;
+    if (link.saving || !address) return false;
+    link.saving = true;
+    link.saveAtMs = Date.now() + RECORD_TTL_MS / 2;
+    link.atCeiling = exchange.at + AT_MARGIN;
+    try {
+      const presence = {
+        ...exchange.remote,
+        router: this.parts.replica,
+        address,
+        routerToken: exchange.token,
+        endpointToken: link.remoteToken,
+        atCeiling: link.atCeiling,
+      };
+      const [kept] = await Promise.all([this.#writePresence(link, presence, moved), this.#writeToken(link)]);
+      return kept;
+    } catch {
+      this.parts.drops.count('store_unavailable');
+      link.saveAtMs = Date.now() + RETRY_MS;
+      return false;
+    } finally {
+      link.saving = false;
+    }
+  }
+
+  /** Removes the records of a link that has ended. Any that this misses will expire. */
+  async erase({ endpoint, exchange, presenceStamp, tokenStamp }: Link): Promise<void> {
+    const { presences, routes } = this.parts.registry;
+    await Promise.allSettled([
+      presenceStamp && presences.delete(endpoint, presenceStamp),
+      tokenStamp && routes.delete(exchange.token, tokenStamp),
+    ]);
+  }
+
+  async #writePresence(link: Link, presence: Presence, moved: boolean): Promise<boolean> {
+    const { registry, links, routers, gateways } = this.parts;
+    // A new link replaces any other. One that finds its record replaced has lost its endpoint.
+    const isNew = link.presenceStamp === undefined;
+    const written = await registry.presences.write(link.endpoint, presence, {
+      ttlMs: RECORD_TTL_MS,
+      expected: link.presenceStamp,
+      mayReplace: ({ routerToken }) => !link.closed && (isNew || routerToken === presence.routerToken),
+    });
+    if (!written) {
+      links.remove(link);
+      return false;
+    }
+    link.presenceStamp = written.stamp;
+
+    const { replaced } = written;
+    if (replaced && replaced.routerToken !== presence.routerToken) {
+      routers.send(replaced.router, 'release', { token: replaced.routerToken });
+    }
+    if (moved || (replaced && !sameAddress(replaced.address, presence.address))) {
+      for (const gateway of gateways.members) gateways.send(gateway, 'moved', { endpoint: link.endpoint });
+    }
+    return true;
+  }
+
+  async #writeToken(link: Link): Promise<void> {
+    const route = {
+      endpoint: link.endpoint,
+      router: this.parts.replica,
+      expiresAtMs: Date.now() + RECORD_TTL_MS,
+    };
+    const options = { ttlMs: RECORD_TTL_MS, expected: link.tokenStamp, mayReplace: () => true };
+    link.tokenStamp = (await this.parts.registry.routes.write(link.exchange.token, route, options))?.stamp;
+  }
+}

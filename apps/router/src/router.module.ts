@@ -1,0 +1,60 @@
+import { type BeforeApplicationShutdown, Inject, Module, type OnApplicationBootstrap } from '@nestjs/common';
+import { Engine } from '@waystation/engine';
+import { Metrics, OperatorError, RelayIdentity, SETTINGS, type Settings } from '@waystation/service';
+import { Self } from '@waystation/telehash';
+import { BOX_CACHE, GATEWAY, ROUTER, Registry, Replicas } from '@waystation/telehash-cluster';
+import { DROP_REASONS } from './drops.js';
+import { Links } from './links.js';
+import { Router, SWEEP_MS, TICK_MS } from './router.js';
+
+@Module({})
+export class RouterModule implements OnApplicationBootstrap, BeforeApplicationShutdown {
+  readonly #router: Router;
+  readonly #timers: NodeJS.Timeout[] = [];
+
+  constructor(
+    @Inject(SETTINGS) settings: Settings,
+    private readonly engine: Engine,
+    { keys, secrets, secret }: RelayIdentity,
+    metrics: Metrics,
+  ) {
+    if (!secrets) {
+      throw new OperatorError(
+        'The router needs the private keys, and this identity.json has none. Check --data-dir.',
+      );
+    }
+    const links = new Links();
+    metrics.gauge('telehash_links', 'Endpoints linked to this router.', () => links.liveCount);
+    this.#router = new Router(new Self({ keys, secrets }), {
+      replica: engine.bus.self,
+      gateways: new Replicas(engine, GATEWAY),
+      routers: new Replicas(engine, ROUTER),
+      boxCaches: new Replicas(engine, BOX_CACHE),
+      registry: new Registry(engine.keys, secret),
+      links,
+      drops: metrics.drops(ROUTER.role, DROP_REASONS),
+      limits: {
+        maxLinks: settings.telehashMaxLinks,
+        linkIdleMs: settings.telehashLinkIdle,
+        routesPerLink: settings.telehashRoutesPerLink,
+        routeTtlMs: settings.telehashRouteTtl,
+        maxMessageBytes: settings.boxMessageSize,
+      },
+    });
+  }
+
+  async onApplicationBootstrap(): Promise<void> {
+    this.engine.onRecovered(() => this.#router.saveAllAgain());
+    this.#timers.push(
+      setInterval(() => this.#router.tick(Date.now()), TICK_MS),
+      setInterval(() => this.#router.sweep(Date.now()), SWEEP_MS),
+    );
+    await this.engine.roster.join(ROUTER.role);
+  }
+
+  /** The links' records stay, so that their bridges go on working. */
+  async beforeApplicationShutdown(): Promise<void> {
+    await this.engine.roster.leave(ROUTER.role);
+    for (const timer of this.#timers) clearInterval(timer);
+  }
+}

@@ -1,0 +1,207 @@
+import {
+  HANDSHAKE_TIMEOUT_MS,
+  type Json,
+  type Packet,
+  type Self,
+  encodePacket,
+  isMessage,
+  senderTokenOf,
+  socketPath,
+  tokenOf,
+} from '@waystation/telehash';
+import type { Address } from '@waystation/telehash-cluster';
+import type { Approach } from './approach.js';
+import { Boxes } from './boxes/boxes.js';
+import { Handshakes } from './handshakes.js';
+import { Introductions } from './introductions.js';
+import type { Link } from './link.js';
+import type { RouterParts } from './parts.js';
+import { Presences } from './presences.js';
+
+export const TICK_MS = 100;
+export const SWEEP_MS = 1000;
+
+/** Paces the catching up after the store or box-cache has been away. */
+const REQUESTS_PER_SWEEP = 5000;
+const MAX_HELD_PACKETS = 8;
+const PATH_REQUEST = { type: 'path', paths: [] };
+
+/** The relay's telehash endpoint. Its owner calls `tick` and `sweep`, which are its only timers. */
+export class Router {
+  readonly #handshakes: Handshakes;
+  readonly #presences: Presences;
+  readonly #introductions: Introductions;
+  readonly #boxes: Boxes;
+  /** The links that have an open channel or an approach. */
+  readonly #busy = new Set<Link>();
+
+  constructor(
+    self: Self,
+    private readonly parts: RouterParts,
+  ) {
+    const { routers, links, drops } = parts;
+    this.#handshakes = new Handshakes(self, parts, (link) => this.#busy.add(link));
+    this.#presences = new Presences(parts);
+    this.#introductions = new Introductions(parts);
+    this.#boxes = new Boxes(parts);
+    routers.handle(
+      {
+        packet: ({ from, packet }) => {
+          if (isMessage(packet)) this.#handshakes.receive(packet, from, false);
+          else this.#receiveChannelPacket(packet, from);
+        },
+        handover: ({ from, packet }) => {
+          const link = links.withRemoteToken(senderTokenOf(packet));
+          if (link) this.#presences.pin(link);
+          this.#handshakes.receive(packet, from, true);
+        },
+        release: ({ token }) => {
+          const link = links.withToken(token);
+          if (link) this.#end(link);
+        },
+        renewRoute: ({ endpoint, token }) => {
+          const link = links.liveTo(endpoint);
+          if (link) void this.#introductions.renewRoute(link, token);
+        },
+        connect: (frame) => this.#introductions.connect(frame),
+        announce: (frame) => this.#boxes.announce(frame),
+        boxReply: (frame) => this.#boxes.requests.settle(frame),
+      },
+      () => drops.count('bad_frame'),
+    );
+  }
+
+  /** Resends, probes and timeouts, for the few links that have any. */
+  tick(nowMs: number): void {
+    this.#boxes.requests.tick(nowMs);
+    for (const link of this.#busy) {
+      link.channels.tick(nowMs);
+      const approaches = link.approaches?.filter(({ sinceMs }) => nowMs - sinceMs < HANDSHAKE_TIMEOUT_MS);
+      link.approaches = approaches?.length && !link.closed ? approaches : undefined;
+      for (const approach of link.approaches ?? []) this.#probe(link, approach, nowMs);
+      if (!link.approaches && link.channels.size === 0) this.#busy.delete(link);
+    }
+  }
+
+  /** Expires links, and renews the records of the rest. */
+  sweep(nowMs: number): void {
+    const { links, limits } = this.parts;
+    this.#introductions.sweep(nowMs);
+    let [saves, lists] = [0, 0];
+    for (const link of links.all()) {
+      const silentMs = nowMs - link.heardAtMs;
+      if (silentMs >= (link.address ? limits.linkIdleMs : HANDSHAKE_TIMEOUT_MS) || link.channels.exhausted) {
+        this.#end(link);
+        continue;
+      }
+      // An endpoint that is busy on a bridge, or has no keepalive, is silent here but still answers.
+      if (
+        link.address &&
+        silentMs >= limits.linkIdleMs / 2 &&
+        nowMs - link.pingedAtMs >= limits.linkIdleMs / 6
+      ) {
+        link.pingedAtMs = nowMs;
+        link.channels.notify(PATH_REQUEST);
+      }
+      if (nowMs >= link.saveAtMs && saves++ < REQUESTS_PER_SWEEP) void this.#save(link, false);
+      if (nowMs >= link.listAtMs && lists++ < REQUESTS_PER_SWEEP) this.#boxes.list(link, nowMs);
+    }
+  }
+
+  /** The store may have come back empty. */
+  saveAllAgain(): void {
+    for (const link of this.parts.links.all()) {
+      if (link.address) link.saveAtMs = 0;
+      link.routes = undefined;
+    }
+  }
+
+  #receiveChannelPacket(wire: Buffer, from: Address): void {
+    const { links, drops } = this.parts;
+    const link = links.withToken(tokenOf(wire));
+    if (!link) return drops.count('unknown_token');
+    const packet = link.exchange.decrypt(wire);
+    if (!packet) return drops.count('forged_packet');
+
+    const nowMs = Date.now();
+    const approach = link.heardFrom(from, wire, nowMs);
+    if (!approach) return this.#dispatch(link, packet);
+    if (approach.isProvedBy(packet.json.c, link.channels)) return this.#settleAt(link, from, packet);
+
+    this.#busy.add(link);
+    approach.probeFrom(nowMs);
+    this.#probe(link, approach, nowMs);
+    if (link.address) return this.#dispatch(link, packet, approach);
+    link.held ??= [];
+    if (link.held.length < MAX_HELD_PACKETS) link.held.push(packet);
+    else drops.count('unproved_address');
+  }
+
+  #probe(link: Link, approach: Approach, nowMs: number): void {
+    approach.probe(link.channels, nowMs, (c) => this.#sendTo(link, approach, { c, ...PATH_REQUEST }));
+  }
+
+  /** Without an approach, sends to the link's own address. */
+  #sendTo(link: Link, approach: Approach | undefined, json: Json): boolean {
+    const sent = link.send(link.exchange.encrypt(encodePacket(json)), approach);
+    if (!sent) this.parts.drops.count('unproved_address');
+    return sent;
+  }
+
+  /** The endpoint has proved this address with `proof`. */
+  #settleAt(link: Link, address: Address, proof: Packet): void {
+    const { links, limits, drops } = this.parts;
+    const moved = link.address !== undefined;
+    if (!moved && links.liveCount >= limits.maxLinks && !links.liveTo(link.endpoint)) {
+      links.remove(link);
+      return drops.count('link_limit');
+    }
+    const packets = [...(link.held ?? []), proof];
+    link.address = address;
+    link.heardAtMs = Date.now();
+    link.approaches = link.held = undefined;
+    if (!moved) links.promote(link);
+    this.#presences.pin(link);
+    void this.#save(link, moved);
+    this.#introductions.linked(link);
+    for (const packet of packets) this.#dispatch(link, packet);
+  }
+
+  async #save(link: Link, moved: boolean): Promise<void> {
+    const arrived = moved || link.presenceStamp === undefined;
+    // In this order, mail that comes meanwhile is either listed, or finds the presence and is announced.
+    if ((await this.#presences.save(link, { moved })) && arrived) this.#boxes.list(link, Date.now());
+  }
+
+  /** `approach` is given for a packet that did not come from the link's address. */
+  #dispatch(link: Link, packet: Packet, approach?: Approach): void {
+    const { drops } = this.parts;
+    const { c, type } = packet.json;
+    const arrival = link.channels.receive(packet);
+    // Answers to our probes and notices are expected, though we keep no channel for them.
+    if (arrival === 'stray' && !link.channels.isOwnId(Number(c))) drops.count('stray_packet');
+    if (arrival !== 'open') return;
+
+    if (type === 'path') this.#answerPath(link, c, approach);
+    else if (type === 'peer') void this.#introductions.peer(link, packet);
+    else if (type === 'outbox' || type === 'inbox') {
+      this.#busy.add(link);
+      this.#boxes.accept(link, packet);
+    } else {
+      drops.count('unknown_channel_type');
+      link.channels.refuse(packet, 'unknown type');
+    }
+  }
+
+  /** Answers only where the request came from. The paths that it offers are never dialled. */
+  #answerPath(link: Link, c: unknown, approach: Approach | undefined): void {
+    const seen = approach?.address ?? link.address;
+    const path = seen && socketPath(seen.transport, seen.ip, seen.port);
+    this.#sendTo(link, approach, { c, path });
+  }
+
+  #end(link: Link): void {
+    this.parts.links.remove(link);
+    void this.#presences.erase(link);
+  }
+}

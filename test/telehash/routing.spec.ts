@@ -1,0 +1,220 @@
+import { randomBytes } from 'node:crypto';
+import { once } from 'node:events';
+import { connect } from 'node:net';
+import {
+  cloak,
+  decloakInPlace,
+  encodePacket,
+  generateIdentity,
+  senderTokenOf,
+  toChunks,
+  tokenBytes,
+} from '@waystation/telehash';
+import { onCleanup, temporaryFolder } from '../support/cleanup';
+import { TestRedis } from '../support/redis';
+import { TestRelay, startReplicas } from '../support/relay';
+import { eventually } from '../support/wait';
+import { BareEndpoint, Tap, expectDrop, pathOf, untilConnected } from './support';
+
+const bytesOf = (packets) => Buffer.concat(packets).length;
+/** The relay cannot open what two endpoints say to each other, so any bytes will do. */
+const someHandshake = () => Buffer.concat([Buffer.of(0, 1, 0x3a), randomBytes(120)]);
+const packetFor = (handshake) =>
+  encodePacket({}, Buffer.concat([tokenBytes(senderTokenOf(handshake)), randomBytes(60)]));
+
+/** Has `owner` introduce itself to `other`, which bridges the token of the handshake that it gives. */
+async function introduce(owner, other) {
+  const handshake = someHandshake();
+  owner.peer(other.hashname, handshake);
+  await eventually(() => expect(other.connects).toContainEqual({ peer: owner.hashname, body: handshake }));
+  return handshake;
+}
+
+async function expectBridged(from, handshake, to) {
+  const packet = packetFor(handshake);
+  await eventually(() => {
+    if (!to.tap.got(packet)) from.tap.send(cloak(packet));
+    return to.tap.got(packet);
+  });
+}
+
+async function dialTcp(router) {
+  const { ip, port } = pathOf(router, 'tcp4');
+  const socket = connect(port, ip).on('error', () => {});
+  onCleanup(() => socket.destroy());
+  await once(socket, 'connect');
+  return socket;
+}
+
+describe('one process', () => {
+  let relay, router, a, b;
+  beforeAll(async () => {
+    relay = await TestRelay.start();
+    router = relay.document.telehash;
+  });
+  beforeEach(async () => {
+    [a, b] = [await BareEndpoint.link(router), await BareEndpoint.link(router)];
+  });
+
+  it('sends an unproved address at most three times what it sent, and holds a connect until the proof', async () => {
+    const newcomer = new BareEndpoint(router, generateIdentity(['1a']));
+    newcomer.answersPaths = false;
+    await newcomer.useNewSocket(router);
+    await expectDrop(relay, 'router', 'unproved_address', () => newcomer.link.sync());
+    a.peer(newcomer.hashname, someHandshake());
+    await a.roundTrip();
+    expect(newcomer.link.up).toBe(true);
+    expect(bytesOf(newcomer.tap.received)).toBeLessThanOrEqual(3 * bytesOf(newcomer.tap.sent));
+    expect(newcomer.connects).toEqual([]);
+    await newcomer.roundTrip();
+    await eventually(() => expect(newcomer.connects).toHaveLength(1));
+  });
+
+  it('proves the address of an endpoint that opens no channel by asking it', async () => {
+    const quiet = new BareEndpoint(router);
+    await quiet.useNewSocket(router);
+    quiet.link.sync();
+    await introduce(a, quiet);
+  });
+
+  it('answers a plain handshake plainly', async () => {
+    const tap = await Tap.open(router);
+    const { exchange } = new BareEndpoint(router);
+    exchange.advance();
+    tap.send(exchange.handshake());
+    await eventually(() => expect(tap.received[0].subarray(0, 3)).toEqual(Buffer.of(0, 1, 0x3a)));
+  });
+
+  it('moves nothing for packets replayed from another address, of this exchange or an earlier one', async () => {
+    const identity = generateIdentity(['3a']);
+    const earlier = await BareEndpoint.link(router, identity);
+    const current = await BareEndpoint.link(router, identity);
+    const handshake = await introduce(current, a);
+    const replayer = await Tap.open(router);
+    for (const wire of [...earlier.tap.sent, ...current.tap.sent]) replayer.send(wire);
+    await eventually(() => replayer.received.length >= 2);
+
+    await introduce(b, current);
+    await expectBridged(a, handshake, current);
+    expect(bytesOf(replayer.received)).toBeLessThanOrEqual(3 * bytesOf(replayer.sent));
+  });
+
+  it('moves a link and its bridges to a new address only once that answers', async () => {
+    const handshake = await introduce(a, b);
+    const oldTap = a.tap;
+    a.answersPaths = false;
+    await a.useNewSocket(router);
+    await a.roundTrip();
+    await expectBridged(b, handshake, { tap: oldTap });
+    a.answersPaths = true;
+    await a.roundTrip();
+    await expectBridged(b, handshake, a);
+  });
+
+  it("lets no link take over another's token, or the router's own", async () => {
+    const handshake = await introduce(a, b);
+    const [routersHandshake] = a.tap.received.map((wire) => decloakInPlace(Buffer.from(wire)));
+    for (const taken of [handshake, routersHandshake]) {
+      await expectDrop(relay, 'router', 'token_taken', () => b.peer(a.hashname, taken));
+    }
+    await expectBridged(b, handshake, a);
+    await a.roundTrip();
+  });
+
+  it.each([
+    ['gateway', 'too_large', () => Buffer.alloc(3000)],
+    ['gateway', 'bad_cloak', () => Buffer.of(1, 2, 3)],
+    ['gateway', 'bad_cloak', () => Buffer.alloc(0)],
+    ['gateway', 'malformed', () => encodePacket({ type: 'link' })],
+    ['gateway', 'unknown_token', () => packetFor(someHandshake())],
+    ['router', 'unreadable_handshake', someHandshake],
+  ])('gives junk silence and the %s counter %s', async (role, reason, junk) => {
+    const tap = await Tap.open(router);
+    await expectDrop(relay, role, reason, () => tap.send(junk()));
+    await a.roundTrip();
+    expect(tap.received).toEqual([]);
+  });
+
+  it('acknowledges chunks on TCP, and hangs up on a packet that is too long', async () => {
+    const socket = await dialTcp(router);
+    socket.write(toChunks(packetFor(someHandshake())));
+    expect(await once(socket, 'data')).toEqual([Buffer.of(0)]);
+    socket.write(toChunks(Buffer.alloc(3000)));
+    await new Promise((resolve) => socket.on('close', resolve));
+  });
+
+  it('serves the well-known document on its HTTP port, and nothing else', async () => {
+    const [, url] = await relay.child.waitFor(/telehash-http +(http:\S+)/);
+    expect((await (await fetch(`${url}/.well-known/waystation.json`)).json()).telehash).toEqual(router);
+    expect((await fetch(url)).status).toBe(404);
+  });
+});
+
+describe('limits', () => {
+  it('cap links, connections and the routes of a link', async () => {
+    const relay = await TestRelay.start({
+      telehashMaxLinks: 2,
+      telehashMaxConnections: 1,
+      telehashRoutesPerLink: 1,
+    });
+    const router = relay.document.telehash;
+    const [a, b] = [await BareEndpoint.link(router), await BareEndpoint.link(router)];
+    const third = new BareEndpoint(router);
+    await third.useNewSocket(router);
+    await expectDrop(relay, 'router', 'link_limit', () => third.link.sync());
+
+    await dialTcp(router);
+    await expectDrop(relay, 'gateway', 'connection_limit', () => dialTcp(router));
+
+    const [older, newer] = [await introduce(a, b), await introduce(a, b)];
+    await expectDrop(relay, 'gateway', 'unknown_token', () => b.tap.send(packetFor(older)));
+    await expectBridged(b, newer, a);
+  });
+
+  it('expire an unused route and a link that no longer answers, but not one that does', async () => {
+    const relay = await TestRelay.start({ telehashLinkIdle: '2500ms', telehashRouteTtl: '1s' });
+    const router = relay.document.telehash;
+    const [a, b] = [await BareEndpoint.link(router), await BareEndpoint.link(router)];
+    const handshake = await introduce(a, b);
+    b.answersPaths = false;
+    await b.roundTrip();
+    await eventually(async () => (await relay.metric('telehash_links')) === 1);
+    await a.roundTrip();
+    await expectDrop(relay, 'gateway', 'unknown_token', () => b.tap.send(packetFor(handshake)));
+  });
+});
+
+test('links and bridges span replicas, outlast a new router, and follow an endpoint to another gateway', async () => {
+  const [redis, dataDir] = [await TestRedis.start(), temporaryFolder()];
+  const [first, second] = await startReplicas(
+    redis.url,
+    [{ roles: 'gateway,router' }, { roles: 'gateway' }],
+    { dataDir },
+  );
+  await untilConnected([first, second]);
+  const [near, far] = [first.document.telehash, second.document.telehash];
+  const old = await Promise.all(Array.from({ length: 16 }, () => BareEndpoint.link(near)));
+  const [added] = await startReplicas(redis.url, [{ roles: 'router' }], { dataDir });
+  const newcomer = await eventually(async () => {
+    const endpoint = await BareEndpoint.link(far);
+    return (await added.metric('telehash_links')) > 0 && endpoint;
+  });
+
+  const [mover] = old;
+  const handshake = await introduce(mover, newcomer);
+  await expectBridged(newcomer, handshake, mover);
+  await expectBridged(mover, await introduce(newcomer, mover), newcomer);
+
+  // The second gateway has never seen these exchanges, and sends about half of them to the new router.
+  const tokens = old.map(({ exchange }) => exchange.remoteToken);
+  for (const endpoint of old) {
+    await endpoint.useNewSocket(far);
+    endpoint.link.sync();
+  }
+  await eventually(() => old.every(({ exchange }) => exchange.inSync));
+  expect(old.map(({ exchange }) => exchange.remoteToken)).toEqual(tokens);
+  await expectBridged(newcomer, handshake, mover);
+
+  await first.child.stop('SIGKILL');
+  await expectBridged(newcomer, handshake, mover);
+});
