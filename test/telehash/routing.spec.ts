@@ -135,6 +135,16 @@ describe('one process', () => {
     expect(tap.received).toEqual([]);
   });
 
+  it.each([
+    ['stray_packet', { c: { valueOf: 1, toString: 1 } }],
+    ['bad_peer_request', { type: 'peer', peer: ['x'] }],
+    ['unknown_channel_type', { type: 'sock' }],
+    ['bad_box_request', { type: 'inbox', seq: 1, box: 7 }],
+  ])('counts %s from a linked endpoint, and keeps its link', async (reason, json) => {
+    await expectDrop(relay, 'router', reason, () => a.link.channels.notify(json));
+    await a.roundTrip();
+  });
+
   it('acknowledges chunks on TCP, and hangs up on a packet that is too long', async () => {
     const socket = await dialTcp(router);
     socket.write(toChunks(packetFor(someHandshake())));

@@ -179,7 +179,7 @@ export class Router {
     const { c, type } = packet.json;
     const arrival = link.channels.receive(packet);
     // Answers to our probes and notices are expected, though we keep no channel for them.
-    if (arrival === 'stray' && !link.channels.isOwnId(Number(c))) drops.count('stray_packet');
+    if (arrival === 'stray' && !link.channels.isOwnId(c)) drops.count('stray_packet');
     if (arrival !== 'open') return;
 
     if (type === 'path') this.#answerPath(link, c, approach);

@@ -86,11 +86,12 @@ export class Link implements Carrier {
   }
 
   #receiveHandshake(message: Buffer): void {
-    const wasInSync = this.exchange.inSync;
+    const atBefore = this.exchange.at;
     const outcome = this.exchange.receiveHandshake(message, this.nowMs());
     if (!outcome) return;
     if (outcome.answer) this.host.send(this.exchange.handshake());
-    if (wasInSync && !this.exchange.inSync) {
+    // An answer that raises `at` starts a handshake of our own.
+    if (!outcome.fresh && this.exchange.at > atBefore) {
       this.#startedAtMs = this.nowMs();
       this.#resends = 0;
     }

@@ -37,8 +37,8 @@ export class Channels implements ChannelOwner {
     return this.#lastOwnId > MAX_ID;
   }
 
-  isOwnId(id: number): boolean {
-    return id % 2 === Number(this.odd);
+  isOwnId(id: unknown): boolean {
+    return typeof id === 'number' && id % 2 === Number(this.odd);
   }
 
   /** Takes an id for a channel that keeps no state, passing over `skip` ids first. */
