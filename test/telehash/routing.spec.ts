@@ -1,42 +1,21 @@
-import { randomBytes } from 'node:crypto';
 import { once } from 'node:events';
 import { connect } from 'node:net';
-import {
-  cloak,
-  decloakInPlace,
-  encodePacket,
-  generateIdentity,
-  senderTokenOf,
-  toChunks,
-  tokenBytes,
-} from '@waystation/telehash';
-import { onCleanup, temporaryFolder } from '../support/cleanup';
-import { TestRedis } from '../support/redis';
-import { TestRelay, startReplicas } from '../support/relay';
+import { decloakInPlace, encodePacket, generateIdentity, toChunks } from '@waystation/telehash';
+import { onCleanup } from '../support/cleanup';
+import { TestRelay } from '../support/relay';
 import { eventually } from '../support/wait';
-import { BareEndpoint, Tap, expectDrop, pathOf, untilConnected } from './support';
+import {
+  BareEndpoint,
+  Tap,
+  expectBridged,
+  expectDrop,
+  introduce,
+  packetFor,
+  pathOf,
+  someHandshake,
+} from './support';
 
 const bytesOf = (packets) => Buffer.concat(packets).length;
-/** The relay cannot open what two endpoints say to each other, so any bytes will do. */
-const someHandshake = () => Buffer.concat([Buffer.of(0, 1, 0x3a), randomBytes(120)]);
-const packetFor = (handshake) =>
-  encodePacket({}, Buffer.concat([tokenBytes(senderTokenOf(handshake)), randomBytes(60)]));
-
-/** Has `owner` introduce itself to `other`, which bridges the token of the handshake that it gives. */
-async function introduce(owner, other) {
-  const handshake = someHandshake();
-  owner.peer(other.hashname, handshake);
-  await eventually(() => expect(other.connects).toContainEqual({ peer: owner.hashname, body: handshake }));
-  return handshake;
-}
-
-async function expectBridged(from, handshake, to) {
-  const packet = packetFor(handshake);
-  await eventually(() => {
-    if (!to.tap.got(packet)) from.tap.send(cloak(packet));
-    return to.tap.got(packet);
-  });
-}
 
 async function dialTcp(router) {
   const { ip, port } = pathOf(router, 'tcp4');
@@ -192,39 +171,4 @@ describe('limits', () => {
     await a.roundTrip();
     await expectDrop(relay, 'gateway', 'unknown_token', () => b.tap.send(packetFor(handshake)));
   });
-});
-
-test('links and bridges span replicas, outlast a new router, and follow an endpoint to another gateway', async () => {
-  const [redis, dataDir] = [await TestRedis.start(), temporaryFolder()];
-  const [first, second] = await startReplicas(
-    redis.url,
-    [{ roles: 'gateway,router' }, { roles: 'gateway' }],
-    { dataDir },
-  );
-  await untilConnected([first, second]);
-  const [near, far] = [first.document.telehash, second.document.telehash];
-  const old = await Promise.all(Array.from({ length: 16 }, () => BareEndpoint.link(near)));
-  const [added] = await startReplicas(redis.url, [{ roles: 'router' }], { dataDir });
-  const newcomer = await eventually(async () => {
-    const endpoint = await BareEndpoint.link(far);
-    return (await added.metric('telehash_links')) > 0 && endpoint;
-  });
-
-  const [mover] = old;
-  const handshake = await introduce(mover, newcomer);
-  await expectBridged(newcomer, handshake, mover);
-  await expectBridged(mover, await introduce(newcomer, mover), newcomer);
-
-  // The second gateway has never seen these exchanges, and sends about half of them to the new router.
-  const tokens = old.map(({ exchange }) => exchange.remoteToken);
-  for (const endpoint of old) {
-    await endpoint.useNewSocket(far);
-    endpoint.link.sync();
-  }
-  await eventually(() => old.every(({ exchange }) => exchange.inSync));
-  expect(old.map(({ exchange }) => exchange.remoteToken)).toEqual(tokens);
-  await expectBridged(newcomer, handshake, mover);
-
-  await first.child.stop('SIGKILL');
-  await expectBridged(newcomer, handshake, mover);
 });

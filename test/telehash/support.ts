@@ -1,3 +1,4 @@
+import { randomBytes } from 'node:crypto';
 import { createSocket } from 'node:dgram';
 import { once } from 'node:events';
 import {
@@ -9,6 +10,8 @@ import {
   decodeKeys,
   encodePacket,
   generateIdentity,
+  senderTokenOf,
+  tokenBytes,
 } from '@waystation/telehash';
 import { onCleanup } from '../support/cleanup';
 import { eventually } from '../support/wait';
@@ -116,4 +119,25 @@ export class BareEndpoint {
   peer(hashname, attached) {
     this.link.channels.notify({ type: 'peer', peer: hashname }, attached);
   }
+}
+
+/** The relay cannot open what two endpoints say to each other, so any bytes will do. */
+export const someHandshake = () => Buffer.concat([Buffer.of(0, 1, 0x3a), randomBytes(120)]);
+export const packetFor = (handshake) =>
+  encodePacket({}, Buffer.concat([tokenBytes(senderTokenOf(handshake)), randomBytes(60)]));
+
+/** Has `owner` introduce itself to `other`, which bridges the token of the handshake that it gives. */
+export async function introduce(owner, other) {
+  const handshake = someHandshake();
+  owner.peer(other.hashname, handshake);
+  await eventually(() => expect(other.connects).toContainEqual({ peer: owner.hashname, body: handshake }));
+  return handshake;
+}
+
+export async function expectBridged(from, handshake, to) {
+  const packet = packetFor(handshake);
+  await eventually(() => {
+    if (!to.tap.got(packet)) from.tap.send(cloak(packet));
+    return to.tap.got(packet);
+  });
 }
