@@ -1,5 +1,5 @@
 #!/usr/bin/env node
-import { OperatorError, UsageError, printable } from '@waystation/service';
+import { OperatorError, UsageError, printable } from '@waystation/service/command-line';
 import { Command, CommanderError } from 'commander';
 import manifest from '../../../package.json' with { type: 'json' };
 import { addSettingsCommand, addUpCommand } from './up.js';

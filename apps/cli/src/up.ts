@@ -1,12 +1,11 @@
+import type { Relay } from '@waystation/service';
 import {
-  type Relay,
   type Settings,
   WELL_KNOWN_PATH,
   describeSettings,
   resolveSettings,
   settingsReference,
-  startRelay,
-} from '@waystation/service';
+} from '@waystation/service/command-line';
 import { type Command, Option } from 'commander';
 import { ROLE_MODULES } from './roles.js';
 
@@ -42,6 +41,7 @@ export function addSettingsCommand(program: Command): void {
 
 async function run(settings: Settings): Promise<void> {
   const stopAsked = stopSignal();
+  const { startRelay } = await import('@waystation/service');
   const modules = await Promise.all(settings.roles.flatMap((role) => ROLE_MODULES[role]?.() ?? []));
   const relay = await startRelay(settings, modules);
   console.log(banner(relay, settings));

@@ -11,7 +11,5 @@ export { OperatorError, UsageError } from './operator-error.js';
 export { type Rate, RateLimiter } from './rate-limiter.js';
 export { type Relay, startRelay } from './relay.js';
 export type { Role } from './settings/general.js';
-export { settingsReference } from './settings/reference.js';
-export { SETTINGS, type Settings, describeSettings, resolveSettings } from './settings/schema.js';
+export { SETTINGS, type Settings } from './settings/schema.js';
 export { TallyCache, lapseAfter } from './tally-cache.js';
-export { printable, readTextFile } from './text.js';

@@ -17,7 +17,7 @@ export const zaxSettings = {
   zaxFiles: setting(onOff, 'on', 'When off, the file commands get 405.'),
   zaxFileSize: setting(size, '1073741823', 'The largest file.'),
   zaxDifficulty: setting(difficulty, '2', 'Proof of work for a login on a quiet relay.'),
-  zaxMaxDifficulty: setting(difficulty, '14', 'Load raises the difficulty no further than this.'),
+  zaxMaxDifficulty: setting(difficulty, '13', 'Load raises the difficulty no further than this.'),
   zaxLoadPeriod: setting(duration, '15m', 'Load is counted over three of these.'),
   zaxLoadThreshold: setting(count, '1000', 'Each doubling of load above this adds a bit of difficulty.'),
   zaxBusyLoginsPerMinute: setting(

@@ -1,0 +1,6 @@
+// What a command needs before it knows that it will start a relay. Nest, which is slow to load, stays out.
+export { WELL_KNOWN_PATH } from './directory.js';
+export { OperatorError, UsageError, codeOf, messageOf } from './operator-error.js';
+export { settingsReference } from './settings/reference.js';
+export { type Settings, describeSettings, resolveSettings } from './settings/schema.js';
+export { printable, readTextFile } from './text.js';
