@@ -1,4 +1,5 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
+import type { Socket } from 'node:net';
 import { Refusal } from './refusal.js';
 
 /** Smaller bodies are bounded by the number of connections, and a crowd of slow uploads must not keep them out. */
@@ -10,6 +11,7 @@ const MAX_BUFFERED_BYTES_PER_ADDRESS = 64 * 1024 ** 2;
 export class BodyReader {
   #buffered = 0;
   readonly #bufferedBy = new Map<string, number>();
+  readonly #held = new WeakMap<Socket, Map<ServerResponse, number>>();
 
   /** Gives nothing if the client goes away first. */
   read(
@@ -26,17 +28,20 @@ export class BodyReader {
     if (request.headers.expect) response.writeContinue();
 
     return new Promise((resolve, reject) => {
-      const parts: Buffer[] = [];
+      let body: Buffer | undefined;
       let length = 0;
       const onData = (part: Buffer): void => {
+        if (length + part.length > limit) {
+          request.off('data', onData);
+          return reject(new Refusal('too_large'));
+        }
+        // Copied as they come, since a list of tiny parts would take many times the room reserved.
+        if (part.length === declared) body = part;
+        else part.copy((body ??= Buffer.allocUnsafe(declared ?? limit)), length);
         length += part.length;
-        parts.push(part);
-        if (length <= limit) return;
-        request.off('data', onData);
-        reject(new Refusal('too_large'));
       };
       request.on('data', onData);
-      request.on('end', () => resolve(parts.length === 1 ? parts[0] : Buffer.concat(parts)));
+      request.on('end', () => resolve(body?.subarray(0, length) ?? Buffer.alloc(0)));
       request.on('error', () => resolve(undefined));
     });
   }
@@ -47,7 +52,24 @@ export class BodyReader {
       throw new Refusal('overloaded', 1000);
     }
     this.#add(bytes, address);
-    response.once('close', () => this.#add(-bytes, address));
+    const held = this.#heldBy(response.req.socket, address);
+    held.set(response, bytes);
+    response.once('close', () => {
+      if (held.delete(response)) this.#add(-bytes, address);
+    });
+  }
+
+  /** A pipelined response that never has its turn never closes, so its connection gives the room back. */
+  #heldBy(socket: Socket, address: string): Map<ServerResponse, number> {
+    const known = this.#held.get(socket);
+    if (known) return known;
+    const held = new Map<ServerResponse, number>();
+    this.#held.set(socket, held);
+    socket.once('close', () => {
+      for (const bytes of held.values()) this.#add(-bytes, address);
+      held.clear();
+    });
+    return held;
   }
 
   #add(bytes: number, address: string): void {

@@ -1,6 +1,6 @@
 import { Inject, Injectable } from '@nestjs/common';
 import { ClusterSecret, type Name } from '@waystation/crypto';
-import { Engine, type NewEntry } from '@waystation/engine';
+import { Engine, EngineFullError, type NewEntry } from '@waystation/engine';
 import { MeteredMailboxes, SETTINGS, type Settings } from '@waystation/service';
 import { CHUNK_TAG_BYTES, type Fields, MAX_CHUNK_BYTES, TOKEN_BYTES } from '@waystation/zax';
 import {
@@ -59,17 +59,22 @@ export class Files {
     // Better to refuse now than after most of the file has been sent.
     const earlier = await this.engine.mailboxes.summary(file.name);
     await this.metered.expectRoom(file_size - earlier.bytes, this.messages.payer(caller, file.to, true));
-    if (earlier.count > 0) await this.metered.clear(file.name);
-    await this.#writeHeader(caller, file);
-
     const data = JSON.stringify({ ctext: metadata.ctext, nonce: metadata.nonce, uploadID });
-    try {
-      const token = await this.messages.store(caller, to, { kind: 'file', id: metadata.nonce, data });
-      return { uploadID, max_chunk_size: MAX_CHUNK_BYTES, storage_token: token };
-    } catch (error) {
-      if (error instanceof Refusal) await this.metered.clear(file.name);
-      throw error;
+    const isNew = earlier.count === 0;
+    // A new file is there before its notice. An earlier one is emptied only once the notice has been accepted.
+    if (isNew) await this.#writeHeader(caller, file);
+    const token = await this.messages
+      .store(caller, to, { kind: 'file', id: metadata.nonce, data })
+      .catch(async (error: unknown) => {
+        if (isNew && (error instanceof Refusal || error instanceof EngineFullError))
+          await this.metered.clear(file.name);
+        throw error;
+      });
+    if (!isNew) {
+      await this.metered.clear(file.name);
+      await this.#writeHeader(caller, file);
     }
+    return { uploadID, max_chunk_size: MAX_CHUNK_BYTES, storage_token: token };
   }
 
   async storeChunk(

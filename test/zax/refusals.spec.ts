@@ -1,0 +1,44 @@
+import { randomBytes } from 'node:crypto';
+import { once } from 'node:events';
+import { connect } from 'node:net';
+import { eventually } from '../support/wait';
+import { RawClient, b64, someId } from './raw-client';
+import { DEPLOYMENTS } from './relays';
+
+test('a refused restart of an upload leaves the stored file as it was', async () => {
+  const { urls } = await DEPLOYMENTS.embedded({ zaxSenderMessages: 1 });
+  const [alice, id, chunk] = [await RawClient.login(urls), someId(), randomBytes(100)];
+  const file = await alice.startFile(alice, 100, id);
+  await alice.sendChunk(file, 0, chunk, true);
+  await alice.call('delete', { payload: [id] });
+  await alice.upload(alice, 'takes the only place');
+
+  await expect(alice.startFile(alice, 100, id)).rejects.toThrow('507 mailbox-full');
+  expect(await alice.call('downloadFileChunk', { uploadID: file.uploadID, part: 0 })).toMatchObject({
+    chunk,
+  });
+});
+
+test('a file whose notice does not fit the relay takes no room', async () => {
+  const { urls, relays } = await DEPLOYMENTS.embedded({ capacity: '10KB', rateLimits: 'off' });
+  const alice = await RawClient.login(urls);
+  const metadata = { ctext: b64(randomBytes(20_000)), nonce: someId() };
+  await expect(alice.call('startFileUpload', { to: alice.hpk, file_size: 1, metadata })).rejects.toThrow(
+    '507 relay-full',
+  );
+  expect(await relays[0].metric('stored_bytes')).toBe(0);
+});
+
+test('pipelined requests that are never answered give back the room for their bodies', async () => {
+  const { urls } = await DEPLOYMENTS.embedded();
+  const head = (path, bytes) => `POST ${path} HTTP/1.1\r\nHost: relay\r\nContent-Length: ${bytes}\r\n\r\n`;
+  for (let i = 0; i < 70; i++) {
+    const socket = connect(Number(new URL(urls[0]).port), '127.0.0.1').resume();
+    // The refusal of the first closes the connection before the second has its turn.
+    socket.write(`${head('/nowhere', 1)}x${head('/command', 1_000_000)}`);
+    await once(socket, 'close');
+  }
+  const alice = await RawClient.login(urls);
+  await eventually(() => alice.upload(alice, b64(randomBytes(500_000))));
+  expect(await alice.call('count')).toBe(1);
+});
