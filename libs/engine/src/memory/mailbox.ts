@@ -27,6 +27,8 @@ export class Mailbox {
   readonly #byLifetime = new Map<number, Set<HeldEntry>>();
   readonly #usage = new Map<string, Usage>();
   #highestLabel: string | undefined;
+  /** Nothing expires before this. It spares a file, whose chunks each have their own lifetime, a look at them all. */
+  #quietUntil = Infinity;
 
   get highestLabel(): string | undefined {
     if (this.#highestLabel === undefined || !this.#byLabel.has(this.#highestLabel)) {
@@ -75,6 +77,7 @@ export class Mailbox {
     );
     this.#byLifetime.set(entry.ttlMs, (this.#byLifetime.get(entry.ttlMs) ?? new Set<HeldEntry>()).add(entry));
     this.#count(entry, 1);
+    this.#quietUntil = Math.min(this.#quietUntil, entry.expiresAt);
     if (this.#highestLabel !== undefined && entry.label > this.#highestLabel)
       this.#highestLabel = entry.label;
   }
@@ -87,9 +90,14 @@ export class Mailbox {
   }
 
   expire(now: number): void {
+    if (now < this.#quietUntil) return;
+    this.#quietUntil = Infinity;
     for (const queue of this.#byLifetime.values()) {
       for (const entry of queue) {
-        if (entry.expiresAt > now) break;
+        if (entry.expiresAt > now) {
+          this.#quietUntil = Math.min(this.#quietUntil, entry.expiresAt);
+          break;
+        }
         this.remove(entry);
       }
     }

@@ -1,0 +1,29 @@
+import { Mailbox } from './mailbox.js';
+
+test('entries expire each at its own time, and are not looked at before one is due', () => {
+  const mailbox = new Mailbox();
+  let looks = 0;
+  for (const ttlMs of [30, 10, 20]) {
+    mailbox.add({
+      label: String(ttlMs),
+      sender: '',
+      note: '',
+      body: Buffer.alloc(0),
+      size: 0,
+      cursor: 0,
+      ttlMs,
+      get expiresAt() {
+        looks++;
+        return ttlMs;
+      },
+    });
+  }
+  looks = 0;
+  mailbox.expire(9);
+  expect(looks).toBe(0);
+  const left = [10, 19, 20, 30].map((now) => {
+    mailbox.expire(now);
+    return mailbox.entries.size;
+  });
+  expect(left).toEqual([2, 2, 1, 0]);
+});
