@@ -3,7 +3,8 @@ import ipaddr from 'ipaddr.js';
 /** What limits count as one address: an IPv4 address, also when mapped into IPv6, or an IPv6 /64. */
 export function addressGroup(ip: string): string {
   if (!ip.includes(':')) return ip;
-  const address = ipaddr.process(ip);
+  // A link-local address ends in its interface's name, which may have characters that the parser refuses.
+  const address = ipaddr.process(ip.replace(/%.*/, ''));
   if (!(address instanceof ipaddr.IPv6)) return address.toString();
   return `${address.parts
     .slice(0, 4)
