@@ -51,7 +51,7 @@ export abstract class Channel {
 
   receive(packet: Packet): void {
     const { err } = packet.json;
-    if (err !== undefined) return this.close(typeof err === 'string' ? err : 'error');
+    if (err !== undefined) return this.close(typeof err === 'string' && err !== '' ? err : 'error');
     this.heardAtMs = this.owner.carrier.nowMs();
     this.accept(packet);
   }

@@ -44,6 +44,12 @@ it('no channel is opened with an id of ours, or one that is out of range', () =>
   for (const c of [2, 0, -1, 1.5, '1', 2 ** 32 + 1]) expect(take({ c, type: 'test' })).toBe('stray');
 });
 
+it.each(['', 0, null])('an err of %j still closes a channel with an error', (err) => {
+  const closed = jest.fn();
+  accepting({ packet() {}, closed }).take({ c: 1, err });
+  expect(closed.mock.calls).toEqual([['error']]);
+});
+
 describe('a reliable channel', () => {
   it('delivers everything once and in order through loss, duplication and reordering', () => {
     const property = fc.property(fc.nat(150), fc.integer({ min: 1, max: 2 ** 30 }), (count, seed) => {
