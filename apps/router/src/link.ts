@@ -36,6 +36,8 @@ export class Link implements Carrier {
   atCeiling = 0;
   saveAtMs = Infinity;
   saving = false;
+  /** How it came to its address, until a write has recorded that. */
+  arrival: 'linked' | 'moved' | undefined;
 
   constructor(
     readonly exchange: Exchange,

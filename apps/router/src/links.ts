@@ -44,8 +44,8 @@ export class Links {
     return false;
   }
 
-  /** Makes this the endpoint's one link, in place of any other. */
-  promote(link: Link): void {
+  /** Makes this the endpoint's one link, in place of any other, which it gives. */
+  promote(link: Link): Link | undefined {
     const old = this.#live.get(link.endpoint);
     if (old) {
       // Its bridges are the endpoint's, and still count against its limit.
@@ -54,6 +54,7 @@ export class Links {
     }
     this.#pending.delete(link);
     this.#live.set(link.endpoint, link);
+    return old;
   }
 
   remove(link: Link): void {

@@ -46,12 +46,18 @@ export class Presences {
   }
 
   /** Removes the records of a link that has ended. Any that this misses will expire. */
-  async erase({ endpoint, exchange, presenceStamp, tokenStamp }: Link): Promise<void> {
-    const { presences, routes } = this.parts.registry;
+  async erase(link: Link): Promise<void> {
+    const { endpoint, presenceStamp } = link;
     await Promise.allSettled([
-      presenceStamp && presences.delete(endpoint, presenceStamp),
-      tokenStamp && routes.delete(exchange.token, tokenStamp),
+      presenceStamp && this.parts.registry.presences.delete(endpoint, presenceStamp),
+      this.eraseToken(link),
     ]);
+  }
+
+  /** For a link that another has replaced, and whose presence that one writes over. */
+  async eraseToken({ exchange, tokenStamp }: Link): Promise<void> {
+    if (tokenStamp)
+      await this.parts.registry.routes.delete(exchange.token, tokenStamp).catch(() => undefined);
   }
 
   async #writePresence(link: Link, presence: Presence, moved: boolean): Promise<boolean> {

@@ -103,7 +103,7 @@ export class Router {
         link.pingedAtMs = nowMs;
         link.channels.notify(PATH_REQUEST);
       }
-      if (nowMs >= link.saveAtMs && saves++ < REQUESTS_PER_SWEEP) void this.#save(link, false);
+      if (nowMs >= link.saveAtMs && saves++ < REQUESTS_PER_SWEEP) void this.#save(link);
       if (nowMs >= link.listAtMs && lists++ < REQUESTS_PER_SWEEP) this.#boxes.list(link, nowMs);
     }
   }
@@ -160,17 +160,22 @@ export class Router {
     link.address = address;
     link.heardAtMs = Date.now();
     link.approaches = link.held = undefined;
-    if (!moved) links.promote(link);
+    link.arrival = moved ? 'moved' : 'linked';
+    const replaced = moved ? undefined : links.promote(link);
+    if (replaced) void this.#presences.eraseToken(replaced);
     this.#presences.pin(link);
-    void this.#save(link, moved);
+    void this.#save(link);
     this.#introductions.linked(link);
     for (const packet of packets) this.#dispatch(link, packet);
   }
 
-  async #save(link: Link, moved: boolean): Promise<void> {
-    const arrived = moved || link.presenceStamp === undefined;
+  async #save(link: Link): Promise<void> {
+    const { arrival } = link;
+    link.arrival = undefined;
+    const saved = await this.#presences.save(link, { moved: arrival === 'moved' });
+    if (!saved) link.arrival ??= arrival;
     // In this order, mail that comes meanwhile is either listed, or finds the presence and is announced.
-    if ((await this.#presences.save(link, { moved })) && arrived) this.#boxes.list(link, Date.now());
+    if (saved && arrival) this.#boxes.list(link, Date.now());
   }
 
   /** `approach` is given for a packet that did not come from the link's address. */

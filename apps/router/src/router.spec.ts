@@ -1,0 +1,100 @@
+import { randomBytes } from 'node:crypto';
+import { setImmediate as nextTurn } from 'node:timers/promises';
+import { ClusterSecret } from '@waystation/crypto';
+import { EngineUnavailableError, MemoryEngine } from '@waystation/engine';
+import { Link, Self, generateIdentity } from '@waystation/telehash';
+import { Registry } from '@waystation/telehash-cluster';
+import { Links } from './links.js';
+import { Router, SWEEP_MS } from './router.js';
+
+const REPLICA = '0102030405060708';
+const relay = generateIdentity(['3a']);
+
+let engine, registry, router, handlers, frames;
+
+beforeEach(() => {
+  engine = new MemoryEngine({ observer: {}, reserveBytes: 1e6 });
+  registry = new Registry(engine.keys, new ClusterSecret(randomBytes(32)));
+  frames = [];
+  const replicas = {
+    members: [REPLICA],
+    pick: () => REPLICA,
+    send: (_to, type, frame) => frames.push({ type, ...frame }),
+    handle: (given) => (handlers = given),
+  };
+  router = new Router(new Self(relay), {
+    replica: REPLICA,
+    gateways: replicas,
+    routers: replicas,
+    boxCaches: replicas,
+    registry,
+    links: new Links(),
+    drops: { count() {} },
+    limits: { maxLinks: 9, linkIdleMs: 600_000, routesPerLink: 9, routeTtlMs: 60_000, maxMessageBytes: 9 },
+  });
+});
+afterEach(() => engine.close());
+
+const sent = (type) => frames.filter((frame) => frame.type === type);
+
+/** Links, and proves its address. Setting `from.port` moves it, and `talk` proves that. */
+async function linked(identity = generateIdentity(['3a'])) {
+  const self = new Self(identity);
+  const exchange = self.exchange(self.remoteFor(relay.keys));
+  const from = { gateway: REPLICA, transport: 'tcp', socket: 1, ip: '127.0.0.1', port: 1, cloaked: false };
+  const link = new Link(exchange, {
+    send: (packet) => handlers.packet({ from: { ...from }, packet }),
+    nowMs: Date.now,
+    changed() {},
+    opened: (open) => link.channels.refuse(open, 'answered'),
+  });
+  const listen = async () => {
+    await nextTurn();
+    for (const { packet } of sent('deliver')) link.receive(packet);
+    await nextTurn();
+  };
+  const talk = () => {
+    frames = [];
+    link.channels.notify({ type: 'path' });
+    return listen();
+  };
+  link.sync();
+  await listen();
+  await talk();
+  return { from, talk, routerToken: exchange.remoteToken };
+}
+
+async function sweepLater() {
+  router.sweep(Date.now() + 2 * SWEEP_MS);
+  await nextTurn();
+}
+
+const failOnce = (records) =>
+  jest.spyOn(records, 'write').mockRejectedValueOnce(new EngineUnavailableError());
+
+it('asks for the boxes of a link whose records were only half written at first', async () => {
+  failOnce(registry.routes);
+  await linked();
+  expect(sent('list')).toHaveLength(0);
+  await sweepLater();
+  expect(sent('list')).toHaveLength(1);
+});
+
+it('tells gateways of a move, and asks for the boxes, once the store has taken it', async () => {
+  const endpoint = await linked();
+  handlers.announce({ endpoint: sent('pin')[0].endpoint, boxIds: Buffer.alloc(0), answersList: true });
+  failOnce(registry.presences);
+  endpoint.from.port++;
+  await endpoint.talk();
+  expect([sent('pin').length, sent('moved').length, sent('list').length]).toEqual([1, 0, 0]);
+  await sweepLater();
+  expect([sent('moved').length, sent('list').length]).toEqual([1, 1]);
+});
+
+it('leaves no route behind for a link that its endpoint has replaced', async () => {
+  const identity = generateIdentity(['3a']);
+  const earlier = await linked(identity);
+  const current = await linked(identity);
+  expect(await registry.routes.get(earlier.routerToken)).toBeUndefined();
+  expect(await registry.routes.get(current.routerToken)).toMatchObject({ router: REPLICA });
+});
