@@ -1,9 +1,12 @@
 import { randomBytes } from 'node:crypto';
 import { once } from 'node:events';
 import { connect } from 'node:net';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { eventually } from '../support/wait';
 import { RawClient, b64, someId } from './raw-client';
 import { DEPLOYMENTS } from './relays';
+
+const ENTRY_OVERHEAD_BYTES = 300;
 
 test('a refused restart of an upload leaves the stored file as it was', async () => {
   const { urls } = await DEPLOYMENTS.embedded({ zaxSenderMessages: 1 });
@@ -41,4 +44,31 @@ test('pipelined requests that are never answered give back the room for their bo
   const alice = await RawClient.login(urls);
   await eventually(() => alice.upload(alice, b64(randomBytes(500_000))));
   expect(await alice.call('count')).toBe(1);
+});
+
+test('a last chunk that takes the last of the room completes its file', async () => {
+  const { urls, relays } = await DEPLOYMENTS.embedded({ capacity: 10_000, rateLimits: 'off' });
+  const alice = await RawClient.login(urls);
+  const file = await alice.startFile(alice, 10_000);
+  const room = 10_000 - (await relays[0].metric('stored_bytes')) - ENTRY_OVERHEAD_BYTES;
+  await expect(alice.sendChunk(file, 0, randomBytes(room + 1), true)).rejects.toThrow('507 relay-full');
+  await alice.sendChunk(file, 0, randomBytes(room), true);
+  expect((await alice.call('fileStatus', { uploadID: file.uploadID })).status).toBe('COMPLETE');
+});
+
+test('a file deleted while its last chunk arrives stays deleted', async () => {
+  const { urls } = await DEPLOYMENTS['two replicas on Redis']({ rateLimits: 'off' });
+  const alice = await RawClient.login(urls);
+  const race = async (delayMs) => {
+    const { uploadID } = await alice.startFile(alice, 10);
+    await Promise.all([
+      alice.sendChunk({ uploadID }, 0, randomBytes(10), true),
+      sleep(delayMs).then(() => alice.call('deleteFile', { uploadID })),
+    ]);
+    return (await alice.call('fileStatus', { uploadID })).status;
+  };
+  for (let round = 0; round < 10; round++) {
+    const statuses = await Promise.all(Array.from({ length: 12 }, (_, delayMs) => race(delayMs)));
+    expect(statuses.filter((status) => status !== 'NOT_FOUND')).toEqual([]);
+  }
 });

@@ -1,6 +1,6 @@
 import { Inject, Injectable } from '@nestjs/common';
 import { ClusterSecret, type Name } from '@waystation/crypto';
-import { Engine, EngineFullError, type NewEntry } from '@waystation/engine';
+import { Engine, EngineFullError, type NewEntry, type Quota } from '@waystation/engine';
 import { MeteredMailboxes, SETTINGS, type Settings } from '@waystation/service';
 import { CHUNK_TAG_BYTES, type Fields, MAX_CHUNK_BYTES, TOKEN_BYTES } from '@waystation/zax';
 import {
@@ -30,6 +30,20 @@ type Outcome = typeof OK | typeof NOT_FOUND;
 interface StoredFile extends FileHeader {
   readonly name: Name;
 }
+
+type FileEntry = Omit<NewEntry, 'ttlMs'>;
+
+const headerOf = (file: FileHeader): FileEntry => ({
+  ...HEADER_ID,
+  body: encodeHeader(file),
+  size: HEADER_SIZE,
+});
+const lifeOf = ({ expiresAt }: FileHeader): number => Math.max(1, expiresAt - Date.now());
+const quotaOf = ({ size }: FileHeader): Quota => ({
+  entries: MAX_PARTS + 1,
+  bytes: size,
+  allowancePerEntry: CHUNK_TAG_BYTES,
+});
 
 /** The five file commands. Only a file's sender writes it; its recipient may also read and delete it. */
 @Injectable()
@@ -62,7 +76,7 @@ export class Files {
     const data = JSON.stringify({ ctext: metadata.ctext, nonce: metadata.nonce, uploadID });
     const isNew = earlier.count === 0;
     // A new file is there before its notice. An earlier one is emptied only once the notice has been accepted.
-    if (isNew) await this.#writeHeader(caller, file);
+    if (isNew) await this.#write(caller, file, headerOf(file));
     const token = await this.messages
       .store(caller, to, { kind: 'file', id: metadata.nonce, data })
       .catch(async (error: unknown) => {
@@ -72,7 +86,7 @@ export class Files {
       });
     if (!isNew) {
       await this.metered.clear(file.name);
-      await this.#writeHeader(caller, file);
+      await this.#write(caller, file, headerOf(file));
     }
     return { uploadID, max_chunk_size: MAX_CHUNK_BYTES, storage_token: token };
   }
@@ -93,12 +107,9 @@ export class Files {
 
     // The file may have been deleted while the chunk was on its way.
     const current = await this.#find(caller.hpk, uploadID);
-    if (!current) {
-      await this.metered.clear(file.name);
-      return NOT_FOUND;
-    }
-    if (last_chunk && !current.sawLast) await this.#writeHeader(caller, { ...current, sawLast: true });
-    return OK;
+    if (current && (!last_chunk || current.sawLast || (await this.#markLast(caller, current)))) return OK;
+    await this.metered.clear(file.name);
+    return NOT_FOUND;
   }
 
   async status(hpk: Buffer, { uploadID }: Fields<'fileStatus'>): Promise<object> {
@@ -140,15 +151,17 @@ export class Files {
     return header && (header.from.equals(hpk) || header.to.equals(hpk)) ? { ...header, name } : undefined;
   }
 
-  #writeHeader(caller: Caller, file: StoredFile): Promise<void> {
-    return this.#write(caller, file, { ...HEADER_ID, body: encodeHeader(file), size: HEADER_SIZE });
+  /** False if the file has just been deleted, so that this header is all there is of it. */
+  async #markLast(caller: Caller, file: StoredFile): Promise<boolean> {
+    const entry = { ...headerOf({ ...file, sawLast: true }), ttlMs: lifeOf(file) };
+    const payer = this.messages.payer(caller, file.to, true);
+    const { removed, count } = await this.metered.rewrite(file.name, entry, quotaOf(file), payer);
+    return removed.length > 0 || count > 1;
   }
 
-  async #write(caller: Caller, file: StoredFile, entry: Omit<NewEntry, 'ttlMs'>): Promise<void> {
-    const ttlMs = Math.max(1, file.expiresAt - Date.now());
-    const quota = { entries: MAX_PARTS + 1, bytes: file.size, allowancePerEntry: CHUNK_TAG_BYTES };
+  async #write(caller: Caller, file: StoredFile, entry: FileEntry): Promise<void> {
     const payer = this.messages.payer(caller, file.to, true);
-    if (!(await this.metered.append(file.name, { ...entry, ttlMs }, quota, payer)))
+    if (!(await this.metered.append(file.name, { ...entry, ttlMs: lifeOf(file) }, quotaOf(file), payer)))
       refuse('beyond_file_size');
   }
 }

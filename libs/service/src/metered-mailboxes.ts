@@ -1,5 +1,6 @@
 import { type ClusterSecret, type Name, nameFromBytes } from '@waystation/crypto';
 import {
+  type Appended,
   type Change,
   type Engine,
   EngineFullError,
@@ -91,15 +92,24 @@ export class MeteredMailboxes {
     await this.#refresh(accounts, entry.size + ENTRY_OVERHEAD_BYTES);
     // Checked and charged in one turn, so that concurrent uploads see each other.
     this.#expectFit(accounts, entry.size + ENTRY_OVERHEAD_BYTES);
-    this.#book(note, entry.size, 1);
+    return (await this.#store(mailbox, { ...entry, note }, quota)).stored;
+  }
+
+  /** Replaces an entry by one of the same size, which needs no room and so works in a full relay. */
+  async rewrite(mailbox: Name, entry: Omit<NewEntry, 'note'>, quota: Quota, payer: Payer): Promise<Appended> {
+    return this.#store(mailbox, { ...entry, note: await this.#receipt(lapseOf(entry.ttlMs), payer) }, quota);
+  }
+
+  async #store(mailbox: Name, entry: Required<NewEntry>, quota: Quota): Promise<Appended> {
+    this.#book(entry.note, entry.size, 1);
     let stored = false;
     try {
-      const appended = await this.engine.mailboxes.append(mailbox, { ...entry, note }, quota);
+      const appended = await this.engine.mailboxes.append(mailbox, entry, quota);
       stored = appended.stored;
       this.#refund(appended);
-      return stored;
+      return appended;
     } finally {
-      if (!stored) this.#book(note, entry.size, -1);
+      if (!stored) this.#book(entry.note, entry.size, -1);
     }
   }
 
