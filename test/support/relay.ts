@@ -6,7 +6,13 @@ import { eventually } from './wait';
 export const ROOT = join(__dirname, '../..');
 export const BIN = join(ROOT, 'dist/waystation.js');
 
-export const FREE_PORTS = { zaxPort: 0, telehashPort: 0, telehashHttpPort: 0, adminPort: 0 };
+export const FREE_PORTS = {
+  zaxPort: 0,
+  telehashPort: 0,
+  telehashHttpPort: 0,
+  telehashTlsPort: 0,
+  adminPort: 0,
+};
 
 /** `{ zaxPort: 0 }` becomes `--zax-port 0`. */
 export function toFlags(settings) {

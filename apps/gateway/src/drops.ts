@@ -12,6 +12,7 @@ export const DROP_REASONS = [
   'store_unavailable',
   'connection_limit',
   'connection_gone',
+  'tls_failed',
   'never_linked',
   'idle_connection',
   'slow_reader',

@@ -13,7 +13,7 @@ import { type Address, GATEWAY, ROUTER, type Registry, Replicas } from '@waystat
 import { LRUCache } from 'lru-cache';
 import type { Drops } from './drops.js';
 import { type Exits, Routes } from './routes.js';
-import type { Transport } from './transport.js';
+import type { Transport } from './transports/transport.js';
 
 /** Beyond this, a keepalive still finds its router, by way of another. */
 const MAX_PINS = 200_000;

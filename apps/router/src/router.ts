@@ -201,7 +201,7 @@ export class Router {
   /** Answers only where the request came from. The paths that it offers are never dialled. */
   #answerPath(link: Link, c: unknown, approach: Approach | undefined): void {
     const seen = approach?.address ?? link.address;
-    const path = seen && socketPath(seen.transport, seen.ip, seen.port);
+    const path = seen && socketPath(seen.transport === 'udp' ? 'udp' : 'tcp', seen.ip, seen.port);
     this.#sendTo(link, approach, { c, path });
   }
 

@@ -1,6 +1,7 @@
 import { once } from 'node:events';
-import { type RequestListener, type Server, createServer } from 'node:http';
+import { type IncomingMessage, type RequestListener, type Server, createServer } from 'node:http';
 import type { AddressInfo } from 'node:net';
+import type { Duplex } from 'node:stream';
 import { type Directory, WELL_KNOWN_PATH } from './directory.js';
 import { type Place, listenOnEach } from './listen.js';
 
@@ -22,6 +23,8 @@ export class HttpListener {
   constructor(
     private readonly directory: Directory,
     private readonly handle: RequestListener,
+    /** Whoever takes an upgraded socket must close it. */
+    private readonly upgrade?: (request: IncomingMessage, socket: Duplex, head: Buffer) => void,
   ) {}
 
   listen(place: Place): Promise<number> {
@@ -29,6 +32,7 @@ export class HttpListener {
       const server = createServer(SERVER_OPTIONS, this.#route);
       // Left alone, Node would invite the body before the handler could refuse its length.
       server.on('checkContinue', this.#route);
+      if (this.upgrade) server.on('upgrade', this.upgrade);
       await once(server.listen({ host, port, ipv6Only: place.hosts.length > 1, backlog: 4096 }), 'listening');
       this.servers.push(server);
       return (server.address() as AddressInfo).port;

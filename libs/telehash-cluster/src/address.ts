@@ -3,7 +3,7 @@ import { type ValueOf, flag, oneOf, replica, struct, text, uint } from './layout
 
 export const address = struct({
   gateway: replica,
-  transport: oneOf('udp', 'tcp'),
+  transport: oneOf('udp', 'tcp', 'tls', 'ws', 'http'),
   /** Which of the gateway's UDP sockets or connections. A connection's number is never used again. */
   socket: uint(6),
   ip: text,

@@ -12,7 +12,7 @@ export { type Keys, decodeKeys, encodeKeys, hashnameOf, isHashname } from './has
 export { CSIDS, type Identity, generateIdentity, isCsid, publicKeyOf } from './identity.js';
 export { HANDSHAKE_TIMEOUT_MS, Link } from './link.js';
 export { type Json, type Packet, decodePacket, encodePacket, isWhole } from './lob.js';
-export { type SocketPath, socketPath } from './paths.js';
+export { type Path, type SocketPath, socketPath } from './paths.js';
 export { type Greeting, Self } from './self.js';
 export {
   MAX_PACKET_BYTES,

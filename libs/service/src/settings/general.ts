@@ -34,6 +34,8 @@ export const processSettings = {
   ),
   host: setting(listOf(host), '127.0.0.1', 'The addresses to listen on.'),
   publicHost: optional(host, 'What clients are told to dial. Default: the first host.'),
+  tlsCert: optional(path, 'A PEM certificate chain. With --tls-key, it opens the telehash TLS port.'),
+  tlsKey: optional(path, 'Its PEM private key.'),
   adminHost: setting(host, '127.0.0.1', 'The address of the admin port.'),
   adminPort: setting(port, '9464', 'Serves /metrics, /healthz and /readyz.'),
   logLevel: setting(

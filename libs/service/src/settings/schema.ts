@@ -67,6 +67,7 @@ export function resolveSettings(flags: Texts, environment: Texts): Settings {
   const parsed = Object.fromEntries(entries) as Parsed;
   if (parsed.redisMinReplicas > 0 && !parsed.redis)
     throw new UsageError('--redis-min-replicas needs --redis.');
+  if (!parsed.tlsCert !== !parsed.tlsKey) throw new UsageError('--tls-cert and --tls-key go together.');
   return {
     ...parsed,
     dataDir: parsed.dataDir ?? stateFolder(),

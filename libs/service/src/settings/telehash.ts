@@ -9,9 +9,11 @@ const messageSize = kind(size.placeholder, 'a size of at most 4MiB', (text) =>
 
 export const telehashSettings = {
   telehashPort: setting(port, '42424', 'Telehash over UDP and TCP.'),
-  telehashHttpPort: setting(port, '42425', 'Telehash over HTTP.'),
+  telehashHttpPort: setting(port, '42425', 'Telehash over socket.io and WebSocket; link.json and WebFinger.'),
+  telehashTlsPort: setting(port, '42428', 'Telehash over TLS. Open only with --tls-cert.'),
   telehashMaxLinks: setting(count, '100000', 'The most endpoints that one router links with.'),
-  telehashMaxConnections: setting(count, '50000', 'The most TCP connections to one gateway.'),
+  telehashMaxConnections: setting(count, '50000', 'The most connections, of all transports, to one gateway.'),
+  telehashLinkDeadline: setting(duration, '30s', 'Ends a connection that has not linked within this time.'),
   telehashLinkIdle: setting(duration, '10m', 'Ends a link or a connection that is silent for this long.'),
   telehashRouteTtl: setting(duration, '10m', 'How long an unused bridge is kept.'),
   telehashRoutesPerLink: setting(count, '256', 'The most bridges to one endpoint. The oldest makes room.'),

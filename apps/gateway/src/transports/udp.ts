@@ -4,7 +4,7 @@ import { isIPv6 } from 'node:net';
 import type { ReplicaId } from '@waystation/engine';
 import { cloak, isCloaked } from '@waystation/telehash';
 import type { Address } from '@waystation/telehash-cluster';
-import type { Drops } from './drops.js';
+import type { Drops } from '../drops.js';
 import type { Receiver, Transport } from './transport.js';
 
 /** Stock peers send in bursts and never repair a loss. The kernel may grant less. */

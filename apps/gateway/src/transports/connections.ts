@@ -1,0 +1,135 @@
+import type { ReplicaId } from '@waystation/engine';
+import { addressGroup } from '@waystation/service';
+import { cloak, isCloaked } from '@waystation/telehash';
+import type { Address } from '@waystation/telehash-cluster';
+import type { Drops } from '../drops.js';
+import type { Receiver, Transport } from './transport.js';
+
+/** What a reader that has stopped may cost us, beyond the kernel's buffer. */
+const MAX_UNSENT_BYTES = 256 * 1024;
+/** One address may hold this share of all connections without having linked them. */
+const UNLINKED_SHARE_PER_ADDRESS = 0.05;
+const LEAST_UNLINKED_PER_ADDRESS = 64;
+
+export interface ConnectionLimits {
+  readonly maxConnections: number;
+  readonly linkDeadlineMs: number;
+  readonly idleMs: number;
+}
+
+/** The framing of one connection. Whoever makes it calls `Connections.closed` when it ends. */
+export interface Framing {
+  readonly unsentBytes: number;
+  write(wire: Buffer): void;
+  destroy(): void;
+}
+
+export interface Origin {
+  readonly remoteAddress?: string | undefined;
+  readonly remotePort?: number | undefined;
+}
+
+export interface Connection {
+  readonly framing: Framing;
+  readonly openedAtMs: number;
+  address: Address;
+  heardAtMs: number;
+  linked: boolean;
+}
+
+/** Every connection that a client has opened, whatever its framing, under one set of limits. */
+export class Connections implements Transport {
+  readonly #open = new Map<number, Connection>();
+  readonly #unlinkedBy = new Map<string, number>();
+  #lastId = 0;
+
+  constructor(
+    private readonly gateway: ReplicaId,
+    private readonly forward: Receiver,
+    readonly drops: Drops,
+    readonly limits: ConnectionLimits,
+  ) {}
+
+  get size(): number {
+    return this.#open.size;
+  }
+
+  /** Gives nothing, and counts a drop, if the connection is one too many. */
+  open(transport: Address['transport'], origin: Origin, framing: Framing): Connection | undefined {
+    const { remoteAddress, remotePort: port } = origin;
+    const ip = remoteAddress?.replace(/^::ffff:(?=\d+\.)/, '');
+    if (ip === undefined || port === undefined) return void this.drops.count('connection_gone');
+    const { maxConnections } = this.limits;
+    const maxUnlinked = Math.max(LEAST_UNLINKED_PER_ADDRESS, maxConnections * UNLINKED_SHARE_PER_ADDRESS);
+    if (this.size >= maxConnections || (this.#unlinkedBy.get(addressGroup(ip)) ?? 0) >= maxUnlinked) {
+      return void this.drops.count('connection_limit');
+    }
+    const address = { gateway: this.gateway, transport, socket: ++this.#lastId, ip, port, cloaked: false };
+    const nowMs = Date.now();
+    const connection = { framing, address, openedAtMs: nowMs, heardAtMs: nowMs, linked: false };
+    this.#open.set(address.socket, connection);
+    this.#countUnlinked(connection, 1);
+    return connection;
+  }
+
+  receive(connection: Connection, wire: Buffer): void {
+    connection.heardAtMs = Date.now();
+    // Stock peers ignore cloaked packets on a connection, so only a client that cloaks gets them.
+    if (!connection.address.cloaked && isCloaked(wire))
+      connection.address = { ...connection.address, cloaked: true };
+    this.forward(wire, connection.address);
+  }
+
+  closed(connection: Connection): void {
+    if (this.#open.delete(connection.address.socket) && !connection.linked)
+      this.#countUnlinked(connection, -1);
+  }
+
+  send(to: Address, packet: Buffer): void {
+    const connection = this.#open.get(to.socket);
+    if (!connection) return this.drops.count('connection_gone');
+    if (connection.framing.unsentBytes >= MAX_UNSENT_BYTES) return this.drops.count('slow_reader');
+    connection.framing.write(connection.address.cloaked ? cloak(packet) : packet);
+  }
+
+  /** For what a framing must answer by itself, such as a ping. A client that asks and never reads is closed. */
+  keepsUp({ framing }: Connection): boolean {
+    if (framing.unsentBytes < 2 * MAX_UNSENT_BYTES) return true;
+    this.drops.count('slow_reader');
+    framing.destroy();
+    return false;
+  }
+
+  linked({ socket }: Address): void {
+    const connection = this.#open.get(socket);
+    if (!connection || connection.linked) return;
+    connection.linked = true;
+    this.#countUnlinked(connection, -1);
+  }
+
+  /** Closes connections that never linked, or have gone silent. */
+  sweep(nowMs: number): void {
+    const { idleMs, linkDeadlineMs } = this.limits;
+    for (const { framing, linked, openedAtMs, heardAtMs } of this.#open.values()) {
+      if (linked ? nowMs - heardAtMs < idleMs : nowMs - openedAtMs < linkDeadlineMs) continue;
+      this.drops.count(linked ? 'idle_connection' : 'never_linked');
+      framing.destroy();
+    }
+  }
+
+  closeAll(): void {
+    for (const { framing } of this.#open.values()) framing.destroy();
+  }
+
+  #countUnlinked({ address }: Connection, change: 1 | -1): void {
+    const group = addressGroup(address.ip);
+    const count = (this.#unlinkedBy.get(group) ?? 0) + change;
+    if (count === 0) this.#unlinkedBy.delete(group);
+    else this.#unlinkedBy.set(group, count);
+  }
+}
+
+/** A broken connection is routine, and `close` follows. */
+export function ignoreError(): void {
+  return undefined;
+}
