@@ -1,5 +1,6 @@
 import fc from 'fast-check';
-import { boxIdOf, messageIdOf } from './box.js';
+import { fromBase32, toBase32 } from './base32.js';
+import { boxIdOf, messageIdOf, parseId } from './box.js';
 import { ChunkReader, toChunks } from './chunking.js';
 import { MAX_CLOAK_ROUNDS, cloak, decloakInPlace } from './cloak.js';
 import { decodeAttachment, decodeLinkHandshake } from './handshake.js';
@@ -11,7 +12,29 @@ const bytes = (constraints = {}) =>
   fc.uint8Array({ size: 'max', maxLength: 600, ...constraints }).map(Buffer.from);
 const holds = (...args) => fc.assert(fc.property(...args), SEEDED);
 
+it('base32 keeps any bytes, and reads any text without throwing', () => {
+  holds(bytes({ minLength: 1 }), (value) => fromBase32(toBase32(value)).equals(value));
+  holds(fc.string({ unit: 'binary' }), (text) => (fromBase32(text)?.length ?? 0) <= text.length);
+});
+
+it('an id is read from sixteen hex digits and from nothing else', () => {
+  holds(bytes({ maxLength: 10 }), fc.string({ maxLength: 1 }), (id, tail) => {
+    const text = id.toString('hex');
+    expect(parseId(text)).toEqual(id.length === 8 ? id : undefined);
+    expect(parseId(`${text}g${tail}`)).toBeUndefined();
+  });
+  holds(fc.jsonValue(), (value) => (parseId(value)?.length ?? 8) === 8);
+});
+
 describe('hashnames', () => {
+  it('come from any keys as they are written in JSON', () => {
+    const keys = fc.dictionary(fc.constantFrom('1a', '2a', '3a'), bytes({ minLength: 1 }), { minKeys: 1 });
+    holds(
+      keys,
+      (all) => isHashname(hashnameOf(all)) && hashnameOf(decodeKeys(encodeKeys(all))) === hashnameOf(all),
+    );
+  });
+
   it.each(vectors.hashnames)('match the stock peer for $hashname', ({ base32Keys, hashname }) => {
     expect(hashnameOf(decodeKeys(base32Keys))).toBe(hashname);
     expect(encodeKeys(decodeKeys(base32Keys))).toEqual(base32Keys);

@@ -19,6 +19,8 @@ export interface ChannelHandler {
    * it acknowledges the packet and delivers the next, and fails if that rejects.
    */
   packet(packet: Packet): void | Promise<void>;
+  /** Told how many bytes a reliable channel keeps of packets that wait for their turn, when that changes. */
+  backlog?(bytes: number): void;
   /** Called once: without an error when both sides have ended. */
   closed?(error?: string): void;
 }

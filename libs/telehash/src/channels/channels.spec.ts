@@ -30,6 +30,21 @@ it('a miss list is the distances between missing packets, then to the edge of th
   expect(decodeMiss(100, [3, 1, 6, 54])).toEqual(miss);
 });
 
+it('a miss list is refused or rises from the ack, whatever it holds', () => {
+  const property = fc.property(
+    fc.nat(),
+    fc.oneof(fc.array(fc.nat()), fc.array(fc.integer()), fc.jsonValue()),
+    (ack, deltas) => {
+      const miss = decodeMiss(ack, deltas);
+      if (!miss) return;
+      const seqs = [ack, ...miss.missing, miss.edge];
+      expect(seqs).toEqual(seqs.toSorted((a, b) => a - b));
+      expect(encodeMiss(ack, miss)).toEqual(deltas);
+    },
+  );
+  fc.assert(property, SEEDED);
+});
+
 it('each id opens a channel once, in any order', () => {
   const property = fc.property(fc.array(fc.nat(200), { size: 'max', maxLength: 80 }), (places) => {
     const { take } = side(false);
@@ -99,6 +114,14 @@ describe('a reliable channel', () => {
     const { take, sent } = accepting({ packet() {} });
     take({ c: 1, seq: 3 });
     expect(sent.at(-1).json).toEqual({ c: 1, ack: 1, miss: [1, 63] });
+  });
+
+  it('reports the bytes that wait for their turn, each packet once', () => {
+    const backlog = jest.fn();
+    const { take } = accepting({ packet() {}, backlog });
+    for (const seq of [3, 3, 4, 1000, 2]) take({ c: 1, seq });
+    const bytes = '{"c":1,"seq":3}'.length;
+    expect(backlog.mock.calls).toEqual([[bytes], [2 * bytes], [0]]);
   });
 
   it('acknowledges a packet only once its handler has finished', async () => {

@@ -1,5 +1,6 @@
 // Reliable channels: `seq` numbers content, `ack` confirms what the application has handled, `miss` asks again.
 import { type Json, type Packet, isWhole } from '../lob.js';
+import { Backlog } from './backlog.js';
 import { Channel, MAX_ID } from './channel.js';
 import { decodeMiss, encodeMiss } from './miss.js';
 
@@ -31,7 +32,8 @@ export class ReliableChannel extends Channel {
   #sentEnd = false;
   #flushWaiters: ((flushed: boolean) => void)[] = [];
 
-  readonly #incoming = new Map<number, Packet>();
+  readonly #backlog = new Backlog();
+  #toldBacklogBytes = 0;
   #handled = 0;
   #handling = false;
   #handledEnd = false;
@@ -61,7 +63,7 @@ export class ReliableChannel extends Channel {
 
   override close(error?: string, finalAck?: number): void {
     super.close(error, finalAck);
-    this.#incoming.clear();
+    this.#backlog.clear();
     this.#wake(false);
   }
 
@@ -69,8 +71,10 @@ export class ReliableChannel extends Channel {
     const { seq, ack, miss } = packet.json;
     if (isWhole(ack, this.#acked, this.#sent)) this.#acceptAck(ack, miss);
     if (!isWhole(seq, 1, MAX_ID)) return this.#closeIfDone();
-    const wanted = !this.#handledEnd && seq > this.#handled && seq <= this.#handled + RECEIVE_WINDOW;
-    if (wanted && !this.#incoming.has(seq)) this.#incoming.set(seq, packet);
+    const next = this.#handled + 1;
+    const wanted = !this.#handledEnd && seq >= next && seq < next + RECEIVE_WINDOW && !this.#holds(seq);
+    if (wanted && seq === next) this.#handle(packet);
+    else if (wanted) this.#backlog.add(seq, packet);
     this.#deliverInOrder();
   }
 
@@ -108,33 +112,46 @@ export class ReliableChannel extends Channel {
     this.transmit({ ...packet.json, seq: packet.seq, ack: this.#handled || undefined }, packet.body);
   }
 
+  #holds(seq: number): boolean {
+    return this.#backlog.has(seq) || (this.#handling && seq === this.#handled + 1);
+  }
+
   #deliverInOrder(): void {
     while (!this.#handling && !this.#handledEnd) {
-      const next = this.#incoming.get(this.#handled + 1);
+      const next = this.#backlog.take(this.#handled + 1);
       if (!next) break;
-      this.#handling = true;
-      const finished = this.deliver(next, () => {
-        this.#finish(next);
-        this.#deliverInOrder();
-      });
-      if (finished) this.#finish(next);
+      this.#handle(next);
+    }
+    if (this.#backlog.bytes !== this.#toldBacklogBytes) {
+      this.#toldBacklogBytes = this.#backlog.bytes;
+      this.handler.backlog?.(this.#toldBacklogBytes);
     }
     this.#acknowledge();
     this.#closeIfDone();
   }
 
+  #handle(packet: Packet): void {
+    this.#handling = true;
+    const finished = this.deliver(packet, () => {
+      this.#finish(packet);
+      this.#deliverInOrder();
+    });
+    if (finished) this.#finish(packet);
+  }
+
   #finish(packet: Packet): void {
-    this.#incoming.delete(++this.#handled);
+    this.#handled++;
     this.#handling = false;
     this.#handledEnd = packet.json.end === true;
   }
 
   #acknowledge(): void {
     const ack = this.#handled;
-    const highest = Math.max(ack, ...this.#incoming.keys());
+    const waiting = this.#backlog.seqs;
+    const highest = Math.max(ack, ...waiting);
     const missing = [];
-    for (let seq = ack + 1; seq < highest; seq++) if (!this.#incoming.has(seq)) missing.push(seq);
-    const tell = missing.length > 0 || this.#incoming.size > RECEIVE_WINDOW / 2;
+    for (let seq = ack + 1; seq < highest; seq++) if (!this.#holds(seq)) missing.push(seq);
+    const tell = missing.length > 0 || waiting.length >= RECEIVE_WINDOW / 2;
     this.transmit({ ack, miss: tell ? encodeMiss(ack, { missing, edge: ack + RECEIVE_WINDOW }) : undefined });
   }
 
