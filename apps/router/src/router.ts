@@ -73,7 +73,7 @@ export class Router {
 
   /** Resends, probes and timeouts, for the few links that have any. */
   tick(nowMs: number): void {
-    this.#boxes.requests.tick(nowMs);
+    this.#boxes.tick(nowMs);
     for (const link of this.#busy) {
       link.channels.tick(nowMs);
       const approaches = link.approaches?.filter(({ sinceMs }) => nowMs - sinceMs < HANDSHAKE_TIMEOUT_MS);

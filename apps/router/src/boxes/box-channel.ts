@@ -1,15 +1,19 @@
+import { addressGroup } from '@waystation/service';
 import { type Json, type Packet, type ReliableChannel, parseId } from '@waystation/telehash';
 import type { Drops } from '../drops.js';
 import type { Link } from '../link.js';
+import type { BoxBudget, Tenant } from './budget.js';
 import type { BoxRequests } from './requests.js';
+
+/** What a channel counts for while it holds nothing, which also bounds their number. */
+const CHANNEL_BYTES = 64 * 1024;
 
 /** What all box channels of a router share. */
 export interface BoxDesk {
   readonly requests: BoxRequests;
   readonly drops: Drops;
   readonly maxMessageBytes: number;
-  /** How many more bytes of mail may be in this router's memory. */
-  freeBytes: number;
+  readonly budget: BoxBudget;
 }
 
 export interface Box {
@@ -18,34 +22,47 @@ export interface Box {
 }
 
 /** One channel's work on one box. */
-export abstract class BoxChannel {
-  #heldBytes = 0;
+export abstract class BoxChannel implements Tenant {
+  readonly address: string;
+  readonly hashname: string;
+  #mailBytes = 0;
+  #backlogBytes = 0;
 
   constructor(
     protected readonly channel: ReliableChannel,
     protected readonly link: Link,
     protected readonly box: Box,
     protected readonly desk: BoxDesk,
-  ) {}
+  ) {
+    this.address = addressGroup(link.address?.ip ?? '');
+    this.hashname = link.hashname;
+  }
 
   abstract packet(packet: Packet): void | Promise<void>;
 
-  closed(): void {
-    this.desk.freeBytes += this.#heldBytes;
-    this.#heldBytes = 0;
+  /** Tells the budget what this channel takes now. False if it is closed, which that may have caused. */
+  account(): boolean {
+    this.desk.budget.hold(
+      this,
+      this.channel.closed ? 0 : CHANNEL_BYTES + this.#mailBytes + this.#backlogBytes,
+    );
+    return !this.channel.closed;
   }
 
-  /** Accounts for the mail that this channel now holds. If the router has no room, the channel fails. */
+  backlog(bytes: number): void {
+    this.#backlogBytes = bytes;
+    this.account();
+  }
+
+  evict(): void {
+    this.desk.drops.count('box_backlog');
+    this.channel.fail('busy');
+  }
+
+  /** As `account`, for a channel that now holds this much mail. */
   protected hold(bytes: number): boolean {
-    if (this.channel.closed) return false;
-    if (bytes - this.#heldBytes > this.desk.freeBytes) {
-      this.desk.drops.count('box_backlog');
-      this.channel.fail('busy');
-      return false;
-    }
-    this.desk.freeBytes -= bytes - this.#heldBytes;
-    this.#heldBytes = bytes;
-    return true;
+    this.#mailBytes = bytes;
+    return this.account();
   }
 }
 

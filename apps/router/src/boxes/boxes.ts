@@ -1,32 +1,24 @@
 // The router's part in boxes: it is the far end of their channels, and box-cache decides the rest.
-import {
-  BOX_IDS_PER_PACKET,
-  BOX_ID_BYTES,
-  type Packet,
-  boxIdOf,
-  encodePacket,
-  isHashname,
-  parseId,
-  split,
-} from '@waystation/telehash';
+import { type Packet, boxIdOf, isHashname, parseId } from '@waystation/telehash';
 import type { Frame, ROUTER } from '@waystation/telehash-cluster';
 import type { Link } from '../link.js';
 import type { RouterParts } from '../parts.js';
 import type { Box, BoxChannel, BoxDesk } from './box-channel.js';
+import { BoxBudget } from './budget.js';
 import { Inbox } from './inbox.js';
+import { Notices } from './notices.js';
 import { Outbox } from './outbox.js';
 import { BoxRequests } from './requests.js';
 
 const MAX_CHANNELS_PER_LINK = 16;
-const MAX_CHANNELS = 4096;
-const MAX_MAIL_IN_MEMORY_BYTES = 256 * 1024 * 1024;
+const BUDGET_BYTES = 256 * 1024 * 1024;
 const CHANNEL_IDLE_MS = 60_000;
 const LIST_RETRY_MS = 5000;
 
 export class Boxes {
   readonly requests: BoxRequests;
   readonly #desk: BoxDesk;
-  #channels = 0;
+  readonly #notices = new Notices();
 
   constructor(private readonly parts: RouterParts) {
     const { drops, limits } = parts;
@@ -35,7 +27,7 @@ export class Boxes {
       requests: this.requests,
       drops,
       maxMessageBytes: limits.maxMessageBytes,
-      freeBytes: MAX_MAIL_IN_MEMORY_BYTES,
+      budget: new BoxBudget(BUDGET_BYTES),
     };
   }
 
@@ -47,17 +39,14 @@ export class Boxes {
       drops.count('bad_box_request');
       return link.channels.refuse(open, 'invalid');
     }
-    if (link.channels.size >= MAX_CHANNELS_PER_LINK || this.#channels >= MAX_CHANNELS) {
+    if (link.channels.size >= MAX_CHANNELS_PER_LINK) {
       drops.count('channel_limit');
       return link.channels.refuse(open, 'busy');
     }
-    this.#channels++;
     const channel = link.channels.acceptReliable(open, {
       packet: (packet) => work.packet(packet),
-      closed: () => {
-        this.#channels--;
-        work.closed();
-      },
+      backlog: (bytes) => work.backlog(bytes),
+      closed: () => work.account(),
     });
     const work: BoxChannel = new (open.json.type === 'outbox' ? Outbox : Inbox)(
       channel,
@@ -66,7 +55,14 @@ export class Boxes {
       this.#desk,
     );
     channel.idleLimitMs = CHANNEL_IDLE_MS;
+    if (!work.account()) return;
+    if (open.json.type === 'inbox') this.#notices.opened(link, box.boxId);
     channel.receive(open);
+  }
+
+  tick(nowMs: number): void {
+    this.requests.tick(nowMs);
+    this.#notices.tick(nowMs);
   }
 
   /** Asks box-cache which boxes hold mail for this link. `listAtMs` says when to ask again. */
@@ -81,13 +77,7 @@ export class Boxes {
     const link = this.parts.links.liveTo(endpoint);
     if (!link) return;
     if (answersList) link.listAtMs = Infinity;
-    if (boxIds.length === 0) return;
-    const c = link.channels.takeId();
-    const batches = split(boxIds, BOX_IDS_PER_PACKET * BOX_ID_BYTES);
-    batches.forEach((batch, i) => {
-      const json = { c, type: i === 0 ? 'boxes' : undefined, end: i === batches.length - 1 || undefined };
-      link.transmit(encodePacket(json, batch));
-    });
+    this.#notices.announce(link, boxIds, Date.now());
   }
 }
 

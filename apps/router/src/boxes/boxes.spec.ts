@@ -1,0 +1,85 @@
+import {
+  ACK_TIMEOUT_MS,
+  Channels,
+  decodePacket,
+  encodePacket,
+  generateIdentity,
+  hashnameOf,
+} from '@waystation/telehash';
+import { Boxes } from './boxes.js';
+import { Notices } from './notices.js';
+
+const someHashname = () => hashnameOf(generateIdentity(['3a']).keys);
+const to = someHashname();
+
+/** A router's boxes, with no box-cache. */
+const start = () =>
+  new Boxes({ drops: { count() {} }, limits: { maxMessageBytes: 256 * 1024 }, boxCaches: { pick() {} } });
+
+function linkTo(boxes, ip) {
+  const sent = [];
+  const transmit = (inner) => sent.push(decodePacket(inner));
+  const channels = new Channels(false, { transmit, nowMs: Date.now });
+  const link = { hashname: someHashname(), address: { ip }, channels, transmit, sent };
+  link.take = (json, body) => {
+    const packet = decodePacket(encodePacket(json, body));
+    if (channels.receive(packet) === 'open') boxes.accept(link, packet);
+  };
+  link.open = (count) => {
+    for (let i = 0; i < count; i++) link.take({ c: 2 * i + 1, seq: 1, type: 'outbox', to });
+    return link;
+  };
+  return link;
+}
+
+const openChannels = (links) => links.reduce((sum, { channels }) => sum + channels.size, 0);
+
+describe('a router whose box channels are all taken', () => {
+  let boxes, crowd;
+  beforeEach(() => {
+    boxes = start();
+    crowd = Array.from({ length: 256 }, () => linkTo(boxes, '192.0.2.1').open(16));
+  });
+
+  it.each([
+    ['another address', '192.0.2.2', 16],
+    ['the same address', '192.0.2.1', 4],
+  ])('makes room for a newcomer at %s', (_, ip, count) => {
+    const newcomer = linkTo(boxes, ip).open(count);
+    const later = Array.from({ length: 32 }, () => linkTo(boxes, '192.0.2.1').open(16));
+    expect([newcomer.channels.size, openChannels([...crowd, ...later])]).toEqual([count, 4096 - count]);
+  });
+
+  it.each([
+    ['mail', 2],
+    ['packets that come early', 3],
+  ])('counts %s against whoever holds most', (_, seq) => {
+    crowd[9].take({ c: 1, seq }, Buffer.alloc(1000));
+    expect(crowd[9].sent.at(-1).json).toEqual({ c: 1, err: 'busy' });
+    expect(openChannels(crowd)).toBe(4095);
+  });
+
+  it('has all its room again once they close', () => {
+    for (const { channels } of crowd) channels.closeAll('closed');
+    expect(openChannels(Array.from({ length: 256 }, () => linkTo(boxes, '192.0.2.2').open(16)))).toBe(4096);
+  });
+});
+
+it('without box-cache, done is never acknowledged and its channel times out', () => {
+  const boxes = start();
+  const link = linkTo(boxes, '192.0.2.1').open(1);
+  link.take({ c: 1, seq: 2, done: true }, Buffer.from('mail'));
+  boxes.tick(Date.now() + ACK_TIMEOUT_MS);
+  expect(link.sent.map(({ json }) => json.err ?? json.ack)).toEqual([1, 1, 'timeout']);
+});
+
+it('a notice is repeated four times, without the boxes that were opened', () => {
+  const [notices, link] = [new Notices(), linkTo(start(), '192.0.2.1')];
+  notices.announce(link, Buffer.from('openedididleidle'), 0);
+  notices.opened(link, Buffer.from('openedid'));
+  for (let nowMs = 0; nowMs < 120_000; nowMs += 1000) notices.tick(nowMs);
+  expect(link.sent.map(({ body }) => String(body))).toEqual([
+    'openedididleidle',
+    ...Array(4).fill('idleidle'),
+  ]);
+});

@@ -1,0 +1,59 @@
+/** Something that takes memory, and can be made to give it up. */
+export interface Tenant {
+  readonly address: string;
+  readonly hashname: string;
+  evict(): void;
+}
+
+interface Share<K, V> {
+  bytes: number;
+  readonly parts: Map<K, V>;
+}
+type IdentityShare = Share<Tenant, { bytes: number }>;
+type AddressShare = Share<string, IdentityShare>;
+
+/**
+ * The memory of a router's box channels. When it runs out, the address that holds most pays, and there the
+ * identity that holds most. Identities cost nothing, so refusing newcomers would let anyone shut the rest out.
+ */
+export class BoxBudget {
+  readonly #all: Share<string, AddressShare> = emptyShare();
+
+  constructor(private readonly limitBytes: number) {}
+
+  /** Sets what `tenant` holds, which may evict it or others. Zero forgets it. */
+  hold(tenant: Tenant, bytes: number): void {
+    this.#book(tenant, bytes);
+    while (this.#all.bytes > this.limitBytes) {
+      const [, address] = heaviest(this.#all.parts);
+      const [, identity] = heaviest(address.parts);
+      const [victim] = heaviest(identity.parts);
+      this.#book(victim, 0);
+      victim.evict();
+    }
+  }
+
+  #book(tenant: Tenant, bytes: number): void {
+    const address: AddressShare = this.#all.parts.get(tenant.address) ?? emptyShare();
+    const identity: IdentityShare = address.parts.get(tenant.hashname) ?? emptyShare();
+    const growth = bytes - (identity.parts.get(tenant)?.bytes ?? 0);
+    for (const share of [this.#all, address, identity]) share.bytes += growth;
+    keepUnlessEmpty(identity.parts, tenant, { bytes });
+    keepUnlessEmpty(address.parts, tenant.hashname, identity);
+    keepUnlessEmpty(this.#all.parts, tenant.address, address);
+  }
+}
+
+function emptyShare<K, V>(): Share<K, V> {
+  return { bytes: 0, parts: new Map() };
+}
+
+function keepUnlessEmpty<K, V extends { bytes: number }>(parts: Map<K, V>, key: K, part: V): void {
+  if (part.bytes > 0) parts.set(key, part);
+  else parts.delete(key);
+}
+
+/** Of equals, the one that has been there longest. */
+function heaviest<K, V extends { bytes: number }>(parts: Map<K, V>): [K, V] {
+  return [...parts].reduce((most, part) => (part[1].bytes > most[1].bytes ? part : most));
+}
