@@ -4,7 +4,7 @@ import { temporaryFolder } from '../support/cleanup';
 import { TestRedis } from '../support/redis';
 import { TestRelay, startReplicas } from '../support/relay';
 import { eventually } from '../support/wait';
-import { drops, expectDrop, linked, untilConnected } from './support';
+import { BareEndpoint, drops, expectBridged, expectDrop, introduce, linked, untilConnected } from './support';
 
 const LIMITS = { boxSize: 200_000, boxMessageSize: 90_000, boxesPerRecipient: 125 };
 
@@ -15,6 +15,7 @@ describe.each(['embedded', 'Redis'])('boxes on the %s engine', (engine) => {
   beforeAll(async () => {
     relay = await TestRelay.start({
       ...LIMITS,
+      rateLimits: 'off',
       redis: engine === 'Redis' ? (await TestRedis.start()).url : undefined,
     });
     router = relay.document.telehash;
@@ -33,9 +34,11 @@ describe.each(['embedded', 'Redis'])('boxes on the %s engine', (engine) => {
   it('announce mail on link and as it comes, and keep it when it is read', async () => {
     await send('first');
     const recipient = await arrive();
-    await eventually(() => expect(recipient.announced).toEqual([[box]]));
+    await eventually(() => expect(recipient.announced).toContainEqual([box]));
+    await recipient.boxes.read(box);
+    recipient.announced.length = 0;
     await send('second');
-    await eventually(() => expect(recipient.announced).toEqual([[box], [box]]));
+    await eventually(() => expect(recipient.announced).toContainEqual([box]));
     for (let reading = 0; reading < 2; reading++) {
       const { messages, cap } = await recipient.boxes.read(box);
       expect([text(messages), cap]).toEqual([['first', 'second'], LIMITS.boxSize]);
@@ -94,12 +97,53 @@ describe.each(['embedded', 'Redis'])('boxes on the %s engine', (engine) => {
     await Promise.all(Array.from({ length: LIMITS.boxesPerRecipient }, leave));
     await expectDrop(relay, 'box-cache', 'too_many_boxes', leave);
     const recipient = await arrive();
-    await eventually(() => expect(recipient.announced.map((ids) => ids.length)).toEqual([120, 5]));
+    await eventually(() =>
+      expect(recipient.announced.slice(0, 2).map((ids) => ids.length)).toEqual([120, 5]),
+    );
+  });
+
+  it('drop a message in progress on clear, whose body starts the next one', async () => {
+    await send('old');
+    const outbox = sender.channels.openReliable({ type: 'outbox', to }, { packet() {} });
+    outbox.send({}, Buffer.from('abandoned'));
+    outbox.send({ clear: true }, Buffer.from('ne'));
+    outbox.send({ id: idOf('unknown') });
+    outbox.send({ done: true }, Buffer.from('w'));
+    expect(await outbox.flushed()).toBe(true);
+    expect(text((await (await arrive()).boxes.read(box)).messages)).toEqual(['new']);
+  });
+
+  it('answer each removal in an inbox with cap', async () => {
+    for (const message of ['a', 'b']) await send(message);
+    const recipient = await arrive();
+    const answers = [];
+    const packet = ({ json, body }) => void answers.push(json.cap ?? String(body));
+    const inbox = recipient.channels.openReliable({ type: 'inbox', box }, { packet });
+    inbox.send({ id: idOf('a') });
+    inbox.send({ clear: true });
+    await eventually(() => expect(answers).toEqual(['a', 'b', ...Array(3).fill(LIMITS.boxSize)]));
+    expect((await recipient.boxes.read(box)).messages).toEqual([]);
+  });
+
+  it('refuse a seventeenth channel on one link', async () => {
+    for (let i = 0; i < 16; i++) sender.channels.openReliable({ type: 'outbox', to }, { packet() {} });
+    await expect(send('one more')).rejects.toThrow('busy');
   });
 
   it('refuse a recipient that is no hashname', async () => {
     await expect(sender.boxes.send('nobody', Buffer.from('x'))).rejects.toThrow('invalid');
   });
+});
+
+test('by default a stranger gets 1 MiB in a box, and is told until it looks', async () => {
+  const router = (await TestRelay.start()).document.telehash;
+  const [sender, identity] = [await linked(router, { type: 'tcp4' }), generateIdentity(['3a'])];
+  const sent = [1, 2, 3, 4].map(() => randomBytes(256 * 1024));
+  for (const message of sent) await sender.boxes.send(hashnameOf(identity.keys), message);
+  const recipient = await linked(router, { identity, type: 'tcp4' });
+  await eventually(() => recipient.announced.length > 1);
+  const { messages, cap } = await recipient.boxes.read(recipient.announced[1][0]);
+  expect([Buffer.concat(messages).equals(Buffer.concat(sent)), cap]).toEqual([true, 1024 * 1024]);
 });
 
 test('a full relay acknowledges and drops new mail, and no mail outlives --box-ttl', async () => {
@@ -123,7 +167,8 @@ test('with box-cache away, routing goes on and a message is acknowledged only on
   const acknowledged = jest.fn();
   const sending = sender.boxes.send(recipient.hashname, Buffer.from('patient')).then(acknowledged);
   expect(await sender.observedPath()).toMatchObject({ type: 'udp4' });
-  await recipient.observedPath();
+  const [a, b] = await Promise.all([1, 2].map(() => BareEndpoint.link(front.document.telehash)));
+  await expectBridged(b, await introduce(a, b), a);
   expect(acknowledged).not.toHaveBeenCalled();
 
   await startReplicas(redis.url, [{ roles: 'box-cache' }], { dataDir });

@@ -21,6 +21,7 @@ export class BoxCacheModule implements OnApplicationBootstrap, BeforeApplication
     const store = new BoxStore(engine.mailboxes, mailboxes, secret, {
       boxBytes: settings.boxSize,
       boxesPerRecipient: settings.boxesPerRecipient,
+      limitsAddresses: settings.rateLimits,
       maxTtlMs: settings.boxTtl,
     });
     this.#cache = new BoxCache({ engine, store, registry: new Registry(engine.keys, secret), metrics, log });

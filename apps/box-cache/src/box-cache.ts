@@ -2,6 +2,7 @@ import { type Engine, EngineFullError, EngineUnavailableError, type ReplicaId } 
 import type { Counter, CounterBy, Log, Metrics } from '@waystation/service';
 import { detach } from '@waystation/telehash';
 import { BOX_CACHE, type Frame, ROUTER, type Registry, Replicas } from '@waystation/telehash-cluster';
+import type { Box } from './box-index.js';
 import type { BoxStore } from './box-store.js';
 import { Turns } from './turns.js';
 
@@ -25,6 +26,9 @@ export interface BoxCacheParts {
   readonly log: Log;
 }
 
+/** Each box has its own queue, so that no sender can crowd out another, or the recipient. */
+const turnOf = ({ recipient, boxId }: Box): string => recipient + boxId.toString('hex');
+
 /** Answers routers' requests. One that cannot be done now gets no answer, and the router asks again. */
 export class BoxCache {
   readonly #routers: Replicas<typeof ROUTER>;
@@ -41,10 +45,10 @@ export class BoxCache {
       {
         store: (frame, router) => {
           const request = { ...frame, boxId: detach(frame.boxId), message: detach(frame.message) };
-          this.#inTurn(frame.recipient, () => this.#store(request, router), frame.message.length);
+          this.#inTurn(turnOf(frame), () => this.#store(request, router), frame.message.length);
         },
-        remove: (frame, router) => this.#inTurn(frame.recipient, () => this.#remove(frame, router)),
-        read: (frame, router) => this.#inTurn(frame.recipient, () => this.#read(frame, router)),
+        remove: (frame, router) => this.#inTurn(turnOf(frame), () => this.#remove(frame, router)),
+        read: (frame, router) => this.#inTurn(turnOf(frame), () => this.#read(frame, router)),
         list: (frame, router) => this.#inTurn(frame.recipient, () => this.#list(frame, router)),
       },
       () => this.#drops.count('bad_frame'),
@@ -99,13 +103,13 @@ export class BoxCache {
     });
   }
 
-  #inTurn(recipient: string, work: () => Promise<void>, bytes = 0): void {
+  #inTurn(key: string, work: () => Promise<void>, bytes = 0): void {
     const task = () =>
       work().catch((error: unknown) => {
         const routine = error instanceof EngineUnavailableError || error instanceof EngineFullError;
         if (routine) this.#drops.count('store_unavailable');
         else this.parts.log.error('A box request failed.', error);
       });
-    if (!this.#turns.take(recipient, bytes, task)) this.#drops.count('backlog');
+    if (!this.#turns.take(key, bytes, task)) this.#drops.count('backlog');
   }
 }

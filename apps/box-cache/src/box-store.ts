@@ -1,23 +1,17 @@
 // A box is one mailbox of the engine. It has one sender, so making room in it only ever costs that sender.
-// Each recipient also has an index: a mailbox with an entry for each of its boxes, which lives as long as the mail.
 import type { ClusterSecret, Name } from '@waystation/crypto';
 import { type Entry, type EntryId, LABEL_BYTES, type Mailboxes, SENDER_BYTES } from '@waystation/engine';
 import { type MeteredMailboxes, type Payer, addressGroup } from '@waystation/service';
-import { BOX_ID_BYTES, messageIdOf } from '@waystation/telehash';
+import { messageIdOf } from '@waystation/telehash';
+import { type Box, BoxIndex, type IndexLimits } from './box-index.js';
 
 const MAX_MESSAGES_PER_BOX = 10_000;
 /** One reply on the bus. A larger message comes alone. */
 const PAGE = { limit: 128, maxBytes: 64 * 1024 };
 
-export interface BoxLimits {
+export interface BoxLimits extends IndexLimits {
   readonly boxBytes: number;
-  readonly boxesPerRecipient: number;
   readonly maxTtlMs: number;
-}
-
-export interface Box {
-  readonly recipient: string;
-  readonly boxId: Buffer;
 }
 
 export interface Letter extends Box {
@@ -29,14 +23,21 @@ export interface Letter extends Box {
 
 export type Outcome = 'stored' | 'message_too_large' | 'too_many_boxes' | 'expired_on_arrival';
 
-/** Calls for one recipient must not overlap, or a box and its entry in the index could part. */
+/**
+ * Two box-caches may work on one box at once. A store and a removal each write first and then look at what the
+ * other writes, so whichever comes last sees that a box with mail is missing from the index, and restores it.
+ */
 export class BoxStore {
+  readonly #index: BoxIndex;
+
   constructor(
     private readonly mailboxes: Mailboxes,
     private readonly metered: MeteredMailboxes,
     private readonly secret: ClusterSecret,
     readonly limits: BoxLimits,
-  ) {}
+  ) {
+    this.#index = new BoxIndex(mailboxes, metered, secret, limits);
+  }
 
   /** Rejects with `EngineFullError` when the relay, or a share of it, is full. */
   async store(letter: Letter): Promise<Outcome> {
@@ -44,21 +45,19 @@ export class BoxStore {
     const ttlMs = Math.min(Math.ceil(ttlSeconds * 1000), this.limits.maxTtlMs);
     if (ttlMs === 0) return 'expired_on_arrival';
     if (message.length > this.limits.boxBytes) return 'message_too_large';
-    const payer = {
-      sender: letter.sender,
-      address: addressGroup(letter.senderIp),
-      recipient: this.#acquaintanceOf(letter.recipient),
-      isFile: false,
-    };
+    const payer = this.#payerOf(letter, letter.sender, addressGroup(letter.senderIp));
     await this.metered.expectRoom(message.length, payer);
-    if (!(await this.#index(letter, ttlMs, payer))) return 'too_many_boxes';
+    const listing = await this.#index.add(letter, ttlMs, payer, () => this.#holdsMail(letter));
+    if (!listing) return 'too_many_boxes';
 
     const id = this.#entryOf(letter, messageIdOf(letter.boxId, message));
     const entry = { ...id, body: message, size: message.length, ttlMs };
     const quota = { entries: MAX_MESSAGES_PER_BOX, bytes: this.limits.boxBytes, evictOldest: true };
-    return (await this.metered.append(this.#mailboxOf(letter), entry, quota, payer))
-      ? 'stored'
-      : 'message_too_large';
+    if (!(await this.metered.append(this.#mailboxOf(letter), entry, quota, payer)))
+      return 'message_too_large';
+    if (!(await this.#index.has(letter, listing)))
+      await this.#index.restore(letter, this.limits.maxTtlMs, payer);
+    return 'stored';
   }
 
   /** Without a message id, empties the box. */
@@ -66,7 +65,10 @@ export class BoxStore {
     const mailbox = this.#mailboxOf(box);
     if (!messageId) await this.metered.clear(mailbox);
     else if ((await this.metered.remove(mailbox, [this.#entryOf(box, messageId)])) > 0) return;
-    await this.metered.remove(this.#indexOf(box.recipient), [this.#entryOf(box)]);
+    await this.#index.remove(box);
+    // The sender is not known here, so the box itself pays.
+    if (await this.#holdsMail(box))
+      await this.#index.restore(box, this.limits.maxTtlMs, this.#payerOf(box, box.boxId, ''));
   }
 
   read(box: Box, after: number): Promise<Entry[]> {
@@ -75,44 +77,33 @@ export class BoxStore {
 
   /** For a recipient that has just linked: the ids of its boxes. It is no stranger from now on. */
   async list(recipient: string): Promise<Buffer[]> {
-    const page = {
-      limit: this.limits.boxesPerRecipient,
-      maxBytes: this.limits.boxesPerRecipient * BOX_ID_BYTES,
-    };
-    const [entries] = await Promise.all([
-      this.mailboxes.read(this.#indexOf(recipient), page),
+    const [boxIds] = await Promise.all([
+      this.#index.list(recipient),
       this.metered.meet(this.#acquaintanceOf(recipient)),
     ]);
-    return entries.map(({ body }) => body);
+    return boxIds;
   }
 
-  /** False if the recipient has no room for another box. */
-  async #index(box: Box, ttlMs: number, payer: Payer): Promise<boolean> {
-    const [index, id] = [this.#indexOf(box.recipient), this.#entryOf(box)];
-    if (((await this.mailboxes.remainingMs(index, id)) ?? 0) >= ttlMs) return true;
-    const entries = this.limits.boxesPerRecipient;
-    const entry = { ...id, body: box.boxId, size: BOX_ID_BYTES, ttlMs };
-    return this.metered.append(index, entry, { entries, bytes: entries * BOX_ID_BYTES }, payer);
+  async #holdsMail(box: Box): Promise<boolean> {
+    return (await this.mailboxes.summary(this.#mailboxOf(box))).count > 0;
+  }
+
+  #payerOf({ recipient }: Box, sender: Payer['sender'], address: string): Payer {
+    return { sender, address, recipient: this.#acquaintanceOf(recipient), isFile: false };
   }
 
   #mailboxOf({ recipient, boxId }: Box): Name {
     return this.secret.name('telehash box', recipient, boxId);
   }
 
-  #indexOf(recipient: string): Name {
-    return this.secret.name('telehash box index', recipient);
-  }
-
   #acquaintanceOf(recipient: string): Name {
     return this.secret.name('telehash recipient', recipient);
   }
 
-  /** The id of a message in its box, or of a box in its index. The two cannot be matched up. */
-  #entryOf({ recipient, boxId }: Box, messageId?: Buffer): EntryId {
-    const purpose = messageId ? 'telehash message' : 'telehash index entry';
+  #entryOf({ recipient, boxId }: Box, messageId: Buffer): EntryId {
     return {
-      label: this.secret.hash(LABEL_BYTES, purpose, recipient, boxId, messageId ?? ''),
-      sender: this.secret.hash(SENDER_BYTES, `${purpose} sender`, recipient, boxId),
+      label: this.secret.hash(LABEL_BYTES, 'telehash message', recipient, boxId, messageId),
+      sender: this.secret.hash(SENDER_BYTES, 'telehash message sender', recipient, boxId),
     };
   }
 }
