@@ -4,6 +4,7 @@ import { connect } from 'node:net';
 import fc from 'fast-check';
 import { onCleanup } from '../support/cleanup';
 import { TestRelay } from '../support/relay';
+import { eventually } from '../support/wait';
 import { RawClient, b64, nonceAt, post } from './raw-client';
 
 let relay, alice;
@@ -127,4 +128,36 @@ test('one address can hold only so many unfinished large bodies, and small reque
   );
   expect(new Set(answers.map((answer) => answer.split(' ')[1]))).toEqual(new Set(['100', '503']));
   expect(await alice.call('count')).toBe(0);
+});
+
+test('many bodies of undeclared length pass at once, whether they come whole or in parts', async () => {
+  const chunked = { headers: { 'transfer-encoding': 'chunked' } };
+  const commands = Array.from({ length: 80 }, (_, i) =>
+    alice.lines({ cmd: 'count', padding: 'x'.repeat(i * 2000) }),
+  );
+  const replies = await Promise.all(
+    commands.map((lines) =>
+      post(`${relay.zaxUrl}/command`, lines, { ...chunked, localAddress: '127.0.0.2' }),
+    ),
+  );
+  expect(replies.filter(({ status }) => status !== 200)).toEqual([]);
+});
+
+test('replies that a client does not read are bounded, and so are connections', async () => {
+  const small = await TestRelay.start({ roles: 'zax-relay', zaxMaxConnections: 3 });
+  const client = await RawClient.login(small.zaxUrl);
+  const overloaded = () => small.metric('drops_total', { reason: 'overloaded' });
+  const dial = () => {
+    const socket = connect(new URL(small.zaxUrl).port, '127.0.0.1').on('error', () => {});
+    onCleanup(() => socket.destroy());
+    return socket;
+  };
+  const unread = dial().pause();
+  for (let i = 0; i < 100; i++) {
+    const body = client.lines({ cmd: 'getEntropy', size: 512_000 }).join('\r\n');
+    unread.write(`POST /command HTTP/1.1\r\nHost: relay\r\nContent-Length: ${body.length}\r\n\r\n${body}`);
+  }
+  await eventually(async () => (await overloaded()) > 0);
+  expect(await client.call('count')).toBe(0);
+  await Promise.any([dial(), dial(), dial()].map((socket) => once(socket.resume(), 'close')));
 });

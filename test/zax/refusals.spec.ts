@@ -49,7 +49,7 @@ test('pipelined requests that are never answered give back the room for their bo
 test('a last chunk that takes the last of the room completes its file', async () => {
   const { urls, relays } = await DEPLOYMENTS.embedded({ capacity: 10_000, rateLimits: 'off' });
   const alice = await RawClient.login(urls);
-  const file = await alice.startFile(alice, 10_000);
+  const file = await alice.startFile(alice, 9000);
   const room = 10_000 - (await relays[0].metric('stored_bytes')) - ENTRY_OVERHEAD_BYTES;
   await expect(alice.sendChunk(file, 0, randomBytes(room + 1), true)).rejects.toThrow('507 relay-full');
   await alice.sendChunk(file, 0, randomBytes(room), true);

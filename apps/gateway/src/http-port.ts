@@ -22,7 +22,13 @@ export class HttpPort {
   ) {
     this.socketIo = new SocketIoListener(connections);
     this.#webSockets = new WebSocketListener(connections);
-    this.listener = new HttpListener(directory, this.#serve, this.#upgrade);
+    this.listener = new HttpListener(directory, {
+      request: this.#serve,
+      upgrade: this.#upgrade,
+      // A polling client uses two sockets, and one more while it upgrades.
+      maxConnections: 3 * connections.limits.maxConnections,
+      refused: () => connections.drops.count('connection_limit'),
+    });
   }
 
   readonly #serve = (request: IncomingMessage, response: ServerResponse): void => {

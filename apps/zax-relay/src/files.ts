@@ -72,7 +72,12 @@ export class Files {
     };
     // Better to refuse now than after most of the file has been sent.
     const earlier = await this.engine.mailboxes.summary(file.name);
-    await this.metered.expectRoom(file_size - earlier.bytes, this.messages.payer(caller, file.to, true));
+    const entries = 1 + Math.ceil(file_size / (MAX_CHUNK_BYTES - CHUNK_TAG_BYTES));
+    await this.metered.expectRoom(
+      file_size + entries * CHUNK_TAG_BYTES - earlier.bytes,
+      this.messages.payer(caller, file.to, true),
+      entries - earlier.count,
+    );
     const data = JSON.stringify({ ctext: metadata.ctext, nonce: metadata.nonce, uploadID });
     const isNew = earlier.count === 0;
     // A new file is there before its notice. An earlier one is emptied only once the notice has been accepted.

@@ -19,7 +19,7 @@ import {
   hostInUrl,
 } from '@waystation/service';
 import { MAX_COMMAND_BYTES } from '@waystation/zax';
-import { BodyReader } from './body-reader.js';
+import { Bodies } from './bodies.js';
 import { Commands } from './commands.js';
 import { Handshakes } from './handshakes.js';
 import { splitLines } from './lines.js';
@@ -45,7 +45,7 @@ export class ZaxServer implements OnApplicationBootstrap, BeforeApplicationShutd
   readonly #listener: HttpListener;
   readonly #routes: Map<string, Route>;
   readonly #drops: CounterBy<RefusalReason>;
-  readonly #bodies = new BodyReader();
+  readonly #bodies = new Bodies();
 
   constructor(
     @Inject(SETTINGS) private readonly settings: Settings,
@@ -56,7 +56,11 @@ export class ZaxServer implements OnApplicationBootstrap, BeforeApplicationShutd
     handshakes: Handshakes,
     commands: Commands,
   ) {
-    this.#listener = new HttpListener(directory, (request, response) => void this.#serve(request, response));
+    this.#listener = new HttpListener(directory, {
+      maxConnections: settings.zaxMaxConnections,
+      refused: () => this.#drops.count('overloaded'),
+      request: (request, response) => void this.#serve(request, response),
+    });
     this.#drops = metrics.drops('zax-relay', Object.keys(REFUSALS) as RefusalReason[]);
     const seconds = metrics.secondsBy(
       'zax_request_seconds',
@@ -104,6 +108,7 @@ export class ZaxServer implements OnApplicationBootstrap, BeforeApplicationShutd
       this.throttle.admitAddress(address, body.length);
       const text = await timed(route.seconds, route.answer(splitLines(body), address));
       this.throttle.chargeAddress(address, text.length);
+      this.#bodies.reserve(text.length, address, response);
       sendText(response, text);
     } catch (error) {
       const refusal = this.#refusalFor(error);

@@ -13,8 +13,20 @@ const SERVER_OPTIONS = {
   // Longer than the minute for which most balancers keep an idle connection, so that they close first.
   keepAliveTimeout: 75_000,
 };
+/** Ends a connection whose client has stopped reading. It is longer than any long poll. */
+const STALL_LIMIT_MS = 90_000;
 const DRAIN_LIMIT_MS = 10_000;
 const DRAIN_POLL_MS = 25;
+
+export interface HttpService {
+  readonly request: RequestListener;
+  /** Whoever takes an upgraded socket must close it. */
+  readonly upgrade?: (request: IncomingMessage, socket: Duplex, head: Buffer) => void;
+  /** For each host. */
+  readonly maxConnections: number;
+  /** A connection was turned away. */
+  readonly refused: () => void;
+}
 
 /** A public HTTP port, on bare node:http for speed. It serves the well-known document and hands on the rest. */
 export class HttpListener {
@@ -22,9 +34,7 @@ export class HttpListener {
 
   constructor(
     private readonly directory: Directory,
-    private readonly handle: RequestListener,
-    /** Whoever takes an upgraded socket must close it. */
-    private readonly upgrade?: (request: IncomingMessage, socket: Duplex, head: Buffer) => void,
+    private readonly service: HttpService,
   ) {}
 
   listen(place: Place): Promise<number> {
@@ -32,8 +42,12 @@ export class HttpListener {
       const server = createServer(SERVER_OPTIONS, this.#route);
       // Left alone, Node would invite the body before the handler could refuse its length.
       server.on('checkContinue', this.#route);
-      if (this.upgrade) server.on('upgrade', this.upgrade);
+      if (this.service.upgrade) server.on('upgrade', this.service.upgrade);
+      server.maxConnections = this.service.maxConnections;
+      server.timeout = STALL_LIMIT_MS;
       await once(server.listen({ host, port, ipv6Only: place.hosts.length > 1, backlog: 4096 }), 'listening');
+      // An error now is one such as running out of file descriptors.
+      server.on('error', this.service.refused).on('drop', this.service.refused);
       this.servers.push(server);
       return (server.address() as AddressInfo).port;
     });
@@ -46,7 +60,7 @@ export class HttpListener {
 
   readonly #route: RequestListener = (request, response) => {
     if (request.method !== 'GET' || request.url?.split('?')[0] !== WELL_KNOWN_PATH)
-      return this.handle(request, response);
+      return this.service.request(request, response);
     response.writeHead(200, { 'Content-Type': 'application/json', 'Access-Control-Allow-Origin': '*' });
     response.end(JSON.stringify(this.directory.document));
   };

@@ -78,8 +78,9 @@ export class MeteredMailboxes {
     if (this.settings.rateLimits) await this.#acquaintances.meet(recipient);
   }
 
-  /** Rejects with `EngineFullError` unless this many more bytes would fit now. It reserves nothing. */
-  async expectRoom(bytes: number, payer: Payer): Promise<void> {
+  /** Rejects with `EngineFullError` unless this many more bytes and entries would fit now. It reserves nothing. */
+  async expectRoom(size: number, payer: Payer, entries = 0): Promise<void> {
+    const bytes = size + entries * ENTRY_OVERHEAD_BYTES;
     const accounts = this.#accountsOf(await this.#receipt(0, payer));
     await this.#refresh(accounts, bytes);
     this.#expectFit(accounts, bytes);

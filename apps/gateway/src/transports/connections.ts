@@ -58,11 +58,15 @@ export class Connections implements Transport {
   open(transport: Address['transport'], origin: Origin, framing: Framing): Connection | undefined {
     const { remoteAddress, remotePort: port } = origin;
     const ip = remoteAddress?.replace(/^::ffff:(?=\d+\.)/, '');
-    if (ip === undefined || port === undefined) return void this.drops.count('connection_gone');
+    if (ip === undefined || port === undefined) {
+      this.drops.count('connection_gone');
+      return undefined;
+    }
     const { maxConnections } = this.limits;
     const maxUnlinked = Math.max(LEAST_UNLINKED_PER_ADDRESS, maxConnections * UNLINKED_SHARE_PER_ADDRESS);
     if (this.size >= maxConnections || (this.#unlinkedBy.get(addressGroup(ip)) ?? 0) >= maxUnlinked) {
-      return void this.drops.count('connection_limit');
+      this.drops.count('connection_limit');
+      return undefined;
     }
     const address = { gateway: this.gateway, transport, socket: ++this.#lastId, ip, port, cloaked: false };
     const nowMs = Date.now();

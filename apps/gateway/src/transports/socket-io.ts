@@ -54,10 +54,10 @@ export class SocketIoListener {
     this.#server.handleUpgrade(request, socket, head, (webSocket) => {
       watchErrors(webSocket, this.connections);
       const id = query.get('sid');
-      if (id === null)
-        return void (
-          this.#open(request, [], (session) => session.attach(webSocket, true)) ?? webSocket.terminate()
-        );
+      if (id === null) {
+        if (!this.#open(request, [], (session) => session.attach(webSocket, true))) webSocket.terminate();
+        return;
+      }
       if (this.#sessions.get(id)?.attach(webSocket, false)) return;
       this.connections.drops.count('connection_gone');
       webSocket.terminate();

@@ -4,6 +4,7 @@ const difficulty = integer(0, 32, 'BITS');
 
 export const zaxSettings = {
   zaxPort: setting(port, '8080', 'Zax over HTTP.'),
+  zaxMaxConnections: setting(count, '100000', 'The most connections to one replica.'),
   zaxHandshakeTtl: setting(duration, '5m', 'Time from start_session to prove.'),
   zaxSessionTtl: setting(duration, '20m', 'Life of a session. Use does not extend it.'),
   zaxClockWindow: setting(duration, '3m', "How far a nonce's time may be from the relay's."),
