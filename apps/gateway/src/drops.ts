@@ -4,6 +4,8 @@ export const DROP_REASONS = [
   'too_large',
   'bad_cloak',
   'malformed',
+  'refused_cipher_set',
+  'bridge_rate',
   'no_router',
   'unknown_token',
   'endpoint_absent',

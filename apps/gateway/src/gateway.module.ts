@@ -1,21 +1,34 @@
 import { type BeforeApplicationShutdown, Inject, Module, type OnApplicationBootstrap } from '@nestjs/common';
 import { Engine } from '@waystation/engine';
-import { Directory, Health, Log, Metrics, RelayIdentity, SETTINGS, type Settings } from '@waystation/service';
+import {
+  Directory,
+  Health,
+  Log,
+  Metrics,
+  RelayIdentity,
+  SETTINGS,
+  type Settings,
+  hostInUrl,
+} from '@waystation/service';
+import { EffortMeter, type Path } from '@waystation/telehash';
 import { GATEWAY, ROUTER, Registry } from '@waystation/telehash-cluster';
 import { DROP_REASONS } from './drops.js';
 import { Gateway } from './gateway.js';
 import { Listeners } from './listeners.js';
+import { RESCUE_TICK_MS } from './pins.js';
 import type { Receiver } from './transports/transport.js';
 
 @Module({})
 export class GatewayModule implements OnApplicationBootstrap, BeforeApplicationShutdown {
   readonly #listeners: Listeners;
+  readonly #gateway: Gateway;
+  #timer: NodeJS.Timeout | undefined;
 
   constructor(
-    @Inject(SETTINGS) settings: Settings,
+    @Inject(SETTINGS) private readonly settings: Settings,
     private readonly engine: Engine,
     identity: RelayIdentity,
-    directory: Directory,
+    private readonly directory: Directory,
     log: Log,
     metrics: Metrics,
     health: Health,
@@ -28,33 +41,43 @@ export class GatewayModule implements OnApplicationBootstrap, BeforeApplicationS
       engine.roster.members(ROUTER.role).length > 0 ? [] : ['no router is running'],
     );
 
-    const receive: Receiver = (wire, from) => gateway.receive(wire, from);
+    const receive: Receiver = (wire, from) => this.#gateway.receive(wire, from);
     this.#listeners = new Listeners(
       { replica: engine.bus.self, receive, drops, identity, directory, log },
       settings,
     );
     const { udp, connections } = this.#listeners;
-    const gateway = new Gateway(
+    this.#gateway = new Gateway(
       {
         engine,
         registry: new Registry(engine.keys, identity.secret),
         drops,
+        meter: new EffortMeter(identity.hashname),
         transports: { udp, tcp: connections, tls: connections, ws: connections, http: connections },
         bridged(length) {
           packets.count();
           bytes.count(length);
         },
       },
-      settings.telehashRouteTtl,
+      {
+        cipherSets: settings.telehashCipherSets,
+        routeTtlMs: settings.telehashRouteTtl,
+        bridgeBytesPerSecond: settings.rateLimits ? settings.telehashBridgeRate : Infinity,
+      },
     );
   }
 
   async onApplicationBootstrap(): Promise<void> {
     await this.#listeners.open();
+    const { paths } = this.directory.document.telehash as { paths: Path[] };
+    const [port = this.settings.telehashPort] = paths.flatMap((path) => ('ip' in path ? [path.port] : []));
+    this.#gateway.authority = `${hostInUrl(this.settings.publicHost)}:${port}`;
+    this.#timer = setInterval(() => this.#gateway.tick(Date.now()), RESCUE_TICK_MS);
     await this.engine.roster.join(GATEWAY.role);
   }
 
   async beforeApplicationShutdown(): Promise<void> {
+    clearInterval(this.#timer);
     await this.engine.roster.leave(GATEWAY.role);
     await this.#listeners.close();
   }

@@ -1,60 +1,69 @@
 import type { Name } from '@waystation/crypto';
 import type { Engine, ReplicaId } from '@waystation/engine';
 import {
+  CLOAK_BYTES,
+  type Csid,
+  type EffortMeter,
   MAX_PACKET_BYTES,
   type Token,
   csidOf,
   decloakInPlace,
   isChannelPacket,
+  isCloaked,
   isMessage,
   senderTokenOf,
 } from '@waystation/telehash';
 import { type Address, GATEWAY, ROUTER, type Registry, Replicas } from '@waystation/telehash-cluster';
-import { LRUCache } from 'lru-cache';
 import type { Drops } from './drops.js';
-import { type Exits, Routes } from './routes.js';
+import { Pins } from './pins.js';
+import { type Exits, type RouteLimits, Routes } from './routes.js';
 import type { Transport } from './transports/transport.js';
 
-/** Beyond this, a keepalive still finds its router, by way of another. */
-const MAX_PINS = 200_000;
-
-/** An exchange that a router holds, with the address that its endpoint proved. */
-interface Pin {
-  readonly router: ReplicaId;
-  readonly endpoint: Name;
-  readonly address: Address;
-}
+const PROOF_BYTES = 12;
+const NO_PROOF = Buffer.alloc(0);
 
 export interface GatewayParts {
   readonly engine: Pick<Engine, 'bus' | 'roster'>;
   readonly registry: Registry;
   readonly drops: Drops;
+  readonly meter: EffortMeter;
   readonly transports: Readonly<Record<Address['transport'], Transport>>;
   readonly bridged: (bytes: number) => void;
 }
 
+export interface GatewayLimits extends RouteLimits {
+  readonly cipherSets: readonly Csid[];
+}
+
 /** Sorts packets by what can be read without a key: handshakes go to a router, the rest by their token. */
 export class Gateway implements Exits {
+  /** The public host and port, for the URIs that routers issue. Known once the port is open. */
+  authority = '';
   readonly #routers: Replicas<typeof ROUTER>;
   readonly #gateways: Replicas<typeof GATEWAY>;
   readonly #routes: Routes;
-  readonly #pins = new LRUCache<Token, Pin>({ max: MAX_PINS });
+  readonly #pins: Pins;
 
   constructor(
     private readonly parts: GatewayParts,
-    routeTtlMs: number,
+    private readonly limits: GatewayLimits,
   ) {
     const { engine, registry, drops, transports } = parts;
     this.#routers = new Replicas(engine, ROUTER);
     this.#gateways = new Replicas(engine, GATEWAY);
-    this.#routes = new Routes(registry, this, drops, routeTtlMs);
+    this.#routes = new Routes(registry, this, drops, limits);
+    this.#pins = new Pins(this.#routers);
+    engine.roster.onChange((role) => {
+      if (role === ROUTER.role) this.#pins.routersChanged();
+    });
     this.#gateways.handle(
       {
         deliver: ({ to, packet }) => transports[to.transport].send(to, packet),
         expect: ({ token }, router) => this.#routes.expect(token, router),
         moved: ({ endpoint }) => this.#routes.moved(endpoint, Date.now()),
+        withdraw: ({ token, endpoint }) => this.#routes.withdraw(token, endpoint),
         pin: ({ token, endpoint, address }, router) => {
-          this.#pins.set(token, { router, endpoint, address });
+          this.#pins.set(token, { router, endpoint });
           transports[address.transport].linked?.(address);
         },
       },
@@ -68,8 +77,15 @@ export class Gateway implements Exits {
     const packet = decloakInPlace(wire);
     if (!packet) return drops.count('bad_cloak');
     if (isChannelPacket(packet)) return this.#routes.forward(packet, from, Date.now());
-    if (!isMessage(packet) || !csidOf(packet)) return drops.count('malformed');
-    this.#admit(packet, from);
+    const csid = isMessage(packet) && csidOf(packet);
+    if (!csid) return drops.count('malformed');
+    if (!this.limits.cipherSets.includes(csid)) return drops.count('refused_cipher_set');
+    // Decloaking leaves the outermost nonce as it was.
+    this.#admit(packet, isCloaked(wire) ? wire.subarray(0, CLOAK_BYTES) : undefined, from);
+  }
+
+  tick(nowMs: number): void {
+    this.#pins.tick(nowMs);
   }
 
   toRouter(router: ReplicaId, packet: Buffer, from: Address): void {
@@ -87,12 +103,16 @@ export class Gateway implements Exits {
     this.#routers.send(router, 'renewRoute', { endpoint, token });
   }
 
-  /** Every handshake of one exchange goes to one router, whichever gateway it comes through. */
-  #admit(handshake: Buffer, from: Address): void {
-    const token = senderTokenOf(handshake);
-    const pinned = this.#pins.get(token)?.router;
-    const router = pinned && this.#routers.members.includes(pinned) ? pinned : this.#routers.pick(token);
-    if (router) this.toRouter(router, handshake, from);
-    else this.parts.drops.count('no_router');
+  #admit(packet: Buffer, nonce: Buffer | undefined, from: Address): void {
+    const router = this.#pins.routerFor(senderTokenOf(packet));
+    if (!router) return this.parts.drops.count('no_router');
+    const effort = nonce && this.parts.meter.measure(nonce, packet, Date.now());
+    this.#routers.send(router, 'handshake', {
+      from,
+      packet,
+      effort: effort?.bits ?? 0,
+      proof: effort?.digest.subarray(-PROOF_BYTES) ?? NO_PROOF,
+      authority: this.authority,
+    });
   }
 }

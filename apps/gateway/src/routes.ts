@@ -18,6 +18,14 @@ const MAX_UNKNOWN = 2 * LOOKUPS_PER_SECOND;
 /** A stock peer's first burst has to fit. */
 const MAX_HELD_PER_TOKEN = 256;
 const MAX_HELD = 8192;
+/** An endpoint may get this much of its rate at once. */
+const BURST_MS = 10_000;
+
+export interface RouteLimits {
+  readonly routeTtlMs: number;
+  /** Infinity for no limit. */
+  readonly bridgeBytesPerSecond: number;
+}
 
 interface Bridge {
   readonly endpoint: Name;
@@ -29,6 +37,8 @@ interface Location {
   address: Address | undefined;
   router: ReplicaId | undefined;
   foundAtMs: number;
+  /** When the bytes bridged so far will have been paid for. */
+  paidAtMs: number;
   checkAtMs: number;
 }
 
@@ -51,7 +61,7 @@ export class Routes {
     private readonly registry: Registry,
     private readonly exits: Exits,
     private readonly drops: Drops,
-    private readonly routeTtlMs: number,
+    private readonly limits: RouteLimits,
   ) {}
 
   /** Never waits for the store once the route is cached. */
@@ -64,8 +74,17 @@ export class Routes {
 
     if (nowMs >= target.checkAtMs) void this.#recheckBridge(token, target, location, nowMs);
     if (nowMs >= location.checkAtMs) void this.#recheckLocation(target.endpoint, location, nowMs);
-    if (location.address) this.exits.toClient(location.address, packet);
-    else this.drops.count('endpoint_absent');
+    if (!location.address) return this.drops.count('endpoint_absent');
+    // The sender of a bridged packet is unknown, so it is the recipient's rate that counts.
+    if (location.paidAtMs - nowMs > BURST_MS) return this.drops.count('bridge_rate');
+    location.paidAtMs =
+      Math.max(location.paidAtMs, nowMs) + (1000 * packet.length) / this.limits.bridgeBytesPerSecond;
+    this.exits.toClient(location.address, packet);
+  }
+
+  withdraw(token: Token, endpoint: Name): void {
+    const target = this.#targets.peek(token);
+    if (typeof target === 'object' && target.endpoint === endpoint) this.#targets.delete(token);
   }
 
   /** A router's own token is never bridged, whoever has claimed it. */
@@ -119,7 +138,7 @@ export class Routes {
   async #learn(token: Token, { endpoint, router, expiresAtMs }: Route, nowMs: number): Promise<void> {
     if (router) return this.expect(token, router);
     if (!this.#locations.get(endpoint)) {
-      const location = { address: undefined, router: undefined, foundAtMs: 0, checkAtMs: 0 };
+      const location = { address: undefined, router: undefined, foundAtMs: 0, paidAtMs: 0, checkAtMs: 0 };
       await this.#locate(endpoint, location, nowMs);
       this.#locations.set(endpoint, location);
     }
@@ -156,7 +175,7 @@ export class Routes {
     const leftMs = bridge.expiresAtMs - nowMs;
     if (leftMs <= 0 || (route && (route.router || route.endpoint !== bridge.endpoint)))
       this.#targets.delete(token);
-    else if (router && (!route || leftMs < this.routeTtlMs / 2))
+    else if (router && (!route || leftMs < this.limits.routeTtlMs / 2))
       this.exits.renewRoute(router, bridge.endpoint, token);
   }
 }

@@ -15,6 +15,8 @@ const FIRST_RETRY_MS = 1000;
 export class Approach {
   /** Our handshake has gone to this address and no other, so any channel packet from it is proof. */
   soleWitness = false;
+  /** It has sent something that was no copy of an earlier packet. */
+  original = false;
   #creditBytes = 0;
   #outOfCredit = false;
   #probeDueMs = Infinity;
@@ -45,9 +47,12 @@ export class Approach {
     if (this.#probeDueMs === Infinity) this.#probeDueMs = dueMs;
   }
 
-  /** Has `send` open a channel with the given id, if a probe is due. It gives false for want of credit. */
+  isProbeDue(nowMs: number): boolean {
+    return nowMs >= this.#probeDueMs && !this.#outOfCredit;
+  }
+
+  /** Has `send` open a channel with the given id. It gives false for want of credit. */
   probe(channels: Channels, nowMs: number, send: (id: number) => boolean): void {
-    if (nowMs < this.#probeDueMs || this.#outOfCredit) return;
     const lowestId = channels.takeId();
     const id = channels.takeId(randomInt(PROBE_IDS));
     // Otherwise the next channel, which goes to the old address, would give the id away.

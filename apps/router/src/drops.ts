@@ -11,6 +11,8 @@ export const DROP_REASONS = [
   'unproved_address',
   'unknown_channel_type',
   'channel_limit',
+  'channel_rate',
+  'peer_rate',
   'bad_peer_request',
   'peer_backlog',
   'peer_absent',

@@ -1,18 +1,14 @@
 // Every token that is new to this router gets a pending link with fresh keys of ours, whether it is a stranger,
 // a restart or a replay. Only the real endpoint can go on to use those keys, so a replay moves nothing.
 import { type Greeting, type Self, type Token, senderTokenOf } from '@waystation/telehash';
-import type { Address, Presence } from '@waystation/telehash-cluster';
+import type { Address, Frame, Presence, ROUTER } from '@waystation/telehash-cluster';
 import { Link } from './link.js';
 import type { RouterParts } from './parts.js';
 
-/** New handshakes that may wait for the store at once. */
-const MAX_GREETINGS = 1024;
 /** Most endpoints open a channel as soon as they are answered, which saves the probe. */
 const PROBE_DELAY_MS = 300;
 
 export class Handshakes {
-  #greetings = 0;
-
   constructor(
     private readonly self: Self,
     private readonly parts: RouterParts,
@@ -20,17 +16,41 @@ export class Handshakes {
     private readonly watch: (link: Link) => void,
   ) {}
 
-  /** A handshake that was `handedOver` is not handed on again. */
-  receive(message: Buffer, from: Address, handedOver: boolean): void {
+  /** A handshake that was `handedOver` is not handed on again. Gives a promise if it has to ask the store. */
+  receive(message: Buffer, from: Address, handedOver: boolean): Promise<void> | undefined {
     const { links, drops } = this.parts;
     const token = senderTokenOf(message);
     const link = links.withRemoteToken(token);
-    if (link) return this.#continue(link, message, from);
-    if (this.#greetings >= MAX_GREETINGS) return drops.count('handshake_backlog');
-    // Stock peers also send us handshakes that are meant for each other.
-    const greeting = this.self.open(message);
-    if (!greeting) return drops.count('unreadable_handshake');
-    void this.#greet(greeting, token, Buffer.from(message), from, handedOver);
+    if (link && this.#continue(link, message, from)) return undefined;
+    // Stock peers also send us handshakes that are meant for each other. A pending link has no hold on its token.
+    const greeting = link?.address ? undefined : this.self.open(message);
+    if (greeting) return this.#greet(greeting, token, message, from, handedOver);
+    drops.count(link ? 'forged_handshake' : 'unreadable_handshake');
+    return undefined;
+  }
+
+  /** Starts a handshake with an endpoint whose router has gone, or sends it again. */
+  async takeOver({ endpoint, token, from }: Frame<typeof ROUTER, 'takeOver'>): Promise<void> {
+    const { links, registry, gateways, drops, limits } = this.parts;
+    if (links.liveTo(endpoint)) return;
+    const presence = await registry.presences.get(endpoint).catch(() => drops.count('store_unavailable'));
+    if (!presence || presence.router !== from || presence.endpointToken !== token || links.liveTo(endpoint))
+      return;
+    if (links.liveCount >= limits.maxLinks) return drops.count('link_limit');
+
+    const { hashname, csid, key, address, atCeiling } = presence;
+    let link = links.withEndpoint(endpoint, token);
+    if (!link) {
+      const exchange = this.self.exchange({ hashname, csid, key }, atCeiling);
+      if (!exchange) return;
+      exchange.advance();
+      link = new Link(exchange, token, endpoint, Date.now(), gateways);
+      link.inheritedAddress = address;
+      if (!links.addPending(link)) drops.count('handshake_backlog');
+    }
+    if (link.exchange.inSync || !link.inheritedAddress) return;
+    gateways.send(address.gateway, 'expect', { token: link.exchange.token });
+    gateways.send(address.gateway, 'deliver', { to: address, packet: link.exchange.handshake() });
   }
 
   async #greet(
@@ -42,13 +62,14 @@ export class Handshakes {
   ): Promise<void> {
     const { links, registry, routers, gateways, drops, limits } = this.parts;
     const endpoint = registry.endpointOf(greeting.remote.hashname);
-    this.#greetings++;
     // Without the store, an endpoint is treated as a stranger, which only costs it a new exchange.
     const presence = await registry.presences.get(endpoint).catch(() => undefined);
-    this.#greetings--;
 
-    const meanwhile = links.withRemoteToken(token);
-    if (meanwhile) return this.#continue(meanwhile, message, from);
+    const meanwhile = links.withEndpoint(endpoint, token);
+    if (meanwhile) {
+      if (!this.#continue(meanwhile, message, from)) drops.count('forged_handshake');
+      return;
+    }
     if (!handedOver && presence && this.#isHeldElsewhere(presence, token)) {
       return routers.send(presence.router, 'handover', { from, packet: message });
     }
@@ -59,6 +80,8 @@ export class Handshakes {
     if (!exchange?.receiveHandshake(message, nowMs, greeting.sender)) return drops.count('forged_handshake');
     const link = new Link(exchange, token, endpoint, nowMs, gateways);
     if (!links.addPending(link)) drops.count('handshake_backlog');
+    if (presence && routers.members.includes(presence.router))
+      routers.send(presence.router, 'relinking', { endpoint });
     this.#respond(link, message, from, { answer: true, fresh: true });
     for (const approach of link.approaches ?? []) approach.soleWitness = true;
   }
@@ -69,11 +92,13 @@ export class Handshakes {
     );
   }
 
-  #continue(link: Link, message: Buffer, from: Address): void {
+  /** False unless the link's endpoint made this handshake. */
+  #continue(link: Link, message: Buffer, from: Address): boolean {
     const outcome = link.exchange.receiveHandshake(message, Date.now());
-    if (!outcome) return this.parts.drops.count('forged_handshake');
+    if (!outcome) return false;
     this.#respond(link, message, from, outcome);
     if (link.address && link.exchange.at > link.atCeiling) link.saveAtMs = 0;
+    return true;
   }
 
   #respond(
@@ -84,7 +109,9 @@ export class Handshakes {
   ): void {
     const nowMs = Date.now();
     const lastApproach = link.approaches?.at(-1);
-    const approach = link.heardFrom(from, message, nowMs);
+    const atHome = link.heardAt(from, nowMs);
+    const approach = atHome ? undefined : link.approachedFrom(from, message, fresh, nowMs);
+    if (!atHome && !approach) return this.parts.drops.count('unproved_address');
     if (approach) {
       // A copy of a handshake that we have seen is no sign that its endpoint has moved.
       if (fresh || !link.address) approach.probeFrom(nowMs + (link.address ? 0 : PROBE_DELAY_MS));

@@ -1,9 +1,13 @@
 // `peer` and `connect`: relays a packet from one endpoint to another, and sets up the bridge for their replies.
 import type { Name } from '@waystation/crypto';
+import type { ReplicaId } from '@waystation/engine';
+import { RateLimiter } from '@waystation/service';
 import { type Packet, type Token, detach, isHashname, isMessage, senderTokenOf } from '@waystation/telehash';
 import type { Frame, ROUTER } from '@waystation/telehash-cluster';
+import type { Bridges } from './bridges.js';
 import type { Link } from './link.js';
 import type { RouterParts } from './parts.js';
+import type { Uris } from './uris.js';
 
 /** Requests that may wait for the store at once. */
 const MAX_REQUESTS_PER_LINK = 64;
@@ -11,39 +15,69 @@ const MAX_REQUESTS = 4096;
 /** An endpoint may think itself linked just before its address is proved, and stock peers ask only once. */
 const HOLD_MS = 3000;
 const MAX_HELD_PER_ENDPOINT = 8;
+const MAX_HELD_PER_SENDER = 16;
 const MAX_AWAITED_ENDPOINTS = 1024;
+/** Time enough for an endpoint to prove its address. */
+const RELINK_MS = 5000;
 
 type Connect = Frame<typeof ROUTER, 'connect'>;
 
 export class Introductions {
-  readonly #held = new Map<Name, { readonly connects: Connect[]; readonly untilMs: number }>();
+  readonly #held = new Map<
+    Name,
+    { readonly connects: Connect[]; readonly senders: string[]; readonly untilMs: number }
+  >();
+  readonly #heldBySender = new Map<string, number>();
+  readonly #rate: RateLimiter;
   #requests = 0;
 
-  constructor(private readonly parts: RouterParts) {}
+  constructor(
+    private readonly parts: RouterParts,
+    private readonly bridges: Bridges,
+    private readonly uris: Uris,
+  ) {
+    this.#rate = new RateLimiter(parts.limits.peerRate);
+  }
 
   /** Never answered, so that it tells nothing of who is linked. */
-  async peer(link: Link, { json: { peer }, body }: Packet): Promise<void> {
+  async peer(link: Link, { json: { peer, uri }, body }: Packet): Promise<void> {
     const { drops, registry } = this.parts;
-    if (!isHashname(peer) || peer === link.hashname || body.length === 0)
-      return drops.count('bad_peer_request');
+    if (this.#rate.take(link.endpoint) > 0) return drops.count('peer_rate');
+    const endpoint = isHashname(peer) ? registry.endpointOf(peer) : this.uris.resolve(uri);
+    if (!endpoint || endpoint === link.endpoint || body.length === 0) return drops.count('bad_peer_request');
     await this.#withStore(link, async () => {
       // The route has to be there before the far endpoint can use it.
-      if (isMessage(body) && !(await this.#claim(link, senderTokenOf(body))))
+      if (isMessage(body) && !(await this.bridges.claim(link, senderTokenOf(body))))
         return drops.count('token_taken');
-      const connect = { endpoint: registry.endpointOf(peer), sender: link.hashname, attached: body };
+      const connect = { endpoint, sender: link.hashname, attached: body };
       if (!(await this.#relay(connect.endpoint, [connect]))) this.#hold(connect);
     });
   }
 
   /** For a `connect` that another router has passed on. */
-  connect({ endpoint, sender, attached }: Connect): void {
+  connect(connect: Connect): void {
+    const link = this.parts.links.liveTo(connect.endpoint);
+    if (!link) return this.#hold(connect);
+    link.channels.notify({ type: 'connect', peer: connect.sender }, connect.attached);
+    const copies = link.forSuccessor?.connects;
+    if (copies && copies.length < MAX_HELD_PER_ENDPOINT)
+      copies.push({ ...connect, attached: detach(connect.attached) });
+  }
+
+  /** The new handshake may be a replay, so the link goes on getting its `connect`s, and copies are kept. */
+  relinking(endpoint: Name): void {
     const link = this.parts.links.liveTo(endpoint);
-    if (link) link.channels.notify({ type: 'connect', peer: sender }, attached);
-    else this.parts.drops.count('peer_absent');
+    if (link)
+      link.forSuccessor = { connects: link.forSuccessor?.connects ?? [], untilMs: Date.now() + RELINK_MS };
+  }
+
+  replaced({ forSuccessor }: Link, successorsRouter: ReplicaId): void {
+    for (const connect of forSuccessor?.connects ?? [])
+      this.parts.routers.send(successorsRouter, 'connect', connect);
   }
 
   async renewRoute(link: Link, token: Token): Promise<void> {
-    await this.#withStore(link, () => this.#writeRoute(link, token));
+    await this.#withStore(link, () => this.bridges.renew(link, token));
   }
 
   /** Delivers what was held for an endpoint that has just linked here. */
@@ -88,49 +122,26 @@ export class Introductions {
 
   #hold(connect: Connect): void {
     const held = this.#held.get(connect.endpoint);
+    const sendersCount = this.#heldBySender.get(connect.sender) ?? 0;
     const full = held
-      ? held.connects.length >= MAX_HELD_PER_ENDPOINT
+      ? held.senders.length >= MAX_HELD_PER_ENDPOINT
       : this.#held.size >= MAX_AWAITED_ENDPOINTS;
-    if (full) return this.parts.drops.count('peer_absent');
-    const copy = { ...connect, attached: detach(connect.attached) };
-    if (held) held.connects.push(copy);
-    else this.#held.set(connect.endpoint, { connects: [copy], untilMs: Date.now() + HOLD_MS });
+    if (full || sendersCount >= MAX_HELD_PER_SENDER) return this.parts.drops.count('peer_absent');
+    const waiting = held ?? { connects: [], senders: [], untilMs: Date.now() + HOLD_MS };
+    waiting.connects.push({ ...connect, attached: detach(connect.attached) });
+    waiting.senders.push(connect.sender);
+    this.#held.set(connect.endpoint, waiting);
+    this.#heldBySender.set(connect.sender, sendersCount + 1);
   }
 
   #release(endpoint: Name): Connect[] {
-    const connects = this.#held.get(endpoint)?.connects.splice(0) ?? [];
+    const held = this.#held.get(endpoint);
     this.#held.delete(endpoint);
-    return connects;
-  }
-
-  /** Keepalives between bridged endpoints come through here, and most need no write. */
-  async #claim(link: Link, token: Token): Promise<boolean> {
-    const leftMs = (link.routes?.get(token)?.expiresAtMs ?? 0) - Date.now();
-    return leftMs > this.parts.limits.routeTtlMs / 2 || this.#writeRoute(link, token);
-  }
-
-  /** A token belongs to the first endpoint that claims it, until its route expires. */
-  async #writeRoute(link: Link, token: Token): Promise<boolean> {
-    const { registry, limits } = this.parts;
-    const route = { endpoint: link.endpoint, router: undefined, expiresAtMs: Date.now() + limits.routeTtlMs };
-    const written = await registry.routes.write(token, route, {
-      ttlMs: limits.routeTtlMs,
-      expected: link.routes?.get(token)?.stamp,
-      mayReplace: ({ endpoint, router }) => endpoint === link.endpoint && !router,
-    });
-    link.routes?.delete(token);
-    if (!written) return false;
-
-    (link.routes ??= new Map()).set(token, { stamp: written.stamp, expiresAtMs: route.expiresAtMs });
-    await this.#trim(link);
-    return true;
-  }
-
-  async #trim({ routes }: Link): Promise<void> {
-    const [oldest] = routes ?? [];
-    if (!routes || !oldest || routes.size <= this.parts.limits.routesPerLink) return;
-    const [token, { stamp }] = oldest;
-    routes.delete(token);
-    await this.parts.registry.routes.delete(token, stamp);
+    for (const sender of held?.senders ?? []) {
+      const left = (this.#heldBySender.get(sender) ?? 0) - 1;
+      if (left > 0) this.#heldBySender.set(sender, left);
+      else this.#heldBySender.delete(sender);
+    }
+    return held?.connects.splice(0) ?? [];
   }
 }

@@ -1,15 +1,18 @@
 import type { Name } from '@waystation/crypto';
 import type { Stamp } from '@waystation/engine';
 import { type Carrier, Channels, type Exchange, type Packet, type Token } from '@waystation/telehash';
-import { type Address, type GATEWAY, type Replicas, sameAddress } from '@waystation/telehash-cluster';
+import {
+  type Address,
+  type Frame,
+  type GATEWAY,
+  type ROUTER,
+  type Replicas,
+  sameAddress,
+} from '@waystation/telehash-cluster';
 import { Approach } from './approach.js';
+import type { Ledger } from './bridges.js';
 
 const MAX_APPROACHES = 4;
-
-export interface OwnedRoute {
-  readonly stamp: Stamp;
-  readonly expiresAtMs: number;
-}
 
 /**
  * The router's side of one exchange. It is pending until an address is proved, and only then stands for
@@ -22,8 +25,11 @@ export class Link implements Carrier {
   approaches: Approach[] | undefined;
   /** What it sent while it was pending. */
   held: Packet[] | undefined;
-  /** The tokens that are bridged to it, from the least recently renewed. */
-  routes: Map<Token, OwnedRoute> | undefined;
+  /** Where its endpoint was linked with a router that has gone. */
+  inheritedAddress: Address | undefined;
+  ledger: Ledger | undefined;
+  /** Copies of its `connect`s, while its endpoint seems to be linking anew. */
+  forSuccessor: { readonly connects: Frame<typeof ROUTER, 'connect'>[]; untilMs: number } | undefined;
   peerRequests = 0;
   pingedAtMs = 0;
   /** When to ask box-cache for its boxes. */
@@ -53,20 +59,31 @@ export class Link implements Carrier {
     return this.exchange.remote.hashname;
   }
 
-  /** Notes an authentic packet. Undefined if it came from the proved address, and otherwise its approach. */
-  heardFrom(from: Address, packet: Buffer, nowMs: number): Approach | undefined {
-    if (this.address && sameAddress(this.address, from)) {
-      if (from.cloaked && !this.address.cloaked) this.address = from;
-      this.heardAtMs = nowMs;
-      return undefined;
-    }
+  /** Notes an authentic packet, if it came from the proved address. */
+  heardAt(from: Address, nowMs: number): boolean {
+    if (!this.address || !sameAddress(this.address, from)) return false;
+    if (from.cloaked && !this.address.cloaked) this.address = from;
+    this.heardAtMs = nowMs;
+    return true;
+  }
+
+  approachAt(from: Address): Approach | undefined {
+    return this.approaches?.find(({ address }) => sameAddress(address, from));
+  }
+
+  /** Notes an authentic packet from elsewhere. What may be a copy never displaces an `original`. */
+  approachedFrom(from: Address, packet: Buffer, original: boolean, nowMs: number): Approach | undefined {
     const approaches = (this.approaches ??= []);
-    let approach = approaches.find(({ address }) => sameAddress(address, from));
+    let approach = this.approachAt(from);
     if (!approach) {
-      // The first is kept: later ones may be replays of it.
-      if (approaches.length === MAX_APPROACHES) approaches.splice(1, 1);
+      if (approaches.length === MAX_APPROACHES) {
+        const doubtful = approaches.findIndex((other) => !other.original);
+        if (doubtful < 0 && !original) return undefined;
+        approaches.splice(Math.max(doubtful, 0), 1);
+      }
       approaches.push((approach = new Approach(from, nowMs)));
     }
+    approach.original ||= original;
     approach.earn(packet, from);
     return approach;
   }

@@ -5,13 +5,15 @@ import type { Link } from './link.js';
 /** Handshakes are cheap to make, so pending links have a limit of their own and never push out live ones. */
 const MAX_PENDING = 20_000;
 
+const keyOf = ({ endpoint, remoteToken }: Pick<Link, 'endpoint' | 'remoteToken'>) => endpoint + remoteToken;
+
 /** This router's links, by each of the things that name one. */
 export class Links {
   readonly #byToken = new Map<Token, Link>();
   readonly #byRemoteToken = new Map<Token, Link>();
   readonly #live = new Map<Name, Link>();
-  /** Oldest first. */
-  readonly #pending = new Set<Link>();
+  /** Oldest first. On 1a, anyone on the path can send another's token under their own name, so both are the key. */
+  readonly #pending = new Map<string, Link>();
 
   get liveCount(): number {
     return this.#live.size;
@@ -25,8 +27,14 @@ export class Links {
     return this.#byToken.get(token);
   }
 
+  /** The live link with this token, or else a pending one. */
   withRemoteToken(token: Token): Link | undefined {
     return this.#byRemoteToken.get(token);
+  }
+
+  withEndpoint(endpoint: Name, remoteToken: Token): Link | undefined {
+    const live = this.#live.get(endpoint);
+    return live?.remoteToken === remoteToken ? live : this.#pending.get(keyOf({ endpoint, remoteToken }));
   }
 
   liveTo(endpoint: Name): Link | undefined {
@@ -36,10 +44,10 @@ export class Links {
   /** False if the oldest pending link had to make room. */
   addPending(link: Link): boolean {
     this.#byToken.set(link.exchange.token, link);
-    this.#byRemoteToken.set(link.remoteToken, link);
-    this.#pending.add(link);
+    if (!this.#byRemoteToken.has(link.remoteToken)) this.#byRemoteToken.set(link.remoteToken, link);
+    this.#pending.set(keyOf(link), link);
     if (this.#pending.size <= MAX_PENDING) return true;
-    const [oldest = link] = this.#pending;
+    const [oldest = link] = this.#pending.values();
     this.remove(oldest);
     return false;
   }
@@ -49,10 +57,11 @@ export class Links {
     const old = this.#live.get(link.endpoint);
     if (old) {
       // Its bridges are the endpoint's, and still count against its limit.
-      link.routes = old.routes;
+      link.ledger = old.ledger;
       this.remove(old);
     }
-    this.#pending.delete(link);
+    this.#pending.delete(keyOf(link));
+    this.#byRemoteToken.set(link.remoteToken, link);
     this.#live.set(link.endpoint, link);
     return old;
   }
@@ -61,8 +70,9 @@ export class Links {
     if (link.closed) return;
     link.closed = true;
     this.#byToken.delete(link.exchange.token);
-    this.#byRemoteToken.delete(link.remoteToken);
-    if (!this.#pending.delete(link)) this.#live.delete(link.endpoint);
+    if (this.#byRemoteToken.get(link.remoteToken) === link) this.#byRemoteToken.delete(link.remoteToken);
+    if (this.#live.get(link.endpoint) === link) this.#live.delete(link.endpoint);
+    else this.#pending.delete(keyOf(link));
     link.channels.closeAll('closed');
   }
 }

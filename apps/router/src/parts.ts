@@ -1,4 +1,5 @@
 import type { ReplicaId } from '@waystation/engine';
+import type { Rate, RelayIdentity } from '@waystation/service';
 import type { BOX_CACHE, GATEWAY, ROUTER, Registry, Replicas } from '@waystation/telehash-cluster';
 import type { Drops } from './drops.js';
 import type { Links } from './links.js';
@@ -6,6 +7,7 @@ import type { Links } from './links.js';
 /** What the pieces of a router share. */
 export interface RouterParts {
   readonly replica: ReplicaId;
+  readonly identity: Pick<RelayIdentity, 'keys' | 'secret'>;
   readonly gateways: Replicas<typeof GATEWAY>;
   readonly routers: Replicas<typeof ROUTER>;
   readonly boxCaches: Replicas<typeof BOX_CACHE>;
@@ -20,5 +22,8 @@ export interface RouterLimits {
   readonly linkIdleMs: number;
   readonly routesPerLink: number;
   readonly routeTtlMs: number;
+  /** For each endpoint. Undefined for no limit. */
+  readonly peerRate: Rate | undefined;
+  readonly channelRate: Rate | undefined;
   readonly maxMessageBytes: number;
 }

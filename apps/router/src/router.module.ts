@@ -7,6 +7,8 @@ import { DROP_REASONS } from './drops.js';
 import { Links } from './links.js';
 import { Router, SWEEP_MS, TICK_MS } from './router.js';
 
+const BURST_SECONDS = 10;
+
 @Module({})
 export class RouterModule implements OnApplicationBootstrap, BeforeApplicationShutdown {
   readonly #router: Router;
@@ -25,7 +27,12 @@ export class RouterModule implements OnApplicationBootstrap, BeforeApplicationSh
     }
     const links = new Links();
     metrics.gauge('telehash_links', 'Endpoints linked to this router.', () => links.liveCount);
-    this.#router = new Router(new Self({ keys, secrets }), {
+    const rate = (perSecond: number) =>
+      settings.rateLimits ? { perSecond, burst: perSecond * BURST_SECONDS } : undefined;
+    // Every public key stays, since the hashname is made of them.
+    const allowed = Object.fromEntries(settings.telehashCipherSets.map((csid) => [csid, secrets[csid]]));
+    this.#router = new Router(new Self({ keys, secrets: allowed }), {
+      identity: { keys, secret },
       replica: engine.bus.self,
       gateways: new Replicas(engine, GATEWAY),
       routers: new Replicas(engine, ROUTER),
@@ -37,6 +44,8 @@ export class RouterModule implements OnApplicationBootstrap, BeforeApplicationSh
         maxLinks: settings.telehashMaxLinks,
         linkIdleMs: settings.telehashLinkIdle,
         routesPerLink: settings.telehashRoutesPerLink,
+        peerRate: rate(settings.telehashPeerRate),
+        channelRate: rate(settings.telehashChannelRate),
         routeTtlMs: settings.telehashRouteTtl,
         maxMessageBytes: settings.boxMessageSize,
       },

@@ -2,20 +2,21 @@ import { randomBytes } from 'node:crypto';
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import { ClusterSecret } from '@waystation/crypto';
 import { EngineUnavailableError, MemoryEngine } from '@waystation/engine';
-import { Link, Self, generateIdentity } from '@waystation/telehash';
+import { Link, Self, generateIdentity, isMessage, senderTokenOf } from '@waystation/telehash';
 import { Registry } from '@waystation/telehash-cluster';
 import { Links } from './links.js';
 import { Router, SWEEP_MS } from './router.js';
 
 const REPLICA = '0102030405060708';
-const relay = generateIdentity(['3a']);
+const relay = generateIdentity(['1a', '3a']);
 
-let engine, registry, router, handlers, frames;
+let engine, registry, links, router, handlers, frames;
 
 beforeEach(() => {
   engine = new MemoryEngine({ observer: {}, reserveBytes: 1e6 });
   registry = new Registry(engine.keys, new ClusterSecret(randomBytes(32)));
   frames = [];
+  links = new Links();
   const replicas = {
     members: [REPLICA],
     pick: () => REPLICA,
@@ -28,7 +29,7 @@ beforeEach(() => {
     routers: replicas,
     boxCaches: replicas,
     registry,
-    links: new Links(),
+    links,
     drops: { count() {} },
     limits: { maxLinks: 9, linkIdleMs: 600_000, routesPerLink: 9, routeTtlMs: 60_000, maxMessageBytes: 9 },
   });
@@ -38,12 +39,13 @@ afterEach(() => engine.close());
 const sent = (type) => frames.filter((frame) => frame.type === type);
 
 /** Links, and proves its address. Setting `from.port` moves it, and `talk` proves that. */
-async function linked(identity = generateIdentity(['3a'])) {
+async function linked(identity = generateIdentity(['3a']), beforehand = undefined) {
   const self = new Self(identity);
   const exchange = self.exchange(self.remoteFor(relay.keys));
   const from = { gateway: REPLICA, transport: 'tcp', socket: 1, ip: '127.0.0.1', port: 1, cloaked: false };
   const link = new Link(exchange, {
-    send: (packet) => handlers.packet({ from: { ...from }, packet }),
+    send: (packet) =>
+      handlers[isMessage(packet) ? 'handshake' : 'packet']({ from: { ...from }, packet, effort: 0 }),
     nowMs: Date.now,
     changed() {},
     opened: (open) => link.channels.refuse(open, 'answered'),
@@ -58,10 +60,11 @@ async function linked(identity = generateIdentity(['3a'])) {
     link.channels.notify({ type: 'path' });
     return listen();
   };
+  await beforehand?.(exchange, from);
   link.sync();
   await listen();
   await talk();
-  return { from, talk, routerToken: exchange.remoteToken };
+  return { from, talk, link, hashname: self.hashname, routerToken: exchange.remoteToken };
 }
 
 async function sweepLater() {
@@ -97,4 +100,39 @@ it('leaves no route behind for a link that its endpoint has replaced', async () 
   const current = await linked(identity);
   expect(await registry.routes.get(earlier.routerToken)).toBeUndefined();
   expect(await registry.routes.get(current.routerToken)).toMatchObject({ router: REPLICA });
+});
+
+it('links an endpoint on 1a whose token another identity has sent first', async () => {
+  const victim = await linked(generateIdentity(['1a']), async (exchange, from) => {
+    // What someone on the path gets by working out the key stream from a known handshake.
+    const squatter = new Self(generateIdentity(['1a']));
+    const forged = squatter.exchange(squatter.remoteFor(relay.keys));
+    Object.assign(forged.session, {
+      prefix: exchange.session.prefix,
+      messageKey: exchange.session.messageKey,
+    });
+    forged.advance();
+    handlers.handshake({ from: { ...from, port: 2 }, packet: forged.handshake(), effort: 0 });
+    await nextTurn();
+    expect(links.withRemoteToken(exchange.token).hashname).toBe(squatter.hashname);
+    frames = [];
+  });
+  expect(links.liveTo(registry.endpointOf(victim.hashname))).toBeDefined();
+});
+
+it('keeps counting routes when the store may have been emptied, and renews none that made room', async () => {
+  const { link, hashname } = await linked();
+  const handshakes = Array.from({ length: 10 }, () =>
+    Buffer.concat([Buffer.of(0, 1, 0x3a), randomBytes(99)]),
+  );
+  for (const handshake of handshakes) {
+    link.channels.notify({ type: 'peer', peer: new Self(relay).hashname }, handshake);
+    await nextTurn();
+    router.saveAllAgain();
+  }
+  const tokens = handshakes.map(senderTokenOf);
+  handlers.renewRoute({ endpoint: registry.endpointOf(hashname), token: tokens[0] });
+  await nextTurn();
+  const routes = await Promise.all(tokens.map((token) => registry.routes.get(token)));
+  expect(routes.map(Boolean)).toEqual([false, ...Array(9).fill(true)]);
 });

@@ -1,22 +1,27 @@
+import { RateLimiter } from '@waystation/service';
 import {
   HANDSHAKE_TIMEOUT_MS,
   type Json,
   type Packet,
   type Self,
+  detach,
   encodePacket,
-  isMessage,
   senderTokenOf,
   socketPath,
   tokenOf,
 } from '@waystation/telehash';
 import type { Address } from '@waystation/telehash-cluster';
 import type { Approach } from './approach.js';
+import { Backlog } from './backlog.js';
 import { Boxes } from './boxes/boxes.js';
+import { Bridges } from './bridges.js';
 import { Handshakes } from './handshakes.js';
 import { Introductions } from './introductions.js';
 import type { Link } from './link.js';
+import { Merit } from './merit.js';
 import type { RouterParts } from './parts.js';
 import { Presences } from './presences.js';
+import { Uris } from './uris.js';
 
 export const TICK_MS = 100;
 export const SWEEP_MS = 1000;
@@ -24,6 +29,9 @@ export const SWEEP_MS = 1000;
 /** Paces the catching up after the store or box-cache has been away. */
 const REQUESTS_PER_SWEEP = 5000;
 const MAX_HELD_PACKETS = 8;
+/** Each probe uses up channel ids and allows a guess. Packets that may be replays have a budget of their own. */
+const PROBE_RATE = { perSecond: 0.5, burst: 16 };
+const DOUBTFUL_PROBE_RATE = { perSecond: 1 / 60, burst: 8 };
 const PATH_REQUEST = { type: 'path', paths: [] };
 
 /** The relay's telehash endpoint. Its owner calls `tick` and `sweep`, which are its only timers. */
@@ -32,6 +40,11 @@ export class Router {
   readonly #presences: Presences;
   readonly #introductions: Introductions;
   readonly #boxes: Boxes;
+  readonly #bridges: Bridges;
+  readonly #uris: Uris;
+  readonly #opens: RateLimiter;
+  readonly #probes = new RateLimiter(PROBE_RATE);
+  readonly #doubtfulProbes = new RateLimiter(DOUBTFUL_PROBE_RATE);
   /** The links that have an open channel or an approach. */
   readonly #busy = new Set<Link>();
 
@@ -42,22 +55,34 @@ export class Router {
     const { routers, links, drops } = parts;
     this.#handshakes = new Handshakes(self, parts, (link) => this.#busy.add(link));
     this.#presences = new Presences(parts);
-    this.#introductions = new Introductions(parts);
+    this.#bridges = new Bridges(parts);
+    this.#uris = new Uris(parts);
+    this.#opens = new RateLimiter(parts.limits.channelRate);
+    this.#introductions = new Introductions(parts, this.#bridges, this.#uris);
+    const [backlog, merit] = [new Backlog(drops), new Merit(links)];
     this.#boxes = new Boxes(parts);
     routers.handle(
       {
-        packet: ({ from, packet }) => {
-          if (isMessage(packet)) this.#handshakes.receive(packet, from, false);
-          else this.#receiveChannelPacket(packet, from);
+        packet: ({ from, packet }) => this.#receiveChannelPacket(packet, from),
+        handshake: (frame) => {
+          const [from, message] = [frame.from, detach(frame.packet)];
+          this.#uris.learn(from.gateway, frame.authority);
+          backlog.add(merit.of(frame), () => this.#handshakes.receive(message, from, false));
         },
         handover: ({ from, packet }) => {
           const link = links.withRemoteToken(senderTokenOf(packet));
           if (link) this.#presences.pin(link);
-          this.#handshakes.receive(packet, from, true);
+          // It has waited its turn at the other router.
+          void this.#handshakes.receive(detach(packet), from, true);
         },
-        release: ({ token }) => {
+        takeOver: (frame) =>
+          backlog.addTakeover(frame.endpoint + frame.token, () => this.#handshakes.takeOver(frame)),
+        relinking: ({ endpoint }) => this.#introductions.relinking(endpoint),
+        release: ({ token }, successorsRouter) => {
           const link = links.withToken(token);
-          if (link) this.#end(link);
+          if (!link) return;
+          this.#end(link);
+          this.#introductions.replaced(link, successorsRouter);
         },
         renewRoute: ({ endpoint, token }) => {
           const link = links.liveTo(endpoint);
@@ -94,6 +119,7 @@ export class Router {
         this.#end(link);
         continue;
       }
+      if (link.forSuccessor && nowMs >= link.forSuccessor.untilMs) link.forSuccessor = undefined;
       // An endpoint that is busy on a bridge, or has no keepalive, is silent here but still answers.
       if (
         link.address &&
@@ -112,7 +138,7 @@ export class Router {
   saveAllAgain(): void {
     for (const link of this.parts.links.all()) {
       if (link.address) link.saveAtMs = 0;
-      link.routes = undefined;
+      this.#bridges.doubt(link);
     }
   }
 
@@ -124,20 +150,28 @@ export class Router {
     if (!packet) return drops.count('forged_packet');
 
     const nowMs = Date.now();
-    const approach = link.heardFrom(from, wire, nowMs);
-    if (!approach) return this.#dispatch(link, packet);
-    if (approach.isProvedBy(packet.json.c, link.channels)) return this.#settleAt(link, from, packet);
+    if (link.heardAt(from, nowMs)) return this.#dispatch(link, packet);
+    const known = link.approachAt(from);
+    if (known?.isProvedBy(packet.json.c, link.channels)) return this.#settleAt(link, from, packet);
 
+    // Only the open of a new channel is sure to be no replay.
+    const arrival = link.address && link.channels.receive(packet);
+    if (arrival === 'stray' && !known) return drops.count('stray_packet');
+    const approach = link.approachedFrom(from, wire, arrival === 'open', nowMs);
+    if (!approach) return drops.count('unproved_address');
     this.#busy.add(link);
     approach.probeFrom(nowMs);
     this.#probe(link, approach, nowMs);
-    if (link.address) return this.#dispatch(link, packet, approach);
+    if (arrival === 'open') this.#open(link, packet, approach);
+    if (arrival) return;
     link.held ??= [];
     if (link.held.length < MAX_HELD_PACKETS) link.held.push(packet);
     else drops.count('unproved_address');
   }
 
   #probe(link: Link, approach: Approach, nowMs: number): void {
+    const budget = approach.original ? this.#probes : this.#doubtfulProbes;
+    if (!approach.isProbeDue(nowMs) || budget.take(link.exchange.token) > 0) return;
     approach.probe(link.channels, nowMs, (c) => this.#sendTo(link, approach, { c, ...PATH_REQUEST }));
   }
 
@@ -159,11 +193,13 @@ export class Router {
     const packets = [...(link.held ?? []), proof];
     link.address = address;
     link.heardAtMs = Date.now();
-    link.approaches = link.held = undefined;
+    link.approaches = link.held = link.inheritedAddress = undefined;
     link.arrival = moved ? 'moved' : 'linked';
     const replaced = moved ? undefined : links.promote(link);
-    if (replaced) void this.#presences.eraseToken(replaced);
-    this.#presences.pin(link);
+    if (replaced) {
+      void this.#presences.eraseToken(replaced);
+      this.#introductions.replaced(replaced, this.parts.replica);
+    }
     void this.#save(link);
     this.#introductions.linked(link);
     for (const packet of packets) this.#dispatch(link, packet);
@@ -172,22 +208,30 @@ export class Router {
   async #save(link: Link): Promise<void> {
     const { arrival } = link;
     link.arrival = undefined;
+    // With every save, since a link whose pin was lost would not be taken over.
+    this.#presences.pin(link);
     const saved = await this.#presences.save(link, { moved: arrival === 'moved' });
     if (!saved) link.arrival ??= arrival;
     // In this order, mail that comes meanwhile is either listed, or finds the presence and is announced.
     if (saved && arrival) this.#boxes.list(link, Date.now());
   }
 
-  /** `approach` is given for a packet that did not come from the link's address. */
-  #dispatch(link: Link, packet: Packet, approach?: Approach): void {
-    const { drops } = this.parts;
-    const { c, type } = packet.json;
+  #dispatch(link: Link, packet: Packet): void {
     const arrival = link.channels.receive(packet);
     // Answers to our probes and notices are expected, though we keep no channel for them.
-    if (arrival === 'stray' && !link.channels.isOwnId(c)) drops.count('stray_packet');
-    if (arrival !== 'open') return;
+    if (arrival === 'stray' && !link.channels.isOwnId(packet.json.c)) this.parts.drops.count('stray_packet');
+    if (arrival === 'open') this.#open(link, packet);
+  }
 
-    if (type === 'path') this.#answerPath(link, c, approach);
+  /** `approach` is given for a packet that did not come from the link's address. */
+  #open(link: Link, packet: Packet, approach?: Approach): void {
+    const { drops } = this.parts;
+    const { type, seq } = packet.json;
+    if (this.#opens.take(link.endpoint) > 0) {
+      drops.count('channel_rate');
+      // A reliable channel would otherwise wait until it timed out.
+      if (seq !== undefined) link.channels.refuse(packet, 'busy');
+    } else if (type === 'path') this.#answerPath(link, packet.json, approach);
     else if (type === 'peer') void this.#introductions.peer(link, packet);
     else if (type === 'outbox' || type === 'inbox') {
       this.#busy.add(link);
@@ -199,10 +243,11 @@ export class Router {
   }
 
   /** Answers only where the request came from. The paths that it offers are never dialled. */
-  #answerPath(link: Link, c: unknown, approach: Approach | undefined): void {
+  #answerPath(link: Link, { c, uri }: Json, approach: Approach | undefined): void {
     const seen = approach?.address ?? link.address;
     const path = seen && socketPath(seen.transport === 'udp' ? 'udp' : 'tcp', seen.ip, seen.port);
-    this.#sendTo(link, approach, { c, path });
+    const issued = seen && uri === true ? this.#uris.issue(link.endpoint, seen.gateway) : undefined;
+    this.#sendTo(link, approach, { c, path, uri: issued });
   }
 
   #end(link: Link): void {

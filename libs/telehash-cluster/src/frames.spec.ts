@@ -53,7 +53,7 @@ it.each([GATEWAY, ROUTER, BOX_CACHE])('any bytes for a $role are refused, or rea
   const rest = fc
     .uint8Array({ max: 1, size: 'max', maxLength: 120 })
     .map((bytes) => bytes.map((byte, i) => (i % 7 ? 0 : byte)));
-  const property = fc.property(fc.nat(8), rest, (kind, bytes) => {
+  const property = fc.property(fc.nat(11), rest, (kind, bytes) => {
     const { replicas, seen } = loopback(role);
     const message = Buffer.of(1, kind, ...bytes);
     seen.receive(message);

@@ -1,7 +1,7 @@
 // What the telehash roles say to each other. A frame is: version (1), kind (1), then the fields of that kind.
 // Any frame may be lost. A kind's number is never reused.
 import { address } from './address.js';
-import { bytes, flag, float, list, name, optional, struct, text, token, uint } from './layout.js';
+import { bytes, flag, float, list, name, optional, replica, struct, text, token, uint } from './layout.js';
 
 const request = uint(6);
 
@@ -17,6 +17,8 @@ export const GATEWAY = {
     pin: { kind: 3, layout: struct({ token, endpoint: name, address }) },
     /** This endpoint's presence has changed. */
     moved: { kind: 4, layout: struct({ endpoint: name }) },
+    /** This route has made room for another. */
+    withdraw: { kind: 5, layout: struct({ token, endpoint: name }) },
   },
 } as const;
 
@@ -24,7 +26,7 @@ export const ROUTER = {
   role: 'router',
   topic: 17,
   frames: {
-    /** A decloaked handshake or channel packet from a client. */
+    /** A decloaked channel packet from a client. */
     packet: { kind: 1, layout: struct({ from: address, packet: bytes }) },
     /** A handshake that reached another router, which found that its exchange is held here. */
     handover: { kind: 2, layout: struct({ from: address, packet: bytes }) },
@@ -38,6 +40,15 @@ export const ROUTER = {
     announce: { kind: 6, layout: struct({ endpoint: name, boxIds: bytes, answersList: flag }) },
     /** A box request is done. Only a read has messages, and none once the box has no more. */
     boxReply: { kind: 7, layout: struct({ request, capBytes: float, cursor: float, messages: list(bytes) }) },
+    /** A decloaked handshake, its effort, what tells copies of that apart, and the gateway's public host and port. */
+    handshake: {
+      kind: 8,
+      layout: struct({ from: address, packet: bytes, effort: uint(1), proof: bytes, authority: text }),
+    },
+    /** Link again with this endpoint, whose handshakes have this token, because its router has gone. */
+    takeOver: { kind: 9, layout: struct({ endpoint: name, token, from: replica }) },
+    /** An endpoint that is linked here seems to have restarted, and is proving its address to the sender. */
+    relinking: { kind: 10, layout: struct({ endpoint: name }) },
   },
 } as const;
 

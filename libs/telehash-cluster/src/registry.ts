@@ -1,7 +1,7 @@
 // What the telehash roles keep in the engine. A record is: version (1), then its fields.
 import type { ClusterSecret, Name } from '@waystation/crypto';
 import type { Key, Keys, Stamp } from '@waystation/engine';
-import { type Token, tokenBytes } from '@waystation/telehash';
+import { TOKEN_BYTES, type Token, split, tokenBytes } from '@waystation/telehash';
 import { address } from './address.js';
 import {
   type Field,
@@ -101,6 +101,12 @@ class Records<Id, T> {
     return this.keys.delete(this.keyOf(id), expected);
   }
 
+  async deleteIf(id: Id, matches: (current: T) => boolean): Promise<void> {
+    const stored = await this.keys.get(this.keyOf(id));
+    const current = stored && this.#decode(stored.value);
+    if (current && matches(current)) await this.delete(id, stored.stamp);
+  }
+
   #decode(value: Buffer): T | undefined {
     return value[0] === RECORD_VERSION ? decode(value, 1, this.layout) : undefined;
   }
@@ -111,7 +117,7 @@ export class Registry {
   readonly routes: Records<Token, Route>;
 
   constructor(
-    keys: Keys,
+    private readonly keys: Keys,
     private readonly secret: ClusterSecret,
   ) {
     this.presences = new Records(keys, presence, (endpoint) => ({ group: endpoint }));
@@ -123,5 +129,23 @@ export class Registry {
   /** How frames and records refer to an endpoint. */
   endpointOf(hashname: string): Name {
     return this.secret.name('telehash endpoint', hashname);
+  }
+
+  /** The tokens that are bridged to an endpoint, from the least recently renewed. */
+  async routesTo(endpoint: Name): Promise<Token[]> {
+    const value = (await this.keys.get(this.#routeListKey(endpoint)))?.value;
+    if (value?.[0] !== RECORD_VERSION) return [];
+    return split(value.subarray(1), TOKEN_BYTES)
+      .filter(({ length }) => length === TOKEN_BYTES)
+      .map((one) => one.toString('latin1') as Token);
+  }
+
+  async setRoutesTo(endpoint: Name, tokens: readonly Token[], ttlMs: number): Promise<void> {
+    const value = Buffer.from(String.fromCharCode(RECORD_VERSION) + tokens.join(''), 'latin1');
+    await this.keys.set(this.#routeListKey(endpoint), value, { ttlMs });
+  }
+
+  #routeListKey(endpoint: Name): Key {
+    return { group: this.secret.name('telehash route list', endpoint) };
   }
 }

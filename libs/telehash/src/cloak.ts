@@ -15,10 +15,12 @@ export function isCloaked(wire: Buffer): boolean {
   return wire[0] !== 0;
 }
 
-/** Adds one round. */
-export function cloak(packet: Buffer): Buffer {
+/** Adds one round, with a random nonce unless one is chosen. */
+export function cloak(packet: Buffer, chosen?: Buffer): Buffer {
   const wire = Buffer.allocUnsafe(CLOAK_BYTES + packet.length);
-  const nonce = fillRandom(wire.subarray(0, CLOAK_BYTES));
+  const nonce = wire.subarray(0, CLOAK_BYTES);
+  if (chosen) nonce.set(chosen);
+  else fillRandom(nonce);
   while (nonce[0] === 0) fillRandom(nonce);
   sodium.crypto_stream_chacha20_xor(wire.subarray(CLOAK_BYTES), packet, nonce, KEY);
   return wire;

@@ -1,3 +1,4 @@
+export { fromBase32, toBase32 } from './base32.js';
 export { BOX_IDS_PER_PACKET, BOX_ID_BYTES, boxIdOf, messageIdOf, parseId } from './box.js';
 export { detach, split } from './bytes.js';
 export { type Carrier, type ChannelHandler, MAX_BODY_BYTES } from './channels/channel.js';
@@ -6,6 +7,7 @@ export { ACK_TIMEOUT_MS, type ReliableChannel } from './channels/reliable-channe
 export { CHUNK_ACK, ChunkReader, toChunks } from './chunking.js';
 export type { Csid } from './cipher-sets/cipher-set.js';
 export { CLOAK_BYTES, cloak, decloakInPlace, isCloaked } from './cloak.js';
+export { EffortMeter } from './effort.js';
 export { Endpoint } from './endpoint/endpoint.js';
 export type { Exchange } from './exchange.js';
 export { type Keys, decodeKeys, encodeKeys, hashnameOf, isHashname } from './hashname.js';

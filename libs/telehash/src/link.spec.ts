@@ -113,3 +113,16 @@ describe.each([
     expect(a.changes).toEqual([true, false]);
   });
 });
+
+it('asks for more effort with each resend of a handshake', () => {
+  const self = new Self(low);
+  const efforts = [];
+  const host = { send: (_packet, effort) => efforts.push(effort), nowMs: () => nowMs };
+  const link = new Link(self.exchange(self.remoteFor(high.keys)), host);
+  link.sync();
+  for (let second = 1; second < 30; second++) {
+    nowMs += 1000;
+    link.tick();
+  }
+  expect(efforts).toEqual([undefined, 10, 13, 16, 18]);
+});

@@ -7,12 +7,15 @@ import { isChannelPacket, isMessage, tokenOf } from './wire.js';
 
 /** When an unanswered handshake is sent again, counted from the first try. */
 const RESEND_AFTER_MS = [1000, 3000, 8000, 20_000];
+/** The effort of each resend, in bits. Only a relay with a backlog asks for any. */
+const RESEND_EFFORT = [10, 13, 16, 18];
 export const HANDSHAKE_TIMEOUT_MS = 30_000;
 /** Short enough for most NATs to keep their mapping. */
 export const KEEPALIVE_MS = 30_000;
 
 export interface LinkHost {
-  send(packet: Buffer): void;
+  /** A handshake that is sent again comes with the effort that it deserves. */
+  send(packet: Buffer, effort?: number): void;
   nowMs(): number;
   /** The remote endpoint opens a channel. */
   opened(open: Packet): void;
@@ -71,8 +74,7 @@ export class Link implements Carrier {
       this.host.changed(false);
       this.sync();
     } else if (elapsedMs >= (RESEND_AFTER_MS[this.#resends] ?? Infinity)) {
-      this.#resends++;
-      this.host.send(this.exchange.handshake());
+      this.host.send(this.exchange.handshake(), RESEND_EFFORT[this.#resends++]);
     }
   }
 

@@ -2,14 +2,15 @@ import { EventEmitter, once } from 'node:events';
 import { BOX_ID_BYTES } from '../box.js';
 import { split } from '../bytes.js';
 import type { Channels } from '../channels/channels.js';
+import { cloak } from '../cloak.js';
+import { EffortMeter } from '../effort.js';
 import type { Keys } from '../hashname.js';
 import type { Identity } from '../identity.js';
 import { HANDSHAKE_TIMEOUT_MS, Link } from '../link.js';
 import { type Json, type Packet, encodePacket, isJson } from '../lob.js';
-import type { SocketPath } from '../paths.js';
 import { Self } from '../self.js';
 import { BoxClient } from './box-client.js';
-import { type Pipe, dial } from './pipe.js';
+import { type DialledPath, type Pipe, describePath, dial } from './pipe.js';
 
 const TICK_MS = 100;
 
@@ -32,7 +33,8 @@ export class Endpoint extends EventEmitter<EndpointEvents> {
   readonly hashname: string;
   readonly boxes = new BoxClient(() => this.channels);
   readonly #link: Link;
-  #path: SocketPath | undefined;
+  readonly #meter: EffortMeter;
+  #path: Json | undefined;
   #pipe: Pipe | undefined;
   #timer: NodeJS.Timeout | undefined;
   #dialling: AbortController | undefined;
@@ -44,8 +46,9 @@ export class Endpoint extends EventEmitter<EndpointEvents> {
     const exchange = remote && self.exchange(remote);
     if (!exchange) throw new RangeError('The router has no usable key of a cipher set that we have.');
     this.hashname = self.hashname;
+    this.#meter = new EffortMeter(exchange.remote.hashname);
     this.#link = new Link(exchange, {
-      send: (packet) => this.#pipe?.send(packet),
+      send: (packet, effort) => this.#send(packet, effort),
       nowMs: Date.now,
       opened: (open) => this.#opened(open),
       changed: (up) => this.emit(up ? 'up' : 'down'),
@@ -57,7 +60,7 @@ export class Endpoint extends EventEmitter<EndpointEvents> {
   }
 
   /** Resolves once the link is up. Dialling again moves the link to a new socket. */
-  async dial(path: SocketPath, signal = AbortSignal.timeout(HANDSHAKE_TIMEOUT_MS)): Promise<void> {
+  async dial(path: DialledPath, signal = AbortSignal.timeout(HANDSHAKE_TIMEOUT_MS)): Promise<void> {
     this.#hangUp();
     const dialling = (this.#dialling = new AbortController());
     const stop = () => {
@@ -73,14 +76,14 @@ export class Endpoint extends EventEmitter<EndpointEvents> {
         lost: stop,
       };
       this.#pipe = await dial(path, listener, dialling.signal);
-      this.#path = path;
+      this.#path = { ...path, ca: undefined };
       this.#timer = setInterval(() => this.#link.tick(), TICK_MS);
       this.#link.sync();
       if (!this.#link.up) await once(this, 'up', { signal: dialling.signal });
       // A channel packet shows the router that its handshake reached this address.
       this.channels.notify({ type: 'path', paths: [] });
     } catch (cause) {
-      throw new Error(`Could not link with the router at ${path.type} ${path.ip} port ${path.port}.`, {
+      throw new Error(`Could not link with the router at ${describePath(path)}.`, {
         cause,
       });
     } finally {
@@ -89,13 +92,30 @@ export class Endpoint extends EventEmitter<EndpointEvents> {
   }
 
   /** Asks the router what address it sees. The request is sent once, and rejects after ten seconds. */
-  observedPath(): Promise<Json> {
+  async observedPath(): Promise<Json> {
+    const { path } = await this.#askPath({});
+    return isJson(path) ? path : {};
+  }
+
+  /** Asks the router for a new URI, by which others can reach us without our hashname. Sent once, as above. */
+  async requestUri(): Promise<string> {
+    const { uri } = await this.#askPath({ uri: true });
+    if (typeof uri !== 'string') throw new Error('The router issues no URIs.');
+    return uri;
+  }
+
+  close(): void {
+    this.#hangUp();
+    this.channels.closeAll('closed');
+  }
+
+  #askPath(request: Json): Promise<Json> {
     return new Promise((resolve, reject) => {
       const channel = this.channels.openUnreliable(
-        { type: 'path', paths: [] },
+        { type: 'path', paths: [], ...request },
         {
           packet({ json }) {
-            resolve(isJson(json.path) ? json.path : {});
+            resolve(json);
             channel.close();
           },
           closed: (error = 'ended') => reject(new Error(`The path channel closed: ${error}.`)),
@@ -104,9 +124,15 @@ export class Endpoint extends EventEmitter<EndpointEvents> {
     });
   }
 
-  close(): void {
-    this.#hangUp();
-    this.channels.closeAll('closed');
+  #send(packet: Buffer, effort?: number): void {
+    const pipe = this.#pipe;
+    // Effort needs a cloak, which a stock router ignores on a connection, so there both copies go.
+    if (pipe && !pipe.wantsCloak) pipe.send(packet);
+    else if (!effort) pipe?.send(cloak(packet));
+    if (!pipe || !effort) return;
+    void this.#meter.cloak(packet, effort, Date.now(), this.#dialling?.signal).then((wire) => {
+      if (wire && pipe === this.#pipe) pipe.send(wire);
+    });
   }
 
   #hangUp(): void {
