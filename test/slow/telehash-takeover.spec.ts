@@ -110,3 +110,23 @@ test('links and the routes in use are recorded again when Redis comes back empty
   }, 30_000);
   await introduce(b, a);
 });
+
+test('a connect follows an endpoint that restarts and proves its address at another router', async () => {
+  const { near, router, addRouter } = await startCluster();
+  const identity = generateIdentity(['3a']);
+  const caller = await BareEndpoint.link(near);
+  let current = await BareEndpoint.link(near, identity);
+  await addRouter();
+  // Each restart has a new token, and so an even chance of the other router.
+  do {
+    const restarted = new BareEndpoint(near, identity);
+    restarted.answersPaths = false;
+    await restarted.useNewSocket(near);
+    restarted.link.sync();
+    await eventually(() => restarted.link.up);
+    const body = await introduce(caller, current);
+    await restarted.roundTrip();
+    await eventually(() => expect(restarted.connects).toContainEqual({ peer: caller.hashname, body }));
+    current = restarted;
+  } while ((await router.metric('telehash_links')) === 2);
+});

@@ -6,7 +6,7 @@ export const MIN_EFFORT = 8;
 const MAX_EFFORT = 32;
 export const MAX_WAITING = 8192;
 /** By then a client that resends has done so. */
-export const MAX_WAIT_MS = 5000;
+const MAX_WAIT_MS = 5000;
 /** One turn in this many is kept for handshakes with no effort, as stock peers send them. */
 const STOCK_TURN = 4;
 /** Sockets are read between slices, and only a few dozen datagrams at a time. */
@@ -17,10 +17,15 @@ const MAX_UNFINISHED = 64;
 /** A promise that it gives never rejects. */
 export type Job = () => Promise<void> | undefined;
 
+interface Waiting {
+  readonly job: Job;
+  readonly sinceMs: number;
+}
+
 /** First in, first out. */
 class Line {
-  #jobs: { readonly job: Job; readonly sinceMs: number }[] = [];
-  #leaving: { readonly job: Job; readonly sinceMs: number }[] = [];
+  #jobs: Waiting[] = [];
+  #leaving: Waiting[] = [];
 
   get length(): number {
     return this.#jobs.length + this.#leaving.length;
@@ -30,7 +35,7 @@ class Line {
     this.#jobs.push({ job, sinceMs: Date.now() });
   }
 
-  shift(): { readonly job: Job; readonly sinceMs: number } | undefined {
+  shift(): Waiting | undefined {
     if (this.#leaving.length === 0) this.#leaving = this.#jobs.splice(0).reverse();
     return this.#leaving.pop();
   }

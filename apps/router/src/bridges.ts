@@ -1,6 +1,7 @@
 // The routes that lead to each endpoint. Their list is in the store, so the limit outlasts a link and its router.
 import type { Stamp } from '@waystation/engine';
 import type { Token } from '@waystation/telehash';
+import type { Route } from '@waystation/telehash-cluster';
 import type { Link } from './link.js';
 import type { RouterParts } from './parts.js';
 
@@ -53,8 +54,7 @@ export class Bridges {
   async #write(link: Link, routes: Map<Token, Written>, token: Token): Promise<boolean> {
     const { registry, limits } = this.parts;
     const route = { endpoint: link.endpoint, router: undefined, expiresAtMs: Date.now() + limits.routeTtlMs };
-    const isOwn = ({ endpoint, router }: { endpoint: string; router: unknown }) =>
-      endpoint === link.endpoint && !router;
+    const isOwn = ({ endpoint, router }: Route) => endpoint === link.endpoint && !router;
     const written = await registry.routes.write(token, route, {
       ttlMs: limits.routeTtlMs,
       expected: routes.get(token)?.stamp,

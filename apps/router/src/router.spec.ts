@@ -10,13 +10,14 @@ import { Router, SWEEP_MS } from './router.js';
 const REPLICA = '0102030405060708';
 const relay = generateIdentity(['1a', '3a']);
 
-let engine, registry, links, router, handlers, frames;
+let engine, registry, links, dropped, router, handlers, frames;
 
 beforeEach(() => {
   engine = new MemoryEngine({ observer: {}, reserveBytes: 1e6 });
   registry = new Registry(engine.keys, new ClusterSecret(randomBytes(32)));
   frames = [];
   links = new Links();
+  dropped = [];
   const replicas = {
     members: [REPLICA],
     pick: () => REPLICA,
@@ -30,7 +31,7 @@ beforeEach(() => {
     boxCaches: replicas,
     registry,
     links,
-    drops: { count() {} },
+    drops: { count: (reason) => dropped.push(reason) },
     limits: { maxLinks: 9, linkIdleMs: 600_000, routesPerLink: 9, routeTtlMs: 60_000, maxMessageBytes: 9 },
   });
 });
@@ -135,4 +136,11 @@ it('keeps counting routes when the store may have been emptied, and renews none 
   await nextTurn();
   const routes = await Promise.all(tokens.map((token) => registry.routes.get(token)));
   expect(routes.map(Boolean)).toEqual([false, ...Array(9).fill(true)]);
+});
+
+it('lets 64 peer requests of one link wait for the store, and counts the rest', async () => {
+  const { link } = await linked();
+  const peer = new Self(relay).hashname;
+  for (let i = 0; i < 70; i++) link.channels.notify({ type: 'peer', peer }, Buffer.of(1));
+  expect(dropped).toEqual(Array(6).fill('peer_backlog'));
 });
