@@ -1,0 +1,78 @@
+// What Waystation adds to Zax. A relay without it answers GET /info with an error or with something else.
+//
+//   GET /info        RelayInfo, as plain JSON
+//   `fetch`          a command: {after?, count?, wait?} -> sealed Mail. With `wait` it is a long poll.
+//   WebSocket /push  the client's one frame is the three lines of a `subscribe` command: {after?, keepalive?}.
+//                    Each frame from the relay is the two lines of a sealed PushFrame.
+//   `registerWake`   a command: a WakeTarget -> sealed {status: "OK", seconds}
+//   `unregisterWake` a command -> sealed {status: "OK"}
+
+export const INFO_PATH = '/info';
+export const PUSH_PATH = '/push';
+
+/** Most proxies give up on a response after a minute. */
+export const MAX_WAIT_SECONDS = 50;
+export const KEEPALIVE_SECONDS = { least: 1, usual: 60, most: 300 } as const;
+
+export type Extension = 'fetch' | 'push' | 'wake';
+
+export type WakeTarget =
+  /** A Web Push or UnifiedPush endpoint. */
+  | { readonly method: 'webpush'; readonly endpoint: string }
+  /** Whatever the operator's own gateway needs to find the device, such as an APNs or FCM token. */
+  | { readonly method: 'webhook'; readonly token: string };
+
+export interface RelayInfo {
+  /** The relay's clock, in Unix seconds with a fraction. */
+  readonly time: number;
+  readonly extensions: Extension[];
+  readonly limits: {
+    readonly commandBytes: number;
+    readonly chunkBytes: number;
+    /** Zero if files are off. */
+    readonly fileBytes: number;
+    readonly downloadBytes: number;
+    readonly mailboxMessages: number;
+    readonly mailboxBytes: number;
+    readonly senderMessages: number;
+    readonly senderBytes: number;
+    readonly messageSeconds: number;
+    readonly fileSeconds: number;
+    readonly sessionSeconds: number;
+    readonly clockWindowSeconds: number;
+    readonly waitSeconds: number;
+    readonly keepaliveSeconds: number;
+  };
+  readonly wake?: {
+    readonly methods: WakeTarget['method'][];
+    /** For `PushManager.subscribe`, in base64url. */
+    readonly vapidKey?: string;
+  };
+}
+
+/** An item of a `download` reply. */
+export interface StoredMessage {
+  readonly data: string;
+  readonly time: number;
+  readonly from: string;
+  readonly nonce: string;
+  readonly kind: 'message' | 'file';
+}
+
+export interface Mail {
+  /** `delete` with a message's token removes that one alone, where its nonce would match any sender's. */
+  readonly messages: (StoredMessage & { readonly token: string })[];
+  /** To go on, pass this as `after`. It holds across replicas, sessions and deletes. */
+  readonly cursor: number;
+}
+
+/** The first frame comes at once. One without messages is a keepalive. */
+export interface PushFrame extends Mail {
+  /** The nonce of the `subscribe` command, so that no frame can be moved to another socket. */
+  readonly subscription: string;
+  /** From 0, so that none can be dropped or repeated. */
+  readonly seq: number;
+}
+
+/** A push socket closes with this plus the status that HTTP would give, and any `RelayReason` as the reason. */
+export const PUSH_CLOSE_BASE = 4000;
