@@ -1,0 +1,161 @@
+// The public types of `waystation/client`. Keys are standard base64 throughout.
+import type { WakeTarget } from '@waystation/zax/portable';
+
+export type { WakeTarget };
+
+type Awaitable<Value> = Value | Promise<Value>;
+
+/** Holds the identity, contacts, outbox and ids of acknowledged mail. A `Map` is one that lasts until exit. */
+export interface ClientStorage {
+  get(key: string): Awaitable<string | null | undefined>;
+  set(key: string, value: string): unknown;
+  delete(key: string): unknown;
+  keys(): Awaitable<Iterable<string>>;
+}
+
+/** For `openClient`. */
+export interface ClientOptions {
+  /** Zax URLs. Everyone who exchanges mail needs the same ones, in any order. */
+  readonly relays: readonly string[];
+  /** By default, a new `Map`. */
+  readonly storage?: ClientStorage;
+  /** Used but not stored. Without it, the key in `storage` is used, or one is made there. */
+  readonly secretKey?: string;
+  /** How many of `relays` hold each mailbox: 2 by default. The same for everyone. */
+  readonly copies?: number;
+  /** Of a push socket, from 1 to 300: 60 by default. */
+  readonly keepaliveSeconds?: number;
+  /** Between polls of a relay without push or long polls: 5 by default. */
+  readonly pollSeconds?: number;
+  /** By default, `crypto.getRandomValues`. */
+  readonly randomBytes?: (length: number) => Uint8Array;
+  /** By default, the global one. With none, as on Node 20, mail comes by long polls. */
+  readonly WebSocket?: new (url: string) => unknown;
+  readonly onStatus?: (status: Status) => void;
+}
+
+export interface Status {
+  /** Messages that no relay has stored yet. */
+  readonly unsent: number;
+  readonly relays: readonly RelayStatus[];
+}
+
+export interface RelayStatus {
+  readonly url: string;
+  /** `idle` until it is first needed. */
+  readonly state: 'idle' | 'connecting' | 'online' | 'offline';
+  /** How `receive` last got mail from it. */
+  readonly transport?: 'push' | 'long-poll' | 'poll';
+  /** Why it is offline. */
+  readonly error?: string;
+}
+
+export interface Contact {
+  readonly name: string;
+  readonly publicKey: string;
+}
+
+export interface Abortable {
+  readonly signal?: AbortSignal;
+}
+
+export interface ReceiveOptions extends Abortable {
+  /** With `false`, end once the waiting mail has been given. */
+  readonly follow?: boolean;
+  /** Public keys whose mail to open, beyond those that the client knows. */
+  readonly senders?: readonly string[];
+}
+
+export interface TransferOptions extends Abortable {
+  readonly onProgress?: (bytes: number, total: number) => void;
+}
+
+/** A `Blob` or `File` fits, and so does Node's `fs.openAsBlob(path)`. */
+export type FileData =
+  | Uint8Array
+  | { readonly size: number; slice(start: number, end: number): { arrayBuffer(): Promise<ArrayBuffer> } };
+
+export interface ReadOptions extends TransferOptions {
+  /** The start of the file, from an earlier try. Only the rest is given, and the whole is verified. */
+  readonly resume?: FileData;
+}
+
+interface Envelope {
+  /** The same for each delivery of this message. */
+  readonly id: string;
+  /** When the relay stored it, in Unix milliseconds. */
+  readonly time: number;
+  readonly senderHpk: string;
+  /** Deletes it, and any file, from the relays. Until then every new `receive` gives it again. */
+  ack(): Promise<void>;
+}
+
+interface FromKey extends Envelope {
+  /** The sender's public key. */
+  readonly from: string;
+  /** The sender's name among the contacts. */
+  readonly contact?: string;
+}
+
+export interface TextMessage extends FromKey {
+  readonly kind: 'text';
+  readonly text: string;
+}
+
+export interface FileMessage extends FromKey {
+  readonly kind: 'file';
+  /** As the sender gave it: not safe as a path. */
+  readonly name: string;
+  readonly size: number;
+  /** The content is verified only once this has ended without throwing. */
+  read(options?: ReadOptions): AsyncIterable<Uint8Array>;
+}
+
+/** Someone has told us their key with `introduce`. Their later mail can be opened. */
+export interface Introduction extends FromKey {
+  readonly kind: 'introduction';
+}
+
+/** From an unknown key, or not sealed, or damaged. Left unacknowledged, it can be opened once the key is known. */
+export interface UnreadableMessage extends Envelope {
+  readonly kind: 'unreadable';
+  /** As the relay gave it. Nothing vouches for it. */
+  readonly data: string;
+}
+
+export type Message = TextMessage | FileMessage | Introduction | UnreadableMessage;
+
+/** Plain JSON, so that it can be kept. */
+export interface Receipt {
+  /** The storage token from each relay that has the message, by URL. */
+  readonly tokens: Readonly<Record<string, string>>;
+}
+
+/** Each `to` is a contact's name or a public key. */
+export interface Client {
+  readonly publicKey: string;
+  readonly status: Status;
+
+  contacts(): Contact[];
+  addContact(name: string, publicKey: string): Promise<void>;
+  removeContact(name: string): Promise<void>;
+
+  /** Puts the text in the outbox, and resolves once a relay has it. It waits out any outage, unless aborted. */
+  send(to: string, text: string, options?: Abortable): Promise<Receipt>;
+  /** Sends our public key, for a recipient who may not have it: relays tell only its hash. */
+  introduce(to: string, options?: Abortable): Promise<Receipt>;
+  /** Sending the same file again after `close` or a crash resumes it. Aborting deletes it. */
+  sendFile(to: string, file: { name: string; data: FileData }, options?: TransferOptions): Promise<Receipt>;
+  /** False once the recipient has acknowledged the message, or it has expired. */
+  isWaiting(receipt: Receipt): Promise<boolean>;
+
+  /** Ends without an error on abort and on `close`. */
+  receive(options?: ReceiveOptions): AsyncIterable<Message>;
+
+  /** A function is called for each relay, with the key that `PushManager.subscribe` needs. */
+  registerWake(target: WakeTarget | ((vapidKey: string | undefined) => Awaitable<WakeTarget>)): Promise<void>;
+  unregisterWake(): Promise<void>;
+
+  /** Stops all work at once. What is unsent stays in `storage` for the next `openClient`. */
+  close(): void;
+}
