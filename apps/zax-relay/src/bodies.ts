@@ -1,17 +1,15 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import type { Socket } from 'node:net';
+import { Injectable } from '@nestjs/common';
+import { BufferBudget, SMALL_BUFFER_BYTES } from './buffer-budget.js';
 import { Refusal } from './refusal.js';
 
-/** Smaller bodies are bounded by the number of connections, and a crowd of slow uploads must not keep them out. */
-const SMALL_BODY_BYTES = 16 * 1024;
-const MAX_BUFFERED_BYTES = 256 * 1024 ** 2;
-const MAX_BUFFERED_BYTES_PER_ADDRESS = 64 * 1024 ** 2;
-
-/** Bounds the memory of bodies on their way in and out: for each request, for each address, and for all together. */
+/** Reads request bodies, and keeps them and their replies within the budget. */
+@Injectable()
 export class Bodies {
-  #buffered = 0;
-  readonly #bufferedBy = new Map<string, number>();
   readonly #held = new WeakMap<Socket, Map<ServerResponse, number>>();
+
+  constructor(private readonly budget: BufferBudget) {}
 
   /** Gives nothing if the client goes away first. */
   read(
@@ -57,21 +55,17 @@ export class Bodies {
 
   /** Raises the room that this exchange holds to `bytes`, until its response has left. Refuses if there is none. */
   reserve(bytes: number, address: string, response: ServerResponse): void {
-    if (bytes <= SMALL_BODY_BYTES || response.req.socket.destroyed) return;
+    if (bytes <= SMALL_BUFFER_BYTES || response.req.socket.destroyed) return;
     const held = this.#heldBy(response.req.socket, address);
     const more = bytes - (held.get(response) ?? 0);
     if (more <= 0) return;
-    const forAddress = (this.#bufferedBy.get(address) ?? 0) + more;
-    if (this.#buffered + more > MAX_BUFFERED_BYTES || forAddress > MAX_BUFFERED_BYTES_PER_ADDRESS) {
-      throw new Refusal('overloaded', 1000);
-    }
+    this.budget.take(address, more);
     if (!held.has(response)) {
       response.once('close', () => {
-        this.#add(-(held.get(response) ?? 0), address);
+        this.budget.give(address, held.get(response) ?? 0);
         held.delete(response);
       });
     }
-    this.#add(more, address);
     held.set(response, bytes);
   }
 
@@ -82,16 +76,9 @@ export class Bodies {
     const held = new Map<ServerResponse, number>();
     this.#held.set(socket, held);
     socket.once('close', () => {
-      for (const bytes of held.values()) this.#add(-bytes, address);
+      for (const bytes of held.values()) this.budget.give(address, bytes);
       held.clear();
     });
     return held;
-  }
-
-  #add(bytes: number, address: string): void {
-    this.#buffered += bytes;
-    const total = (this.#bufferedBy.get(address) ?? 0) + bytes;
-    if (total === 0) this.#bufferedBy.delete(address);
-    else this.#bufferedBy.set(address, total);
   }
 }

@@ -3,6 +3,7 @@ import { ClusterSecret, boxKey, boxKeyPair, openSecretbox, randomBytes } from '@
 import { Engine, type Key, type Stamp } from '@waystation/engine';
 import { SETTINGS, type Settings } from '@waystation/service';
 import { LINE_END, NONCE_BYTES, TOKEN_BYTES, h2, isProofOfWork, parseProof } from '@waystation/zax';
+import { Arrivals } from './arrivals.js';
 import { Difficulty } from './difficulty.js';
 import { type Handshake, PROVED, decodeHandshake, encodeHandshake } from './handshake-record.js';
 import { decodeLine } from './lines.js';
@@ -23,6 +24,7 @@ export class Handshakes {
     private readonly difficulty: Difficulty,
     private readonly sessions: Sessions,
     private readonly messages: Messages,
+    private readonly arrivals: Arrivals,
   ) {}
 
   async start([tokenLine]: string[], address: string): Promise<string> {
@@ -73,6 +75,8 @@ export class Handshakes {
     await this.sessions.spendLoginNonces(hpk, nonce, innerNonce);
     if (!(await this.engine.keys.swap(key, stamp, PROVED, { ttlMs: PROVED_TTL_MS }))) refuse('no_handshake');
     const [waiting] = await Promise.all([this.messages.welcome(hpk), this.sessions.begin(hpk, sessionKey)]);
+    // Whoever listens under the session that this one replaces finds that it has ended.
+    this.arrivals.announce(this.messages.mailboxOf(hpk), 'login');
     return String(waiting);
   }
 

@@ -31,8 +31,8 @@ export function encodeMessage(from: Buffer, message: Message): Buffer {
   return record;
 }
 
-/** One item of a `download` reply, or nothing for a record of a later version. */
-export function messageJson(record: Buffer, unixSeconds: number): string | undefined {
+/** One item of a `download` or `fetch` reply, or nothing for a record of a later version. */
+export function messageJson(record: Buffer, unixSeconds: number, token?: string): string | undefined {
   if (record[0] !== VERSION) return undefined;
   const flags = record.readUInt8(AT.flags);
   const dataAt = AT.id + record.readUInt16BE(AT.idLength);
@@ -41,5 +41,5 @@ export function messageJson(record: Buffer, unixSeconds: number): string | undef
   const data = text(flags & DATA_IS_BYTES, dataAt);
   const nonce = text(flags & ID_IS_BYTES, AT.id, dataAt);
   const from = record.toString('base64', AT.from, AT.idLength);
-  return `{"data":${data},"time":${unixSeconds},"from":"${from}","nonce":${nonce},"kind":"${flags & IS_FILE ? 'file' : 'message'}"}`;
+  return `{"data":${data},"time":${unixSeconds},"from":"${from}","nonce":${nonce},"kind":"${flags & IS_FILE ? 'file' : 'message'}"${token ? `,"token":"${token}"` : ''}}`;
 }

@@ -2,7 +2,8 @@ import { Inject, Injectable } from '@nestjs/common';
 import { ClusterSecret, type Name } from '@waystation/crypto';
 import { Engine, type EntryMatch, LABEL_BYTES, type Quota, SENDER_BYTES } from '@waystation/engine';
 import { MeteredMailboxes, type Payer, SETTINGS, type Settings } from '@waystation/service';
-import { type Fields, MAX_MESSAGES_PER_COMMAND, NO_SUCH_MESSAGE } from '@waystation/zax';
+import { type Fields, MAX_COMMAND_BYTES, MAX_MESSAGES_PER_COMMAND, NO_SUCH_MESSAGE } from '@waystation/zax';
+import { Arrivals } from './arrivals.js';
 import { type Message, encodeMessage, messageJson } from './message-record.js';
 import { refuse } from './refusal.js';
 import { placeOf, tokenOf } from './storage-token.js';
@@ -11,6 +12,22 @@ export interface Caller {
   readonly hpk: Buffer;
   readonly address: string;
 }
+
+export interface MailPage {
+  /** The JSON text of a `Mail`, without its braces. */
+  readonly fields: string;
+  readonly count: number;
+  readonly cursor: number;
+  /** Whether a limit may have cut the page short. */
+  readonly more: boolean;
+}
+
+export const emptyPage = (cursor: number): MailPage => ({
+  fields: `"messages":[],"cursor":${cursor}`,
+  count: 0,
+  cursor,
+  more: false,
+});
 
 /** Each hpk's mailbox. A message is known by its id and its sender together, so no one can replace another's. */
 @Injectable()
@@ -22,6 +39,7 @@ export class Messages {
     private readonly engine: Engine,
     private readonly metered: MeteredMailboxes,
     private readonly secret: ClusterSecret,
+    private readonly arrivals: Arrivals,
   ) {
     this.#quota = {
       entries: settings.zaxMailboxMessages,
@@ -33,16 +51,16 @@ export class Messages {
 
   /** For a login. Gives the number of waiting messages. */
   async welcome(hpk: Buffer): Promise<number> {
-    const [count] = await Promise.all([this.count(hpk), this.metered.meet(this.#mailboxOf(hpk))]);
+    const [count] = await Promise.all([this.count(hpk), this.metered.meet(this.mailboxOf(hpk))]);
     return count;
   }
 
   async count(hpk: Buffer): Promise<number> {
-    return (await this.engine.mailboxes.summary(this.#mailboxOf(hpk))).count;
+    return (await this.engine.mailboxes.summary(this.mailboxOf(hpk))).count;
   }
 
   payer({ hpk, address }: Caller, to: Buffer, isFile: boolean): Payer {
-    return { sender: hpk, address, recipient: this.#mailboxOf(to), isFile };
+    return { sender: hpk, address, recipient: this.mailboxOf(to), isFile };
   }
 
   /** Gives the storage token. */
@@ -54,12 +72,13 @@ export class Messages {
     const ttlMs = message.kind === 'file' ? this.settings.zaxFileTtl : this.settings.zaxMessageTtl;
     const entry = { label, sender, body, size: body.length, ttlMs };
     if (!(await this.metered.append(mailbox, entry, this.#quota, payer))) refuse('mailbox_full');
+    this.arrivals.announce(mailbox, 'mail');
     return tokenOf(this.secret, { mailbox, label, sender });
   }
 
   /** Gives the JSON text of the reply. */
   async download(hpk: Buffer, { start, count, from }: Fields<'download'>): Promise<string> {
-    const mailbox = this.#mailboxOf(hpk);
+    const mailbox = this.mailboxOf(hpk);
     const entries = await this.engine.mailboxes.read(mailbox, {
       skip: start ?? 0,
       limit: Math.min(count ?? Infinity, MAX_MESSAGES_PER_COMMAND),
@@ -69,9 +88,27 @@ export class Messages {
     return `[${entries.flatMap(({ body, cursor }) => messageJson(body, cursor / 1e6) ?? []).join(',')}]`;
   }
 
+  async fetch(mailbox: Name, after: number, limit = MAX_MESSAGES_PER_COMMAND): Promise<MailPage> {
+    const maxBytes = this.settings.zaxDownloadSize;
+    const entries = await this.engine.mailboxes.read(mailbox, { after, limit, maxBytes });
+    const cursor = entries.at(-1)?.cursor;
+    if (cursor === undefined) return emptyPage(after);
+    const items = entries.flatMap(
+      (entry) =>
+        messageJson(entry.body, entry.cursor / 1e6, tokenOf(this.secret, { ...entry, mailbox })) ?? [],
+    );
+    const bytes = entries.reduce((sum, { body }) => sum + body.length, 0);
+    return {
+      fields: `"messages":[${items.join(',')}],"cursor":${cursor}`,
+      count: entries.length,
+      cursor,
+      more: entries.length === limit || bytes + MAX_COMMAND_BYTES > maxBytes,
+    };
+  }
+
   /** Each of `ids` is a message id or a storage token. Gives the number of messages left. */
   delete(hpk: Buffer, ids: string[]): Promise<number> {
-    const mailbox = this.#mailboxOf(hpk);
+    const mailbox = this.mailboxOf(hpk);
     const matches = ids.map((id): EntryMatch => {
       const place = placeOf(this.secret, id);
       return place?.mailbox === mailbox ? place : { label: this.#labelOf(mailbox, id) };
@@ -87,7 +124,7 @@ export class Messages {
     return remainingMs === undefined ? NO_SUCH_MESSAGE : Math.ceil(remainingMs / 1000);
   }
 
-  #mailboxOf(hpk: Buffer): Name {
+  mailboxOf(hpk: Buffer): Name {
     return this.secret.name('zax mailbox', hpk);
   }
 

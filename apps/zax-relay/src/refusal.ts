@@ -23,6 +23,8 @@ export const REFUSALS = {
   no_route: { status: 404 },
   wrong_method: { status: 405 },
   files_off: { status: 405 },
+  never_subscribed: { status: 408 },
+  slow_reader: { status: 408 },
   rate_limited: { status: 429, tell: 'rate-limited' },
   fault: { status: 500 },
   overloaded: { status: 503, tell: 'unavailable' },
@@ -30,6 +32,8 @@ export const REFUSALS = {
   mailbox_full: { status: 507, tell: 'mailbox-full' },
   relay_full: { status: 507, tell: 'relay-full' },
 } as const satisfies Record<string, Answer>;
+
+export const UNAVAILABLE_RETRY_MS = 1000;
 
 export type RefusalReason = keyof typeof REFUSALS;
 

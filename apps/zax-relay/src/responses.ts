@@ -1,4 +1,5 @@
-import type { IncomingMessage, OutgoingHttpHeaders, ServerResponse } from 'node:http';
+import { type IncomingMessage, type OutgoingHttpHeaders, STATUS_CODES, type ServerResponse } from 'node:http';
+import type { Duplex } from 'node:stream';
 import type { Refusal } from './refusal.js';
 
 const CORS = {
@@ -54,6 +55,13 @@ export function sendRefusal(request: IncomingMessage, response: ServerResponse, 
   request.on('end', finish).on('data', ({ length }: Buffer) => {
     if ((discarded += length) > LINGER.bytes) request.pause();
   });
+}
+
+export function sendUpgradeRefusal(socket: Duplex, { answer: { status } }: Refusal): void {
+  socket.on('error', () => undefined);
+  socket.end(`HTTP/1.1 ${status} ${STATUS_CODES[status] ?? ''}\r\nConnection: close\r\n\r\n`, () =>
+    socket.destroy(),
+  );
 }
 
 function detailsOf({ reason, answer }: Refusal): string {

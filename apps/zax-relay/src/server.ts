@@ -1,42 +1,42 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
+import type { Duplex } from 'node:stream';
 import {
   type BeforeApplicationShutdown,
   Inject,
   Injectable,
   type OnApplicationBootstrap,
 } from '@nestjs/common';
-import { EngineFullError, EngineUnavailableError } from '@waystation/engine';
 import {
-  type CounterBy,
   Directory,
   type Histogram,
   HttpListener,
-  Log,
   Metrics,
   SETTINGS,
   type Settings,
   addressGroup,
   hostInUrl,
 } from '@waystation/service';
-import { MAX_COMMAND_BYTES } from '@waystation/zax';
+import { MAX_COMMAND_BYTES, PUSH_PATH } from '@waystation/zax';
 import { Bodies } from './bodies.js';
-import { Commands } from './commands.js';
+import { Commands, type Reply } from './commands.js';
+import { Drops } from './drops.js';
 import { Handshakes } from './handshakes.js';
 import { splitLines } from './lines.js';
-import { REFUSALS, Refusal, type RefusalReason, refuse } from './refusal.js';
-import { sendPreflight, sendRefusal, sendText } from './responses.js';
+import { Pages } from './pages.js';
+import { Push } from './push/push.js';
+import { Refusal, UNAVAILABLE_RETRY_MS, refuse } from './refusal.js';
+import { sendPreflight, sendRefusal, sendText, sendUpgradeRefusal } from './responses.js';
 import { Throttle } from './throttle.js';
 
 /** The longest, `/prove`, takes 382 bytes when its JSON is compact. */
 const MAX_HANDSHAKE_BYTES = 1024;
 /** Each step at the engine has its own deadline; this one covers a request of several slow steps. */
 const ANSWER_LIMIT_MS = 2700;
-const UNAVAILABLE_RETRY_MS = 1000;
 
 interface Route {
   readonly maxBytes: number;
   readonly seconds: Histogram;
-  answer(lines: string[], address: string): Promise<string>;
+  answer(lines: string[], address: string): Promise<Reply>;
 }
 
 /** The Zax port: routes each request, and turns its outcome into a response. */
@@ -44,27 +44,28 @@ interface Route {
 export class ZaxServer implements OnApplicationBootstrap, BeforeApplicationShutdown {
   readonly #listener: HttpListener;
   readonly #routes: Map<string, Route>;
-  readonly #drops: CounterBy<RefusalReason>;
-  readonly #bodies = new Bodies();
 
   constructor(
     @Inject(SETTINGS) private readonly settings: Settings,
     private readonly directory: Directory,
-    private readonly log: Log,
+    private readonly drops: Drops,
     private readonly throttle: Throttle,
+    private readonly bodies: Bodies,
+    private readonly pages: Pages,
+    private readonly push: Push,
     metrics: Metrics,
     handshakes: Handshakes,
     commands: Commands,
   ) {
     this.#listener = new HttpListener(directory, {
       maxConnections: settings.zaxMaxConnections,
-      refused: () => this.#drops.count('overloaded'),
+      refused: () => drops.count('overloaded'),
       request: (request, response) => void this.#serve(request, response),
+      upgrade: (request, socket, head) => this.#upgrade(request, socket, head),
     });
-    this.#drops = metrics.drops('zax-relay', Object.keys(REFUSALS) as RefusalReason[]);
     const seconds = metrics.secondsBy(
       'zax_request_seconds',
-      'Time to answer a Zax request once it is read.',
+      "Time to answer a Zax request once it is read, without a long poll's wait.",
       'route',
       ['start_session', 'verify_session', 'prove', 'command'],
     );
@@ -94,35 +95,47 @@ export class ZaxServer implements OnApplicationBootstrap, BeforeApplicationShutd
   }
 
   beforeApplicationShutdown(): Promise<void> {
+    this.push.close();
     return this.#listener.close();
   }
 
   async #serve(request: IncomingMessage, response: ServerResponse): Promise<void> {
     if (request.method === 'OPTIONS') return sendPreflight(response);
     try {
-      const route = this.#routes.get(pathOf(request)) ?? refuse('no_route');
-      if (request.method !== 'POST') refuse('wrong_method');
-      const address = addressGroup(request.socket.remoteAddress ?? '');
-      const body = await this.#bodies.read(request, response, address, route.maxBytes);
+      const [path, address] = [pathOf(request), addressOf(request)];
+      if (request.method !== 'POST') return this.#servePage(path, address, response);
+      const route = this.#routes.get(path) ?? refuse('no_route');
+      const body = await this.bodies.read(request, response, address, route.maxBytes);
       if (!body) return;
       this.throttle.admitAddress(address, body.length);
-      const text = await timed(route.seconds, route.answer(splitLines(body), address));
+      const reply = await timed(route.seconds, route.answer(splitLines(body), address));
+      const text = typeof reply === 'string' ? reply : await reply((stop) => whenClosed(response, stop));
       this.throttle.chargeAddress(address, text.length);
-      this.#bodies.reserve(text.length, address, response);
+      this.bodies.reserve(text.length, address, response);
       sendText(response, text);
     } catch (error) {
-      const refusal = this.#refusalFor(error);
-      this.#drops.count(refusal.reason);
-      sendRefusal(request, response, refusal);
+      sendRefusal(request, response, this.drops.refusalFor(error));
     }
   }
 
-  #refusalFor(error: unknown): Refusal {
-    if (error instanceof Refusal) return error;
-    if (error instanceof EngineFullError) return new Refusal('relay_full');
-    if (error instanceof EngineUnavailableError) return new Refusal('unavailable', UNAVAILABLE_RETRY_MS);
-    this.log.error('A Zax request failed.', error);
-    return new Refusal('fault');
+  #servePage(path: string, address: string, response: ServerResponse): void {
+    const { method } = response.req;
+    const page = method === 'GET' || method === 'HEAD' ? this.pages.pages.get(path) : undefined;
+    if (!page) refuse(this.#routes.has(path) ? 'wrong_method' : 'no_route');
+    const { headers, body } = page();
+    this.throttle.admitAddress(address, body.length);
+    response.writeHead(200, headers).end(body);
+  }
+
+  #upgrade(request: IncomingMessage, socket: Duplex, head: Buffer): void {
+    try {
+      if (pathOf(request) !== PUSH_PATH) refuse('no_route');
+      const address = addressOf(request);
+      this.throttle.admitAddress(address, 0);
+      this.push.upgrade(request, socket, head, address);
+    } catch (error) {
+      sendUpgradeRefusal(socket, this.drops.refusalFor(error));
+    }
   }
 }
 
@@ -130,7 +143,16 @@ function pathOf({ url = '' }: IncomingMessage): string {
   return url.replace(/\/?(\?.*)?$/s, '');
 }
 
-function timed(seconds: Histogram, answer: Promise<string>): Promise<string> {
+function addressOf({ socket }: IncomingMessage): string {
+  return addressGroup(socket.remoteAddress ?? '');
+}
+
+function whenClosed(response: ServerResponse, listener: () => void): void {
+  if (response.req.socket.destroyed) listener();
+  else response.once('close', listener);
+}
+
+function timed(seconds: Histogram, answer: Promise<Reply>): Promise<Reply> {
   const startedAt = performance.now();
   return new Promise((resolve, reject) => {
     const limit = setTimeout(() => reject(new Refusal('unavailable', UNAVAILABLE_RETRY_MS)), ANSWER_LIMIT_MS);

@@ -67,6 +67,10 @@ export class Sessions {
     return { session, plain };
   }
 
+  async isCurrent({ guard }: Session): Promise<boolean> {
+    return (await this.engine.keys.get(guard.key))?.stamp === guard.stamp;
+  }
+
   /** Passes for just one copy of a request across all replicas, and only while the session is current. */
   async spendNonce({ guard }: Session, nonce: Buffer, durable: boolean): Promise<void> {
     await this.#spend(guard.key.group, nonce, durable, guard);

@@ -1,6 +1,7 @@
 // The JSON inside a request's box. Where the paper and the deployed relay name a field differently, both are taken.
 import { base64 } from '@scure/base';
 import { z } from 'zod';
+import { KEEPALIVE_SECONDS, MAX_WAIT_SECONDS } from './extensions.js';
 import { MAX_ENTROPY_BYTES, MAX_MESSAGES_PER_COMMAND } from './wire.js';
 
 const MAX_ID_LENGTH = 1024;
@@ -79,6 +80,19 @@ const SCHEMAS = {
   fileStatus: file,
   downloadFileChunk: file.extend({ part: position }),
   deleteFile: file,
+  fetch: z.object({
+    after: position.default(0),
+    count: z.int().min(1).max(MAX_MESSAGES_PER_COMMAND).optional(),
+    wait: z.number().min(0).max(MAX_WAIT_SECONDS).default(0),
+  }),
+  subscribe: z.object({
+    after: position.default(0),
+    keepalive: z
+      .number()
+      .min(KEEPALIVE_SECONDS.least)
+      .max(KEEPALIVE_SECONDS.most)
+      .default(KEEPALIVE_SECONDS.usual),
+  }),
   getEntropy: z.object({ size: z.int().min(1).max(MAX_ENTROPY_BYTES) }),
 };
 

@@ -15,6 +15,11 @@ export const zaxSettings = {
   zaxSenderMessages: setting(count, '1000', 'Messages from one sender in one mailbox.'),
   zaxSenderSize: setting(size, '16MiB', 'Bytes from one sender in one mailbox.'),
   zaxDownloadSize: setting(size, '1MiB', 'Bytes of messages in one download. The first message always fits.'),
+  zaxPushTimeout: setting(
+    duration,
+    '30s',
+    'Closes a push socket that takes this long to subscribe or to take a frame.',
+  ),
   zaxFiles: setting(onOff, 'on', 'When off, the file commands get 405.'),
   zaxFileSize: setting(size, '1073741823', 'The largest file.'),
   zaxDifficulty: setting(difficulty, '2', 'Proof of work for a login on a quiet relay.'),

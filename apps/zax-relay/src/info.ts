@@ -1,0 +1,39 @@
+import { Inject, Injectable } from '@nestjs/common';
+import { SETTINGS, type Settings } from '@waystation/service';
+import {
+  KEEPALIVE_SECONDS,
+  MAX_CHUNK_BYTES,
+  MAX_COMMAND_BYTES,
+  MAX_WAIT_SECONDS,
+  type RelayInfo,
+} from '@waystation/zax';
+
+/** What a client may ask before it logs in: the time, the limits and the extensions. */
+@Injectable()
+export class Info {
+  constructor(@Inject(SETTINGS) private readonly settings: Settings) {}
+
+  describe(): RelayInfo {
+    const { settings } = this;
+    return {
+      time: Date.now() / 1000,
+      extensions: ['fetch', 'push'],
+      limits: {
+        commandBytes: MAX_COMMAND_BYTES,
+        chunkBytes: MAX_CHUNK_BYTES,
+        fileBytes: settings.zaxFiles ? settings.zaxFileSize : 0,
+        downloadBytes: settings.zaxDownloadSize,
+        mailboxMessages: settings.zaxMailboxMessages,
+        mailboxBytes: settings.zaxMailboxSize,
+        senderMessages: settings.zaxSenderMessages,
+        senderBytes: settings.zaxSenderSize,
+        messageSeconds: settings.zaxMessageTtl / 1000,
+        fileSeconds: settings.zaxFileTtl / 1000,
+        sessionSeconds: settings.zaxSessionTtl / 1000,
+        clockWindowSeconds: settings.zaxClockWindow / 1000,
+        waitSeconds: MAX_WAIT_SECONDS,
+        keepaliveSeconds: KEEPALIVE_SECONDS.most,
+      },
+    };
+  }
+}

@@ -1,0 +1,109 @@
+import { EngineUnavailableError } from '@waystation/engine';
+import type { Counter } from '@waystation/service';
+import { type Fields, PUSH_CLOSE_BASE } from '@waystation/zax';
+import type { WebSocket } from 'ws';
+import { type BufferBudget, SMALL_BUFFER_BYTES } from '../buffer-budget.js';
+import type { Drops } from '../drops.js';
+import { type MailPage, emptyPage } from '../messages.js';
+import { Refusal } from '../refusal.js';
+import { seal } from '../seal.js';
+import type { Session } from '../sessions.js';
+import { Subscription, type SubscriptionParts } from './subscription.js';
+
+const OUTAGE_RETRY_MS = 2000;
+
+export interface PushParts extends SubscriptionParts {
+  readonly budget: BufferBudget;
+  readonly drops: Drops;
+  readonly pushed: Counter;
+  /** How long a client has to take a frame. */
+  readonly timeoutMs: number;
+}
+
+export interface Subscriber {
+  readonly webSocket: WebSocket;
+  readonly address: string;
+  readonly session: Session;
+  /** Of its `subscribe` command, in base64. */
+  readonly nonce: string;
+  readonly fields: Fields<'subscribe'>;
+}
+
+export function closeWith(webSocket: WebSocket, { answer }: Refusal): void {
+  webSocket.close(PUSH_CLOSE_BASE + answer.status, answer.tell);
+}
+
+/** Pushes one page at a time. A ping follows each frame, and its pong shows that the frame was taken. */
+export class PushSocket extends Subscription {
+  #sent = 0;
+  #confirmed = 0;
+  /** How many frames had been sent once the last one with mail was. */
+  #sentWithMail = 0;
+  #sentAtMs = 0;
+  #progressAtMs = 0;
+  #writing = false;
+
+  constructor(
+    private readonly push: PushParts,
+    private readonly subscriber: Subscriber,
+  ) {
+    super(push, subscriber.session, subscriber.fields.after);
+    subscriber.webSocket.on('pong', (data) => this.#confirm(Number(data.toString())));
+    subscriber.webSocket.on('close', () => this.end());
+  }
+
+  override tick(nowMs: number): void {
+    const owed = this.#writing || this.#confirmed < this.#sent;
+    if (owed && nowMs - this.#progressAtMs >= this.push.timeoutMs) {
+      this.end(new Refusal('slow_reader'));
+      return this.subscriber.webSocket.terminate();
+    }
+    if (!owed && this.#sent > 0 && nowMs - this.#sentAtMs >= this.subscriber.fields.keepalive * 1000) {
+      this.#send(emptyPage(this.cursor));
+    }
+    super.tick(nowMs);
+  }
+
+  protected deliver(page: MailPage): Promise<void> | undefined {
+    if (page.count === 0 && this.#sent > 0) return undefined;
+    return new Promise((resolve) => this.#send(page, resolve));
+  }
+
+  /** A socket that is already up waits out an outage, so that its end does not bring every client back at once. */
+  protected override failed(error: unknown): void {
+    if (this.#sent > 0 && error instanceof EngineUnavailableError)
+      this.recheckAt(Date.now() + OUTAGE_RETRY_MS);
+    else this.end(error);
+  }
+
+  protected ended(error: unknown): void {
+    const { drops, arrivals } = this.push;
+    closeWith(this.subscriber.webSocket, error ? drops.refusalFor(error) : new Refusal('unavailable'));
+    if (this.#confirmed < this.#sentWithMail) arrivals.unheard(this.mailbox);
+  }
+
+  #send({ fields, count }: MailPage, written?: () => void): void {
+    const { webSocket, address, nonce } = this.subscriber;
+    const frame = seal(`{"subscription":"${nonce}","seq":${this.#sent},${fields}}`, this.session.key);
+    const reserved = frame.length > SMALL_BUFFER_BYTES ? frame.length : 0;
+    if (reserved > 0) this.push.budget.take(address, reserved);
+    this.#sentAtMs = Date.now();
+    if (this.#confirmed === this.#sent) this.#progressAtMs = this.#sentAtMs;
+    this.#sent++;
+    if (count > 0) this.#sentWithMail = this.#sent;
+    this.push.pushed.count(count);
+    this.#writing = true;
+    webSocket.send(frame, () => {
+      this.#writing = false;
+      if (reserved > 0) this.push.budget.give(address, reserved);
+      written?.();
+    });
+    webSocket.ping(String(this.#sent));
+  }
+
+  #confirm(frames: number): void {
+    if (!(Number.isInteger(frames) && frames > this.#confirmed && frames <= this.#sent)) return;
+    this.#confirmed = frames;
+    this.#progressAtMs = Date.now();
+  }
+}

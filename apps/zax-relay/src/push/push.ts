@@ -1,0 +1,151 @@
+import type { IncomingMessage } from 'node:http';
+import type { Duplex } from 'node:stream';
+import { Inject, Injectable } from '@nestjs/common';
+import { Engine } from '@waystation/engine';
+import { Metrics, SETTINGS, type Settings } from '@waystation/service';
+import type { Fields } from '@waystation/zax';
+import { type WebSocket, WebSocketServer } from 'ws';
+import { Admission } from '../admission.js';
+import { Arrivals } from '../arrivals.js';
+import { BufferBudget } from '../buffer-budget.js';
+import { Drops } from '../drops.js';
+import { splitLines } from '../lines.js';
+import { type MailPage, Messages } from '../messages.js';
+import { Refusal, refuse } from '../refusal.js';
+import { type Session, Sessions } from '../sessions.js';
+import { LongPoll } from './long-poll.js';
+import { type PushParts, PushSocket, closeWith } from './push-socket.js';
+import { Subscription } from './subscription.js';
+
+const TICK_MS = 500;
+const MAX_SUBSCRIBE_BYTES = 1024;
+/** A phone that changes network leaves dead sockets behind, so the oldest makes room. */
+const MAX_SUBSCRIPTIONS_PER_HPK = 8;
+/** Room for the largest frame. More than that is pongs that the client asks for and does not read. */
+const MAX_UNSENT_BYTES_BEYOND_DOWNLOAD = 2 * 1024 ** 2;
+/** After an outage all subscriptions look again, spread over this time. */
+const RECOVERY_SPREAD_MS = 3000;
+const CLOSE_LIMIT_MS = 2000;
+
+/** Every push socket and long poll of this replica. */
+@Injectable()
+export class Push {
+  readonly #parts: PushParts;
+  readonly #server: WebSocketServer;
+  readonly #ticks = setInterval(() => this.#tick(), TICK_MS);
+  #closing = false;
+
+  constructor(
+    @Inject(SETTINGS) private readonly settings: Settings,
+    private readonly admission: Admission,
+    arrivals: Arrivals,
+    messages: Messages,
+    sessions: Sessions,
+    budget: BufferBudget,
+    drops: Drops,
+    metrics: Metrics,
+    engine: Engine,
+  ) {
+    const options = { noServer: true, maxPayload: MAX_SUBSCRIBE_BYTES, closeTimeout: CLOSE_LIMIT_MS };
+    this.#server = new WebSocketServer(options);
+    const all = new Set<Subscription>();
+    const pushed = metrics.counter('zax_pushed_messages_total', 'Messages sent on push sockets.');
+    this.#parts = {
+      arrivals,
+      messages,
+      sessions,
+      all,
+      budget,
+      drops,
+      pushed,
+      timeoutMs: settings.zaxPushTimeout,
+    };
+    metrics.gauge(
+      'zax_subscriptions',
+      'Push sockets and long polls that are waiting for mail.',
+      () => all.size,
+    );
+    engine.onRecovered(() => {
+      for (const subscription of all) subscription.recheckAt(Date.now() + Math.random() * RECOVERY_SPREAD_MS);
+    });
+  }
+
+  upgrade(request: IncomingMessage, socket: Duplex, head: Buffer, address: string): void {
+    this.#server.handleUpgrade(request, socket, head, (webSocket) => this.#accept(webSocket, address));
+  }
+
+  /** Ends early, with an empty page, if `abandoned` calls back. */
+  longPoll(
+    session: Session,
+    fields: Fields<'fetch'>,
+    abandoned: (stop: () => void) => void,
+  ): Promise<MailPage> {
+    return new Promise((resolve, reject) => {
+      const poll = new LongPoll(this.#parts, session, fields, { resolve, reject });
+      this.#start(poll);
+      abandoned(() => poll.end());
+    });
+  }
+
+  /** Long polls get an empty answer, and sockets are told to come back. */
+  close(): void {
+    this.#closing = true;
+    clearInterval(this.#ticks);
+    for (const subscription of this.#parts.all) subscription.end();
+    for (const webSocket of this.#server.clients) closeWith(webSocket, new Refusal('unavailable'));
+  }
+
+  #accept(webSocket: WebSocket, address: string): void {
+    const { drops, timeoutMs } = this.#parts;
+    const fail = (error: unknown): void => closeWith(webSocket, drops.refusalFor(error));
+    let deadline: NodeJS.Timeout | undefined = setTimeout(
+      () => fail(new Refusal('never_subscribed')),
+      timeoutMs,
+    ).unref();
+    webSocket.on('error', () => drops.count('malformed'));
+    webSocket.on('ping', () => {
+      if (webSocket.bufferedAmount < 2 * this.settings.zaxDownloadSize + MAX_UNSENT_BYTES_BEYOND_DOWNLOAD)
+        return;
+      drops.count('slow_reader');
+      webSocket.terminate();
+    });
+    webSocket.on('close', () => clearTimeout(deadline));
+    webSocket.on('message', (frame: Buffer) => {
+      if (webSocket.readyState !== webSocket.OPEN) return;
+      if (!deadline) return fail(new Refusal('malformed'));
+      clearTimeout(deadline);
+      deadline = undefined;
+      this.#subscribe(webSocket, splitLines(frame), address).catch(fail);
+    });
+    if (this.#closing) fail(new Refusal('unavailable'));
+  }
+
+  async #subscribe(webSocket: WebSocket, lines: string[], address: string): Promise<void> {
+    const { session, command } = await this.admission.admit(lines, 'push');
+    if (command.cmd !== 'subscribe') refuse('bad_command');
+    if (webSocket.readyState !== webSocket.OPEN) return;
+    this.#start(
+      new PushSocket(this.#parts, {
+        webSocket,
+        address,
+        session,
+        nonce: lines[1] ?? '',
+        fields: command.fields,
+      }),
+    );
+  }
+
+  #start(subscription: Subscription): void {
+    subscription.start();
+    if (this.#closing) return subscription.end();
+    const listeners = this.#parts.arrivals.listenersOf(subscription.mailbox);
+    const [oldest] = listeners;
+    if (listeners.length > MAX_SUBSCRIPTIONS_PER_HPK && oldest instanceof Subscription)
+      oldest.end(new Refusal('rate_limited', 1000));
+  }
+
+  #tick(): void {
+    const nowMs = Date.now();
+    for (const subscription of this.#parts.all) subscription.tick(nowMs);
+  }
+}
