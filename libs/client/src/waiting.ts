@@ -1,0 +1,73 @@
+// Waits that can be aborted. React Native has only the first edition of AbortSignal.
+import { ClientError } from './error.js';
+
+const aborted = (): ClientError => new ClientError('aborted', 'Aborted.');
+
+export function throwIfAborted(signal: AbortSignal): void {
+  if (signal.aborted) throw aborted();
+}
+
+/** Aborts with any of its parents. Whoever makes one must abort it, to take its listeners off them. */
+export function childOf(...parents: (AbortSignal | undefined)[]): AbortController {
+  const child = new AbortController();
+  for (const parent of parents) {
+    if (!parent) continue;
+    if (parent.aborted) child.abort();
+    if (child.signal.aborted) break;
+    const forget = onAbort(parent, () => child.abort());
+    onAbort(child.signal, forget);
+  }
+  return child;
+}
+
+// One listener for each signal, however many wait on it: Node warns of a leak at the eleventh.
+const listeners = new WeakMap<AbortSignal, Set<() => void>>();
+
+function onAbort(signal: AbortSignal, listener: () => void): () => void {
+  const all = listeners.get(signal) ?? new Set();
+  if (!listeners.has(signal)) signal.addEventListener('abort', () => all.forEach((each) => each()));
+  listeners.set(signal, all.add(listener));
+  return () => void all.delete(listener);
+}
+
+/** Stops waiting on abort, and leaves the work to go on. */
+export function unlessAborted<Value>(work: Promise<Value>, signal: AbortSignal): Promise<Value> {
+  return new Promise((resolve, reject) => {
+    if (signal.aborted) reject(aborted());
+    const forget = onAbort(signal, () => reject(aborted()));
+    work.finally(forget).then(resolve, reject);
+  });
+}
+
+export function sleep(ms: number, signal: AbortSignal): Promise<void> {
+  return new Bell().wait(signal, ms);
+}
+
+/** Doubles from 100 ms to 10 s. The jitter parts clients that failed together, or that share a key. */
+export const backoffMs = (failures: number): number =>
+  Math.min(100 * 2 ** failures, 10_000) * (0.5 + Math.random() / 2);
+
+/** Wakes those who wait for some state to change. They check the state themselves. */
+export class Bell {
+  readonly #waiters = new Set<() => void>();
+
+  ring(): void {
+    for (const wake of [...this.#waiters]) wake();
+  }
+
+  wait(signal: AbortSignal, limitMs?: number): Promise<void> {
+    return new Promise((resolve, reject) => {
+      throwIfAborted(signal);
+      const wake = (): void => {
+        clearTimeout(timer);
+        forget();
+        this.#waiters.delete(wake);
+        if (signal.aborted) reject(aborted());
+        else resolve();
+      };
+      const timer = limitMs === undefined ? undefined : setTimeout(wake, limitMs);
+      const forget = onAbort(signal, wake);
+      this.#waiters.add(wake);
+    });
+  }
+}
