@@ -57,4 +57,5 @@ export const unseal = ({ nonce, ctext }: Sealed, key: Uint8Array): Uint8Array =>
 export const sealJson = (value: unknown, nonce: Uint8Array, key: Uint8Array): Sealed =>
   seal(bytesOf(JSON.stringify(value)), nonce, key);
 
-export const unsealJson = (sealed: Sealed, key: Uint8Array): unknown => JSON.parse(textOf(unseal(sealed, key)));
+export const unsealJson = (sealed: Sealed, key: Uint8Array): unknown =>
+  JSON.parse(textOf(unseal(sealed, key)));

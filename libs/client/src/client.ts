@@ -71,13 +71,18 @@ export async function openClient(options: ClientOptions): Promise<Client> {
     { WebSocket, keepaliveSeconds: Math.round(keepaliveSeconds), pollSeconds },
   );
 
-  async function run<Value>(work: (signal: AbortSignal) => Promise<Value>, caller?: AbortSignal): Promise<Value> {
+  async function run<Value>(
+    work: (signal: AbortSignal) => Promise<Value>,
+    caller?: AbortSignal,
+  ): Promise<Value> {
     const scope = childOf(life, caller);
     try {
       throwIfAborted(scope.signal);
       return await work(scope.signal);
     } catch (error) {
-      throw life.aborted && hasCode(error, 'aborted') ? new ClientError('closed', 'The client is closed.') : error;
+      throw life.aborted && hasCode(error, 'aborted')
+        ? new ClientError('closed', 'The client is closed.')
+        : error;
     } finally {
       scope.abort();
     }
@@ -85,7 +90,10 @@ export async function openClient(options: ClientOptions): Promise<Client> {
 
   /** Nothing is awaited before the outbox has the letter, so that calls keep their order. */
   async function post(publicKey: string, payload: Sealed, signal: AbortSignal): Promise<Receipt> {
-    const [receipt] = await Promise.all([outbox.post(hpkOf(publicKey), payload, signal), directory.meet(publicKey)]);
+    const [receipt] = await Promise.all([
+      outbox.post(hpkOf(publicKey), payload, signal),
+      directory.meet(publicKey),
+    ]);
     return receipt;
   }
 
@@ -108,7 +116,10 @@ export async function openClient(options: ClientOptions): Promise<Client> {
       run((signal) => {
         const [publicKey, bytes] = [directory.resolve(to), bytesOf(text)];
         if (bytes.length > MAX_TEXT_BYTES)
-          throw new ClientError('too-large', `The text has ${bytes.length} bytes, over ${MAX_TEXT_BYTES}. Send it as a file.`);
+          throw new ClientError(
+            'too-large',
+            `The text has ${bytes.length} bytes, over ${MAX_TEXT_BYTES}. Send it as a file.`,
+          );
         return post(publicKey, seal(bytes, identity.nonce(), identity.sharedWith(publicKey)), signal);
       }, how?.signal),
 
@@ -131,7 +142,8 @@ export async function openClient(options: ClientOptions): Promise<Client> {
         const asked = relays
           .filter(({ url }) => tokens[url])
           .map((relay) => relay.insist({ cmd: 'messageStatus', token: tokens[relay.url] }, signal));
-        if (asked.length === 0) throw new ClientError('bad-argument', 'The receipt names none of the relays.');
+        if (asked.length === 0)
+          throw new ClientError('bad-argument', 'The receipt names none of the relays.');
         return (await some(asked)).every(({ lines }) => Number(lines[0]) !== NO_SUCH_MESSAGE);
       }),
 

@@ -46,7 +46,10 @@ class CopyReader {
 
   async #chunk(): Promise<Uint8Array | undefined> {
     const { relay, uploadID } = this.copy;
-    const [part, gone] = [this.#part, new ClientError('file-gone', 'The file has been deleted or has expired.')];
+    const [part, gone] = [
+      this.#part,
+      new ClientError('file-gone', 'The file has been deleted or has expired.'),
+    ];
     if (part >= this.#available) {
       const reply = await relay.command({ cmd: 'fileStatus', uploadID }, this.signal);
       const { status, total_chunks } = reply.open<{ status: string; total_chunks?: number }>();
@@ -97,7 +100,8 @@ export async function* download(
       }
       const lost = errors.filter((error) => hasCode(error, 'file-gone', 'file-corrupt', 'refused'));
       if (lost.length === copies.size && round >= ROUNDS_BEFORE_GONE) throw lost[0];
-      if (Date.now() > giveUpAt) throw errors[0] ?? new ClientError('file-stalled', 'The upload has stopped.');
+      if (Date.now() > giveUpAt)
+        throw errors[0] ?? new ClientError('file-stalled', 'The upload has stopped.');
       await sleep(backoffMs(Math.min(round, LONGEST_PAUSE)), signal);
     }
   }

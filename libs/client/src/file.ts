@@ -18,7 +18,12 @@ export interface Metadata {
 export function parseMetadata(value: unknown): Metadata {
   const metadata = value as Metadata;
   const { name, orig_size: size, skey } = metadata;
-  if (typeof name !== 'string' || !Number.isSafeInteger(size) || size < 0 || base64.decode(skey).length !== 32)
+  if (
+    typeof name !== 'string' ||
+    !Number.isSafeInteger(size) ||
+    size < 0 ||
+    base64.decode(skey).length !== 32
+  )
     throw new TypeError('Not the metadata of a file');
   return metadata;
 }
@@ -35,7 +40,9 @@ export const sizeOf = (data: FileData): number => ('size' in data ? data.size : 
 
 export async function slice(data: FileData, start: number, length: number): Promise<Uint8Array> {
   const end = Math.min(start + length, sizeOf(data));
-  return 'size' in data ? new Uint8Array(await data.slice(start, end).arrayBuffer()) : data.subarray(start, end);
+  return 'size' in data
+    ? new Uint8Array(await data.slice(start, end).arrayBuffer())
+    : data.subarray(start, end);
 }
 
 export async function absorb(

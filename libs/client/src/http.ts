@@ -56,7 +56,12 @@ export class Http {
   }
 
   /** A GET without `lines`. Text bodies need no preflight, which stock Zax would refuse. */
-  async request(path: string, lines: string[] | undefined, signal: AbortSignal, extraMs = 0): Promise<string> {
+  async request(
+    path: string,
+    lines: string[] | undefined,
+    signal: AbortSignal,
+    extraMs = 0,
+  ): Promise<string> {
     const body = lines?.join(LINE_END);
     const request = childOf(signal);
     const abort = (): void => request.abort();

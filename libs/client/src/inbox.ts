@@ -126,7 +126,13 @@ export class Inbox {
         return { ...known, kind: 'text', text: textOf(unseal({ nonce: item.nonce, ctext: item.data }, key)) };
       const metadata = parseMetadata(unsealJson(notice, key));
       const { name, orig_size: size } = metadata;
-      return { ...known, kind: 'file', name, size, read: (how = {}) => download(copies, metadata, how, life) };
+      return {
+        ...known,
+        kind: 'file',
+        name,
+        size,
+        read: (how = {}) => download(copies, metadata, how, life),
+      };
     } catch {
       return unreadable;
     }

@@ -122,7 +122,9 @@ export class Outbox {
       return true;
     } catch (error) {
       posting.refusal = error as Error;
-      return hasCode(error, 'refused', 'mailbox-full', 'relay-full') && (posting.awaited || isStored(posting));
+      return (
+        hasCode(error, 'refused', 'mailbox-full', 'relay-full') && (posting.awaited || isStored(posting))
+      );
     }
   }
 

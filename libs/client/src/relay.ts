@@ -1,10 +1,5 @@
 // A session with one relay, made when it is needed and again when it is lost.
-import {
-  type Extension,
-  INFO_PATH,
-  LINE_END,
-  type RelayInfo,
-} from '@waystation/zax/portable';
+import { type Extension, INFO_PATH, LINE_END, type RelayInfo } from '@waystation/zax/portable';
 import type { RelayStatus } from './api.js';
 import { sealJson, unsealJson } from './box.js';
 import { ClientError, hasCode, messageOf } from './error.js';

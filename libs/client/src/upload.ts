@@ -61,13 +61,17 @@ export async function upload(
     const earlier = record.relays[relay.url];
     if (earlier) {
       const { uploadID, parts, chunkBytes } = earlier;
-      const { bytes_stored = 0 } = await ask<{ bytes_stored?: number }>(relay, { cmd: 'fileStatus', uploadID });
+      const { bytes_stored = 0 } = await ask<{ bytes_stored?: number }>(relay, {
+        cmd: 'fileStatus',
+        uploadID,
+      });
       if (parts > 0 && bytes_stored >= Math.min(size, parts * chunkBytes)) return earlier;
     }
     await relay.insist({ cmd: 'count' }, signal, isDone);
     const limit = relay.info?.limits.fileBytes ?? Infinity;
     if (limit === 0) throw new ClientError('unsupported', `${relay.url} takes no files.`);
-    if (size > limit) throw new ClientError('too-large', `The file has ${size} bytes, and ${relay.url} takes ${limit}.`);
+    if (size > limit)
+      throw new ClientError('too-large', `The file has ${size} bytes, and ${relay.url} takes ${limit}.`);
     const started = await ask<{ uploadID: string; max_chunk_size: number; storage_token: string }>(relay, {
       cmd: 'startFileUpload',
       to: hpkOf(publicKey),
@@ -92,9 +96,18 @@ export async function upload(
       if (sent === size && (part > 0 || size === 0)) break;
       const bytes = await slice(data, sent, chunkBytes);
       const { nonce, ctext } = seal(bytes, identity.nonce(), base64.decode(record.skey));
-      const command = { cmd: 'uploadFileChunk', uploadID, part, nonce, last_chunk: sent + chunkBytes >= size };
+      const command = {
+        cmd: 'uploadFileChunk',
+        uploadID,
+        part,
+        nonce,
+        last_chunk: sent + chunkBytes >= size,
+      };
       if ((await ask<{ status: string }>(relay, command, ctext)).status !== 'OK')
-        throw new ClientError('file-gone', 'The recipient deleted the file, or it expired, during the upload.');
+        throw new ClientError(
+          'file-gone',
+          'The recipient deleted the file, or it expired, during the upload.',
+        );
     }
     tokens[relay.url] = progress.token;
   }
