@@ -92,14 +92,21 @@ export class SocketIoListener {
     const length = Number(request.headers['content-length']);
     if (!(length <= MAX_BODY_BYTES[session.connection?.linked ? 'linked' : 'unlinked']))
       return this.#refuse(response, 'too_large');
-    if (this.#bufferedBytes + length > MAX_BUFFERED_BYTES) return this.#refuse(response, 'connection_limit');
     session.posting = true;
-    this.#bufferedBytes += length;
     const parts: Buffer[] = [];
-    request.on('data', (part: Buffer) => parts.push(part));
+    let [heldBytes, fits] = [0, true];
+    // Room is taken as bytes come. Were it kept for a stated length, a few bare headers could take it all.
+    request.on('data', (part: Buffer) => {
+      fits &&= this.#bufferedBytes + part.length <= MAX_BUFFERED_BYTES;
+      if (!fits) return void request.destroy();
+      parts.push(part);
+      heldBytes += part.length;
+      this.#bufferedBytes += part.length;
+    });
     request.on('close', () => {
       session.posting = false;
-      this.#bufferedBytes -= length;
+      this.#bufferedBytes -= heldBytes;
+      if (!fits) return this.#refuse(response, 'connection_limit');
       const frames = request.complete ? decodePayload(Buffer.concat(parts)) : undefined;
       if (!frames) return this.#refuse(response, 'malformed');
       response.end('ok');

@@ -1,0 +1,52 @@
+import { randomBytes } from 'node:crypto';
+import { setImmediate as nextTurn } from 'node:timers/promises';
+import { encodePacket } from '@waystation/telehash';
+import { Routes } from './routes.js';
+
+const ROUTER = '0102030405060708';
+const START_MS = 1_000_000;
+const somePacket = () => encodePacket({}, randomBytes(40));
+
+let routes, lookUp, delivered, dropped;
+
+beforeEach(() => {
+  lookUp = jest.fn(async () => undefined);
+  [delivered, dropped] = [[], {}];
+  routes = new Routes(
+    { routes: { get: lookUp } },
+    { toRouter: (_router, packet) => delivered.push(packet) },
+    { count: (reason) => (dropped[reason] = (dropped[reason] ?? 0) + 1) },
+    { routeTtlMs: 60_000, bridgeBytesPerSecond: Infinity },
+  );
+});
+
+async function forward(packets, afterMs = 0) {
+  for (const packet of packets) routes.forward(packet, {}, START_MS + afterMs);
+  await nextTurn();
+}
+
+it('looks up 5,000 tokens a second, and still forwards those that it knows', async () => {
+  const known = somePacket();
+  lookUp.mockResolvedValueOnce({ router: ROUTER });
+  await forward([known, ...Array.from({ length: 5009 }, somePacket)]);
+  await forward([known]);
+  expect(dropped).toEqual({ unknown_token: 4999, lookup_budget: 10 });
+  expect(delivered).toEqual([known, known]);
+  await forward([somePacket()], 1000);
+  expect(lookUp).toHaveBeenCalledTimes(5001);
+});
+
+it('asks about an unknown token once a second', async () => {
+  const packet = somePacket();
+  for (const afterMs of [0, 500, 999, 1000]) await forward([packet], afterMs);
+  expect(lookUp).toHaveBeenCalledTimes(2);
+});
+
+it('holds 256 packets for a token and 8,192 in all during look-ups, and then has that room again', async () => {
+  lookUp.mockResolvedValue({ router: ROUTER });
+  const burst = (length) => Array(length).fill(somePacket());
+  await forward(burst(257));
+  expect([delivered.length, dropped]).toEqual([256, { lookup_backlog: 1 }]);
+  await forward(Array.from({ length: 33 }, () => burst(256)).flat());
+  expect([delivered.length, dropped]).toEqual([256 + 8192, { lookup_backlog: 257 }]);
+});
