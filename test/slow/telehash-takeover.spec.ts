@@ -6,6 +6,7 @@ import { startReplicas } from '../support/relay';
 import { eventually } from '../support/wait';
 import {
   BareEndpoint,
+  drops,
   expectBridged,
   expectDrop,
   introduce,
@@ -72,6 +73,26 @@ test.each(['SIGKILL', 'SIGTERM'])(
     await crowd.run('stream');
   },
 );
+
+test('with no router left, a bridge between gateways loses no packet', async () => {
+  const { gateway, near, far, router } = await startCluster();
+  const [a, b] = [await BareEndpoint.link(near), await BareEndpoint.link(far)];
+  const [toA, toB] = [await introduce(a, b), await introduce(b, a)];
+  // Each packet is sent once, and nothing could repair a bridge that waited for a router.
+  const exchange = async () => {
+    const [forA, forB] = [packetFor(toA), packetFor(toB)];
+    b.tap.send(forA);
+    a.tap.send(forB);
+    await eventually(() => a.tap.got(forA) && b.tap.got(forB));
+  };
+  await exchange();
+  await router.child.stop('SIGKILL');
+  do await exchange();
+  while ((await (await gateway.readiness()).json()).status === 'ready');
+  // Long enough for both gateways to check their cached routes again.
+  for (const untilMs = Date.now() + 3500; Date.now() < untilMs;) await exchange();
+  expect(await drops(gateway, 'gateway', 'endpoint_absent')).toBe(0);
+});
 
 test('a URI, and the count of routes, outlast the router that made them', async () => {
   const { gateway, near, far, router, addRouter } = await startCluster({ telehashRoutesPerLink: 1 });

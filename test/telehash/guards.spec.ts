@@ -1,4 +1,5 @@
 import { randomBytes } from 'node:crypto';
+import { once } from 'node:events';
 import {
   Endpoint,
   cloak,
@@ -47,6 +48,14 @@ describe('with default limits', () => {
     onCleanup(() => endpoint.close());
     await endpoint.dial({ ...pathOf(router, type), ca });
     expect(await endpoint.observedPath()).toMatchObject({ ip: '127.0.0.1' });
+  });
+
+  test('a new link is offered a URI that leads to it', async () => {
+    const host = new Endpoint({ identity: generateIdentity(['3a']), routerKeys: decodeKeys(router.keys) });
+    onCleanup(() => host.close());
+    const [[uri]] = await Promise.all([once(host, 'uri'), host.dial(pathOf(router, 'udp4'))]);
+    a.link.channels.notify({ type: 'peer', uri }, someHandshake());
+    expect((await once(host, 'connect'))[0]).toBe(a.hashname);
   });
 
   test('a URI leads to its endpoint, names only the relay, and cannot be altered', async () => {

@@ -95,6 +95,17 @@ it('tells gateways of a move, and asks for the boxes, once the store has taken i
   expect([sent('moved').length, sent('list').length]).toEqual([1, 1]);
 });
 
+it('asks for the boxes again once the store is back, since a notice may have been lost', async () => {
+  await linked();
+  handlers.announce({ endpoint: sent('pin')[0].endpoint, boxIds: Buffer.alloc(0), answersList: true });
+  frames = [];
+  await sweepLater();
+  expect(sent('list')).toHaveLength(0);
+  router.saveAllAgain();
+  await sweepLater();
+  expect(sent('list')).toHaveLength(1);
+});
+
 it('leaves no route behind for a link that its endpoint has replaced', async () => {
   const identity = generateIdentity(['3a']);
   const earlier = await linked(identity);

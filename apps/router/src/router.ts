@@ -134,10 +134,13 @@ export class Router {
     }
   }
 
-  /** The store may have come back empty. */
+  /** The store may have come back empty, and notices of mail may have been lost while it was away. */
   saveAllAgain(): void {
     for (const link of this.parts.links.all()) {
-      if (link.address) link.saveAtMs = 0;
+      if (link.address) {
+        link.saveAtMs = 0;
+        link.arrival ??= 'linked';
+      }
       this.#bridges.doubt(link);
     }
   }
@@ -203,6 +206,8 @@ export class Router {
     void this.#save(link);
     this.#introductions.linked(link);
     for (const packet of packets) this.#dispatch(link, packet);
+    const uri = moved ? undefined : this.#uris.issue(link.endpoint, address.gateway);
+    if (uri) link.channels.notify({ ...PATH_REQUEST, uri });
   }
 
   async #save(link: Link): Promise<void> {

@@ -22,11 +22,12 @@ export class Uris {
 
   /** No two are alike, so nobody can tell that they lead to one endpoint. */
   issue(endpoint: Name, gateway: ReplicaId): string | undefined {
-    const { keys, secret } = this.parts.identity;
     const authority = this.#authorities.get(gateway) ?? [...this.#authorities.values()].at(-1);
+    if (!authority) return undefined;
+    const { keys, secret } = this.parts.identity;
     const sid = toBase32(secret.seal(nameToBytes(endpoint), PLACE));
     const query = Object.entries(encodeKeys(keys)).map(([csid, key]) => `&cs${csid}=${key}`);
-    return authority && `link://${authority}/?sid=${sid}${query.join('')}`;
+    return `link://${authority}/?sid=${sid}${query.join('')}`;
   }
 
   /** Undefined unless this relay issued it. */

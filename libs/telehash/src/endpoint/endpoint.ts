@@ -24,6 +24,8 @@ interface EndpointEvents {
   down: [];
   /** The ids, in hex, of boxes that hold mail. */
   boxes: [ids: string[]];
+  /** The router offers a URI, by which others can reach us without our hashname. */
+  uri: [uri: string];
   /** The router relays a packet from another endpoint. */
   connect: [hashname: string, attached: Buffer];
 }
@@ -143,7 +145,8 @@ export class Endpoint extends EventEmitter<EndpointEvents> {
   }
 
   #opened(open: Packet): void {
-    const { c, type, peer } = open.json;
+    const { c, type, peer, uri } = open.json;
+    if (type === 'path' && typeof uri === 'string') this.emit('uri', uri);
     if (type === 'path') this.#link.transmit(encodePacket({ c, path: this.#path }));
     else if (type === 'connect' && typeof peer === 'string') this.emit('connect', peer, open.body);
     else if (type === 'boxes') this.channels.acceptUnreliable(open, { packet: this.#announce }).receive(open);
