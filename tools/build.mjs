@@ -3,6 +3,7 @@ import { rm } from 'node:fs/promises';
 import { join } from 'node:path';
 import { transformFile } from '@swc/core';
 import { build } from 'esbuild';
+import { buildPages } from './build-pages.mjs';
 import { ROOT } from './workspace.mjs';
 
 /** @type {import('esbuild').Plugin} esbuild alone drops the decorator metadata that Nest injects by. */
@@ -40,3 +41,4 @@ await build({
   keepNames: true,
   plugins: [compileWithSwc, leavePackagesOut],
 });
+await buildPages();

@@ -2,6 +2,7 @@
 import { OperatorError, UsageError, printable } from '@waystation/service/command-line';
 import { Command, CommanderError } from 'commander';
 import manifest from '../../../package.json' with { type: 'json' };
+import { addMailCommands } from './mail/commands.js';
 import { addSettingsCommand, addUpCommand } from './up.js';
 
 const WRONG_USAGE = 2;
@@ -11,6 +12,7 @@ const program = new Command('waystation')
   .version(manifest.version)
   .exitOverride();
 addUpCommand(program);
+addMailCommands(program);
 addSettingsCommand(program);
 
 try {

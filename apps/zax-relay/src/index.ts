@@ -4,6 +4,7 @@ import { Arrivals } from './arrivals.js';
 import { Bodies } from './bodies.js';
 import { BufferBudget } from './buffer-budget.js';
 import { Commands } from './commands.js';
+import { DemoPage } from './demo-page.js';
 import { Difficulty } from './difficulty.js';
 import { Drops } from './drops.js';
 import { Files } from './files.js';
@@ -34,6 +35,7 @@ import { Throttle } from './throttle.js';
     Sessions,
     Throttle,
     ZaxServer,
+    DemoPage,
   ],
 })
 export class ZaxRelayModule {}

@@ -12,6 +12,10 @@ export function addressGroup(ip: string): string {
     .join(':')}::/64`;
 }
 
+export function isLoopback(host: string): boolean {
+  return host === 'localhost' || (ipaddr.isValid(host) && ipaddr.process(host).range() === 'loopback');
+}
+
 export function hostInUrl(host: string): string {
   return host.includes(':') ? `[${host}]` : host;
 }

@@ -1,4 +1,4 @@
-export { addressGroup, hostInUrl } from './address.js';
+export { addressGroup, hostInUrl, isLoopback } from './address.js';
 export { loadCertificate } from './certificate.js';
 export { Directory, WELL_KNOWN_PATH } from './directory.js';
 export { Health } from './health.js';

@@ -1,9 +1,13 @@
-import { count, duration, integer, onOff, port, setting, size } from './setting.js';
+import { count, duration, integer, onOff, optional, port, setting, size } from './setting.js';
 
 const difficulty = integer(0, 32, 'BITS');
 
 export const zaxSettings = {
   zaxPort: setting(port, '8080', 'Zax over HTTP.'),
+  demoPage: optional(
+    onOff,
+    'A demo at the root of the Zax port. Default: on only if every host is loopback.',
+  ),
   zaxMaxConnections: setting(count, '100000', 'The most connections to one replica.'),
   zaxHandshakeTtl: setting(duration, '5m', 'Time from start_session to prove.'),
   zaxSessionTtl: setting(duration, '20m', 'Life of a session. Use does not extend it.'),
