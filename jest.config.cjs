@@ -3,7 +3,7 @@ const { readFileSync } = require('node:fs');
 const swcrc = JSON.parse(readFileSync(`${__dirname}/.swcrc`, 'utf8'));
 
 // On Node 20 jest cannot require an ES module, so these are compiled like our own code.
-const esmOnly = ['@noble', '@scure', 'env-paths', 'is-safe-filename'];
+const esmOnly = ['@noble', '@scure', 'env-paths', 'jose', 'is-safe-filename'];
 
 module.exports = {
   roots: ['<rootDir>/apps', '<rootDir>/libs', '<rootDir>/test'],

@@ -247,6 +247,43 @@ describe.each(Object.keys(ENGINES))('%s', (kind) => {
     ]);
   });
 
+  function openQueue(work, policy = {}) {
+    const [name, defaults] = [fresh(), { maxJobs: 100, concurrency: 2, attempts: 3, backoffMs: 50 }];
+    return [...new Set([a, b])].map((engine) => engine.jobs.queue(name, { ...defaults, ...policy }, work));
+  }
+
+  test('waiting jobs for one subject run as one, after the delay', async () => {
+    const [runs, last, addedAt] = [[], fresh(), Date.now()];
+    const queues = openQueue(async (subject) => (runs.push([subject, Date.now() - addedAt >= 490]), 'done'));
+    await Promise.all([...queues, ...queues].map((queue) => queue.add(box, 500)));
+    await queues[0].add(last, 600);
+    await eventually(() => runs.some(([subject]) => subject === last));
+    expect(runs).toEqual([[box, true], [last, true]]);
+  });
+
+  test('a job that is added while its subject runs is not lost', async () => {
+    let runs = 0;
+    const [queue] = openQueue(async () => {
+      if (++runs === 1) await queue.add(box, 0);
+      return 'done';
+    });
+    await queue.add(box, 0);
+    await eventually(() => expect(runs).toBe(2));
+  });
+
+  test('a job is retried after growing pauses, and told of its last attempt', async () => {
+    const runs = [];
+    const [queue] = openQueue(async (_, last) => (runs.push({ last, at: Date.now() }), 'retry'));
+    await queue.add(box, 0);
+    await eventually(() => expect(runs.map(({ last }) => last)).toEqual([false, false, true]));
+    expect(runs[2].at - runs[1].at).toBeGreaterThanOrEqual(95);
+  });
+
+  test('a full queue refuses jobs', async () => {
+    const [queue] = openQueue(async () => 'done', { maxJobs: 2 });
+    for (const taken of [true, true, false]) expect(await queue.add(fresh(), 60_000)).toBe(taken);
+  });
+
   test('a repeating job keeps running', async () => {
     let runs = 0;
     for (const engine of new Set([a, b])) engine.jobs.repeat('tick', 100, async () => void runs++);

@@ -1,8 +1,10 @@
-import type { Jobs } from '../jobs.js';
+import type { JobQueue, Jobs, QueuePolicy, Work } from '../jobs.js';
 import type { EngineObserver } from '../observer.js';
+import { TimerQueue } from './queue.js';
 
 export class TimerJobs implements Jobs {
   readonly #timers: NodeJS.Timeout[] = [];
+  readonly #queues: TimerQueue[] = [];
 
   constructor(private readonly observer: EngineObserver) {}
 
@@ -18,7 +20,14 @@ export class TimerJobs implements Jobs {
     this.#timers.push(setInterval(run, everyMs));
   }
 
+  queue(_name: string, policy: QueuePolicy, work: Work): JobQueue {
+    const queue = new TimerQueue(policy, work, this.observer);
+    this.#queues.push(queue);
+    return queue;
+  }
+
   stop(): void {
+    for (const queue of this.#queues) queue.stop();
     this.#timers.forEach(clearInterval);
   }
 }

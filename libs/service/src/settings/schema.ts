@@ -5,6 +5,7 @@ import { readConfigFile } from './config-file.js';
 import { processSettings, storageSettings } from './general.js';
 import type { Setting } from './setting.js';
 import { telehashSettings } from './telehash.js';
+import { checkWakeSettings, wakeSettings } from './wake.js';
 import { zaxSettings } from './zax.js';
 
 const SECTIONS = {
@@ -12,9 +13,10 @@ const SECTIONS = {
   Storage: storageSettings,
   Zax: zaxSettings,
   Telehash: telehashSettings,
+  'Wake-ups': wakeSettings,
 };
 
-type Schema = typeof processSettings & typeof storageSettings & typeof zaxSettings & typeof telehashSettings;
+type Schema = typeof processSettings & typeof storageSettings & typeof zaxSettings & typeof telehashSettings & typeof wakeSettings;
 type Parsed = { readonly [K in keyof Schema]: Schema[K] extends Setting<infer T> ? T : never };
 
 /** Times are in milliseconds, sizes in bytes, and shares in percent. */
@@ -68,6 +70,7 @@ export function resolveSettings(flags: Texts, environment: Texts): Settings {
   if (parsed.redisMinReplicas > 0 && !parsed.redis)
     throw new UsageError('--redis-min-replicas needs --redis.');
   if (!parsed.tlsCert !== !parsed.tlsKey) throw new UsageError('--tls-cert and --tls-key go together.');
+  checkWakeSettings(parsed);
   return {
     ...parsed,
     dataDir: parsed.dataDir ?? stateFolder(),

@@ -1,0 +1,1 @@
+export { type Recipient, WakeModule, Wakeups } from './wakeups.js';
