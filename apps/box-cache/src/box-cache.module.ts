@@ -3,10 +3,11 @@ import { ClusterSecret } from '@waystation/crypto';
 import { Engine } from '@waystation/engine';
 import { Log, MeteredMailboxes, Metrics, SETTINGS, type Settings } from '@waystation/service';
 import { BOX_CACHE, Registry } from '@waystation/telehash-cluster';
+import { WakeModule, Wakeups } from '@waystation/wake';
 import { BoxCache } from './box-cache.js';
 import { BoxStore } from './box-store.js';
 
-@Module({})
+@Module({ imports: [WakeModule] })
 export class BoxCacheModule implements OnApplicationBootstrap, BeforeApplicationShutdown {
   readonly #cache: BoxCache;
 
@@ -15,6 +16,7 @@ export class BoxCacheModule implements OnApplicationBootstrap, BeforeApplication
     private readonly engine: Engine,
     mailboxes: MeteredMailboxes,
     secret: ClusterSecret,
+    wakeups: Wakeups,
     metrics: Metrics,
     log: Log,
   ) {
@@ -24,7 +26,14 @@ export class BoxCacheModule implements OnApplicationBootstrap, BeforeApplication
       limitsAddresses: settings.rateLimits,
       maxTtlMs: settings.boxTtl,
     });
-    this.#cache = new BoxCache({ engine, store, registry: new Registry(engine.keys, secret), metrics, log });
+    this.#cache = new BoxCache({
+      engine,
+      store,
+      registry: new Registry(engine.keys, secret),
+      wakeups,
+      metrics,
+      log,
+    });
   }
 
   async onApplicationBootstrap(): Promise<void> {

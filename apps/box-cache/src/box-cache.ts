@@ -2,6 +2,7 @@ import { type Engine, EngineFullError, EngineUnavailableError, type ReplicaId } 
 import type { Counter, CounterBy, Log, Metrics } from '@waystation/service';
 import { detach } from '@waystation/telehash';
 import { BOX_CACHE, type Frame, ROUTER, type Registry, Replicas } from '@waystation/telehash-cluster';
+import type { Wakeups } from '@waystation/wake';
 import type { Box } from './box-index.js';
 import type { BoxStore } from './box-store.js';
 import { Turns } from './turns.js';
@@ -22,6 +23,7 @@ export interface BoxCacheParts {
   readonly engine: Engine;
   readonly store: BoxStore;
   readonly registry: Registry;
+  readonly wakeups: Wakeups;
   readonly metrics: Metrics;
   readonly log: Log;
 }
@@ -74,6 +76,7 @@ export class BoxCache {
     const presence = await registry.presences.get(endpoint);
     if (presence)
       this.#routers.send(presence.router, 'announce', { endpoint, boxIds: letter.boxId, answersList: false });
+    if (!presence || !this.#routers.members.includes(presence.router)) this.parts.wakeups.wake(endpoint);
   }
 
   async #remove(request: Request<'remove'>, router: ReplicaId): Promise<void> {

@@ -21,6 +21,7 @@ export const DROP_REASONS = [
   'message_too_large',
   'box_backlog',
   'box_cache_away',
+  'bad_wake_request',
   'store_unavailable',
   'bad_frame',
 ] as const;

@@ -3,13 +3,14 @@ import { Engine } from '@waystation/engine';
 import { Metrics, OperatorError, RelayIdentity, SETTINGS, type Settings } from '@waystation/service';
 import { Self } from '@waystation/telehash';
 import { BOX_CACHE, GATEWAY, ROUTER, Registry, Replicas } from '@waystation/telehash-cluster';
+import { WakeModule, Wakeups } from '@waystation/wake';
 import { DROP_REASONS } from './drops.js';
 import { Links } from './links.js';
 import { Router, SWEEP_MS, TICK_MS } from './router.js';
 
 const BURST_SECONDS = 10;
 
-@Module({})
+@Module({ imports: [WakeModule] })
 export class RouterModule implements OnApplicationBootstrap, BeforeApplicationShutdown {
   readonly #router: Router;
   readonly #timers: NodeJS.Timeout[] = [];
@@ -18,6 +19,7 @@ export class RouterModule implements OnApplicationBootstrap, BeforeApplicationSh
     @Inject(SETTINGS) settings: Settings,
     private readonly engine: Engine,
     { keys, secrets, secret }: RelayIdentity,
+    wakeups: Wakeups,
     metrics: Metrics,
   ) {
     if (!secrets) {
@@ -39,6 +41,7 @@ export class RouterModule implements OnApplicationBootstrap, BeforeApplicationSh
       boxCaches: new Replicas(engine, BOX_CACHE),
       registry: new Registry(engine.keys, secret),
       links,
+      wakeups,
       drops: metrics.drops(ROUTER.role, DROP_REASONS),
       limits: {
         maxLinks: settings.telehashMaxLinks,

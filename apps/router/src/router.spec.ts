@@ -31,6 +31,7 @@ beforeEach(() => {
     boxCaches: replicas,
     registry,
     links,
+    wakeups: { renew() {} },
     drops: { count: (reason) => dropped.push(reason) },
     limits: { maxLinks: 9, linkIdleMs: 600_000, routesPerLink: 9, routeTtlMs: 60_000, maxMessageBytes: 9 },
   });

@@ -22,6 +22,7 @@ import { Merit } from './merit.js';
 import type { RouterParts } from './parts.js';
 import { Presences } from './presences.js';
 import { Uris } from './uris.js';
+import { Wakes } from './wakes.js';
 
 export const TICK_MS = 100;
 export const SWEEP_MS = 1000;
@@ -40,6 +41,7 @@ export class Router {
   readonly #presences: Presences;
   readonly #introductions: Introductions;
   readonly #boxes: Boxes;
+  readonly #wakes: Wakes;
   readonly #bridges: Bridges;
   readonly #uris: Uris;
   readonly #opens: RateLimiter;
@@ -61,6 +63,7 @@ export class Router {
     this.#introductions = new Introductions(parts, this.#bridges, this.#uris);
     const [backlog, merit] = [new Backlog(drops), new Merit(links)];
     this.#boxes = new Boxes(parts);
+    this.#wakes = new Wakes(parts);
     routers.handle(
       {
         packet: ({ from, packet }) => this.#receiveChannelPacket(packet, from),
@@ -89,7 +92,10 @@ export class Router {
           if (link) void this.#introductions.renewRoute(link, token);
         },
         connect: (frame) => this.#introductions.connect(frame),
-        announce: (frame) => this.#boxes.announce(frame),
+        announce: (frame) => {
+          this.#boxes.announce(frame);
+          if (!frame.answersList) this.#wakes.told(frame.endpoint, Date.now());
+        },
         boxReply: (frame) => this.#boxes.requests.settle(frame),
       },
       () => drops.count('bad_frame'),
@@ -99,6 +105,7 @@ export class Router {
   /** Resends, probes and timeouts, for the few links that have any. */
   tick(nowMs: number): void {
     this.#boxes.tick(nowMs);
+    this.#wakes.tick(nowMs);
     for (const link of this.#busy) {
       link.channels.tick(nowMs);
       const approaches = link.approaches?.filter(({ sinceMs }) => nowMs - sinceMs < HANDSHAKE_TIMEOUT_MS);
@@ -204,6 +211,7 @@ export class Router {
       this.#introductions.replaced(replaced, this.parts.replica);
     }
     void this.#save(link);
+    if (!moved) this.parts.wakeups.renew(link.endpoint);
     this.#introductions.linked(link);
     for (const packet of packets) this.#dispatch(link, packet);
     const uri = moved ? undefined : this.#uris.issue(link.endpoint, address.gateway);
@@ -241,6 +249,9 @@ export class Router {
     else if (type === 'outbox' || type === 'inbox') {
       this.#busy.add(link);
       this.#boxes.accept(link, packet);
+    } else if (type === 'wake') {
+      this.#busy.add(link);
+      this.#wakes.accept(link, packet);
     } else {
       drops.count('unknown_channel_type');
       link.channels.refuse(packet, 'unknown type');

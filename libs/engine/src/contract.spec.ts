@@ -258,7 +258,10 @@ describe.each(Object.keys(ENGINES))('%s', (kind) => {
     await Promise.all([...queues, ...queues].map((queue) => queue.add(box, 500)));
     await queues[0].add(last, 600);
     await eventually(() => runs.some(([subject]) => subject === last));
-    expect(runs).toEqual([[box, true], [last, true]]);
+    expect(runs).toEqual([
+      [box, true],
+      [last, true],
+    ]);
   });
 
   test('a job that is added while its subject runs is not lost', async () => {

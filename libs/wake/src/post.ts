@@ -19,7 +19,13 @@ export async function post({ url, headers, body, goneStatuses }: Post, stop: Abo
   stop.addEventListener('abort', abort);
   try {
     // A redirect could lead to a host that the operator has not listed.
-    const response = await fetch(url, { method: 'POST', headers, body, redirect: 'manual', signal: request.signal });
+    const response = await fetch(url, {
+      method: 'POST',
+      headers,
+      body,
+      redirect: 'manual',
+      signal: request.signal,
+    });
     await response.body?.cancel();
     const { ok, status } = response;
     if (ok) return 'sent';

@@ -2,13 +2,18 @@ import { ECDH } from 'node:crypto';
 import type { WakeTarget } from '@waystation/zax';
 import { z } from 'zod';
 
-/** Each fits in one telehash packet. */
 const MAX_ADDRESS_LENGTH = 1024;
 const RECORD_VERSION = 1;
 
-const address = z.string().max(MAX_ADDRESS_LENGTH).regex(/^[!-~]+$/);
+const address = z
+  .string()
+  .max(MAX_ADDRESS_LENGTH)
+  .regex(/^[!-~]+$/);
 const keys = z.object({
-  p256dh: z.string().regex(/^B[\w-]{86}=?$/).refine(isOnCurve),
+  p256dh: z
+    .string()
+    .regex(/^B[\w-]{86}=?$/)
+    .refine(isOnCurve),
   auth: z.string().regex(/^[\w-]{22}(==)?$/),
 });
 const schema = z.discriminatedUnion('method', [

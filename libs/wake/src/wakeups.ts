@@ -11,7 +11,13 @@ import { webhookPost } from './webhook.js';
 
 const CONCURRENCY = 64;
 const RESULTS = ['sent', 'gone', 'rejected', 'unavailable'] as const;
-const DROP_REASONS = ['bad_target', 'target_not_allowed', 'queue_full', 'gave_up', 'store_unavailable'] as const;
+const DROP_REASONS = [
+  'bad_target',
+  'target_not_allowed',
+  'queue_full',
+  'gave_up',
+  'store_unavailable',
+] as const;
 
 /** The name of a Zax mailbox or of a telehash endpoint. */
 export type Recipient = Name;
@@ -35,7 +41,12 @@ export class Wakeups implements BeforeApplicationShutdown {
     private readonly log: Log,
     metrics: Metrics,
   ) {
-    this.#results = metrics.counterBy('wake_requests_total', 'Requests to push services and the webhook.', 'result', RESULTS);
+    this.#results = metrics.counterBy(
+      'wake_requests_total',
+      'Requests to push services and the webhook.',
+      'result',
+      RESULTS,
+    );
     this.#drops = metrics.drops('wake', DROP_REASONS);
     const { wakePushHosts, wakeContact, wakeWebhookUrl } = settings;
     if (wakePushHosts && wakeContact) this.#webPush = new WebPush(wakePushHosts, wakeContact, secret);
@@ -59,7 +70,11 @@ export class Wakeups implements BeforeApplicationShutdown {
       return undefined;
     }
     const ttlMs = this.settings.wakeTtl;
-    await this.engine.keys.set(this.#keyOf(recipient), encodeTarget(target), { ttlMs, durable: true, expendable: true });
+    await this.engine.keys.set(this.#keyOf(recipient), encodeTarget(target), {
+      ttlMs,
+      durable: true,
+      expendable: true,
+    });
     return Math.floor(ttlMs / 1000);
   }
 
@@ -88,14 +103,16 @@ export class Wakeups implements BeforeApplicationShutdown {
 
   async #renew(key: Key): Promise<void> {
     const stored = await this.engine.keys.get(key);
-    if (stored) await this.engine.keys.swap(key, stored.stamp, stored.value, { ttlMs: this.settings.wakeTtl });
+    if (stored)
+      await this.engine.keys.swap(key, stored.stamp, stored.value, { ttlMs: this.settings.wakeTtl });
   }
 
   async #schedule(queue: JobQueue, key: Key): Promise<void> {
     if (!(await this.engine.keys.get(key))) return;
     const pause = await this.engine.keys.get(this.#pauseKey(key.group));
     const pauseMs = pause ? Number(pause.value.toString()) - Date.now() : 0;
-    if (!(await queue.add(key.group, Math.max(this.settings.wakeDelay, pauseMs)))) this.#drops.count('queue_full');
+    if (!(await queue.add(key.group, Math.max(this.settings.wakeDelay, pauseMs))))
+      this.#drops.count('queue_full');
   }
 
   async #deliver(group: Name, isLastAttempt: boolean): Promise<'done' | 'retry'> {
@@ -109,7 +126,9 @@ export class Wakeups implements BeforeApplicationShutdown {
       return 'done';
     }
     const ttlMs = this.settings.wakeInterval;
-    await keys.set(this.#pauseKey(group), Buffer.from(String(Date.now() + ttlMs)), { ttlMs }).catch(this.#failed);
+    await keys
+      .set(this.#pauseKey(group), Buffer.from(String(Date.now() + ttlMs)), { ttlMs })
+      .catch(this.#failed);
 
     const answer = await post(request, this.#stop.signal);
     // By its stamp, since the device may have registered anew meanwhile.
@@ -128,7 +147,9 @@ export class Wakeups implements BeforeApplicationShutdown {
   }
 
   #allows(target: WakeTarget): boolean {
-    return Boolean(target.method === 'webpush' ? this.#webPush?.allows(target.endpoint) : this.settings.wakeWebhookUrl);
+    return Boolean(
+      target.method === 'webpush' ? this.#webPush?.allows(target.endpoint) : this.settings.wakeWebhookUrl,
+    );
   }
 
   #keyOf(recipient: Recipient): Key {
@@ -141,7 +162,8 @@ export class Wakeups implements BeforeApplicationShutdown {
   }
 
   readonly #failed = (error: unknown): void => {
-    if (error instanceof EngineUnavailableError || error instanceof EngineFullError) this.#drops.count('store_unavailable');
+    if (error instanceof EngineUnavailableError || error instanceof EngineFullError)
+      this.#drops.count('store_unavailable');
     else this.log.error('A wake-up failed.', error);
   };
 }

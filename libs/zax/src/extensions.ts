@@ -18,7 +18,11 @@ export type Extension = 'fetch' | 'push' | 'wake';
 
 export type WakeTarget =
   /** A Web Push or UnifiedPush endpoint. With the subscription's `keys`, a wake-up has an encrypted body. */
-  | { readonly method: 'webpush'; readonly endpoint: string; readonly keys?: { readonly p256dh: string; readonly auth: string } }
+  | {
+      readonly method: 'webpush';
+      readonly endpoint: string;
+      readonly keys?: { readonly p256dh: string; readonly auth: string };
+    }
   /** Whatever the operator's own gateway needs to find the device, such as an APNs or FCM token. */
   | { readonly method: 'webhook'; readonly token: string };
 

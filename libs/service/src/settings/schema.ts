@@ -16,7 +16,11 @@ const SECTIONS = {
   'Wake-ups': wakeSettings,
 };
 
-type Schema = typeof processSettings & typeof storageSettings & typeof zaxSettings & typeof telehashSettings & typeof wakeSettings;
+type Schema = typeof processSettings &
+  typeof storageSettings &
+  typeof zaxSettings &
+  typeof telehashSettings &
+  typeof wakeSettings;
 type Parsed = { readonly [K in keyof Schema]: Schema[K] extends Setting<infer T> ? T : never };
 
 /** Times are in milliseconds, sizes in bytes, and shares in percent. */

@@ -53,6 +53,22 @@ export class BoxClient {
     await this.#run({ type: 'inbox', box }, [[removal(messageId)]]);
   }
 
+  /** Asks to be woken for mail that comes while we are away. Gives the registration's life in seconds. */
+  async registerWake(target: Json): Promise<number> {
+    const body = Buffer.from(JSON.stringify(target));
+    if (body.length > MAX_BODY_BYTES)
+      throw new RangeError(`A wake target has at most ${MAX_BODY_BYTES} bytes.`);
+    let seconds = 0;
+    await this.#run({ type: 'wake' }, [[{ end: true }, body]], ({ json }) => {
+      if (typeof json.seconds === 'number') seconds = json.seconds;
+    });
+    return seconds;
+  }
+
+  async unregisterWake(): Promise<void> {
+    await this.#run({ type: 'wake' }, [[{ clear: true, end: true }]]);
+  }
+
   #run(open: Json, requests: Request[], packet: (packet: Packet) => void = () => undefined): Promise<void> {
     return new Promise((resolve, reject) => {
       const channel = this.channels().openReliable(open, {

@@ -1,0 +1,82 @@
+import { generateIdentity } from '@waystation/telehash';
+import { TestRedis } from '../support/redis';
+import { TestRelay, startReplicas } from '../support/relay';
+import { eventually } from '../support/wait';
+import { linked, untilConnected } from '../telehash/support';
+import { startService } from './service';
+
+const MAIL = Buffer.from('mail');
+
+describe.each(['embedded', 'Redis'])('wake-ups for boxes on the %s engine', (engine) => {
+  let service, router, redis;
+  beforeAll(async () => {
+    service = await startService();
+    redis = engine === 'Redis' ? await TestRedis.start() : undefined;
+    const { settings } = service;
+    const relays = redis
+      ? await startReplicas(redis.url, [{ roles: 'gateway,router' }, { roles: 'box-cache' }], settings)
+      : [await TestRelay.start(settings)];
+    await untilConnected(relays);
+    router = relays[0].document.telehash;
+  });
+
+  async function registered(identity = undefined) {
+    const [endpoint, device] = [await linked(router, { identity }), service.device()];
+    expect(await endpoint.boxes.registerWake(device.webhook)).toBe(30 * 86_400);
+    return Object.assign(endpoint, { device });
+  }
+
+  it('go to a recipient that has fallen silent, and not to one that reads or has unregistered', async () => {
+    const [sender, reader, gone, asleep] = [
+      await linked(router),
+      await registered(),
+      await registered(),
+      await registered(),
+    ];
+    const reads = [];
+    reader.on('boxes', ([box]) => reads.push(reader.boxes.read(box)));
+    await gone.boxes.unregisterWake();
+    gone.close();
+    asleep.close();
+    for (const { hashname } of [reader, gone, asleep]) await sender.boxes.send(hashname, MAIL);
+    await asleep.device.woken();
+    await Promise.all(reads);
+    expect([reader, gone, asleep].map(({ device }) => device.got().length)).toEqual([0, 0, 1]);
+  });
+
+  it('refuse a malformed target', async () => {
+    await expect((await linked(router)).boxes.registerWake({ method: 'pigeon' })).rejects.toThrow('invalid');
+  });
+
+  if (engine === 'Redis') {
+    it('are renewed by a new link', async () => {
+      const earlier = new Set(await redis.client.keys('*:k'));
+      const identity = generateIdentity(['3a']);
+      (await registered(identity)).close();
+      const keys = (await redis.client.keys('*:k')).filter((key) => !earlier.has(key));
+      const lives = await Promise.all(keys.map((key) => redis.client.ttl(key)));
+      const registration = keys[lives.findIndex((seconds) => seconds > 29 * 86_400)];
+      await redis.client.expire(registration, 100);
+      await linked(router, { identity });
+      await eventually(async () => (await redis.client.ttl(registration)) > 29 * 86_400);
+    });
+  }
+});
+
+test('a recipient whose link has ended is woken', async () => {
+  const service = await startService();
+  const relay = await TestRelay.start({ ...service.settings, telehashLinkIdle: '1s' });
+  const [recipient, device] = [await linked(relay.document.telehash), service.device()];
+  await recipient.boxes.registerWake(device.webpush);
+  recipient.close();
+  await eventually(async () => (await relay.metric('telehash_links')) === 0);
+  await (await linked(relay.document.telehash)).boxes.send(recipient.hashname, MAIL);
+  expect(await device.woken()).toHaveLength(1);
+});
+
+test('a relay without wake-ups does not know the channel', async () => {
+  const endpoint = await linked((await TestRelay.start()).document.telehash);
+  await expect(endpoint.boxes.registerWake({ method: 'webhook', token: 'a' })).rejects.toThrow(
+    'unknown type',
+  );
+});
