@@ -1,6 +1,7 @@
 import { generateIdentity } from '@waystation/telehash';
+import { temporaryFolder } from '../support/cleanup';
 import { TestRedis } from '../support/redis';
-import { TestRelay, startReplicas } from '../support/relay';
+import { TestRelay } from '../support/relay';
 import { eventually } from '../support/wait';
 import { linked, untilConnected } from '../telehash/support';
 import { startService } from './service';
@@ -12,17 +13,17 @@ describe.each(['embedded', 'Redis'])('wake-ups for boxes on the %s engine', (eng
   beforeAll(async () => {
     service = await startService();
     redis = engine === 'Redis' ? await TestRedis.start() : undefined;
-    const { settings } = service;
-    const relays = redis
-      ? await startReplicas(redis.url, [{ roles: 'gateway,router' }, { roles: 'box-cache' }], settings)
-      : [await TestRelay.start(settings)];
+    const settings = { ...service.settings, wakeTtl: '40d', redis: redis?.url, dataDir: temporaryFolder() };
+    // In this order, box-cache knows of the router from its start.
+    const relays = [await TestRelay.spawn({ ...settings, roles: redis && 'gateway,router' })];
+    if (redis) relays.push(await TestRelay.start({ ...settings, roles: 'box-cache' }));
     await untilConnected(relays);
     router = relays[0].document.telehash;
   });
 
   async function registered(identity = undefined) {
     const [endpoint, device] = [await linked(router, { identity }), service.device()];
-    expect(await endpoint.boxes.registerWake(device.webhook)).toBe(30 * 86_400);
+    expect(await endpoint.boxes.registerWake(device.webhook)).toBe(40 * 86_400);
     return Object.assign(endpoint, { device });
   }
 
@@ -55,10 +56,10 @@ describe.each(['embedded', 'Redis'])('wake-ups for boxes on the %s engine', (eng
       (await registered(identity)).close();
       const keys = (await redis.client.keys('*:k')).filter((key) => !earlier.has(key));
       const lives = await Promise.all(keys.map((key) => redis.client.ttl(key)));
-      const registration = keys[lives.findIndex((seconds) => seconds > 29 * 86_400)];
+      const registration = keys[lives.findIndex((seconds) => seconds > 39 * 86_400)];
       await redis.client.expire(registration, 100);
       await linked(router, { identity });
-      await eventually(async () => (await redis.client.ttl(registration)) > 29 * 86_400);
+      await eventually(async () => (await redis.client.ttl(registration)) > 39 * 86_400);
     });
   }
 });

@@ -7,6 +7,7 @@ import { Inject, Injectable, type OnApplicationBootstrap } from '@nestjs/common'
 import { ClusterSecret, type Name, nameFromBytes, nameToBytes } from '@waystation/crypto';
 import { Engine, EngineUnavailableError, type Key, type ReplicaId } from '@waystation/engine';
 import { SETTINGS, type Settings } from '@waystation/service';
+import { Wakeups } from '@waystation/wake';
 
 const ROLE = 'zax-relay';
 const TOPIC = 1;
@@ -29,6 +30,7 @@ export class Arrivals implements OnApplicationBootstrap {
   constructor(
     @Inject(SETTINGS) private readonly settings: Settings,
     private readonly engine: Engine,
+    private readonly wakeups: Wakeups,
     secret: ClusterSecret,
   ) {
     this.#item = secret.name('zax listeners');
@@ -72,6 +74,7 @@ export class Arrivals implements OnApplicationBootstrap {
   /** Call this once the mail or the new session is stored. Nobody waits for it. */
   announce(mailbox: Name, news: 'mail' | 'login'): void {
     const { keys, bus, roster } = this.engine;
+    if (news === 'login') this.wakeups.renew(mailbox);
     const notify = (replicas: ReplicaId[]): void => {
       for (const replica of replicas)
         bus.send(replica, TOPIC, Buffer.of(VERSION, Number(news === 'mail'), ...nameToBytes(mailbox)));
@@ -87,6 +90,7 @@ export class Arrivals implements OnApplicationBootstrap {
   /** Mail has come that no live listener has taken. */
   unheard(mailbox: Name): void {
     for (const listener of this.listenersOf(mailbox)) listener.look();
+    this.wakeups.wake(mailbox);
   }
 
   #tell(mailbox: Name, isMail: boolean): void {

@@ -1,6 +1,7 @@
 import { Injectable } from '@nestjs/common';
 import { randomBytes } from '@waystation/crypto';
 import { type CounterBy, Metrics } from '@waystation/service';
+import { Wakeups } from '@waystation/wake';
 import { COMMAND_NAMES, type CommandName, LINE_END } from '@waystation/zax';
 import { Admission, type Admitted } from './admission.js';
 import { Files } from './files.js';
@@ -24,6 +25,7 @@ export class Commands {
     private readonly messages: Messages,
     private readonly files: Files,
     private readonly push: Push,
+    private readonly wakeups: Wakeups,
     metrics: Metrics,
   ) {
     const overHttp = COMMAND_NAMES.filter((name) => name !== 'subscribe');
@@ -46,7 +48,7 @@ export class Commands {
   async #run({ session, command: { cmd, fields }, chunk }: Admitted, address: string): Promise<Reply> {
     const { hpk, key } = session;
     const caller = { hpk, address };
-    const { messages, files } = this;
+    const { messages, files, wakeups } = this;
     const sealed = (value: unknown): string => seal(JSON.stringify(value), key);
     switch (cmd) {
       case 'count':
@@ -83,6 +85,13 @@ export class Commands {
         return async (abandoned) =>
           seal(`{${(await this.push.longPoll(session, fields, abandoned)).fields}}`, key);
       }
+      case 'registerWake': {
+        const seconds = await wakeups.register(messages.mailboxOf(hpk), fields);
+        return sealed({ status: 'OK', seconds: seconds ?? refuse('bad_command') });
+      }
+      case 'unregisterWake':
+        await wakeups.unregister(messages.mailboxOf(hpk));
+        return sealed({ status: 'OK' });
       case 'subscribe':
         return refuse('bad_command');
       case 'getEntropy':

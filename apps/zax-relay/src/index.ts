@@ -1,4 +1,5 @@
 import { Module } from '@nestjs/common';
+import { WakeModule } from '@waystation/wake';
 import { Admission } from './admission.js';
 import { Arrivals } from './arrivals.js';
 import { Bodies } from './bodies.js';
@@ -18,6 +19,7 @@ import { Sessions } from './sessions.js';
 import { Throttle } from './throttle.js';
 
 @Module({
+  imports: [WakeModule],
   providers: [
     Admission,
     Arrivals,

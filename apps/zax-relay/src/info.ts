@@ -1,5 +1,6 @@
 import { Inject, Injectable } from '@nestjs/common';
 import { SETTINGS, type Settings } from '@waystation/service';
+import { Wakeups } from '@waystation/wake';
 import {
   KEEPALIVE_SECONDS,
   MAX_CHUNK_BYTES,
@@ -11,13 +12,18 @@ import {
 /** What a client may ask before it logs in: the time, the limits and the extensions. */
 @Injectable()
 export class Info {
-  constructor(@Inject(SETTINGS) private readonly settings: Settings) {}
+  constructor(
+    @Inject(SETTINGS) private readonly settings: Settings,
+    private readonly wakeups: Wakeups,
+  ) {}
 
   describe(): RelayInfo {
     const { settings } = this;
+    const wake = this.wakeups.offer;
     return {
       time: Date.now() / 1000,
-      extensions: ['fetch', 'push'],
+      extensions: wake ? ['fetch', 'push', 'wake'] : ['fetch', 'push'],
+      wake,
       limits: {
         commandBytes: MAX_COMMAND_BYTES,
         chunkBytes: MAX_CHUNK_BYTES,

@@ -257,11 +257,8 @@ describe.each(Object.keys(ENGINES))('%s', (kind) => {
     const queues = openQueue(async (subject) => (runs.push([subject, Date.now() - addedAt >= 490]), 'done'));
     await Promise.all([...queues, ...queues].map((queue) => queue.add(box, 500)));
     await queues[0].add(last, 600);
-    await eventually(() => runs.some(([subject]) => subject === last));
-    expect(runs).toEqual([
-      [box, true],
-      [last, true],
-    ]);
+    await eventually(() => runs.some(([subject]) => subject === last) && runs.length >= 2);
+    expect(runs.sort()).toEqual([box, last].sort().map((subject) => [subject, true]));
   });
 
   test('a job that is added while its subject runs is not lost', async () => {

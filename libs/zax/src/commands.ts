@@ -93,6 +93,9 @@ const SCHEMAS = {
       .max(KEEPALIVE_SECONDS.most)
       .default(KEEPALIVE_SECONDS.usual),
   }),
+  // The rest of a target is checked where wake-ups are sent, since telehash has the same ones.
+  registerWake: z.looseObject({ method: shortText }),
+  unregisterWake: z.object({}),
   getEntropy: z.object({ size: z.int().min(1).max(MAX_ENTROPY_BYTES) }),
 };
 
