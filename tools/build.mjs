@@ -4,6 +4,7 @@ import { join } from 'node:path';
 import { transformFile } from '@swc/core';
 import { build } from 'esbuild';
 import { buildPages } from './build-pages.mjs';
+import { LIBRARIES } from './libraries.mjs';
 import { ROOT } from './workspace.mjs';
 
 /** @type {import('esbuild').Plugin} esbuild alone drops the decorator metadata that Nest injects by. */
@@ -42,3 +43,14 @@ await build({
   plugins: [compileWithSwc, leavePackagesOut],
 });
 await buildPages();
+for (const { source, bundle } of LIBRARIES) {
+  await build({
+    entryPoints: [source],
+    outfile: bundle,
+    bundle: true,
+    format: 'esm',
+    platform: 'neutral',
+    target: 'es2022',
+    plugins: [leavePackagesOut],
+  });
+}

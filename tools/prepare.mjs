@@ -5,3 +5,4 @@ import { ROOT, install } from './workspace.mjs';
 
 if (!existsSync(join(ROOT, 'node_modules', 'esbuild'))) install(ROOT);
 await import('./build.mjs');
+await import('./declarations.mjs');

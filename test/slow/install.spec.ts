@@ -61,6 +61,31 @@ test('the tarball from npm pack installs globally and runs', async () => {
   await expectToRelay(prefix, join(prefix, 'bin/waystation'), 'up');
 });
 
+test("the tarball's client library type-checks and runs in a project of its own", async () => {
+  const [clone, project] = [freshClone(), temporaryFolder()];
+  run(clone, 'npm', 'pack', '--pack-destination', project);
+  const [tarball] = readdirSync(project);
+  writeFileSync(join(project, 'package.json'), '{ "type": "module" }');
+  run(project, 'npm', 'install', `./${tarball}`);
+  writeFileSync(
+    join(project, 'app.ts'),
+    `import { openClient, webStorage } from 'waystation/client';
+    const client = await openClient({ relays: ['${(await TestRelay.start()).zaxUrl}'] });
+    await client.send(client.publicKey, 'hello');
+    for await (const message of client.receive({ follow: false }))
+      if (message.kind === 'text') console.log(message.text);
+
+    export async function inPage(file: File) {
+      const page = await openClient({ relays: [], storage: webStorage(localStorage), WebSocket });
+      await page.sendFile('bob', { name: file.name, data: file });
+      // @ts-expect-error This type is from another of our workspaces, and must not have become any.
+      await page.registerWake({ method: 'pigeon' });
+    }`,
+  );
+  run(project, join(ROOT, 'node_modules/.bin/tsc'), '--strict', '--module', 'nodenext', 'app.ts');
+  expect(run(project, process.execPath, 'app.js')).toBe('hello\n');
+});
+
 test('a git URL installs as a dependency and runs', async () => {
   const project = temporaryFolder();
   writeFileSync(join(project, 'package.json'), '{}');

@@ -101,7 +101,7 @@ export async function* download(
       const lost = errors.filter((error) => hasCode(error, 'file-gone', 'file-corrupt', 'refused'));
       if (lost.length === copies.size && round >= ROUNDS_BEFORE_GONE) throw lost[0];
       if (Date.now() > giveUpAt)
-        throw errors[0] ?? new ClientError('file-stalled', 'The upload has stopped.');
+        throw errors.length > 0 ? errors[0] : new ClientError('file-stalled', 'The upload has stopped.');
       await sleep(backoffMs(Math.min(round, LONGEST_PAUSE)), signal);
     }
   }

@@ -12,6 +12,8 @@ import { backoffMs, sleep, throwIfAborted } from './waiting.js';
 
 /** How long to use long polls after a socket that gave nothing. */
 const PUSH_RETRY_MS = 60_000;
+/** A passing failure of `/info` looks just like stock Zax. */
+const INFO_RETRY_MS = 60_000;
 
 export type Item = StoredMessage & { readonly token?: string };
 
@@ -75,6 +77,7 @@ export class Feed {
     await this.#poll();
     this.#failures = 0;
     await sleep(options.pollSeconds * 1000, signal);
+    if (Date.now() > relay.askedForInfoAt + INFO_RETRY_MS) await relay.askForInfo();
   }
 
   async #push(options: PushOptions): Promise<void> {
@@ -129,14 +132,15 @@ export class Feed {
   async #poll(): Promise<void> {
     const ask = async <Value>(cmd: string, fields = {}): Promise<Value> =>
       (await this.relay.insist({ cmd, ...fields }, this.signal)).open<Value>();
-    let [start, anchor]: [number, Item?] = [0];
+    let start = 0;
+    let anchor: Item | undefined;
     for (;;) {
       const total = await ask<number>('count');
       this.relay.report({ transport: 'poll' });
       if (!anchor && start >= total) return;
-      const from = anchor ? start - 1 : start;
+      const from: number = anchor ? start - 1 : start;
       const count = MAX_MESSAGES_PER_COMMAND;
-      const page = from < total ? await ask<Item[]>('download', { start: from, count }) : [];
+      const page: Item[] = from < total ? await ask<Item[]>('download', { start: from, count }) : [];
       if (anchor && nameOf(page.shift()) !== nameOf(anchor)) {
         [start, anchor] = [0, undefined];
         continue;

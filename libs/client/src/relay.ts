@@ -30,6 +30,7 @@ export class Reply {
     this.lines = text.trim().split(LINE_END);
   }
 
+  // eslint-disable-next-line @typescript-eslint/no-unnecessary-type-parameters -- The command decides the type.
   open<Value>(): Value {
     const [nonce = '', ctext = ''] = this.lines;
     try {
@@ -44,6 +45,7 @@ export class Relay {
   status: RelayStatus;
   /** Missing for stock Zax. */
   info?: RelayInfo;
+  askedForInfoAt = 0;
   readonly #http: Http;
   #key?: Uint8Array;
   #login?: Promise<Uint8Array>;
@@ -149,7 +151,7 @@ export class Relay {
   async #logIn(): Promise<Uint8Array> {
     if (this.status.state === 'idle') this.report({ state: 'connecting' });
     try {
-      await this.#askForInfo();
+      await this.askForInfo();
       this.#key = await logIn(this.#http, this.identity, this.life);
       this.report({ state: 'online', error: undefined });
       return this.#key;
@@ -161,14 +163,15 @@ export class Relay {
     }
   }
 
-  async #askForInfo(): Promise<void> {
+  async askForInfo(): Promise<void> {
+    this.askedForInfoAt = Date.now();
     try {
       const info = JSON.parse(await this.#http.request(INFO_PATH, undefined, this.life)) as RelayInfo;
-      if (!Array.isArray(info.extensions) || !info.limits) return;
+      if (!Array.isArray(info.extensions) || typeof info.limits !== 'object') return;
       this.info = info;
       this.#http.learnClock(info.time * 1000);
     } catch {
-      // Stock Zax, or a passing failure. The next login asks again.
+      // Stock Zax, or a passing failure.
     }
   }
 }
