@@ -54,6 +54,13 @@ test('a process listens on every host, and opens only the ports of its own roles
   await expect(once(connect(telehashPort, '127.0.0.1'), 'connect')).rejects.toThrow('ECONNREFUSED');
 });
 
+test('a relay whose output nobody reads any more still stops', async () => {
+  const { child } = await TestRelay.start({ roles: 'zax-relay' });
+  child.process.stdout.destroy();
+  child.process.stderr.destroy();
+  expect(await child.stop()).toBe(0);
+});
+
 test('--help lists the settings, and wrong usage exits 2 with one line', async () => {
   const help = waystation(['up', '--help']);
   expect([await help.exited, help.stdout]).toEqual([0, expect.stringContaining('--zax-port <PORT>')]);

@@ -16,7 +16,8 @@ export class Log {
     const formatters = { level: (name: string) => ({ level: name }) };
     this.#logger = pino(
       { level, base: null, timestamp: stdTimeFunctions.isoTime, formatters },
-      destination(2),
+      // Lines are few. Buffered ones would be retried for ever at exit if their reader had gone.
+      destination({ dest: 2, sync: true }),
     );
   }
 
