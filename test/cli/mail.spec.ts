@@ -124,6 +124,17 @@ test('a relay that is down is named, and the command fails', async () => {
   }
 });
 
+test('receive --follow waits for a relay that is down', async () => {
+  const zaxPort = await freePort();
+  const [ann, bob] = [0, 1].map(() => person(`http://127.0.0.1:${zaxPort}`));
+  const following = bob.receive(ann, '--follow');
+  await following.waitFor(/Offline, and still trying/);
+  await TestRelay.start({ roles: 'zax-relay', zaxPort });
+  await finished(ann.send(bob, 'back'));
+  await following.waitFor(/back/);
+  expect(following.stdout).toBe('back\n');
+});
+
 test.each([
   [['hi', '--to', 'abcd'], /--to is not a public key.*43 characters/],
   [['hi', '--key', 'no-such-key'], /waystation keygen --key no-such-key/],

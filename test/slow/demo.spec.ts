@@ -1,8 +1,10 @@
 import { randomBytes } from 'node:crypto';
 import { readFileSync } from 'node:fs';
+import { join } from 'node:path';
 import { TestBrowser } from '../support/browser';
+import { temporaryFolder } from '../support/cleanup';
 import { TestRedis } from '../support/redis';
-import { TestRelay, startReplicas } from '../support/relay';
+import { TestRelay, startReplicas, waystation } from '../support/relay';
 
 let browser;
 beforeAll(async () => {
@@ -54,6 +56,24 @@ test('two pages exchange messages and a file through two replicas', async () => 
   await say(bob.page, 'Still there?');
   for (const text of [markup, 'Got it', 'Still there?']) await sees(ann.page, text);
   expect([...ann.problems, ...bob.problems]).toEqual([]);
+});
+
+test('a terminal writes to the link of a page, which opens the mail once it has the key, and answers', async () => {
+  const relay = await TestRelay.start({ roles: 'zax-relay' });
+  const { page } = await visit(relay.zaxUrl);
+  const link = await page.getByRole('textbox', { name: 'Your link' }).inputValue();
+  const key = ['--key', join(temporaryFolder(), 'key.json')];
+  const [publicKey] = await waystation(['keygen', ...key]).waitFor(/^\S{43}=$/m);
+  const flags = [...key, '--relay', relay.zaxUrl];
+  expect(await waystation(['send', ...flags, '--to', link, 'From a terminal']).exited).toBe(0);
+
+  await page.getByLabel('Their link or public key').fill(publicKey);
+  await page.getByRole('button', { name: 'Add' }).click();
+  await sees(page, 'From a terminal');
+  await say(page, 'From a page');
+  const following = waystation(['receive', ...flags, '--from', link, '--follow']);
+  await following.waitFor(/From a page/);
+  expect(following.stdout).toBe('From a page\n');
 });
 
 test('the page explains a wrong key, and forgets an identity when asked', async () => {

@@ -55,5 +55,8 @@ function patience(client: Client, seconds: number): Connection['patiently'] {
 }
 
 export function outages({ relays }: Status): string[] {
-  return relays.flatMap(({ url, error }) => (error === undefined ? [] : `${url}: ${error}`));
+  return relays.flatMap(({ url, error }) => {
+    if (error === undefined) return [];
+    return error.includes(url) ? error : `${url}: ${error}`;
+  });
 }
