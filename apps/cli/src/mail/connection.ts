@@ -39,10 +39,11 @@ function patience(client: Client, seconds: number): Connection['patiently'] {
     let timer: NodeJS.Timeout | undefined;
     const stalled = new Promise<never>((_, reject) => {
       timer = setTimeout(() => {
-        const reasons = outages(client.status).join(' ');
-        reject(
-          new OperatorError(`Gave up after ${seconds} s with no progress (--timeout). ${reasons}`.trim()),
-        );
+        const { status } = client;
+        const reasons =
+          outages(status).join(' ') ||
+          `It was waiting for ${status.relays.map(({ url }) => url).join(', ')}.`;
+        reject(new OperatorError(`Gave up after ${seconds} s with no progress (--timeout). ${reasons}`));
       }, seconds * 1000);
     });
     try {
