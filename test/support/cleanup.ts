@@ -16,7 +16,7 @@ async function runAll(stops) {
 
 beforeEach(() => void (afterTest = []));
 afterEach(async () => {
-  await runAll(afterTest);
+  await runAll(afterTest ?? []);
   afterTest = undefined;
 });
 afterAll(() => runAll(afterFile));
