@@ -34,8 +34,11 @@ export const processSettings = {
   ),
   host: setting(listOf(host), '127.0.0.1', 'The addresses to listen on.'),
   publicHost: optional(host, 'What clients are told to dial. Default: the first host.'),
-  tlsCert: optional(path, 'A PEM certificate chain. With --tls-key, it opens the telehash TLS port.'),
-  tlsKey: optional(path, 'Its PEM private key.'),
+  tlsCert: optional(
+    path,
+    'A PEM certificate chain. It turns the public HTTP ports to HTTPS, and opens the telehash TLS port.',
+  ),
+  tlsKey: optional(path, 'Its PEM private key. Both files are read again when they change.'),
   adminHost: setting(host, '127.0.0.1', 'The address of the admin port.'),
   adminPort: setting(port, '9464', 'Serves /metrics, /healthz and /readyz.'),
   logLevel: setting(

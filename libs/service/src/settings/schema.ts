@@ -2,6 +2,7 @@
 import envPaths from 'env-paths';
 import { UsageError, messageOf } from '../operator-error.js';
 import { readConfigFile } from './config-file.js';
+import { checkEdgeSettings, edgeSettings } from './edge.js';
 import { processSettings, storageSettings } from './general.js';
 import type { Setting } from './setting.js';
 import { telehashSettings } from './telehash.js';
@@ -10,6 +11,7 @@ import { zaxSettings } from './zax.js';
 
 const SECTIONS = {
   Process: processSettings,
+  'Behind a balancer': edgeSettings,
   Storage: storageSettings,
   Zax: zaxSettings,
   Telehash: telehashSettings,
@@ -17,6 +19,7 @@ const SECTIONS = {
 };
 
 type Schema = typeof processSettings &
+  typeof edgeSettings &
   typeof storageSettings &
   typeof zaxSettings &
   typeof telehashSettings &
@@ -74,6 +77,7 @@ export function resolveSettings(flags: Texts, environment: Texts): Settings {
   if (parsed.redisMinReplicas > 0 && !parsed.redis)
     throw new UsageError('--redis-min-replicas needs --redis.');
   if (!parsed.tlsCert !== !parsed.tlsKey) throw new UsageError('--tls-cert and --tls-key go together.');
+  checkEdgeSettings(parsed);
   checkWakeSettings(parsed);
   return {
     ...parsed,
