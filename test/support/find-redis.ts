@@ -1,6 +1,7 @@
-import { execFileSync, spawnSync } from 'node:child_process';
-import { existsSync, mkdirSync, readdirSync, rmSync, symlinkSync } from 'node:fs';
+import { spawnSync } from 'node:child_process';
+import { existsSync, readdirSync, symlinkSync } from 'node:fs';
 import { join } from 'node:path';
+import { unpackDebian } from './debian-tool';
 
 export type RedisSource = { binary: string; libraryPath?: string } | { image: string };
 
@@ -42,28 +43,11 @@ async function dockerAnswers() {
   );
 }
 
-/** Needs no root: apt keeps its lists in our folder, and the packages are only unpacked. */
 export function unpackDebianRedis(cache: string) {
-  const root = join(cache, 'root');
+  const root = unpackDebian(cache, DEBIAN_PACKAGES);
   const binary = join(root, 'usr/bin/redis-server');
-  if (!existsSync(binary)) {
-    rmSync(cache, { recursive: true, force: true });
-    for (const folder of ['lists/partial', 'apt/archives/partial'])
-      mkdirSync(join(cache, folder), { recursive: true });
-    const run = (command, ...args) =>
-      execFileSync(command, args, { cwd: cache, stdio: 'pipe', timeout: 120_000 });
-    const folders = [
-      '-o',
-      `Dir::State::Lists=${join(cache, 'lists')}`,
-      '-o',
-      `Dir::Cache=${join(cache, 'apt')}`,
-    ];
-    run('apt-get', ...folders, 'update');
-    run('apt-get', ...folders, 'download', ...DEBIAN_PACKAGES);
-    for (const file of readdirSync(cache)) if (file.endsWith('.deb')) run('dpkg', '-x', file, root);
-    // One binary does both jobs, and its name picks which.
-    symlinkSync('redis-check-rdb', binary);
-  }
+  // One binary does both jobs, and its name picks which.
+  if (!existsSync(binary)) symlinkSync('redis-check-rdb', binary);
   const libraries = join(root, 'usr/lib');
   const source = {
     binary,
