@@ -2,6 +2,7 @@
 import { OperatorError, UsageError, printable } from '@waystation/service/command-line';
 import { Command, CommanderError } from 'commander';
 import manifest from '../../../package.json' with { type: 'json' };
+import { addDoctorCommand } from './doctor/command.js';
 import { addMailCommands } from './mail/commands.js';
 import { addSettingsCommand, addUpCommand } from './up.js';
 
@@ -12,6 +13,7 @@ const program = new Command('waystation')
   .version(manifest.version)
   .exitOverride();
 addUpCommand(program);
+addDoctorCommand(program);
 addMailCommands(program);
 addSettingsCommand(program);
 

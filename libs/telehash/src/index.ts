@@ -8,6 +8,8 @@ export { CHUNK_ACK, ChunkReader, toChunks } from './chunking.js';
 export type { Csid } from './cipher-sets/cipher-set.js';
 export { CLOAK_BYTES, cloak, decloakInPlace, isCloaked } from './cloak.js';
 export { EffortMeter } from './effort.js';
+export { BoxClient } from './endpoint/box-client.js';
+export { type Pipe, type PipeListener, dial } from './endpoint/pipe.js';
 export { Endpoint } from './endpoint/endpoint.js';
 export type { Exchange } from './exchange.js';
 export { type Keys, decodeKeys, encodeKeys, hashnameOf, isHashname } from './hashname.js';

@@ -1,0 +1,30 @@
+import { duration, port } from '@waystation/service/command-line';
+import type { Command } from 'commander';
+import { argumentOf } from '../arguments.js';
+
+export interface DoctorFlags {
+  readonly json?: boolean;
+  readonly key?: string;
+  readonly timeout: number;
+  readonly every?: number;
+  readonly metricsHost: string;
+  readonly metricsPort?: number;
+}
+
+export function addDoctorCommand(program: Command): void {
+  program
+    .command('doctor')
+    .description('Try each protocol and transport of a relay, as a client')
+    .argument('<URL>', 'A port that serves /.well-known/waystation.json, such as http://127.0.0.1:9464')
+    .option('--json', 'Print each round as a line of JSON.')
+    .option('--key <FILE>', 'From keygen. Keeps the same identities, so that a private relay can allow them.')
+    .option('--timeout <TIME>', 'For each check. Default: 10s', argumentOf(duration), 10_000)
+    .option('--every <TIME>', 'Repeat until stopped.', argumentOf(duration))
+    .option(
+      '--metrics-port <PORT>',
+      'Repeat, by default every minute, and serve the results at /metrics.',
+      argumentOf(port),
+    )
+    .option('--metrics-host <HOST>', 'The address of that port.', '127.0.0.1')
+    .action(async (url: string, flags: DoctorFlags) => (await import('./doctor.js')).doctor(url, flags));
+}

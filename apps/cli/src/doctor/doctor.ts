@@ -1,0 +1,58 @@
+import { createHmac, randomBytes } from 'node:crypto';
+import { once } from 'node:events';
+import { createServer } from 'node:http';
+import type { AddressInfo } from 'node:net';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { OperatorError, UsageError, WELL_KNOWN_PATH, messageOf } from '@waystation/service/command-line';
+import { readKeyFile } from '../mail/keys.js';
+import type { Result, Secrets } from './check.js';
+import type { DoctorFlags } from './command.js';
+import { examine } from './examine.js';
+import { exposition, row, summary } from './report.js';
+
+const USUAL_INTERVAL_MS = 60_000;
+
+export async function doctor(address: string, flags: DoctorFlags): Promise<never> {
+  const url = baseUrlOf(address);
+  const seed = flags.key ? Buffer.from(readKeyFile(flags.key), 'base64') : randomBytes(32);
+  const secrets: Secrets = (purpose) =>
+    createHmac('sha256', seed).update(`waystation doctor ${purpose}`).digest();
+  let results: Result[] = [];
+  const everyMs = flags.every ?? (flags.metricsPort === undefined ? undefined : USUAL_INTERVAL_MS);
+  if (everyMs) for (const signal of ['SIGINT', 'SIGTERM']) process.on(signal, () => process.exit(0));
+  if (flags.metricsPort !== undefined)
+    await serveMetrics(flags.metricsHost, flags.metricsPort, () => results);
+
+  for (;;) {
+    const round: Result[] = [];
+    for await (const result of examine(url, secrets, flags.timeout)) {
+      round.push(result);
+      if (!flags.json) console.log(row(result));
+    }
+    results = round;
+    const ok = results.every((result) => result.ok);
+    const text = flags.json ? JSON.stringify({ ok, checks: results }) : summary(results);
+    await new Promise((resolve) => process.stdout.write(`${text}\n`, resolve));
+    if (!everyMs) process.exit(ok ? 0 : 1);
+    await sleep(everyMs);
+  }
+}
+
+function baseUrlOf(address: string): string {
+  const url = URL.parse(address.trim());
+  if (!url || !/^https?:$/.test(url.protocol))
+    throw new UsageError(`"${address}" must be a URL such as http://127.0.0.1:9464.`);
+  return url.origin + url.pathname.replace(WELL_KNOWN_PATH, '').replace(/\/+$/, '');
+}
+
+async function serveMetrics(host: string, port: number, latest: () => Result[]): Promise<void> {
+  const server = createServer(({ url }, response) => {
+    if (url === '/metrics')
+      response.writeHead(200, { 'Content-Type': 'text/plain; version=0.0.4' }).end(exposition(latest()));
+    else response.writeHead(404).end();
+  });
+  await once(server.listen(port, host), 'listening').catch((error: unknown) => {
+    throw new OperatorError(`Cannot open --metrics-port: ${messageOf(error)}`);
+  });
+  console.error(`Metrics are on port ${(server.address() as AddressInfo).port}, at /metrics.`);
+}

@@ -1,0 +1,41 @@
+import { WELL_KNOWN_PATH } from '@waystation/service/command-line';
+import { z } from 'zod';
+import { type Check, type Examiner, type Result, type Secrets, failing, perform } from './check.js';
+import { telehashChecks } from './telehash.js';
+import { zaxChecks } from './zax.js';
+
+/** By key of the well-known document. */
+const EXAMINERS = new Map<string, Examiner>([
+  ['zax', zaxChecks],
+  ['telehash', telehashChecks],
+]);
+
+/** Runs one check at a time, so that none disturbs another's timing. */
+export async function* examine(url: string, secrets: Secrets, limitMs: number): AsyncGenerator<Result> {
+  let document: Record<string, unknown> = {};
+  const target = url + WELL_KNOWN_PATH;
+  const run = async (signal: AbortSignal): Promise<void> => {
+    const response = await fetch(target, { signal });
+    if (!response.ok) throw new Error(`HTTP ${response.status}`);
+    document =
+      z.record(z.string(), z.unknown()).safeParse(await response.json().catch(() => undefined)).data ?? {};
+    if (Object.keys(document).length === 0) throw new Error('it lists no protocol');
+  };
+  const mend = "Give the URL of a running relay's Zax, telehash HTTP or admin port.";
+  yield await perform({ name: 'document', target, mend, run }, limitMs);
+  for (const [protocol, entry] of Object.entries(document)) {
+    for (const check of checksFor(protocol, entry, secrets)) {
+      if (check.offered?.() ?? true) yield await perform(check, limitMs);
+    }
+  }
+}
+
+function checksFor(protocol: string, entry: unknown, secrets: Secrets): Check[] {
+  const examiner = EXAMINERS.get(protocol);
+  const mend = "Use the doctor of the relay's own version.";
+  try {
+    return examiner?.(entry, secrets) ?? [failing('unknown', protocol, 'unknown protocol', mend)];
+  } catch {
+    return [failing('unknown', protocol, 'its entry in the document is misshapen', mend)];
+  }
+}
