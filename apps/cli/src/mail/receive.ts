@@ -1,6 +1,6 @@
 import { mkdir } from 'node:fs/promises';
 import { ClientError, type FileMessage, type Message, type Status } from '@waystation/client';
-import { codeOf, messageOf } from '@waystation/service/command-line';
+import { OperatorError, codeOf, messageOf } from '@waystation/service/command-line';
 import type { ReceiveFlags } from './commands.js';
 import { type Connection, connector, outages } from './connection.js';
 import { parsePublicKey } from './keys.js';
@@ -61,12 +61,13 @@ async function deliver(
   return true;
 }
 
-/** One file that is damaged, or too large for the disk, must not hold up the mail behind it. */
+/** One file that is damaged, half sent, or too large for the disk, must not hold up the mail behind it. */
 async function download(
   file: FileMessage,
   folder: string,
   patiently: Connection['patiently'],
 ): Promise<string | undefined> {
+  const reading = new AbortController();
   try {
     await mkdir(folder, { recursive: true });
     return await withProgress(file.name, file.size, (report) =>
@@ -75,11 +76,13 @@ async function download(
           progressed();
           report(bytes);
         };
-        return saveFile(folder, file.name, file.read({ onProgress }));
+        return saveFile(folder, file.name, file.read({ onProgress, signal: reading.signal }));
       }),
     );
   } catch (error) {
-    if (!(error instanceof ClientError) && codeOf(error) === undefined) throw error;
+    reading.abort();
+    const routine = error instanceof ClientError || error instanceof OperatorError;
+    if (!routine && codeOf(error) === undefined) throw error;
     note(`Cannot save ${file.name}, which stays on the relay: ${messageOf(error)}`);
     process.exitCode = 1;
     return undefined;
