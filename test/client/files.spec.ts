@@ -1,4 +1,4 @@
-import { randomBytes } from 'node:crypto';
+import { createHash, randomBytes } from 'node:crypto';
 import { TestRelay } from '../support/relay';
 import { glowMailbox } from '../zax/glow';
 import { clientOf, contentOf, pairOn, stockZaxBefore, waiting } from './clients';
@@ -94,4 +94,17 @@ test('glow.ts and the client exchange files', async () => {
   for (const [part, bytes] of [small.subarray(0, 1000), small.subarray(1000)].entries())
     await glow.uploadFileChunk(url, theirs.uploadID, new Uint8Array(bytes), part, 2, theirs.skey);
   expect((await contentOf((await waiting(client))[0])).equals(small)).toBe(true);
+});
+
+test('a file from glow.ts is held to its MD5, if it gives one in hex', async () => {
+  const [glow, client, bytes] = [await glowMailbox(url), await clientOf(url), data.subarray(0, 100)];
+  await glow.keyRing.addGuest('us', client.publicKey);
+  await client.addContact('glow', glow.keyRing.getPubCommKey());
+  for (const md5 of [createHash('md5').update(bytes).digest('hex').toUpperCase(), 'none', '0'.repeat(32)]) {
+    const { uploadID, skey } = await glow.startFileUpload(url, 'us', { name: 'a', orig_size: 100, md5 });
+    await glow.uploadFileChunk(url, uploadID, new Uint8Array(bytes), 0, 1, skey);
+  }
+  const [right, unknown, wrong] = await waiting(client);
+  expect([await contentOf(right), await contentOf(unknown)]).toEqual([bytes, bytes]);
+  await expect(contentOf(wrong)).rejects.toMatchObject({ code: 'file-corrupt' });
 });

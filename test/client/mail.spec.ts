@@ -161,3 +161,32 @@ test('both ends pick the same two of three relays, and the death of one loses no
   await alice.sendFile('bob', { name: 'a', data: new Uint8Array(3) });
   expect(await waiting(bob)).toMatchObject([{ text: 'before' }, { text: 'after' }, { size: 3 }]);
 });
+
+test('an upload that reaches the relay after its retry does not change the order', async () => {
+  let held;
+  const slow = await proxyTo(url, {
+    intercept: (request, response) =>
+      request.url === '/command' &&
+      !held &&
+      (held = request.toArray().finally(() => response.writeHead(504).end())),
+  });
+  const [alice, bob] = await pairOn(slow);
+  for (const text of numbers(2)) await alice.send('bob', text);
+  await fetch(`${url}/command`, { method: 'POST', body: Buffer.concat(await held) });
+  expect(textsOf(await waiting(bob))).toEqual(numbers(2));
+});
+
+test('past 10,000 unsent messages, the next is refused and not kept', async () => {
+  const [storage, nowhere] = [new Map(), `http://127.0.0.1:${await freePort()}`];
+  const first = await clientOf(nowhere, { storage });
+  const sending = first.send(first.publicKey, 'one').catch(({ code }) => code);
+  await eventually(() => first.status.unsent === 1);
+  first.close();
+  await sending;
+  const [key, letter] = [...storage].find(([name]) => name.includes('/outbox/'));
+  for (const copy of numbers(9999)) storage.set(key + copy, letter);
+
+  const [full, records] = [await clientOf(nowhere, { storage }), storage.size];
+  await expect(full.send(full.publicKey, 'more')).rejects.toMatchObject({ code: 'outbox-full' });
+  expect([full.status.unsent, storage.size]).toEqual([10_000, records]);
+});

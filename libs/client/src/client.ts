@@ -97,9 +97,11 @@ export async function openClient(options: ClientOptions): Promise<Client> {
     return receipt;
   }
 
-  async function expectWake(relay: Relay, signal: AbortSignal): Promise<void> {
+  async function offersWake(relay: Relay, signal: AbortSignal): Promise<boolean> {
     await relay.insist({ cmd: 'count' }, signal);
-    if (!relay.offers('wake')) throw new ClientError('unsupported', `${relay.url} sends no wake-ups.`);
+    // The answer at login may have been lost, or the operator may have turned wake-ups on since.
+    if (!relay.offers('wake')) await relay.askForInfo();
+    return relay.offers('wake');
   }
 
   return {
@@ -153,7 +155,8 @@ export async function openClient(options: ClientOptions): Promise<Client> {
       run(async (signal) => {
         await some(
           homes.map(async (relay) => {
-            await expectWake(relay, signal);
+            if (!(await offersWake(relay, signal)))
+              throw new ClientError('unsupported', `${relay.url} sends no wake-ups.`);
             const fields = typeof target === 'function' ? await target(relay.info?.wake?.vapidKey) : target;
             await relay.insist({ ...fields, cmd: 'registerWake' }, signal);
           }),
@@ -164,8 +167,7 @@ export async function openClient(options: ClientOptions): Promise<Client> {
       run(async (signal) => {
         await Promise.all(
           homes.map(async (relay) => {
-            await relay.insist({ cmd: 'count' }, signal);
-            if (relay.offers('wake')) await relay.insist({ cmd: 'unregisterWake' }, signal);
+            if (await offersWake(relay, signal)) await relay.insist({ cmd: 'unregisterWake' }, signal);
           }),
         );
       }),

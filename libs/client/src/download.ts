@@ -1,3 +1,4 @@
+import { md5 } from '@noble/hashes/legacy.js';
 import { sha256 } from '@noble/hashes/sha2.js';
 import { base64, hex } from '@scure/base';
 import type { ReadOptions } from './api.js';
@@ -76,6 +77,12 @@ class CopyReader {
   }
 }
 
+function checkOf({ sha256: expected, md5: legacy }: Metadata) {
+  return !expected && typeof legacy === 'string' && /^[\da-f]{32}$/i.test(legacy)
+    ? { hash: md5.create(), expected: legacy.toLowerCase() }
+    : { hash: sha256.create(), expected };
+}
+
 export async function* download(
   copies: ReadonlyMap<Relay, FileCopy>,
   metadata: Metadata,
@@ -107,7 +114,7 @@ export async function* download(
   }
 
   try {
-    const [hash, size] = [sha256.create(), metadata.orig_size];
+    const [{ hash, expected }, size] = [checkOf(metadata), metadata.orig_size];
     await absorb(hash, resume, signal);
     let offset = sizeOf(resume);
     onProgress?.(offset, size);
@@ -118,7 +125,7 @@ export async function* download(
       onProgress?.(offset, size);
       yield bytes;
     }
-    if (offset !== size || (metadata.sha256 && metadata.sha256 !== hex.encode(hash.digest())))
+    if (offset !== size || (expected && expected !== hex.encode(hash.digest())))
       throw new ClientError('file-corrupt', 'The file does not have the size and hash that its sender gave.');
   } finally {
     scope.abort();

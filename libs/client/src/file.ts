@@ -13,6 +13,8 @@ export interface Metadata {
   readonly skey: string;
   /** In hex. A file that has it also has chunks of one size, but for the last. */
   readonly sha256?: string;
+  /** Apps on glow.ts may give one, in a form of their own choosing. */
+  readonly md5?: unknown;
 }
 
 export function parseMetadata(value: unknown): Metadata {

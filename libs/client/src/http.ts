@@ -27,6 +27,12 @@ export class HttpRefusal extends ClientError {
   }
 }
 
+export class HttpTimeout extends ClientError {
+  constructor(url: string) {
+    super('unreachable', `Cannot reach ${url}: timed out`);
+  }
+}
+
 export class Http {
   /** The relay's clock minus ours. */
   offsetMs = 0;
@@ -80,7 +86,8 @@ export class Http {
     } catch (error) {
       throwIfAborted(signal);
       if (error instanceof HttpRefusal) throw error;
-      const why = request.signal.aborted ? 'timed out' : messageOf((error as Error).cause ?? error);
+      if (request.signal.aborted) throw new HttpTimeout(this.url);
+      const why = messageOf((error as Error).cause ?? error);
       throw new ClientError('unreachable', `Cannot reach ${this.url}: ${why}`);
     } finally {
       clearTimeout(timer);

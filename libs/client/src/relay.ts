@@ -3,7 +3,7 @@ import { type Extension, INFO_PATH, LINE_END, type RelayInfo } from '@waystation
 import type { RelayStatus } from './api.js';
 import { sealJson, unsealJson } from './box.js';
 import { ClientError, hasCode, messageOf } from './error.js';
-import { Http, HttpRefusal } from './http.js';
+import { Http, HttpRefusal, HttpTimeout } from './http.js';
 import type { Identity } from './identity.js';
 import { logIn } from './login.js';
 import { backoffMs, sleep, throwIfAborted, unlessAborted } from './waiting.js';
@@ -19,6 +19,10 @@ interface Extras {
   readonly chunk?: string;
   readonly waitMs?: number;
 }
+
+/** No answer came, or a proxy gave up on the relay. */
+const mayStillArrive = (error: unknown): boolean =>
+  error instanceof HttpRefusal ? error.status >= 500 && !error.reason : hasCode(error, 'unreachable');
 
 export class Reply {
   readonly lines: string[];
@@ -101,6 +105,8 @@ export class Relay {
           this.report({ state: 'online', error: undefined });
           return reply;
         } catch (error) {
+          // A copy that is still on its way would move the message behind later ones. A new login voids it.
+          if (command.cmd === 'upload' && mayStillArrive(error)) this.forget(key);
           if (!(await this.#isSessionLost(error, key, signal))) throw error;
           this.forget(key);
         }
@@ -170,8 +176,9 @@ export class Relay {
       if (!Array.isArray(info.extensions) || typeof info.limits !== 'object') return;
       this.info = info;
       this.#http.learnClock(info.time * 1000);
-    } catch {
-      // Stock Zax, or a passing failure.
+    } catch (error) {
+      // Stock Zax refuses at once. A silent relay would only make the login wait as long again.
+      if (error instanceof HttpTimeout) throw error;
     }
   }
 }
