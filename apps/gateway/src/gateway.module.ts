@@ -37,11 +37,18 @@ export class GatewayModule implements OnApplicationBootstrap, BeforeApplicationS
     const packets = metrics.counter('telehash_bridged_packets_total', 'Packets bridged between endpoints.');
     const bytes = metrics.counter('telehash_bridged_bytes_total', 'Bytes bridged between endpoints.');
     metrics.gauge('telehash_connections', 'Open telehash connections.', () => connections.size);
+    const received = metrics.counter('telehash_received_packets_total', 'Packets received from clients.');
+    metrics.gauge('telehash_bridges', 'Bridge directions used in the last minute.', () =>
+      this.#gateway.routes.bridgesInUse(Date.now()),
+    );
     health.check('degraded', () =>
       engine.roster.members(ROUTER.role).length > 0 ? [] : ['no router is running'],
     );
 
-    const receive: Receiver = (wire, from) => this.#gateway.receive(wire, from);
+    const receive: Receiver = (wire, from) => {
+      received.count();
+      this.#gateway.receive(wire, from);
+    };
     this.#listeners = new Listeners(
       { replica: engine.bus.self, receive, drops, identity, directory, log },
       settings,

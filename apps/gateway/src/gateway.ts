@@ -41,7 +41,7 @@ export class Gateway implements Exits {
   authority = '';
   readonly #routers: Replicas<typeof ROUTER>;
   readonly #gateways: Replicas<typeof GATEWAY>;
-  readonly #routes: Routes;
+  readonly routes: Routes;
   readonly #pins: Pins;
 
   constructor(
@@ -51,7 +51,7 @@ export class Gateway implements Exits {
     const { engine, registry, drops, transports } = parts;
     this.#routers = new Replicas(engine, ROUTER);
     this.#gateways = new Replicas(engine, GATEWAY);
-    this.#routes = new Routes(registry, this, drops, limits);
+    this.routes = new Routes(registry, this, drops, limits);
     this.#pins = new Pins(this.#routers);
     engine.roster.onChange((role) => {
       if (role === ROUTER.role) this.#pins.routersChanged();
@@ -59,9 +59,9 @@ export class Gateway implements Exits {
     this.#gateways.handle(
       {
         deliver: ({ to, packet }) => transports[to.transport].send(to, packet),
-        expect: ({ token }, router) => this.#routes.expect(token, router),
-        moved: ({ endpoint }) => this.#routes.moved(endpoint, Date.now()),
-        withdraw: ({ token, endpoint }) => this.#routes.withdraw(token, endpoint),
+        expect: ({ token }, router) => this.routes.expect(token, router),
+        moved: ({ endpoint }) => this.routes.moved(endpoint, Date.now()),
+        withdraw: ({ token, endpoint }) => this.routes.withdraw(token, endpoint),
         pin: ({ token, endpoint, address }, router) => {
           this.#pins.set(token, { router, endpoint });
           transports[address.transport].linked?.(address);
@@ -76,7 +76,7 @@ export class Gateway implements Exits {
     if (wire.length > MAX_PACKET_BYTES) return drops.count('too_large');
     const packet = decloakInPlace(wire);
     if (!packet) return drops.count('bad_cloak');
-    if (isChannelPacket(packet)) return this.#routes.forward(packet, from, Date.now());
+    if (isChannelPacket(packet)) return this.routes.forward(packet, from, Date.now());
     const csid = isMessage(packet) && csidOf(packet);
     if (!csid) return drops.count('malformed');
     if (!this.limits.cipherSets.includes(csid)) return drops.count('refused_cipher_set');

@@ -9,6 +9,7 @@ import type { Drops } from './drops.js';
 
 const MAX_CACHED = 200_000;
 const RECHECK_MS = 3000;
+const IN_USE_MS = 60_000;
 /** How long a token or an endpoint is believed to be unknown. */
 const UNKNOWN_MS = 1000;
 /** A store that comes back empty is refilled by the routers within this time. */
@@ -80,6 +81,18 @@ export class Routes {
     location.paidAtMs =
       Math.max(location.paidAtMs, nowMs) + (1000 * packet.length) / this.limits.bridgeBytesPerSecond;
     this.exits.toClient(location.address, packet);
+  }
+
+  /** How many bridges have carried a packet lately. */
+  bridgesInUse(nowMs: number): number {
+    let count = 0;
+    // From the most recently used, so the first idle one ends the count.
+    for (const target of this.#targets.values()) {
+      if (typeof target === 'string') continue;
+      if (nowMs - target.checkAtMs > IN_USE_MS) break;
+      count++;
+    }
+    return count;
   }
 
   withdraw(token: Token, endpoint: Name): void {

@@ -54,6 +54,11 @@ export class Backlog {
 
   constructor(private readonly drops: Drops) {}
 
+  get length(): number {
+    const lines = [this.#known, this.#stock, ...this.#worked];
+    return lines.reduce((sum, { length }) => sum + length, this.#takeovers.size);
+  }
+
   add(merit: 'known' | number, job: Job): void {
     const line =
       merit === 'known'

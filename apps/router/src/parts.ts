@@ -1,5 +1,5 @@
 import type { ReplicaId } from '@waystation/engine';
-import type { Rate, RelayIdentity } from '@waystation/service';
+import type { Counter, Rate, RelayIdentity } from '@waystation/service';
 import type { BOX_CACHE, GATEWAY, ROUTER, Registry, Replicas } from '@waystation/telehash-cluster';
 import type { Wakeups } from '@waystation/wake';
 import type { Drops } from './drops.js';
@@ -16,6 +16,7 @@ export interface RouterParts {
   readonly links: Links;
   readonly wakeups: Wakeups;
   readonly drops: Drops;
+  readonly handshakeCounter: Counter;
   readonly limits: RouterLimits;
 }
 

@@ -29,6 +29,11 @@ export class RouterModule implements OnApplicationBootstrap, BeforeApplicationSh
     }
     const links = new Links();
     metrics.gauge('telehash_links', 'Endpoints linked to this router.', () => links.liveCount);
+    metrics.gauge(
+      'telehash_handshake_backlog',
+      'Handshakes and takeovers that wait their turn.',
+      () => this.#router.backlog.length,
+    );
     const rate = (perSecond: number) =>
       settings.rateLimits ? { perSecond, burst: perSecond * BURST_SECONDS } : undefined;
     // Every public key stays, since the hashname is made of them.
@@ -43,6 +48,7 @@ export class RouterModule implements OnApplicationBootstrap, BeforeApplicationSh
       links,
       wakeups,
       drops: metrics.drops(ROUTER.role, DROP_REASONS),
+      handshakeCounter: metrics.counter('telehash_handshakes_total', 'Handshakes that reached this router.'),
       limits: {
         maxLinks: settings.telehashMaxLinks,
         linkIdleMs: settings.telehashLinkIdle,

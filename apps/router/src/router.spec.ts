@@ -33,6 +33,7 @@ beforeEach(() => {
     links,
     wakeups: { renew() {} },
     drops: { count: (reason) => dropped.push(reason) },
+    handshakeCounter: { count() {} },
     limits: { maxLinks: 9, linkIdleMs: 600_000, routesPerLink: 9, routeTtlMs: 60_000, maxMessageBytes: 9 },
   });
 });

@@ -37,6 +37,7 @@ const PATH_REQUEST = { type: 'path', paths: [] };
 
 /** The relay's telehash endpoint. Its owner calls `tick` and `sweep`, which are its only timers. */
 export class Router {
+  readonly backlog: Backlog;
   readonly #handshakes: Handshakes;
   readonly #presences: Presences;
   readonly #introductions: Introductions;
@@ -62,6 +63,7 @@ export class Router {
     this.#opens = new RateLimiter(parts.limits.channelRate);
     this.#introductions = new Introductions(parts, this.#bridges, this.#uris);
     const [backlog, merit] = [new Backlog(drops), new Merit(links)];
+    this.backlog = backlog;
     this.#boxes = new Boxes(parts);
     this.#wakes = new Wakes(parts);
     routers.handle(
@@ -69,6 +71,7 @@ export class Router {
         packet: ({ from, packet }) => this.#receiveChannelPacket(packet, from),
         handshake: (frame) => {
           const [from, message] = [frame.from, detach(frame.packet)];
+          parts.handshakeCounter.count();
           this.#uris.learn(from.gateway, frame.authority);
           backlog.add(merit.of(frame), () => this.#handshakes.receive(message, from, false));
         },

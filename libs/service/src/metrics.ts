@@ -3,6 +3,7 @@ import * as prom from 'prom-client';
 
 const PREFIX = 'waystation_';
 const SECONDS_BUCKETS = [0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5];
+const GC_KINDS = ['minor', 'major', 'incremental', 'weakcb'];
 
 export interface Counter {
   count(amount?: number): void;
@@ -16,10 +17,15 @@ export interface Histogram {
   observe(seconds: number): void;
 }
 
+export interface Sample {
+  readonly labels: Partial<Record<string, string | number>>;
+  readonly value: number;
+}
+
 /** Counting is a plain addition, which the packet path can afford. prom-client sees it at the next scrape. */
 interface Series {
   readonly labels: Record<string, string>;
-  total: number;
+  readonly total: number;
 }
 
 /** Names are given without the `waystation_` prefix. */
@@ -38,6 +44,15 @@ export class Metrics {
       prefix: PREFIX,
       eventLoopMonitoringPrecision: 50,
     });
+    this.#addSeries('event_loop_busy_seconds_total', 'Time that the event loop spent working.', {
+      labels: {},
+      get total() {
+        return performance.eventLoopUtilization().active / 1000;
+      },
+    });
+    // The collector adds a series for each kind of collection as it first happens.
+    const collections = this.#registry.getSingleMetric(`${PREFIX}nodejs_gc_duration_seconds`);
+    if (collections instanceof prom.Histogram) for (const kind of GC_KINDS) collections.zero({ kind });
     // These gauges have labels without a closed list, or names that Prometheus keeps for counters.
     for (const { name } of this.#registry.getMetricsAsArray()) {
       if (name.startsWith(`${PREFIX}nodejs_active_`)) this.#registry.removeSingleMetric(name);
@@ -45,7 +60,8 @@ export class Metrics {
   }
 
   counter(name: string, help: string): Counter {
-    const series = this.#addSeries(name, help, {});
+    const series = { labels: {}, total: 0 };
+    this.#addSeries(name, help, series);
     return { count: (amount = 1) => void (series.total += amount) };
   }
 
@@ -56,11 +72,11 @@ export class Metrics {
     values: readonly Value[],
     fixedLabels: Record<string, string> = {},
   ): CounterBy<Value> {
-    const entries = values.map((value) => [
-      value,
-      this.#addSeries(name, help, { ...fixedLabels, [label]: value }),
-    ]);
-    const series = Object.fromEntries(entries) as Record<Value, Series>;
+    const series = {} as Record<Value, Series & { total: number }>;
+    for (const value of values) {
+      series[value] = { labels: { ...fixedLabels, [label]: value }, total: 0 };
+      this.#addSeries(name, help, series[value]);
+    }
     return { count: (value, amount = 1) => void (series[value].total += amount) };
   }
 
@@ -79,6 +95,33 @@ export class Metrics {
       async collect() {
         this.set(await read());
       },
+    });
+  }
+
+  gaugeBy<Value extends string>(
+    name: string,
+    help: string,
+    label: string,
+    values: readonly Value[],
+    read: (value: Value) => number,
+  ): void {
+    new prom.Gauge({
+      name: PREFIX + name,
+      help,
+      labelNames: [label],
+      registers: [this.#registry],
+      collect() {
+        for (const value of values) this.labels(value).set(read(value));
+      },
+    });
+  }
+
+  seconds(name: string, help: string): Histogram {
+    return new prom.Histogram({
+      name: PREFIX + name,
+      help,
+      buckets: SECONDS_BUCKETS,
+      registers: [this.#registry],
     });
   }
 
@@ -102,27 +145,32 @@ export class Metrics {
     >;
   }
 
+  /** The series of one metric, or none if this process lacks it. A histogram is read by `_sum` or `_count`. */
+  async read(name: string): Promise<Sample[]> {
+    const family = this.#registry.getSingleMetric(PREFIX + name.replace(/(?<=_seconds)_(sum|count)$/, ''));
+    const samples: (Sample & { metricName?: string })[] = (await family?.get())?.values ?? [];
+    return samples.filter(({ metricName }) => metricName === undefined || metricName === PREFIX + name);
+  }
+
   render(): Promise<string> {
     return this.#registry.metrics();
   }
 
-  #addSeries(name: string, help: string, labels: Record<string, string>): Series {
+  #addSeries(name: string, help: string, series: Series): void {
     const family = this.#counters.get(name) ?? [];
     if (!this.#counters.has(name)) {
       this.#counters.set(name, family);
       new prom.Counter({
         name: PREFIX + name,
         help,
-        labelNames: Object.keys(labels),
+        labelNames: Object.keys(series.labels),
         registers: [this.#registry],
         collect() {
           this.reset();
-          for (const series of family) this.inc(series.labels, series.total);
+          for (const { labels, total } of family) this.inc(labels, total);
         },
       });
     }
-    const series = { labels, total: 0 };
     family.push(series);
-    return series;
   }
 }

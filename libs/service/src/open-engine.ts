@@ -11,6 +11,7 @@ import type { Log } from './log.js';
 import { DEFAULT_CAPACITY_BYTES } from './metered-mailboxes.js';
 import type { Metrics } from './metrics.js';
 import { OperatorError } from './operator-error.js';
+import { redisMetrics } from './redis-metrics.js';
 import type { Settings } from './settings/schema.js';
 
 /** The embedded engine's room for logins, nonces and routes, beside the capacity for mail. */
@@ -42,7 +43,7 @@ export async function openEngine(
       allowUnsafe: settings.allowUnsafeRedis,
       secret: identity.secret,
       fingerprint: identity.fingerprint,
-      observer,
+      observer: { ...observer, measured: redisMetrics(metrics) },
     });
     engine.onRecovered(() => log.info('Redis is answering.'));
     return engine;

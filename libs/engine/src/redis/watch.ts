@@ -100,7 +100,9 @@ export class Watch {
     if (this.client.status !== 'ready') throw new Error('not connected');
     const shards = await Promise.all(primariesOf(this.client).map((node) => this.#inspectShard(node)));
     this.headroom.update(shards);
+    const sentAtMs = performance.now();
     const bound = await this.client.eval(BIND_IDENTITY.source, 1, IDENTITY_KEY, this.options.fingerprint);
+    this.options.observer.measured?.(shards, performance.now() - sentAtMs);
     if (bound !== null && bound !== this.options.fingerprint) {
       throw new RedisRefusedError(
         'This Redis is in use by a relay with another identity. Give every replica the same identity.json (--data-dir), or use an empty Redis.',
