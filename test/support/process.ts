@@ -10,7 +10,7 @@ export class Child {
   readonly process;
   running = true;
 
-  constructor(command: string, args: string[], options = {}) {
+  constructor(command: string, args: string[], options = {}, stopLater = onCleanup) {
     this.process = spawn(command, args, options);
     this.process.stdout?.on('data', (data) => (this.stdout += data));
     this.process.stderr?.on('data', (data) => (this.stderr += data));
@@ -18,7 +18,7 @@ export class Child {
       this.process.on('error', (error) => resolve(error.message));
       this.process.on('close', (code, signal) => resolve(code ?? signal));
     }).finally(() => (this.running = false));
-    onCleanup(() => this.stop('SIGKILL'));
+    stopLater(() => this.stop('SIGKILL'));
   }
 
   get output() {

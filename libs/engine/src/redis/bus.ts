@@ -35,10 +35,13 @@ export class RedisBus extends BatchingBus {
   }
 
   subscribe(): void {
-    this.subscriber.ssubscribe(busChannel(this.self)).then(
-      () => this.transmit(this.self, []),
-      () => undefined, // The next echo tries again.
-    );
+    // On a cluster, ioredis throws at once for a slot that no node serves.
+    Promise.resolve()
+      .then(() => this.subscriber.ssubscribe(busChannel(this.self)))
+      .then(
+        () => this.transmit(this.self, []),
+        () => undefined, // The next echo tries again.
+      );
   }
 
   stop(): void {

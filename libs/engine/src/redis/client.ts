@@ -5,14 +5,18 @@ export type Client = Redis | Cluster;
 
 /** A frozen server sends no reset, so a connection that owes a reply for this long is made anew. */
 const SILENCE_LIMIT_MS = 3000;
+/** BullMQ blocks for up to 10 s at a time. */
+const JOBS_SILENCE_LIMIT_MS = 15_000;
 const CONNECT_LIMIT_MS = 2000;
+/** A visit must fit within the deadline of the look that makes it. */
+const VISIT_LIMIT_MS = 500;
 
 const reconnectDelayMs = (attempt: number): number => Math.min(attempt * 50, 500);
 
 /** We retry within our own deadline, so ioredis must not hold commands back and send them late. */
 const FAIL_FAST = { maxRetriesPerRequest: 0, socketTimeout: SILENCE_LIMIT_MS } satisfies RedisOptions;
 /** BullMQ blocks on its connections, and needs them to wait out an outage. */
-const PATIENT = { maxRetriesPerRequest: null } satisfies RedisOptions;
+const PATIENT = { maxRetriesPerRequest: null, socketTimeout: JOBS_SILENCE_LIMIT_MS } satisfies RedisOptions;
 
 /** A client that reconnects for as long as it lives. Its failures show in the commands that fail. */
 export function createClient(address: RedisAddress, use: 'commands' | 'subscriber' | 'jobs'): Client {
@@ -57,6 +61,31 @@ export function createClient(address: RedisAddress, use: 'commands' | 'subscribe
               }),
         });
   return client.on('error', () => undefined);
+}
+
+/** Asks another node something over a brief connection, logging in as `peer` does. */
+export async function visit<T>(
+  peer: Redis,
+  node: RedisAddress['nodes'][number],
+  ask: (node: Redis) => Promise<T>,
+): Promise<T> {
+  const { username, password, tls } = peer.options;
+  const client = new Redis({
+    ...node,
+    username,
+    password,
+    tls,
+    connectTimeout: VISIT_LIMIT_MS,
+    socketTimeout: VISIT_LIMIT_MS,
+    disconnectTimeout: 0,
+    enableReadyCheck: false,
+    retryStrategy: () => null,
+  }).on('error', () => undefined);
+  try {
+    return await ask(client);
+  } finally {
+    client.disconnect();
+  }
 }
 
 export function primariesOf(client: Client): Redis[] {

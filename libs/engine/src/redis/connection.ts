@@ -23,6 +23,8 @@ export class Connection {
   readonly #deadline = new Deadline();
   /** The nodes written to in this turn, each with the promise of its writes reaching the replicas. */
   readonly #turns = new Map<Redis, Promise<void>>();
+  /** The nodes that owe the reply to a WAIT. */
+  readonly #confirming = new Map<Redis, Promise<void>>();
 
   constructor(
     readonly client: Client,
@@ -87,12 +89,27 @@ export class Connection {
     const objection = this.options.objection();
     if (objection !== undefined) return Promise.reject(new EngineUnavailableError(objection));
     const node = this.#nodeFor(key);
-    const replicated = node && this.#joinTurn(node);
-    if (this.options.minReplicas === 0) return send(this.client);
-    if (!node) return Promise.reject(new EngineUnavailableError('No node serves this slot.'));
-    // WAIT covers only its own connection, so the write must not follow a redirection to another node.
-    return Promise.all([send(node), replicated]).then(([reply]) => reply);
+    if (this.options.minReplicas > 0) return this.#replicated(node, send);
+    if (node) void this.#joinTurn(node);
+    return send(this.client);
   }
+
+  async #replicated(node: Redis | undefined, send: (target: Client) => Promise<unknown>): Promise<unknown> {
+    if (!node) throw new EngineUnavailableError('No node serves this slot.');
+    // Writes sent behind a WAIT would queue up in Redis while replicas are away, and be made long after
+    // their callers were told that they had failed.
+    const earlier = this.#confirming.get(node);
+    if (earlier) await earlier;
+    const turn = this.#joinTurn(node);
+    // WAIT covers only its own connection, so the write must not follow a redirection to another node.
+    const [reply] = await Promise.all([send(node).catch(this.#noteMove), turn]);
+    return reply;
+  }
+
+  readonly #noteMove = (error: unknown): never => {
+    if (this.client instanceof Cluster && String(error).includes('MOVED')) this.client.refreshSlotsCache();
+    throw error;
+  };
 
   #nodeFor(key: string): Redis | undefined {
     if (!(this.client instanceof Cluster)) return this.client;
@@ -111,9 +128,15 @@ export class Connection {
     socket?.cork();
     await new Promise(setImmediate);
     this.#turns.delete(node);
-    const { minReplicas } = this.options;
-    const replicas = minReplicas > 0 ? node.wait(minReplicas, REPLICATION_WAIT_MS) : 0;
+    const confirmed = this.options.minReplicas > 0 ? this.#confirm(node) : undefined;
+    if (confirmed) this.#confirming.set(node, confirmed);
     socket?.uncork();
-    if ((await replicas) < minReplicas) throw new Error(`fewer than ${minReplicas} replicas have the write`);
+    await confirmed;
+  }
+
+  async #confirm(node: Redis): Promise<void> {
+    const { minReplicas } = this.options;
+    const replicas = await node.wait(minReplicas, REPLICATION_WAIT_MS).finally(() => this.#confirming.delete(node));
+    if (replicas < minReplicas) throw new Error(`fewer than ${minReplicas} replicas have the write`);
   }
 }

@@ -1,8 +1,6 @@
 // What only the Redis engine has to get right: refusing a bad Redis, outages, replicas and memory.
-import { connect, createServer } from 'node:net';
-import { once } from 'node:events';
 import { randomBytes } from '@waystation/crypto';
-import { onCleanup } from '../../../../test/support/cleanup';
+import { Link } from '../../../../test/support/link';
 import { TestRedis } from '../../../../test/support/redis';
 import { eventually } from '../../../../test/support/wait';
 import { EngineFullError, EngineUnavailableError, RedisRefusedError } from '../index.js';
@@ -59,21 +57,8 @@ test('calls fail while Redis is frozen or away, and all works again when it come
 
 test('a write whose reply is lost is retried, and counts once', async () => {
   const redis = await TestRedis.start();
-  let cutAt;
-  const proxy = createServer((near) => {
-    const far = connect(redis.port, '127.0.0.1');
-    let cutting = false;
-    near.on('data', (data) => {
-      if (cutAt && data.includes(cutAt)) [cutting, cutAt] = [true, undefined];
-      far.write(data);
-    });
-    far.on('data', (data) => (cutting ? near.destroy() : near.write(data)));
-    for (const socket of [near, far])
-      socket.on('error', () => {}).on('close', () => [near, far].forEach((end) => end.destroy()));
-  });
-  await once(proxy.listen(0, '127.0.0.1'), 'listening');
-  onCleanup(() => proxy.close());
-  const engine = await openTestEngine(`redis://127.0.0.1:${proxy.address().port}`);
+  const link = await Link.to(redis.port);
+  const engine = await openTestEngine(`redis://127.0.0.1:${link.port}`);
 
   const writes = (name) => [
     () => engine.keys.claim({ group: name, item: name }, LONG),
@@ -85,10 +70,32 @@ test('a write whose reply is lost is retried, and counts once', async () => {
   const expected = [];
   for (const write of writes(SECRET.name('uncut'))) expected.push(await write());
   for (const [i, write] of writes(box).entries()) {
-    cutAt = box;
+    link.loseReplyTo(box);
     expect(await write()).toEqual(expected[i]);
-    expect(cutAt).toBeUndefined();
+    expect(link.cuts).toBe(i + 1);
   }
+});
+
+test.each([10, 20_000])('a retry does not bring back %i bytes that the recipient deleted meanwhile', async (size) => {
+  const redis = await TestRedis.start();
+  const link = await Link.to(redis.port);
+  const sender = await openTestEngine(`redis://127.0.0.1:${link.port}`);
+  const recipient = await openTestEngine(redis.url);
+  await sender.mailboxes.append(SECRET.name('loads the script'), entryOf('0', 'alice', 'mail'), ROOMY);
+
+  let deleted;
+  link.loseReplyTo(box, async () => (deleted = await recipient.mailboxes.clear(box)));
+  const { stored } = await sender.mailboxes.append(box, entryOf('1', 'alice', randomBytes(size)), ROOMY);
+  expect([stored, deleted.removed.length]).toEqual([true, 1]);
+  expect(await recipient.mailboxes.summary(box)).toMatchObject({ count: 0, bytes: 0 });
+  expect((await mailboxKeys(redis)).filter((name) => name.endsWith(':b'))).toEqual([]);
+});
+
+test('a replica that would put a copy on its disk is refused', async () => {
+  const primary = await TestRedis.start();
+  const replica = await TestRedis.start('--replicaof', '127.0.0.1', String(primary.port), '--repl-diskless-load', 'disabled');
+  await eventually(async () => /connected_slaves:1/.test(await primary.client.info('replication')));
+  await expect(openTestEngine(primary.url)).rejects.toThrow(new RegExp(`:${replica.port} .*repl-diskless-load swapdb`));
 });
 
 test('with a minimum of replicas, mail is acknowledged only once a replica has it', async () => {
@@ -141,7 +148,7 @@ test('expired mail leaves Redis unread, and deleted or refused mail leaves no ke
     entries: 1,
     bytes: 1,
   });
-  expect(await mailboxKeys(redis)).toEqual([]);
+  await eventually(async () => expect(await mailboxKeys(redis)).toEqual([]));
 
   await engine.mailboxes.append(box, entryOf('brief', 'alice', 'mail', { ttlMs: 50 }), ROOMY);
   await eventually(async () => (await mailboxKeys(redis)).length === 0);

@@ -3,10 +3,14 @@
 //   ids     sorted set, by bytes     ref + masked note
 //   order   sorted set, by cursor    ref
 //   expiry  sorted set, by Unix ms   ref
-//   totals  hash                     bytes, cursor, until; and 's' + sender: that sender's entries and bytes
+//   totals  hash                     bytes, cursor, until; and 's' + sender: that sender's entries and bytes;
+//                                    and 'g' + attempt: a mark that this entry is gone
 //   bodies  hash                     attempt: the sealed body
 //
 // A ref is: label (8), sender (8), attempt (8), size (4, big-endian). The attempt is random for each append.
+//
+// An entry that is removed while its append may still be retried leaves a mark, and its ref stays in
+// `expiry` for as long as the mark. Otherwise the retry would store it again.
 import { defineScript } from './script.js';
 
 export const REF = { label: 0, sender: 8, attempt: 16, size: 24, end: 28 } as const;
@@ -16,6 +20,9 @@ export const AGAIN = -1;
 
 /** The most entries that one script removes unasked or scans at a time, so that none holds Redis up. */
 const BATCH = 256;
+
+/** Well beyond the deadline of an append and the life of a silent connection. */
+const RETRY_WINDOW_MS = 5000;
 
 const PRELUDE = `
 local ids, order, expiry, totals, bodies = unpack(KEYS)
@@ -28,6 +35,7 @@ local function whole(number) return string.format('%d', number) end
 local function refOf(record) return record:sub(1, ${REF.end}) end
 local function senderOf(ref) return ref:sub(${REF.sender + 1}, ${REF.attempt}) end
 local function attemptOf(ref) return ref:sub(${REF.attempt + 1}, ${REF.size}) end
+local function markOf(ref) return 'g' .. attemptOf(ref) end
 local function sizeOf(ref) return (struct.unpack('>I4', ref, ${REF.size + 1})) end
 
 local function find(prefix, most)
@@ -40,13 +48,24 @@ local function usage(packed)
   return entries, bytes
 end
 
-local function drop(record)
+local function drop(record, hasExpired)
   local ref, size, sender = refOf(record), sizeOf(record), 's' .. senderOf(record)
+  local markUntil = hasExpired and 0 or redis.call('ZSCORE', order, ref) / 1000 + ${RETRY_WINDOW_MS}
+  if markUntil > now then
+    redis.call('HSET', totals, markOf(ref), '')
+    redis.call('ZADD', expiry, whole(markUntil), ref)
+  else
+    redis.call('ZREM', expiry, ref)
+  end
   redis.call('ZREM', ids, record)
   redis.call('ZREM', order, ref)
-  redis.call('ZREM', expiry, ref)
   redis.call('HDEL', bodies, attemptOf(ref))
-  if redis.call('EXISTS', ids) == 0 then return redis.call('DEL', totals) end
+  if redis.call('EXISTS', ids) == 0 then
+    if redis.call('EXISTS', expiry) == 0 then return redis.call('DEL', totals) end
+    redis.call('HDEL', totals, 'bytes', 'cursor', 'until', sender)
+    redis.call('PEXPIRE', totals, '${RETRY_WINDOW_MS}')
+    return redis.call('PEXPIRE', expiry, '${RETRY_WINDOW_MS}')
+  end
   local entries, bytes = usage(redis.call('HGET', totals, sender))
   if entries > 1 then
     redis.call('HSET', totals, sender, struct.pack('>I4d', entries - 1, bytes - size))
@@ -59,7 +78,12 @@ end
 local expired = redis.call('ZRANGEBYSCORE', expiry, '-inf', whole(now), 'LIMIT', '0', '${BATCH}')
 for _, ref in ipairs(expired) do
   local record = find(ref)[1]
-  if record then drop(record) else redis.call('ZREM', expiry, ref) end
+  if record then
+    drop(record, true)
+  else
+    redis.call('ZREM', expiry, ref)
+    redis.call('HDEL', totals, markOf(ref))
+  end
 end
 local behind = #expired == BATCH
 `;
@@ -75,7 +99,7 @@ local record, body, ttl = ARGV[1], ARGV[2], tonumber(ARGV[3])
 local maxEntries, maxBytes, maxSenderEntries, maxSenderBytes, allowance, evict = struct.unpack('>dddddd', ARGV[4])
 local ref, size, sender = refOf(record), sizeOf(record), 's' .. senderOf(record)
 
-local held = redis.call('HMGET', totals, 'bytes', 'cursor', 'until', sender)
+local held = redis.call('HMGET', totals, 'bytes', 'cursor', 'until', sender, markOf(ref))
 local count, replaced = redis.call('ZCARD', ids), find(ref:sub(1, ${REF.attempt}))[1]
 if replaced == record then
   -- Our own retry. It writes something, because WAIT covers only what its connection wrote.
@@ -86,6 +110,11 @@ end
 local function refuse(reply)
   redis.call('HDEL', bodies, attemptOf(ref))
   return reply
+end
+if held[5] then
+  -- Our own retry, of an entry that has come and gone.
+  redis.call('HSET', totals, markOf(ref), '')
+  return refuse({1, count})
 end
 if behind or (body == '' and redis.call('HEXISTS', bodies, attemptOf(ref)) == 0) then return refuse(AGAIN) end
 

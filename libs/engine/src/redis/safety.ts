@@ -1,36 +1,102 @@
 import type { Redis } from 'ioredis';
+import type { EngineObserver } from '../observer.js';
+import { addressOf, visit } from './client.js';
 import { RedisRefusedError } from './refusal.js';
 
 /** Each setting that could put mail on a disk or drop it, with its safe value. */
-const SAFE_SETTINGS = [
+const STORAGE = [
   { name: 'save', safe: '', harm: 'writes snapshots to disk' },
   { name: 'appendonly', safe: 'no', harm: 'logs to disk' },
   { name: 'maxmemory-policy', safe: 'noeviction', harm: 'evicts keys' },
 ];
+/** A failover swaps the parts, so every node needs both. */
+const REPLICATION = [
+  { name: 'repl-diskless-sync', safe: 'yes', harm: 'sends copies by way of its disk' },
+  { name: 'repl-diskless-load', safe: 'swapdb', harm: 'receives copies by way of its disk' },
+];
+type Settings = typeof STORAGE;
+
+const AUDIT_INTERVAL_MS = 10_000;
+
+interface Finding {
+  /** False where a node would not say. */
+  readonly unsafe: boolean;
+  readonly text: string;
+}
 
 export function checkVersion(version: string): void {
   if (Number.parseInt(version) < 7)
     throw new RedisRefusedError(`Redis ${version} is too old: version 7 or later is needed.`);
 }
 
-/** Throws if the node persists or evicts. False if it will not say. */
-export async function checkMemoryOnly(node: Redis): Promise<boolean> {
-  let reply: unknown;
-  try {
-    reply = await node.call('config', 'get', ...SAFE_SETTINGS.map(({ name }) => name));
-  } catch (error) {
-    if (error instanceof Error && error.name === 'ReplyError') return false;
-    throw error;
-  }
-  const pairs = reply as string[];
-  const unsafe = SAFE_SETTINGS.filter(
-    ({ name, safe }) => pairs.includes(name) && pairs[pairs.indexOf(name) + 1] !== safe,
-  );
-  if (unsafe.length === 0) return SAFE_SETTINGS.every(({ name }) => pairs.includes(name));
+/** Checks that primaries and their replicas keep mail in memory, and go on doing so. */
+export class Safety {
+  #reported = new Set<string>();
+  #auditedAt = Date.now();
 
-  const harms = unsafe.map(({ harm }) => harm).join(' and ');
-  const mends = unsafe.map(({ name, safe }) => `${name} ${safe || '""'}`).join(', ');
-  throw new RedisRefusedError(
-    `Redis ${harms}. In its configuration set: ${mends}. Or pass --allow-unsafe-redis.`,
+  constructor(private readonly observer: EngineObserver) {}
+
+  /** Throws if the primary or one of its replicas is unsafe. */
+  async admit(primary: Redis): Promise<void> {
+    const findings = await examineShard(primary);
+    const harm = findings.find(({ unsafe }) => unsafe);
+    if (harm) throw new RedisRefusedError(`${harm.text} Or pass --allow-unsafe-redis.`);
+    this.#report(findings);
+  }
+
+  /** Only warns: to stop would not take back what is already there. */
+  auditIfDue(primaries: Redis[]): void {
+    if (Date.now() - this.#auditedAt < AUDIT_INTERVAL_MS) return;
+    this.#auditedAt = Date.now();
+    Promise.all(primaries.map(examineShard)).then(
+      (shards) => {
+        this.#report(shards.flat());
+        this.#reported = new Set(shards.flat().map(({ text }) => text));
+      },
+      () => undefined, // A primary is away, which the watch reports.
+    );
+  }
+
+  #report(findings: Finding[]): void {
+    for (const { text } of findings) {
+      if (!this.#reported.has(text)) this.observer.warn(text);
+      this.#reported.add(text);
+    }
+  }
+}
+
+async function examineShard(primary: Redis): Promise<Finding[]> {
+  const replicas = [...(await primary.info('replication')).matchAll(/^slave\d+:ip=(.+?),port=(\d+)/gm)];
+  const settings = replicas.length > 0 ? [...STORAGE, ...REPLICATION] : STORAGE;
+  const own = await examine(primary, 'Redis', settings);
+  if (own) return [own];
+  const findings = await Promise.all(
+    replicas.map(([, host = '', port = '']) =>
+      visit(primary, { host, port: Number(port) }, (replica) =>
+        examine(replica, `The Redis replica at ${addressOf(replica)}`, settings),
+      ).catch(() => unknown(`The Redis replica at ${host}:${port} cannot be reached`, settings)),
+    ),
   );
+  return findings.filter((finding) => finding !== undefined);
+}
+
+async function examine(node: Redis, title: string, settings: Settings): Promise<Finding | undefined> {
+  const pairs = (await node.call('config', 'get', ...settings.map(({ name }) => name)).catch((error: unknown) => {
+    if (error instanceof Error && error.name === 'ReplyError') return [];
+    throw error;
+  })) as string[];
+  const shown = settings.filter(({ name }) => pairs.includes(name));
+  const wrong = shown.filter(({ name, safe }) => pairs[pairs.indexOf(name) + 1] !== safe);
+  if (wrong.length === 0)
+    return shown.length < settings.length ? unknown(`${title} hides CONFIG`, settings) : undefined;
+  const harms = wrong.map(({ harm }) => harm).join(' and ');
+  return { unsafe: true, text: `${title} ${harms}. In its configuration set: ${listOf(wrong)}.` };
+}
+
+function unknown(why: string, settings: Settings): Finding {
+  return { unsafe: false, text: `${why}. Make sure yourself that it has: ${listOf(settings)}.` };
+}
+
+function listOf(settings: Settings): string {
+  return settings.map(({ name, safe }) => `${name} ${safe || '""'}`).join(', ');
 }

@@ -5,7 +5,7 @@ import { Deadline } from './deadline.js';
 import { Headroom, type ShardMemory } from './headroom.js';
 import { IDENTITY_KEY } from './layout.js';
 import { RedisRefusedError } from './refusal.js';
-import { checkMemoryOnly, checkVersion } from './safety.js';
+import { Safety, checkVersion } from './safety.js';
 import { defineScript } from './script.js';
 
 const LOOK_INTERVAL_MS = 500;
@@ -34,6 +34,7 @@ export class Watch {
   /** No command may run before the first good look. */
   approved = false;
   readonly #deadline = new Deadline();
+  readonly #safety: Safety | undefined;
   readonly #listeners: (() => void)[] = [];
   #checkedRuns = new Set<string>();
   #connectionError = '';
@@ -45,6 +46,7 @@ export class Watch {
     private readonly client: Client,
     private readonly options: WatchOptions,
   ) {
+    this.#safety = options.allowUnsafe ? undefined : new Safety(options.observer);
     client.on('error', (error: Error) => (this.#connectionError = error.message));
     client.on('ready', () => {
       this.#connectionError = '';
@@ -110,6 +112,7 @@ export class Watch {
     }
     const changed = bound === null || shards.some(({ run }) => !this.#checkedRuns.has(run));
     this.#checkedRuns = new Set(shards.map(({ run }) => run));
+    this.#safety?.auditIfDue(primariesOf(this.client));
     return { changed };
   }
 
@@ -118,11 +121,7 @@ export class Watch {
     const run = field(info, 'run_id');
     if (!this.#checkedRuns.has(run)) {
       checkVersion(field(info, 'redis_version'));
-      if (!this.options.allowUnsafe && !(await checkMemoryOnly(node))) {
-        this.options.observer.warn(
-          'Redis hides CONFIG. Make sure yourself that it has: save "", appendonly no, maxmemory-policy noeviction.',
-        );
-      }
+      await this.#safety?.admit(node);
     }
     return { run, usedBytes: Number(field(info, 'used_memory')), maxBytes: Number(field(info, 'maxmemory')) };
   }
