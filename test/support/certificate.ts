@@ -1,4 +1,6 @@
+import { once } from 'node:events';
 import { writeFileSync } from 'node:fs';
+import { request } from 'node:https';
 import { join } from 'node:path';
 import { generate } from 'selfsigned';
 import { temporaryFolder } from './cleanup';
@@ -18,4 +20,15 @@ export async function makeCertificate(folder = temporaryFolder()) {
   writeFileSync(settings.tlsCert, pair.cert);
   writeFileSync(settings.tlsKey, pair.private);
   return { settings, ca: pair.cert };
+}
+
+/** As `fetch`, which cannot be told to trust a certificate. Each call makes a new connection. */
+export async function fetchTrusting(ca, url, { body = undefined, ...options } = {}) {
+  const [answer] = await once(
+    request(url, { ca, agent: false, ...options })
+      .on('error', () => {})
+      .end(body),
+    'response',
+  );
+  return new Response(Buffer.concat(await answer.toArray()), { status: answer.statusCode });
 }

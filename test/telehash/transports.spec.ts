@@ -2,7 +2,7 @@ import { randomBytes } from 'node:crypto';
 import { once } from 'node:events';
 import { connect } from 'node:net';
 import { cloak, isCloaked } from '@waystation/telehash';
-import { makeCertificate } from '../support/certificate';
+import { fetchTrusting, makeCertificate } from '../support/certificate';
 import { TestRelay } from '../support/relay';
 import { eventually } from '../support/wait';
 import { drops, expectBridged, expectDrop, introduce, packetFor, pathOf } from './support';
@@ -11,12 +11,13 @@ import { dialWire, linkOver } from './wires';
 const ROLES = 'gateway,router';
 
 describe('with every transport open', () => {
-  let relay, router, paths;
+  let relay, router, paths, fetch;
   beforeAll(async () => {
     const { settings, ca } = await makeCertificate();
     relay = await TestRelay.start({ roles: ROLES, host: '127.0.0.1,127.0.0.2,::1', ...settings });
     router = relay.document.telehash;
-    const http = pathOf(router, 'http');
+    fetch = (url, options) => fetchTrusting(ca, url, options);
+    const http = { ...pathOf(router, 'http'), ca };
     paths = [
       ...router.paths.map((path) => ({ ...path, ca })),
       { ...http, options: { upgrade: false } },
@@ -42,7 +43,10 @@ describe('with every transport open', () => {
 
   test('a socket.io client loses nothing while it upgrades', async () => {
     const sender = await linkOver(router, pathOf(router, 'tcp4'));
-    const receiver = await linkOver(router, { ...pathOf(router, 'http'), options: { upgrade: false } });
+    const receiver = await linkOver(
+      router,
+      paths.find(({ options }) => options?.upgrade === false),
+    );
     const handshake = await introduce(receiver, sender);
     const { engine } = receiver.tap.socket.io;
     const sent = [];

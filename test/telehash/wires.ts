@@ -14,7 +14,7 @@ async function chunked(socket, event, heard) {
   const reader = new ChunkReader(4096);
   socket.on('error', () => {}).on('data', (bytes) => reader.read(bytes).forEach(heard));
   onCleanup(() => socket.destroy());
-  await once(socket, event);
+  if (event) await once(socket, event);
   return { socket, write: (wire) => socket.write(toChunks(wire)) };
 }
 
@@ -28,14 +28,15 @@ const DIAL = {
   },
   tcp: ({ ip, port }, heard) => chunked(connect(port, ip), 'connect', heard),
   tls: ({ host, port, ca }, heard) => chunked(connectTls({ host, port, ca }), 'secureConnect', heard),
-  async ws({ url }, heard) {
-    const socket = new WebSocket(url).on('message', (wire) => heard(wire));
+  stream: ({ socket }, heard) => chunked(socket, undefined, heard),
+  async ws({ url, ca, headers }, heard) {
+    const socket = new WebSocket(url, { ca, headers }).on('message', (wire) => heard(wire));
     onCleanup(() => socket.terminate());
     await once(socket, 'open');
     return { socket, write: (wire) => socket.send(wire) };
   },
-  async http({ url, options }, heard) {
-    const socket = io(url, { forceNew: true, reconnection: false, ...options });
+  async http({ url, ca, options }, heard) {
+    const socket = io(url, { forceNew: true, reconnection: false, ca, ...options });
     onCleanup(() => socket.close());
     socket.on('msg', (text) => heard(Buffer.from(text, 'latin1')));
     await new Promise((resolve, reject) => socket.on('connect', resolve).on('connect_error', reject));

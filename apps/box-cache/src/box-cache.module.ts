@@ -1,7 +1,7 @@
 import { type BeforeApplicationShutdown, Inject, Module, type OnApplicationBootstrap } from '@nestjs/common';
 import { ClusterSecret } from '@waystation/crypto';
 import { Engine } from '@waystation/engine';
-import { Log, MeteredMailboxes, Metrics, SETTINGS, type Settings } from '@waystation/service';
+import { Edge, Log, MeteredMailboxes, Metrics, SETTINGS, type Settings } from '@waystation/service';
 import { BOX_CACHE, Registry } from '@waystation/telehash-cluster';
 import { WakeModule, Wakeups } from '@waystation/wake';
 import { BoxCache } from './box-cache.js';
@@ -19,7 +19,9 @@ export class BoxCacheModule implements OnApplicationBootstrap, BeforeApplication
     wakeups: Wakeups,
     metrics: Metrics,
     log: Log,
+    { drain }: Edge,
   ) {
+    drain.handsOver(engine.roster, BOX_CACHE.role);
     const store = new BoxStore(engine.mailboxes, mailboxes, secret, {
       boxBytes: settings.boxSize,
       boxesPerRecipient: settings.boxesPerRecipient,

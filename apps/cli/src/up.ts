@@ -3,14 +3,15 @@ import {
   type Settings,
   WELL_KNOWN_PATH,
   describeSettings,
+  drainDelayOf,
   resolveSettings,
   settingsReference,
 } from '@waystation/service/command-line';
 import { type Command, Option } from 'commander';
 import { ROLE_MODULES } from './roles.js';
 
-/** Kubernetes kills a pod 30 seconds after SIGTERM. */
-const STOP_LIMIT_MS = 24_000;
+/** After the drain delay. With the default one that makes 24 seconds, and Kubernetes kills a pod after 30. */
+const CLOSE_LIMIT_MS = 19_000;
 /** A terminal and npm can each pass on the same Ctrl-C. */
 const SAME_SIGNAL_MS = 1000;
 
@@ -45,20 +46,21 @@ async function run(settings: Settings): Promise<void> {
   const modules = await Promise.all(settings.roles.flatMap((role) => ROLE_MODULES[role]?.() ?? []));
   const relay = await startRelay(settings, modules);
   console.log(banner(relay, settings));
-  await stopAsked;
-  setTimeout(() => process.exit(1), STOP_LIMIT_MS);
-  await relay.stop();
+  // Ctrl-C comes from a person, who is waiting.
+  const delayMs = (await stopAsked) === 'SIGINT' ? 0 : drainDelayOf(settings);
+  setTimeout(() => process.exit(1), delayMs + CLOSE_LIMIT_MS);
+  await relay.stop(delayMs);
   process.exit(0);
 }
 
 /** Resolves at the first signal. A later one means that the operator will not wait. */
-function stopSignal(): Promise<void> {
+function stopSignal(): Promise<NodeJS.Signals> {
   let firstAt: number | undefined;
   return new Promise((resolve) => {
-    const onSignal = (): void => {
+    const onSignal = (signal: NodeJS.Signals): void => {
       firstAt ??= Date.now();
       if (Date.now() - firstAt > SAME_SIGNAL_MS) process.exit(1);
-      resolve();
+      resolve(signal);
     };
     process.on('SIGINT', onSignal).on('SIGTERM', onSignal);
   });

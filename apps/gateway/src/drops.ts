@@ -14,6 +14,7 @@ export const DROP_REASONS = [
   'store_unavailable',
   'connection_limit',
   'connection_gone',
+  'bad_proxy_header',
   'tls_failed',
   'never_linked',
   'idle_connection',

@@ -1,7 +1,7 @@
-import { type BeforeApplicationShutdown, Inject, Module, type OnApplicationBootstrap } from '@nestjs/common';
+import { Inject, Module, type OnApplicationBootstrap } from '@nestjs/common';
 import { Engine } from '@waystation/engine';
 import {
-  Directory,
+  Edge,
   Health,
   Log,
   Metrics,
@@ -10,7 +10,7 @@ import {
   type Settings,
   hostInUrl,
 } from '@waystation/service';
-import { EffortMeter, type Path } from '@waystation/telehash';
+import { EffortMeter } from '@waystation/telehash';
 import { GATEWAY, ROUTER, Registry } from '@waystation/telehash-cluster';
 import { DROP_REASONS } from './drops.js';
 import { Gateway } from './gateway.js';
@@ -19,7 +19,7 @@ import { RESCUE_TICK_MS } from './pins.js';
 import type { Receiver } from './transports/transport.js';
 
 @Module({})
-export class GatewayModule implements OnApplicationBootstrap, BeforeApplicationShutdown {
+export class GatewayModule implements OnApplicationBootstrap {
   readonly #listeners: Listeners;
   readonly #gateway: Gateway;
   #timer: NodeJS.Timeout | undefined;
@@ -28,7 +28,7 @@ export class GatewayModule implements OnApplicationBootstrap, BeforeApplicationS
     @Inject(SETTINGS) private readonly settings: Settings,
     private readonly engine: Engine,
     identity: RelayIdentity,
-    private readonly directory: Directory,
+    edge: Edge,
     log: Log,
     metrics: Metrics,
     health: Health,
@@ -50,9 +50,11 @@ export class GatewayModule implements OnApplicationBootstrap, BeforeApplicationS
       this.#gateway.receive(wire, from);
     };
     this.#listeners = new Listeners(
-      { replica: engine.bus.self, receive, drops, identity, directory, log },
+      { replica: engine.bus.self, receive, drops, identity, edge, log },
       settings,
     );
+    health.check('degraded', () => (this.#listeners.resolved ? [] : ['--public-host does not resolve']));
+    edge.drain.atClose(() => this.#close());
     const { udp, connections } = this.#listeners;
     this.#gateway = new Gateway(
       {
@@ -76,16 +78,15 @@ export class GatewayModule implements OnApplicationBootstrap, BeforeApplicationS
 
   async onApplicationBootstrap(): Promise<void> {
     await this.#listeners.open();
-    const { paths } = this.directory.document.telehash as { paths: Path[] };
-    const [port = this.settings.telehashPort] = paths.flatMap((path) => ('ip' in path ? [path.port] : []));
-    this.#gateway.authority = `${hostInUrl(this.settings.publicHost)}:${port}`;
+    this.#gateway.authority = `${hostInUrl(this.settings.publicHost)}:${this.#listeners.port}`;
     this.#timer = setInterval(() => this.#gateway.tick(Date.now()), RESCUE_TICK_MS);
     await this.engine.roster.join(GATEWAY.role);
   }
 
-  async beforeApplicationShutdown(): Promise<void> {
+  /** It stays on the roster while it has connections, which need to hear of endpoints that move. */
+  async #close(): Promise<void> {
+    await this.#listeners.close();
     clearInterval(this.#timer);
     await this.engine.roster.leave(GATEWAY.role);
-    await this.#listeners.close();
   }
 }

@@ -1,6 +1,6 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import type { Duplex } from 'node:stream';
-import { type Directory, HttpListener } from '@waystation/service';
+import { type Edge, HttpListener } from '@waystation/service';
 import { type Connections, ignoreError } from './transports/connections.js';
 import { SOCKET_IO_PATH, SocketIoListener } from './transports/socket-io.js';
 import { WEBSOCKET_PATH, WebSocketListener } from './transports/websocket.js';
@@ -17,12 +17,12 @@ export class HttpPort {
   readonly #webSockets: WebSocketListener;
 
   constructor(
-    private readonly directory: Directory,
+    private readonly edge: Edge,
     connections: Connections,
   ) {
-    this.socketIo = new SocketIoListener(connections);
-    this.#webSockets = new WebSocketListener(connections);
-    this.listener = new HttpListener(directory, {
+    this.socketIo = new SocketIoListener(connections, edge.proxies);
+    this.#webSockets = new WebSocketListener(connections, edge.proxies);
+    this.listener = new HttpListener(edge, {
       request: this.#serve,
       upgrade: this.#upgrade,
       // A polling client uses two sockets, and one more while it upgrades.
@@ -34,7 +34,8 @@ export class HttpPort {
   readonly #serve = (request: IncomingMessage, response: ServerResponse): void => {
     const [path, query] = targetOf(request);
     if (path === SOCKET_IO_PATH) return this.socketIo.serve(request, response, query);
-    if (path === LINK_PATH) return sendJson(response, 'application/json', this.directory.document.telehash);
+    if (path === LINK_PATH)
+      return sendJson(response, 'application/json', this.edge.directory.document.telehash);
     if (path === '/.well-known/webfinger') return this.#webFinger(response, query);
     response.writeHead(404).end();
   };

@@ -1,12 +1,11 @@
 import { lookup } from 'node:dns/promises';
 import {
-  type Directory,
+  type Edge,
   type Log,
   type RelayIdentity,
   type Settings,
   hostInUrl,
   listenOnEach,
-  loadCertificate,
 } from '@waystation/service';
 import { type Path, encodeKeys, socketPath } from '@waystation/telehash';
 import type { Drops } from './drops.js';
@@ -18,6 +17,8 @@ import { UdpTransport } from './transports/udp.js';
 import { WEBSOCKET_PATH } from './transports/websocket.js';
 
 const SWEEP_MS = 1000;
+/** A balancer's name often comes to exist only after the replicas behind it have started. */
+const RESOLVE_RETRY_MS = 2000;
 /** A port that is free for TCP may be taken for UDP. */
 const FREE_PORT_ATTEMPTS = 10;
 
@@ -26,7 +27,7 @@ export interface ListenerParts {
   readonly receive: Receiver;
   readonly drops: Drops;
   readonly identity: RelayIdentity;
-  readonly directory: Directory;
+  readonly edge: Edge;
   readonly log: Log;
 }
 
@@ -34,6 +35,10 @@ export interface ListenerParts {
 export class Listeners {
   readonly udp: UdpTransport;
   readonly connections: Connections;
+  /** Of UDP and TCP, once they are open. */
+  port = 0;
+  /** Whether the public host has given the addresses for the UDP and TCP paths. */
+  resolved = false;
   readonly #streams: StreamListeners;
   readonly #http: HttpPort;
   #sweeper: NodeJS.Timeout | undefined;
@@ -42,21 +47,27 @@ export class Listeners {
     private readonly parts: ListenerParts,
     private readonly settings: Settings,
   ) {
-    const { replica, receive, drops, directory } = parts;
+    const { replica, receive, drops, edge } = parts;
     this.udp = new UdpTransport(replica, receive, drops);
     this.connections = new Connections(replica, receive, drops, {
       maxConnections: settings.telehashMaxConnections,
       linkDeadlineMs: settings.telehashLinkDeadline,
       idleMs: settings.telehashLinkIdle,
     });
-    this.#streams = new StreamListeners(this.connections);
-    this.#http = new HttpPort(directory, this.connections);
+    this.#streams = new StreamListeners(this.connections, edge);
+    this.#http = new HttpPort(edge, this.connections);
   }
 
   async open(): Promise<void> {
-    const { identity, directory } = this.parts;
-    const paths = [...(await this.#openSockets()), ...(await this.#openHttp()), ...(await this.#openTls())];
-    directory.publish('telehash', { hashname: identity.hashname, keys: encodeKeys(identity.keys), paths });
+    const { edge, log } = this.parts;
+    const { publicHost } = this.settings;
+    this.port = await this.#bindUdpAndTcp(FREE_PORT_ATTEMPTS);
+    edge.directory.announce('telehash', `${hostInUrl(publicHost)}:${this.port} (UDP and TCP)`);
+    await this.#publish([...(await this.#openHttp()), ...(await this.#openTls())]);
+    if (!this.resolved)
+      log.warn('--public-host does not resolve. The UDP and TCP paths will be published when it does.', {
+        publicHost,
+      });
     this.#sweeper = setInterval(() => {
       this.connections.sweep(Date.now());
       this.#http.socketIo.sweep(Date.now());
@@ -66,29 +77,36 @@ export class Listeners {
   async close(): Promise<void> {
     clearInterval(this.#sweeper);
     this.#streams.close();
-    const closed = Promise.all([this.udp.close(), this.#http.listener.close()]);
-    this.connections.closeAll();
-    await closed;
+    await Promise.all([this.#http.listener.close(), this.connections.closeAll(this.parts.edge.drain)]);
+    await this.udp.close();
   }
 
-  async #openSockets(): Promise<Path[]> {
-    const port = await this.#bindUdpAndTcp(FREE_PORT_ATTEMPTS);
-    this.parts.directory.announce('telehash', `${hostInUrl(this.settings.publicHost)}:${port} (UDP and TCP)`);
-    return (await this.#publicIps()).flatMap((ip) => [
-      socketPath('udp', ip, port),
-      socketPath('tcp', ip, port),
-    ]);
+  async #publish(namedPaths: Path[]): Promise<void> {
+    const { identity, edge } = this.parts;
+    const ips = await this.#publicIps().catch(() => []);
+    const paths = [
+      ...ips.flatMap((ip) => [socketPath('udp', ip, this.port), socketPath('tcp', ip, this.port)]),
+      ...namedPaths,
+    ];
+    edge.directory.publish('telehash', {
+      hashname: identity.hashname,
+      keys: encodeKeys(identity.keys),
+      paths,
+    });
+    this.resolved = ips.length > 0;
+    if (!this.resolved) setTimeout(() => void this.#publish(namedPaths), RESOLVE_RETRY_MS).unref();
   }
 
   async #openHttp(): Promise<Path[]> {
-    const { host: hosts, publicHost, telehashHttpPort } = this.settings;
+    const { host: hosts, publicHost, telehashHttpPort, telehashHttpUrl } = this.settings;
     const port = await this.#http.listener.listen({
       hosts,
       port: telehashHttpPort,
       flag: '--telehash-http-port',
     });
-    const url = (this.#http.url = `http://${hostInUrl(publicHost)}:${port}`);
-    this.parts.directory.announce('telehash-http', `${url} (socket.io and WebSocket)`);
+    const direct = this.#http.listener.urlAt(publicHost, port);
+    this.parts.edge.directory.announce('telehash-http', `${direct} (socket.io and WebSocket)`);
+    const url = (this.#http.url = telehashHttpUrl ?? direct);
     return [
       { type: 'http', url },
       { type: 'ws', url: url.replace(/^http/, 'ws') + WEBSOCKET_PATH },
@@ -97,14 +115,11 @@ export class Listeners {
 
   async #openTls(): Promise<Path[]> {
     const { host: hosts, publicHost, telehashTlsPort } = this.settings;
-    const certificate = loadCertificate(this.settings);
-    if (!certificate) return [];
+    const { tls } = this.#streams;
+    if (!tls) return [];
     const place = { hosts, port: telehashTlsPort, flag: '--telehash-tls-port' };
-    const port = await listenOnEach(
-      place,
-      async (host, port) => (await this.#streams.listenTls(host, port, certificate)).port,
-    );
-    this.parts.directory.announce('telehash-tls', `${hostInUrl(publicHost)}:${port}`);
+    const port = await listenOnEach(place, async (host, port) => (await tls.listen(host, port)).port);
+    this.parts.edge.directory.announce('telehash-tls', `${hostInUrl(publicHost)}:${port}`);
     return [{ type: 'tls', host: publicHost, port }];
   }
 
@@ -112,7 +127,7 @@ export class Listeners {
     const place = { hosts: this.settings.host, port: this.settings.telehashPort, flag: '--telehash-port' };
     try {
       return await listenOnEach(place, async (host, port) => {
-        const bound = await this.#streams.listenTcp(host, port);
+        const bound = await this.#streams.tcp.listen(host, port);
         await this.udp.listen(bound.address, bound.port);
         return bound.port;
       });
@@ -128,14 +143,7 @@ export class Listeners {
   async #publicIps(): Promise<string[]> {
     const { publicHost, host: hosts } = this.settings;
     const others = publicHost === hosts[0] ? hosts.filter((host) => host !== '::' && host !== '0.0.0.0') : [];
-    try {
-      const found = await Promise.all([publicHost, ...others].map((host) => lookup(host, { all: true })));
-      return [...new Set(found.flat().map(({ address }) => address))];
-    } catch {
-      this.parts.log.warn('--public-host does not resolve, so no UDP or TCP path is published.', {
-        publicHost,
-      });
-      return [];
-    }
+    const found = await Promise.all([publicHost, ...others].map((host) => lookup(host, { all: true })));
+    return [...new Set(found.flat().map(({ address }) => address))];
   }
 }

@@ -1,6 +1,6 @@
 import { type BeforeApplicationShutdown, Inject, Module, type OnApplicationBootstrap } from '@nestjs/common';
 import { Engine } from '@waystation/engine';
-import { Metrics, OperatorError, RelayIdentity, SETTINGS, type Settings } from '@waystation/service';
+import { Edge, Metrics, OperatorError, RelayIdentity, SETTINGS, type Settings } from '@waystation/service';
 import { Self } from '@waystation/telehash';
 import { BOX_CACHE, GATEWAY, ROUTER, Registry, Replicas } from '@waystation/telehash-cluster';
 import { WakeModule, Wakeups } from '@waystation/wake';
@@ -21,6 +21,7 @@ export class RouterModule implements OnApplicationBootstrap, BeforeApplicationSh
     { keys, secrets, secret }: RelayIdentity,
     wakeups: Wakeups,
     metrics: Metrics,
+    { drain }: Edge,
   ) {
     if (!secrets) {
       throw new OperatorError(
@@ -34,6 +35,7 @@ export class RouterModule implements OnApplicationBootstrap, BeforeApplicationSh
       'Handshakes and takeovers that wait their turn.',
       () => this.#router.backlog.length,
     );
+    drain.handsOver(engine.roster, ROUTER.role, () => links.liveCount === 0);
     const rate = (perSecond: number) =>
       settings.rateLimits ? { perSecond, burst: perSecond * BURST_SECONDS } : undefined;
     // Every public key stays, since the hashname is made of them.

@@ -32,8 +32,8 @@ export class DemoPage implements OnModuleInit {
   ) {}
 
   async onModuleInit(): Promise<void> {
-    const { demoPage, host, publicHost } = this.settings;
-    if (!(demoPage ?? [...host, publicHost].every(isLoopback))) return;
+    const { demoPage, host, publicHost, zaxUrl } = this.settings;
+    if (!(demoPage ?? (!zaxUrl && [...host, publicHost].every(isLoopback)))) return;
     for (const { path, file, type } of FILES) {
       // This code runs from dist/chunks/.
       const body = await readFile(new URL(`../demo/${file}`, import.meta.url));

@@ -1,20 +1,14 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import type { Duplex } from 'node:stream';
+import { Inject, Injectable, type OnApplicationBootstrap } from '@nestjs/common';
 import {
-  type BeforeApplicationShutdown,
-  Inject,
-  Injectable,
-  type OnApplicationBootstrap,
-} from '@nestjs/common';
-import {
-  Directory,
+  Edge,
   type Histogram,
   HttpListener,
   Metrics,
   SETTINGS,
   type Settings,
   addressGroup,
-  hostInUrl,
 } from '@waystation/service';
 import { MAX_COMMAND_BYTES, PUSH_PATH } from '@waystation/zax';
 import { Bodies } from './bodies.js';
@@ -41,13 +35,13 @@ interface Route {
 
 /** The Zax port: routes each request, and turns its outcome into a response. */
 @Injectable()
-export class ZaxServer implements OnApplicationBootstrap, BeforeApplicationShutdown {
+export class ZaxServer implements OnApplicationBootstrap {
   readonly #listener: HttpListener;
   readonly #routes: Map<string, Route>;
 
   constructor(
     @Inject(SETTINGS) private readonly settings: Settings,
-    private readonly directory: Directory,
+    private readonly edge: Edge,
     private readonly drops: Drops,
     private readonly throttle: Throttle,
     private readonly bodies: Bodies,
@@ -57,11 +51,14 @@ export class ZaxServer implements OnApplicationBootstrap, BeforeApplicationShutd
     handshakes: Handshakes,
     commands: Commands,
   ) {
-    this.#listener = new HttpListener(directory, {
+    this.#listener = new HttpListener(edge, {
       maxConnections: settings.zaxMaxConnections,
       refused: () => drops.count('overloaded'),
       request: (request, response) => void this.#serve(request, response),
       upgrade: (request, socket, head) => this.#upgrade(request, socket, head),
+    });
+    edge.drain.atClose(async () => {
+      await Promise.all([push.close(edge.drain), this.#listener.close()]);
     });
     const seconds = metrics.secondsBy(
       'zax_request_seconds',
@@ -87,22 +84,17 @@ export class ZaxServer implements OnApplicationBootstrap, BeforeApplicationShutd
   }
 
   async onApplicationBootstrap(): Promise<void> {
-    const { host, publicHost, zaxPort } = this.settings;
+    const { host, publicHost, zaxPort, zaxUrl } = this.settings;
     const port = await this.#listener.listen({ hosts: host, port: zaxPort, flag: '--zax-port' });
-    const url = `http://${hostInUrl(publicHost)}:${port}`;
-    this.directory.publish('zax', { url });
-    this.directory.announce('zax', url);
-  }
-
-  beforeApplicationShutdown(): Promise<void> {
-    this.push.close();
-    return this.#listener.close();
+    const direct = this.#listener.urlAt(publicHost, port);
+    this.edge.directory.publish('zax', { url: zaxUrl ?? direct });
+    this.edge.directory.announce('zax', direct);
   }
 
   async #serve(request: IncomingMessage, response: ServerResponse): Promise<void> {
     if (request.method === 'OPTIONS') return sendPreflight(response);
     try {
-      const [path, address] = [pathOf(request), addressOf(request)];
+      const [path, address] = [pathOf(request), this.#addressOf(request)];
       if (request.method !== 'POST') return this.#servePage(path, address, response);
       const route = this.#routes.get(path) ?? refuse('no_route');
       const body = await this.bodies.read(request, response, address, route.maxBytes);
@@ -127,10 +119,14 @@ export class ZaxServer implements OnApplicationBootstrap, BeforeApplicationShutd
     response.writeHead(200, headers).end(body);
   }
 
+  #addressOf(request: IncomingMessage): string {
+    return addressGroup(this.edge.proxies.originOf(request).remoteAddress ?? '');
+  }
+
   #upgrade(request: IncomingMessage, socket: Duplex, head: Buffer): void {
     try {
       if (pathOf(request) !== PUSH_PATH) refuse('no_route');
-      const address = addressOf(request);
+      const address = this.#addressOf(request);
       this.throttle.admitAddress(address, 0);
       this.push.upgrade(request, socket, head, address);
     } catch (error) {
@@ -141,10 +137,6 @@ export class ZaxServer implements OnApplicationBootstrap, BeforeApplicationShutd
 
 function pathOf({ url = '' }: IncomingMessage): string {
   return url.replace(/\/?(\?.*)?$/s, '');
-}
-
-function addressOf({ socket }: IncomingMessage): string {
-  return addressGroup(socket.remoteAddress ?? '');
 }
 
 function whenClosed(response: ServerResponse, listener: () => void): void {

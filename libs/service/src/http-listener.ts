@@ -1,8 +1,11 @@
 import { once } from 'node:events';
 import { type IncomingMessage, type RequestListener, type Server, createServer } from 'node:http';
+import { createServer as createHttpsServer } from 'node:https';
 import type { AddressInfo } from 'node:net';
 import type { Duplex } from 'node:stream';
-import { type Directory, WELL_KNOWN_PATH } from './directory.js';
+import { hostInUrl } from './address.js';
+import { WELL_KNOWN_PATH } from './directory.js';
+import type { Edge } from './edge.js';
 import { type Place, listenOnEach } from './listen.js';
 
 const SERVER_OPTIONS = {
@@ -13,6 +16,7 @@ const SERVER_OPTIONS = {
   // Longer than the minute for which most balancers keep an idle connection, so that they close first.
   keepAliveTimeout: 75_000,
 };
+const HTTPS_OPTIONS = { ...SERVER_OPTIONS, handshakeTimeout: SERVER_OPTIONS.headersTimeout };
 /** Ends a connection whose client has stopped reading. It is longer than any long poll. */
 const STALL_LIMIT_MS = 90_000;
 const DRAIN_LIMIT_MS = 10_000;
@@ -33,13 +37,16 @@ export class HttpListener {
   readonly servers: Server[] = [];
 
   constructor(
-    private readonly directory: Directory,
+    private readonly edge: Edge,
     private readonly service: HttpService,
   ) {}
 
   listen(place: Place): Promise<number> {
+    const { certificate } = this.edge;
     return listenOnEach(place, async (host, port) => {
-      const server = createServer(SERVER_OPTIONS, this.#route);
+      const server = certificate
+        ? certificate.renews(createHttpsServer({ ...HTTPS_OPTIONS, ...certificate.pair }, this.#route))
+        : createServer(SERVER_OPTIONS, this.#route);
       // Left alone, Node would invite the body before the handler could refuse its length.
       server.on('checkContinue', this.#route);
       if (this.service.upgrade) server.on('upgrade', this.service.upgrade);
@@ -53,16 +60,22 @@ export class HttpListener {
     });
   }
 
+  urlAt(host: string, port: number): string {
+    return `${this.edge.certificate ? 'https' : 'http'}://${hostInUrl(host)}:${port}`;
+  }
+
   /** Lets requests under way finish, for a while. */
   async close(): Promise<void> {
     await Promise.all(this.servers.map(drain));
   }
 
   readonly #route: RequestListener = (request, response) => {
+    // A connection that is kept alive would never go back through the balancer.
+    if (this.edge.drain.begun) response.shouldKeepAlive = false;
     if (request.method !== 'GET' || request.url?.split('?')[0] !== WELL_KNOWN_PATH)
       return this.service.request(request, response);
     response.writeHead(200, { 'Content-Type': 'application/json', 'Access-Control-Allow-Origin': '*' });
-    response.end(JSON.stringify(this.directory.document));
+    response.end(JSON.stringify(this.edge.directory.document));
   };
 }
 

@@ -7,6 +7,7 @@ import { ClusterSecret } from '@waystation/crypto';
 import { Engine } from '@waystation/engine';
 import { hostInUrl } from './address.js';
 import { Directory } from './directory.js';
+import { Edge } from './edge.js';
 import { Health, isReady } from './health.js';
 import { RelayIdentity } from './identity.js';
 import { listenOnEach } from './listen.js';
@@ -23,18 +24,20 @@ const SWEEP_INTERVAL_MS = 3000;
 export interface Relay {
   readonly directory: Directory;
   readonly adminUrl: string;
-  stop(): Promise<void>;
+  /** Fails readiness, serves on for `delayMs`, and then closes. */
+  stop(delayMs: number): Promise<void>;
 }
 
 /**
- * Starts one process's roles. A role opens its ports in `onApplicationBootstrap` and drains in
- * `beforeApplicationShutdown`, and has the engine throughout.
+ * Starts one process's roles. A role opens its ports in `onApplicationBootstrap` and closes them in
+ * `Drain.atClose`. The rest of its work ends in `beforeApplicationShutdown`. It has the engine throughout.
  */
 export async function startRelay(settings: Settings, roleModules: Type[]): Promise<Relay> {
   const log = new Log(settings.logLevel);
   const [metrics, health, directory] = [new Metrics(), new Health(), new Directory()];
   const identity = RelayIdentity.load(settings.dataDir);
   const engine = await openEngine(settings, identity, log, metrics);
+  const edge = new Edge(settings, directory, log, metrics);
   const tallies = new TallyCache(engine.tallies);
   const mailboxes = new MeteredMailboxes(engine, tallies, identity.secret, settings);
 
@@ -62,6 +65,7 @@ export async function startRelay(settings: Settings, roleModules: Type[]): Promi
     [Metrics, metrics],
     [Health, health],
     [Directory, directory],
+    [Edge, edge],
     [RelayIdentity, identity],
     [ClusterSecret, identity.secret],
     [Engine, engine],
@@ -90,9 +94,10 @@ export async function startRelay(settings: Settings, roleModules: Type[]): Promi
     admin: adminUrl,
   });
 
-  const stop = async (): Promise<void> => {
+  const stop = async (delayMs: number): Promise<void> => {
     health.phase = 'draining';
-    log.info('Stopping.');
+    log.info('Stopping.', { delayMs });
+    await edge.drain.run(delayMs);
     await app.close();
     await tallies.close();
     await engine.close();

@@ -1,5 +1,5 @@
 import type { ReplicaId } from '@waystation/engine';
-import { addressGroup } from '@waystation/service';
+import { type Drain, type Origin, addressGroup } from '@waystation/service';
 import { cloak, isCloaked } from '@waystation/telehash';
 import type { Address } from '@waystation/telehash-cluster';
 import type { Drops } from '../drops.js';
@@ -24,11 +24,6 @@ export interface Framing {
   destroy(): void;
 }
 
-export interface Origin {
-  readonly remoteAddress?: string | undefined;
-  readonly remotePort?: number | undefined;
-}
-
 export interface Connection {
   readonly framing: Framing;
   readonly openedAtMs: number;
@@ -42,6 +37,7 @@ export class Connections implements Transport {
   readonly #open = new Map<number, Connection>();
   readonly #unlinkedBy = new Map<string, number>();
   #lastId = 0;
+  #closing = false;
 
   constructor(
     private readonly gateway: ReplicaId,
@@ -58,7 +54,7 @@ export class Connections implements Transport {
   open(transport: Address['transport'], origin: Origin, framing: Framing): Connection | undefined {
     const { remoteAddress, remotePort: port } = origin;
     const ip = remoteAddress?.replace(/^::ffff:(?=\d+\.)/, '');
-    if (ip === undefined || port === undefined) {
+    if (this.#closing || ip === undefined || port === undefined) {
       this.drops.count('connection_gone');
       return undefined;
     }
@@ -121,8 +117,9 @@ export class Connections implements Transport {
     }
   }
 
-  closeAll(): void {
-    for (const { framing } of this.#open.values()) framing.destroy();
+  closeAll(drain: Drain): Promise<void> {
+    this.#closing = true;
+    return drain.spread(this.#open.values(), ({ framing }) => framing.destroy());
   }
 
   #countUnlinked({ address }: Connection, change: 1 | -1): void {

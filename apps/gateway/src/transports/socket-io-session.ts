@@ -1,6 +1,7 @@
 import type { ServerResponse } from 'node:http';
+import type { Origin } from '@waystation/service';
 import type { WebSocket } from 'ws';
-import type { Connection, Connections, Framing, Origin } from './connections.js';
+import type { Connection, Connections, Framing } from './connections.js';
 import { FRAME, decodeEvent, encodeEvent, encodePayload } from './socket-io-wire.js';
 
 export const PING = { pingInterval: 25_000, pingTimeout: 60_000 };

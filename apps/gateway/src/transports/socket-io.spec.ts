@@ -11,7 +11,7 @@ let server, connections, drops, lastSocket;
 beforeEach(async () => {
   [drops, lastSocket] = [{ count: jest.fn() }, 0];
   connections = new Connections('0102030405060708', () => {}, drops, { maxConnections: 1000 });
-  const listener = new SocketIoListener(connections);
+  const listener = new SocketIoListener(connections, { originOf: ({ socket }) => socket });
   server = createServer((incoming, response) =>
     listener.serve(incoming, response, new URLSearchParams(incoming.url.slice(1))),
   );

@@ -2,6 +2,7 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import type { Duplex } from 'node:stream';
 import { randomBytes } from '@waystation/crypto';
+import type { Proxies } from '@waystation/service';
 import { MAX_PACKET_BYTES } from '@waystation/telehash';
 import { WebSocketServer } from 'ws';
 import type { Connections } from './connections.js';
@@ -26,7 +27,10 @@ export class SocketIoListener {
   });
   #bufferedBytes = 0;
 
-  constructor(private readonly connections: Connections) {}
+  constructor(
+    private readonly connections: Connections,
+    private readonly proxies: Proxies,
+  ) {}
 
   serve(request: IncomingMessage, response: ServerResponse, query: URLSearchParams): void {
     // Browsers poll with credentials, which rules out "*". We set and read no cookie, so any origin may.
@@ -79,7 +83,9 @@ export class SocketIoListener {
     prepare?: (session: SocketIoSession) => void,
   ): SocketIoSession | undefined {
     const sid = randomBytes(15).toString('base64url');
-    const session = new SocketIoSession(this.connections, request.socket, () => this.#sessions.delete(sid));
+    const session = new SocketIoSession(this.connections, this.proxies.originOf(request), () =>
+      this.#sessions.delete(sid),
+    );
     if (!session.connection) return undefined;
     this.#sessions.set(sid, session);
     prepare?.(session);
@@ -93,6 +99,7 @@ export class SocketIoListener {
     if (!(length <= MAX_BODY_BYTES[session.connection?.linked ? 'linked' : 'unlinked']))
       return this.#refuse(response, 'too_large');
     session.posting = true;
+    if (request.headers.expect) response.writeContinue();
     const parts: Buffer[] = [];
     let [heldBytes, fits] = [0, true];
     // Room is taken as bytes come. Were it kept for a stated length, a few bare headers could take it all.

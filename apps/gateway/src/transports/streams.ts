@@ -1,57 +1,38 @@
 // TCP and TLS, which carry packets in chunks.
-import { once } from 'node:events';
-import { type AddressInfo, type Server, type Socket, createServer } from 'node:net';
-import { type SecureContextOptions, createServer as createTlsServer } from 'node:tls';
+import type { Socket } from 'node:net';
+import { type Edge, type Origin, TcpListener, type TcpService } from '@waystation/service';
 import { CHUNK_ACK, ChunkReader, MAX_PACKET_BYTES, toChunks } from '@waystation/telehash';
-import { type Connection, type Connections, type Framing, ignoreError } from './connections.js';
+import type { Connection, Connections, Framing } from './connections.js';
 
 export class StreamListeners {
-  readonly #servers: Server[] = [];
+  readonly tcp: TcpListener;
+  /** Only with a certificate. */
+  readonly tls: TcpListener | undefined;
 
-  constructor(private readonly connections: Connections) {}
-
-  listenTcp(host: string, port: number): Promise<AddressInfo> {
-    return this.#listen(
-      createServer({ noDelay: true }, (socket) => this.#accept('tcp', socket)),
-      host,
-      port,
-    );
-  }
-
-  listenTls(host: string, port: number, certificate: SecureContextOptions): Promise<AddressInfo> {
-    const options = {
-      ...certificate,
-      noDelay: true,
-      handshakeTimeout: this.connections.limits.linkDeadlineMs,
-    };
-    const server = createTlsServer(options, (socket) => this.#accept('tls', socket));
-    server.on('tlsClientError', (_error, socket) => {
-      this.connections.drops.count('tls_failed');
-      socket.destroy();
+  constructor(
+    private readonly connections: Connections,
+    { proxies, certificate }: Edge,
+  ) {
+    const { drops, limits } = connections;
+    const serviceOf = (transport: 'tcp' | 'tls'): TcpService => ({
+      accept: (socket, origin) => this.#accept(transport, socket, origin),
+      maxConnections: limits.maxConnections,
+      handshakeLimitMs: limits.linkDeadlineMs,
+      refused: (reason) => drops.count(reason),
     });
-    return this.#listen(server, host, port);
+    this.tcp = new TcpListener(proxies, serviceOf('tcp'));
+    this.tls = certificate && new TcpListener(proxies, serviceOf('tls'), certificate);
   }
 
   /** Stops accepting. The connections that are open stay so. */
   close(): void {
-    for (const server of this.#servers.splice(0)) server.close();
+    this.tcp.close();
+    this.tls?.close();
   }
 
-  async #listen(server: Server, host: string, port: number): Promise<AddressInfo> {
-    const { drops, limits } = this.connections;
-    // This also bounds the TLS handshakes under way, which are not connections yet.
-    server.maxConnections = limits.maxConnections;
-    await once(server.listen({ host, port, ipv6Only: true, backlog: 4096 }), 'listening');
-    // An error now is one such as running out of file descriptors.
-    for (const event of ['error', 'drop']) server.on(event, () => drops.count('connection_limit'));
-    this.#servers.push(server);
-    return server.address() as AddressInfo;
-  }
-
-  #accept(transport: 'tcp' | 'tls', socket: Socket): void {
-    socket.on('error', ignoreError);
+  #accept(transport: 'tcp' | 'tls', socket: Socket, origin: Origin): void {
     const stream = new ChunkedStream(socket);
-    const connection = this.connections.open(transport, socket, stream);
+    const connection = this.connections.open(transport, origin, stream);
     if (!connection) return stream.destroy();
     socket.on('data', (bytes) => this.#read(connection, stream, bytes));
     socket.on('close', () => this.connections.closed(connection));

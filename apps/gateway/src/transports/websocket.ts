@@ -1,6 +1,7 @@
 // WebSocket, where one binary message is one packet.
 import type { IncomingMessage } from 'node:http';
 import type { Duplex } from 'node:stream';
+import type { Proxies } from '@waystation/service';
 import { MAX_PACKET_BYTES } from '@waystation/telehash';
 import { type WebSocket, WebSocketServer } from 'ws';
 import type { Connections, Framing } from './connections.js';
@@ -14,7 +15,10 @@ export class WebSocketListener {
     maxPayload: MAX_PACKET_BYTES,
   });
 
-  constructor(private readonly connections: Connections) {}
+  constructor(
+    private readonly connections: Connections,
+    private readonly proxies: Proxies,
+  ) {}
 
   upgrade(request: IncomingMessage, socket: Duplex, head: Buffer): void {
     this.#server.handleUpgrade(request, socket, head, (webSocket) => this.#accept(webSocket, request));
@@ -23,7 +27,7 @@ export class WebSocketListener {
   #accept(webSocket: WebSocket, request: IncomingMessage): void {
     const { connections } = this;
     watchErrors(webSocket, connections);
-    const connection = connections.open('ws', request.socket, new Messages(webSocket));
+    const connection = connections.open('ws', this.proxies.originOf(request), new Messages(webSocket));
     if (!connection) return webSocket.terminate();
     webSocket.on('message', (message: Buffer, isBinary) => {
       if (isBinary) connections.receive(connection, message);

@@ -2,7 +2,7 @@ import type { IncomingMessage } from 'node:http';
 import type { Duplex } from 'node:stream';
 import { Inject, Injectable } from '@nestjs/common';
 import { Engine } from '@waystation/engine';
-import { Metrics, SETTINGS, type Settings } from '@waystation/service';
+import { type Drain, Metrics, SETTINGS, type Settings } from '@waystation/service';
 import type { Fields } from '@waystation/zax';
 import { type WebSocket, WebSocketServer } from 'ws';
 import { Admission } from '../admission.js';
@@ -88,10 +88,10 @@ export class Push {
   }
 
   /** Long polls get an empty answer, and sockets are told to come back. */
-  close(): void {
+  async close(drain: Drain): Promise<void> {
     this.#closing = true;
+    await drain.spread(this.#parts.all, (subscription) => subscription.end());
     clearInterval(this.#ticks);
-    for (const subscription of this.#parts.all) subscription.end();
     for (const webSocket of this.#server.clients) closeWith(webSocket, new Refusal('unavailable'));
   }
 

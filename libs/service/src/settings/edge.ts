@@ -14,7 +14,7 @@ const delay = kind(duration.placeholder, 'a time of at most 1m, or 0', (text) =>
 /** In CIDR form. The parser alone would take `10.1` for an address. */
 const network = kind('NETWORK', 'IP addresses or networks, such as 10.0.0.0/8', (text) => {
   const [ip = '', ...prefix] = text.split('/');
-  if (!isIP(ip)) return undefined;
+  if (!isIP(ip) || ip.includes('%')) return undefined;
   const cidr =
     prefix.length > 0
       ? text

@@ -1,0 +1,59 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import type { Roster } from '@waystation/engine';
+import { isLoopback } from './address.js';
+import type { Settings } from './settings/schema.js';
+
+const DEFAULT_DELAY_MS = 5000;
+const MAX_SPREAD_MS = 5000;
+const STEP_MS = 50;
+
+type Task = () => Promise<void>;
+
+/** No balancer stands before a relay that only its own machine can reach. */
+export function drainDelayOf({ drainDelay, host }: Pick<Settings, 'drainDelay' | 'host'>): number {
+  return drainDelay ?? (host.every(isLoopback) ? 0 : DEFAULT_DELAY_MS);
+}
+
+/** The way down. The process serves on for a delay, while others learn to avoid it, and then its ports close. */
+export class Drain {
+  begun = false;
+  #spreadMs = 0;
+  readonly #atStart: Task[] = [];
+  readonly #atClose: Task[] = [];
+
+  /** Runs after the delay, beside the tasks of other roles, so that their times do not add up. */
+  atClose(task: Task): void {
+    this.#atClose.push(task);
+  }
+
+  /** Leaves the roster as the drain begins, if another replica can take the work. The last one serves to the end. */
+  handsOver(roster: Roster, role: string, finished: () => boolean = () => true): void {
+    this.#atStart.push(async () => {
+      if (roster.members(role).length < 2) return;
+      await roster.leave(role);
+      this.atClose(() => this.#until(finished));
+    });
+  }
+
+  async run(delayMs: number): Promise<void> {
+    this.begun = true;
+    this.#spreadMs = Math.min(delayMs, MAX_SPREAD_MS);
+    await Promise.all([sleep(delayMs), ...this.#atStart.map((task) => task())]);
+    await Promise.all(this.#atClose.map((task) => task()));
+  }
+
+  /** Closes at an even pace, so that the clients do not all come back at once. */
+  async spread<T>(open: Iterable<T>, close: (one: T) => void): Promise<void> {
+    const [all, startedAt] = [[...open], performance.now()];
+    for (const [i, one] of all.entries()) {
+      const waitMs = startedAt + (this.#spreadMs * i) / all.length - performance.now();
+      if (waitMs > 0) await sleep(Math.max(waitMs, STEP_MS));
+      close(one);
+    }
+  }
+
+  async #until(finished: () => boolean): Promise<void> {
+    const limit = performance.now() + this.#spreadMs;
+    while (!finished() && performance.now() < limit) await sleep(STEP_MS);
+  }
+}
