@@ -5,7 +5,7 @@ import globals from 'globals';
 import ts from 'typescript-eslint';
 
 const TESTS = ['**/*.spec.ts', '**/*.fixture.ts', 'test/**'];
-const APPS = ['cli', 'gateway', 'router', 'box-cache', 'zax-relay', 'demo'];
+const APPS = ['cli', 'gateway', 'router', 'box-cache', 'zax-relay', 'demo', 'status'];
 
 const ban = (message, ...names) => ({ message, regex: `^(${names.join('|')})(/|$)` });
 const noApps = ban('Only apps/cli may import an app.', ...APPS.map((app) => `@waystation/${app}`));

@@ -10,6 +10,7 @@ export { Log } from './log.js';
 export { MeteredMailboxes, type Payer } from './metered-mailboxes.js';
 export { type Counter, type CounterBy, type Histogram, Metrics } from './metrics.js';
 export { OperatorError, UsageError } from './operator-error.js';
+export { readPageFile } from './page-file.js';
 export type { Origin, Proxies } from './proxies.js';
 export { type Rate, RateLimiter } from './rate-limiter.js';
 export { type Relay, startRelay } from './relay.js';

@@ -1,0 +1,62 @@
+// The status page's charts. A line shows once some replica has its metric, so a new role only adds entries here.
+import type { Unit } from './view.js';
+
+export interface Line {
+  readonly label: string;
+  readonly metric: string;
+  /** A gauge's level, a counter's rate, or a histogram's mean. */
+  readonly reading: 'level' | 'rate' | 'mean';
+  /** How the replicas' readings become one. */
+  readonly across: 'sum' | 'max';
+}
+
+const line =
+  (reading: Line['reading'], across: Line['across']) =>
+  (label: string, metric: string): Line => ({ label, metric, reading, across });
+const rate = line('rate', 'sum');
+const total = line('level', 'sum');
+const highest = line('level', 'max');
+const slowest = line('mean', 'max');
+const chart = (title: string, unit: Unit, ...lines: Line[]) => ({ title, unit, lines });
+
+export const BUSY = line('rate', 'max')('busiest replica', 'event_loop_busy_seconds_total');
+export const MEMORY = total('all replicas', 'process_resident_memory_bytes');
+
+export const CHARTS = [
+  chart(
+    'Zax traffic',
+    'per second',
+    rate('commands', 'zax_commands_total'),
+    rate('pushed', 'zax_pushed_messages_total'),
+  ),
+  chart('Mean Zax latency', 'seconds', slowest('slowest replica', 'zax_request_seconds')),
+  chart('Waiting for mail', 'count', total('subscriptions', 'zax_subscriptions')),
+  chart('Login difficulty', 'count', highest('bits', 'zax_difficulty')),
+  chart(
+    'Telehash endpoints',
+    'count',
+    total('links', 'telehash_links'),
+    total('bridges', 'telehash_bridges'),
+  ),
+  chart('Bridged traffic', 'bytes per second', rate('bridged', 'telehash_bridged_bytes_total')),
+  chart(
+    'Telehash traffic',
+    'per second',
+    rate('packets', 'telehash_received_packets_total'),
+    rate('handshakes', 'telehash_handshakes_total'),
+  ),
+  chart('Handshake backlog', 'count', total('waiting', 'telehash_handshake_backlog')),
+  chart('Drops', 'per second', rate('all reasons', 'drops_total')),
+  chart('Mail and files', 'bytes', highest('stored', 'stored_bytes'), highest('capacity', 'capacity_bytes')),
+  chart('Event loop in use', 'share', BUSY),
+  chart('Memory', 'bytes', MEMORY),
+  chart(
+    'Redis memory',
+    'bytes',
+    highest('used', 'redis_used_bytes'),
+    highest('maxmemory', 'redis_max_bytes'),
+  ),
+  chart('Mean Redis round trip', 'seconds', slowest('slowest replica', 'redis_round_trip_seconds')),
+];
+
+export const LINES = CHARTS.flatMap(({ lines }) => lines);
