@@ -3,6 +3,7 @@ import { OperatorError, UsageError, printable } from '@waystation/service/comman
 import { Command, CommanderError } from 'commander';
 import manifest from '../../../package.json' with { type: 'json' };
 import { addDoctorCommand } from './doctor/command.js';
+import { addAccessCommands } from './access.js';
 import { addMailCommands } from './mail/commands.js';
 import { addSettingsCommand, addUpCommand } from './up.js';
 
@@ -15,6 +16,7 @@ const program = new Command('waystation')
 addUpCommand(program);
 addDoctorCommand(program);
 addMailCommands(program);
+addAccessCommands(program);
 addSettingsCommand(program);
 
 try {

@@ -14,24 +14,26 @@ export class Handshakes {
     private readonly parts: RouterParts,
     /** Told of a link that has an approach to follow up. */
     private readonly watch: (link: Link) => void,
+    private readonly expel: (link: Link) => void,
   ) {}
 
   /** A handshake that was `handedOver` is not handed on again. Gives a promise if it has to ask the store. */
   receive(message: Buffer, from: Address, handedOver: boolean): Promise<void> | undefined {
-    const { links, drops } = this.parts;
+    const { links, door, drops } = this.parts;
     const token = senderTokenOf(message);
     const link = links.withRemoteToken(token);
     if (link && this.#continue(link, message, from)) return undefined;
     // Stock peers also send us handshakes that are meant for each other. A pending link has no hold on its token.
     const greeting = link?.address ? undefined : this.self.open(message);
     if (greeting) return this.#greet(greeting, token, message, from, handedOver);
+    if (door.takesJwts) return door.offer(message, link);
     drops.count(link ? 'forged_handshake' : 'unreadable_handshake');
     return undefined;
   }
 
   /** Starts a handshake with an endpoint whose router has gone, or sends it again. */
   async takeOver({ endpoint, token, from }: Frame<typeof ROUTER, 'takeOver'>): Promise<void> {
-    const { links, registry, gateways, drops, limits } = this.parts;
+    const { links, registry, gateways, door, drops, limits } = this.parts;
     if (links.liveTo(endpoint)) return;
     const presence = await registry.presences.get(endpoint).catch(() => drops.count('store_unavailable'));
     if (!presence || presence.router !== from || presence.endpointToken !== token || links.liveTo(endpoint))
@@ -46,6 +48,9 @@ export class Handshakes {
       exchange.advance();
       link = new Link(exchange, token, endpoint, Date.now(), gateways);
       link.inheritedAddress = address;
+      link.jwtUntilMs = door.graceUntilMs(hashname, Date.now());
+      if (door.bars(hashname)) return this.expel(link);
+      if (!door.admits(hashname, link.jwtUntilMs, Date.now())) return;
       if (!links.addPending(link)) drops.count('handshake_backlog');
     }
     if (link.exchange.inSync || !link.inheritedAddress) return;
@@ -60,8 +65,16 @@ export class Handshakes {
     from: Address,
     handedOver: boolean,
   ): Promise<void> {
-    const { links, registry, routers, gateways, drops, limits } = this.parts;
-    const endpoint = registry.endpointOf(greeting.remote.hashname);
+    const { links, registry, routers, gateways, door, drops, limits } = this.parts;
+    const { hashname } = greeting.remote;
+    // Whoever is refused gets no answer at all.
+    const jwtUntilMs = door.needsJwt(hashname)
+      ? await door.jwtFor(greeting, token, () => this.#greet(greeting, token, message, from, handedOver))
+      : 0;
+    if (jwtUntilMs === undefined) return;
+    if (!door.admits(hashname, jwtUntilMs, Date.now())) return drops.count('not_allowed');
+
+    const endpoint = registry.endpointOf(hashname);
     // Without the store, an endpoint is treated as a stranger, which only costs it a new exchange.
     const presence = await registry.presences.get(endpoint).catch(() => undefined);
 
@@ -79,6 +92,7 @@ export class Handshakes {
     const exchange = this.self.exchange(greeting.remote, presence?.atCeiling);
     if (!exchange?.receiveHandshake(message, nowMs, greeting.sender)) return drops.count('forged_handshake');
     const link = new Link(exchange, token, endpoint, nowMs, gateways);
+    link.jwtUntilMs = jwtUntilMs;
     if (!links.addPending(link)) drops.count('handshake_backlog');
     if (presence && routers.members.includes(presence.router))
       routers.send(presence.router, 'relinking', { endpoint });

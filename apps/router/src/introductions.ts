@@ -41,13 +41,15 @@ export class Introductions {
 
   /** Never answered, so that it tells nothing of who is linked. */
   async peer(link: Link, { json: { peer, uri }, body }: Packet): Promise<void> {
-    const { drops, registry } = this.parts;
+    const { drops, registry, door } = this.parts;
     if (this.#rate.take(link.endpoint) > 0) return drops.count('peer_rate');
-    const endpoint = isHashname(peer) ? registry.endpointOf(peer) : this.uris.resolve(uri);
+    const hashname = isHashname(peer) ? peer : undefined;
+    if (hashname && door.bars(hashname)) return drops.count('not_allowed');
+    const endpoint = hashname ? registry.endpointOf(hashname) : this.uris.resolve(uri);
     if (!endpoint || endpoint === link.endpoint || body.length === 0) return drops.count('bad_peer_request');
     await this.#withStore(link, async () => {
       // The route has to be there before the far endpoint can use it.
-      if (isMessage(body) && !(await this.bridges.claim(link, senderTokenOf(body))))
+      if (isMessage(body) && !(await this.bridges.claim(link, senderTokenOf(body), hashname)))
         return drops.count('token_taken');
       const connect = { endpoint, sender: link.hashname, attached: body };
       if (!(await this.#relay(connect.endpoint, [connect]))) this.#hold(connect);

@@ -34,6 +34,8 @@ export class Link implements Carrier {
   pingedAtMs = 0;
   /** When to ask box-cache for its boxes. */
   listAtMs = Infinity;
+  /** When the JWT that it presented expires. */
+  jwtUntilMs = 0;
   closed = false;
 
   // Its records in the engine.

@@ -2,6 +2,7 @@ import type { ReplicaId } from '@waystation/engine';
 import type { Counter, Rate, RelayIdentity } from '@waystation/service';
 import type { BOX_CACHE, GATEWAY, ROUTER, Registry, Replicas } from '@waystation/telehash-cluster';
 import type { Wakeups } from '@waystation/wake';
+import type { Door } from './door.js';
 import type { Drops } from './drops.js';
 import type { Links } from './links.js';
 
@@ -13,6 +14,7 @@ export interface RouterParts {
   readonly routers: Replicas<typeof ROUTER>;
   readonly boxCaches: Replicas<typeof BOX_CACHE>;
   readonly registry: Registry;
+  readonly door: Door;
   readonly links: Links;
   readonly wakeups: Wakeups;
   readonly drops: Drops;

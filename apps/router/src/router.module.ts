@@ -1,16 +1,27 @@
 import { type BeforeApplicationShutdown, Inject, Module, type OnApplicationBootstrap } from '@nestjs/common';
 import { Engine } from '@waystation/engine';
-import { Edge, Metrics, OperatorError, RelayIdentity, SETTINGS, type Settings } from '@waystation/service';
+import {
+  Access,
+  AccessModule,
+  Edge,
+  Metrics,
+  OperatorError,
+  RelayIdentity,
+  SETTINGS,
+  type Settings,
+} from '@waystation/service';
 import { Self } from '@waystation/telehash';
 import { BOX_CACHE, GATEWAY, ROUTER, Registry, Replicas } from '@waystation/telehash-cluster';
 import { WakeModule, Wakeups } from '@waystation/wake';
+import { Door, type JwtCheck } from './door.js';
 import { DROP_REASONS } from './drops.js';
+import { jwtExpiryMs, parseJwtKeys } from './jwt-keys.js';
 import { Links } from './links.js';
 import { Router, SWEEP_MS, TICK_MS } from './router.js';
 
 const BURST_SECONDS = 10;
 
-@Module({ imports: [WakeModule] })
+@Module({ imports: [AccessModule, WakeModule] })
 export class RouterModule implements OnApplicationBootstrap, BeforeApplicationShutdown {
   readonly #router: Router;
   readonly #timers: NodeJS.Timeout[] = [];
@@ -22,6 +33,7 @@ export class RouterModule implements OnApplicationBootstrap, BeforeApplicationSh
     wakeups: Wakeups,
     metrics: Metrics,
     { drain }: Edge,
+    access: Access,
   ) {
     if (!secrets) {
       throw new OperatorError(
@@ -40,16 +52,19 @@ export class RouterModule implements OnApplicationBootstrap, BeforeApplicationSh
       settings.rateLimits ? { perSecond, burst: perSecond * BURST_SECONDS } : undefined;
     // Every public key stays, since the hashname is made of them.
     const allowed = Object.fromEntries(settings.telehashCipherSets.map((csid) => [csid, secrets[csid]]));
-    this.#router = new Router(new Self({ keys, secrets: allowed }), {
+    const self = new Self({ keys, secrets: allowed });
+    const drops = metrics.drops(ROUTER.role, DROP_REASONS);
+    this.#router = new Router(self, {
       identity: { keys, secret },
       replica: engine.bus.self,
       gateways: new Replicas(engine, GATEWAY),
       routers: new Replicas(engine, ROUTER),
       boxCaches: new Replicas(engine, BOX_CACHE),
       registry: new Registry(engine.keys, secret),
+      door: new Door(self, access, drops, jwtCheck(settings, access, self.hashname)),
       links,
       wakeups,
-      drops: metrics.drops(ROUTER.role, DROP_REASONS),
+      drops,
       handshakeCounter: metrics.counter('telehash_handshakes_total', 'Handshakes that reached this router.'),
       limits: {
         maxLinks: settings.telehashMaxLinks,
@@ -61,6 +76,7 @@ export class RouterModule implements OnApplicationBootstrap, BeforeApplicationSh
         maxMessageBytes: settings.boxMessageSize,
       },
     });
+    access.onChange(() => this.#router.accessChanged());
   }
 
   async onApplicationBootstrap(): Promise<void> {
@@ -77,4 +93,14 @@ export class RouterModule implements OnApplicationBootstrap, BeforeApplicationSh
     await this.engine.roster.leave(ROUTER.role);
     for (const timer of this.#timers) clearInterval(timer);
   }
+}
+
+function jwtCheck(
+  { telehashJwtKeys, telehashJwtIssuer: issuer }: Settings,
+  access: Access,
+  relay: string,
+): JwtCheck | undefined {
+  if (!telehashJwtKeys) return undefined;
+  const keys = access.watch('--telehash-jwt-keys', telehashJwtKeys, parseJwtKeys);
+  return (jwt, presenter) => jwtExpiryMs(jwt, keys.value, { relay, issuer, presenter });
 }

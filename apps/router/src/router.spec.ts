@@ -4,6 +4,7 @@ import { ClusterSecret } from '@waystation/crypto';
 import { EngineUnavailableError, MemoryEngine } from '@waystation/engine';
 import { Link, Self, generateIdentity, isMessage, senderTokenOf } from '@waystation/telehash';
 import { Registry } from '@waystation/telehash-cluster';
+import { Door } from './door.js';
 import { Links } from './links.js';
 import { Router, SWEEP_MS } from './router.js';
 
@@ -30,6 +31,7 @@ beforeEach(() => {
     routers: replicas,
     boxCaches: replicas,
     registry,
+    door: new Door(undefined, { verdictOn: () => 'allowed' }),
     links,
     wakeups: { renew() {} },
     drops: { count: (reason) => dropped.push(reason) },

@@ -15,6 +15,7 @@ import type { Approach } from './approach.js';
 import { Backlog } from './backlog.js';
 import { Boxes } from './boxes/boxes.js';
 import { Bridges } from './bridges.js';
+import { Expulsions } from './expulsions.js';
 import { Handshakes } from './handshakes.js';
 import { Introductions } from './introductions.js';
 import type { Link } from './link.js';
@@ -44,6 +45,7 @@ export class Router {
   readonly #boxes: Boxes;
   readonly #wakes: Wakes;
   readonly #bridges: Bridges;
+  readonly #expulsions: Expulsions;
   readonly #uris: Uris;
   readonly #opens: RateLimiter;
   readonly #probes = new RateLimiter(PROBE_RATE);
@@ -56,9 +58,15 @@ export class Router {
     private readonly parts: RouterParts,
   ) {
     const { routers, links, drops } = parts;
-    this.#handshakes = new Handshakes(self, parts, (link) => this.#busy.add(link));
+    this.#handshakes = new Handshakes(
+      self,
+      parts,
+      (link) => this.#busy.add(link),
+      (link) => this.#expulsions.expel(link),
+    );
     this.#presences = new Presences(parts);
     this.#bridges = new Bridges(parts);
+    this.#expulsions = new Expulsions(parts, this.#bridges);
     this.#uris = new Uris(parts);
     this.#opens = new RateLimiter(parts.limits.channelRate);
     this.#introductions = new Introductions(parts, this.#bridges, this.#uris);
@@ -120,10 +128,14 @@ export class Router {
 
   /** Expires links, and renews the records of the rest. */
   sweep(nowMs: number): void {
-    const { links, limits } = this.parts;
+    const { links, door, limits } = this.parts;
     this.#introductions.sweep(nowMs);
     let [saves, lists] = [0, 0];
     for (const link of links.all()) {
+      if (!door.admits(link.hashname, link.jwtUntilMs, nowMs)) {
+        this.#expulsions.expel(link);
+        continue;
+      }
       const silentMs = nowMs - link.heardAtMs;
       if (silentMs >= (link.address ? limits.linkIdleMs : HANDSHAKE_TIMEOUT_MS) || link.channels.exhausted) {
         this.#end(link);
@@ -142,6 +154,11 @@ export class Router {
       if (nowMs >= link.saveAtMs && saves++ < REQUESTS_PER_SWEEP) void this.#save(link);
       if (nowMs >= link.listAtMs && lists++ < REQUESTS_PER_SWEEP) this.#boxes.list(link, nowMs);
     }
+    this.#expulsions.sweep();
+  }
+
+  accessChanged(): void {
+    this.#expulsions.listsChanged();
   }
 
   /** The store may have come back empty, and notices of mail may have been lost while it was away. */

@@ -50,6 +50,7 @@ export class Admission {
     ];
     this.sessions.checkClock(nonce);
     const { session, plain } = await this.sessions.open(hpk, nonce, box);
+    this.sessions.checkAccess(hpk);
 
     const command = parseCommand(plain.toString()) ?? refuse('bad_command');
     if ((command.cmd === 'subscribe') !== (by === 'push')) refuse('bad_command');

@@ -72,6 +72,7 @@ export class Handshakes {
     if (!signature.equals(h2(clientKey, handshake.relayToken, handshake.clientToken))) refuse('bad_proof');
 
     const hpk = Buffer.from(h2(publicKey));
+    this.sessions.checkAccess(hpk);
     await this.sessions.spendLoginNonces(hpk, nonce, innerNonce);
     if (!(await this.engine.keys.swap(key, stamp, PROVED, { ttlMs: PROVED_TTL_MS }))) refuse('no_handshake');
     const [waiting] = await Promise.all([this.messages.welcome(hpk), this.sessions.begin(hpk, sessionKey)]);

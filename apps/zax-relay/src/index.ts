@@ -1,4 +1,5 @@
 import { Module } from '@nestjs/common';
+import { AccessModule } from '@waystation/service';
 import { WakeModule } from '@waystation/wake';
 import { Admission } from './admission.js';
 import { Arrivals } from './arrivals.js';
@@ -19,7 +20,7 @@ import { Sessions } from './sessions.js';
 import { Throttle } from './throttle.js';
 
 @Module({
-  imports: [WakeModule],
+  imports: [AccessModule, WakeModule],
   providers: [
     Admission,
     Arrivals,

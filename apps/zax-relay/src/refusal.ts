@@ -20,6 +20,7 @@ export const REFUSALS = {
   bad_work: { status: 401 },
   bad_proof: { status: 401 },
   no_session: { status: 401 },
+  not_allowed: { status: 403 },
   no_route: { status: 404 },
   wrong_method: { status: 405 },
   files_off: { status: 405 },

@@ -1,10 +1,10 @@
 import { Inject, Injectable } from '@nestjs/common';
 import { ClusterSecret, KEY_BYTES, type Name, openSecretbox, randomBytes } from '@waystation/crypto';
 import { Engine, type Guard } from '@waystation/engine';
-import { SETTINGS, type Settings } from '@waystation/service';
+import { Access, SETTINGS, type Settings } from '@waystation/service';
 import { nonceTimeMs } from '@waystation/zax';
 import { LRUCache } from 'lru-cache';
-import { refuse } from './refusal.js';
+import { UNAVAILABLE_RETRY_MS, refuse } from './refusal.js';
 
 // A record is: version (1), expiry in Unix ms (6), the secretbox key that the two session key pairs share (32).
 const VERSION = 1;
@@ -36,7 +36,15 @@ export class Sessions {
     @Inject(SETTINGS) private readonly settings: Settings,
     private readonly engine: Engine,
     private readonly secret: ClusterSecret,
+    private readonly access: Access,
   ) {}
+
+  /** Only for an hpk whose owner has proved itself, so that nobody else learns what the lists say. */
+  checkAccess(hpk: Buffer): void {
+    const verdict = this.access.verdictOn(hpk);
+    if (verdict === 'unknown') refuse('unavailable', UNAVAILABLE_RETRY_MS);
+    if (verdict !== 'allowed') refuse('not_allowed');
+  }
 
   checkClock(nonce: Buffer): void {
     // A nonce has whole seconds.

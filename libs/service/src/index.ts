@@ -1,3 +1,6 @@
+export { Access } from './access/access.js';
+export { AccessModule } from './access/access.module.js';
+export { AdminGuard } from './access/admin-guard.js';
 export { addressGroup, hostInUrl, isLoopback } from './address.js';
 export { Directory, WELL_KNOWN_PATH } from './directory.js';
 export type { Drain } from './drain.js';

@@ -1,7 +1,13 @@
 // An exchange: our ephemeral key for one remote endpoint, the `at` that both sides agree on, and channel keys.
 import type { ChannelCipher, LocalKey, Sender, Session } from './cipher-sets/cipher-set.js';
-import { type Remote, decodeLinkHandshake, encodeLinkHandshake } from './handshake.js';
-import { type Packet, decodePacket } from './lob.js';
+import {
+  type JwtHandshake,
+  type Remote,
+  decodeJwtHandshake,
+  decodeLinkHandshake,
+  encodeLinkHandshake,
+} from './handshake.js';
+import { type Packet, decodePacket, encodePacket } from './lob.js';
 import {
   type Token,
   ciphertextOf,
@@ -77,25 +83,35 @@ export class Exchange {
     return encodeMessage(this.remote.csid, this.session.encrypt(inner));
   }
 
+  /** The message that presents a JWT, given as a packet, along with `handshake()`. */
+  jwtHandshake(jwt: Buffer): Buffer {
+    return encodeMessage(
+      this.remote.csid,
+      this.session.encrypt(encodePacket({ type: 'jwt', at: this.#at }, jwt)),
+    );
+  }
+
+  /** Undefined unless the remote endpoint made this message, and it presents a JWT. Changes nothing. */
+  readJwt(message: Buffer, sender?: Sender): JwtHandshake | undefined {
+    const opened = this.#open(message, sender);
+    return opened && decodeJwtHandshake(opened.inner);
+  }
+
   /**
    * Undefined unless the remote endpoint made this handshake. One from its current exchange needs no key
    * agreement, and neither does one whose `sender` the caller has already worked out.
    */
   receiveHandshake(message: Buffer, nowMs: number, sender?: Sender): HandshakeOutcome | undefined {
-    if (csidOf(message) !== this.remote.csid) return undefined;
-    const body = messageBodyOf(message);
-    const current = this.#far?.sender;
-    const known = current?.prefix.equals(body.subarray(0, current.prefix.length)) ?? false;
-    const from = known ? current : (sender ?? this.own.local.senderOf(body));
-    const decrypted = from && this.own.local.decrypt(body, from);
-    if (!decrypted || !this.session.verify(body, decrypted)) return undefined;
-    const at = decodeLinkHandshake(decrypted.inner)?.at;
+    const opened = this.#open(message, sender);
+    if (!opened) return undefined;
+    const { inner, from, known } = opened;
+    const at = decodeLinkHandshake(inner)?.at;
     if (at === undefined) return undefined;
 
     const higher = at > this.#at;
     const fresh = higher || (at === this.#at && this.#awaitingEcho);
     // Only a fresh handshake may replace working keys: anything else could be a replay.
-    const rekeyed = !known && (fresh || !current);
+    const rekeyed = !known && (fresh || !this.#far);
     if (rekeyed) {
       const cipher = this.session.channelCipher(from);
       if (!cipher) return undefined;
@@ -126,5 +142,16 @@ export class Exchange {
   decrypt(channelPacket: Buffer): Packet | undefined {
     const inner = this.#far?.cipher.decrypt(ciphertextOf(channelPacket));
     return inner && decodePacket(inner);
+  }
+
+  #open(message: Buffer, sender?: Sender): { inner: Buffer; from: Sender; known: boolean } | undefined {
+    if (csidOf(message) !== this.remote.csid) return undefined;
+    const body = messageBodyOf(message);
+    const current = this.#far?.sender;
+    const known = current?.prefix.equals(body.subarray(0, current.prefix.length)) ?? false;
+    const from = known ? current : (sender ?? this.own.local.senderOf(body));
+    const decrypted = from && this.own.local.decrypt(body, from);
+    if (!decrypted || !this.session.verify(body, decrypted)) return undefined;
+    return { inner: decrypted.inner, from, known };
   }
 }

@@ -10,6 +10,7 @@ import {
   intermediatesOf,
   isCsidShaped,
 } from './hashname.js';
+import { decodeJwt } from './jwt.js';
 import { decodePacket, encodePacket, isWhole } from './lob.js';
 
 /** Leaves room to count upwards within the integers that JSON carries exactly. */
@@ -36,6 +37,19 @@ export function decodeLinkHandshake(inner: Buffer): LinkHandshake | undefined {
   if (!packet) return undefined;
   const { type = 'link', at } = packet.json;
   return type === 'link' && isWhole(at, 1, MAX_AT) ? { at, attachment: packet.body } : undefined;
+}
+
+export interface JwtHandshake {
+  readonly at: number;
+  /** In compact form. Its signature is not checked. */
+  readonly jwt: string;
+}
+
+export function decodeJwtHandshake(inner: Buffer): JwtHandshake | undefined {
+  const packet = decodePacket(inner);
+  if (packet?.json.type !== 'jwt') return undefined;
+  const [{ at }, jwt] = [packet.json, decodeJwt(packet.body)];
+  return jwt && isWhole(at, 1, MAX_AT) ? { at, jwt } : undefined;
 }
 
 export function encodeAttachment(keys: Keys, csid: Csid): Buffer {

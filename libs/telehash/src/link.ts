@@ -24,6 +24,8 @@ export interface LinkHost {
 }
 
 export class Link implements Carrier {
+  /** A JWT, as a packet, to present with every handshake. */
+  jwt: Buffer | undefined;
   #channels: Channels;
   #up = false;
   #startedAtMs = 0;
@@ -50,7 +52,7 @@ export class Link implements Carrier {
     this.#startedAtMs = this.nowMs();
     this.#resends = 0;
     this.exchange.advance(this.exchange.at === 0 ? Math.floor(this.#startedAtMs / 1000) : 0);
-    this.host.send(this.exchange.handshake());
+    this.#sendHandshake();
   }
 
   /** Takes a packet that is already decloaked. Anything not from the remote endpoint is ignored. */
@@ -74,7 +76,7 @@ export class Link implements Carrier {
       this.host.changed(false);
       this.sync();
     } else if (elapsedMs >= (RESEND_AFTER_MS[this.#resends] ?? Infinity)) {
-      this.host.send(this.exchange.handshake(), RESEND_EFFORT[this.#resends++]);
+      this.#sendHandshake(RESEND_EFFORT[this.#resends++]);
     }
   }
 
@@ -87,11 +89,16 @@ export class Link implements Carrier {
     return this.host.nowMs();
   }
 
+  #sendHandshake(effort?: number): void {
+    if (this.jwt) this.host.send(this.exchange.jwtHandshake(this.jwt), effort);
+    this.host.send(this.exchange.handshake(), effort);
+  }
+
   #receiveHandshake(message: Buffer): void {
     const atBefore = this.exchange.at;
     const outcome = this.exchange.receiveHandshake(message, this.nowMs());
     if (!outcome) return;
-    if (outcome.answer) this.host.send(this.exchange.handshake());
+    if (outcome.answer) this.#sendHandshake();
     // An answer that raises `at` starts a handshake of our own.
     if (!outcome.fresh && this.exchange.at > atBefore) {
       this.#startedAtMs = this.nowMs();

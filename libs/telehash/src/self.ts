@@ -10,6 +10,7 @@ import { csidOf, messageBodyOf } from './wire.js';
 export interface Greeting {
   readonly remote: Remote;
   readonly sender: Sender;
+  readonly at: number;
 }
 
 /** An endpoint's own identity, loaded: it opens handshakes from strangers and starts exchanges. */
@@ -44,7 +45,7 @@ export class Self {
     const handshake = decrypted && decodeLinkHandshake(decrypted.inner);
     if (!csid || !handshake) return undefined;
     const remote = decodeAttachment(handshake.attachment, csid);
-    return remote && { remote, sender };
+    return remote && { remote, sender, at: handshake.at };
   }
 
   /** Undefined for a key that is unusable, or our own. `highestAt` is the highest used with it before. */

@@ -2,7 +2,7 @@ import type { IncomingMessage } from 'node:http';
 import type { Duplex } from 'node:stream';
 import { Inject, Injectable } from '@nestjs/common';
 import { Engine } from '@waystation/engine';
-import { type Drain, Metrics, SETTINGS, type Settings } from '@waystation/service';
+import { Access, type Drain, Metrics, SETTINGS, type Settings } from '@waystation/service';
 import type { Fields } from '@waystation/zax';
 import { type WebSocket, WebSocketServer } from 'ws';
 import { Admission } from '../admission.js';
@@ -45,6 +45,7 @@ export class Push {
     drops: Drops,
     metrics: Metrics,
     engine: Engine,
+    access: Access,
   ) {
     const options = { noServer: true, maxPayload: MAX_SUBSCRIBE_BYTES, closeTimeout: CLOSE_LIMIT_MS };
     this.#server = new WebSocketServer(options);
@@ -65,6 +66,9 @@ export class Push {
       'Push sockets and long polls that are waiting for mail.',
       () => all.size,
     );
+    access.onChange(() => {
+      for (const subscription of all) subscription.endUnlessAllowed();
+    });
     engine.onRecovered(() => {
       for (const subscription of all) subscription.recheckAt(Date.now() + Math.random() * RECOVERY_SPREAD_MS);
     });

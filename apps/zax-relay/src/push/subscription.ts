@@ -42,6 +42,7 @@ export abstract class Subscription implements Listener {
     this.parts.arrivals.add(this);
     this.recheckAt(0);
     this.tick(Date.now());
+    this.endUnlessAllowed();
   }
 
   end(error?: unknown): void {
@@ -53,6 +54,14 @@ export abstract class Subscription implements Listener {
   look(): void {
     this.#wanted = true;
     if (!this.#reading) void this.#read();
+  }
+
+  endUnlessAllowed(): void {
+    try {
+      this.parts.sessions.checkAccess(this.session.hpk);
+    } catch (refusal) {
+      this.end(refusal);
+    }
   }
 
   recheckAt(atMs: number): void {

@@ -6,7 +6,7 @@ const INTRODUCTION = `# Settings
 
 Each setting of \`waystation up\` is a flag (\`--zax-port 9000\`), a variable (\`WAYSTATION_ZAX_PORT=9000\`) and a key in the
 YAML file that \`--config\` names (\`zax-port: 9000\`). A flag beats a variable, which beats the file. An empty variable or key
-counts as unset. An unknown key or a bad value stops the start with exit code 2.
+counts as unset, except that a key which makes the relay private may not be empty. An unknown key or a bad value stops the start with exit code 2.
 
 | Value | Form |
 | --- | --- |

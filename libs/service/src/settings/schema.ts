@@ -1,6 +1,7 @@
 // The one list of settings. Flags, variables, file keys, --help and the reference all follow from it.
 import envPaths from 'env-paths';
 import { UsageError, messageOf } from '../operator-error.js';
+import { accessSettings, checkAccessSettings } from './access.js';
 import { readConfigFile } from './config-file.js';
 import { checkEdgeSettings, edgeSettings } from './edge.js';
 import { processSettings, storageSettings } from './general.js';
@@ -13,6 +14,7 @@ const SECTIONS = {
   Process: processSettings,
   'Behind a balancer': edgeSettings,
   Storage: storageSettings,
+  Access: accessSettings,
   Zax: zaxSettings,
   Telehash: telehashSettings,
   'Wake-ups': wakeSettings,
@@ -21,6 +23,7 @@ const SECTIONS = {
 type Schema = typeof processSettings &
   typeof edgeSettings &
   typeof storageSettings &
+  typeof accessSettings &
   typeof zaxSettings &
   typeof telehashSettings &
   typeof wakeSettings;
@@ -48,6 +51,8 @@ export function describeSettings(): DescribedSetting[] {
     }),
   );
 }
+
+const CLOSING_KEYS = new Set(['private', 'allowList', 'telehashJwtKeys']);
 
 type Texts = Readonly<Partial<Record<string, string>>>;
 
@@ -78,6 +83,7 @@ export function resolveSettings(flags: Texts, environment: Texts): Settings {
     throw new UsageError('--redis-min-replicas needs --redis.');
   if (!parsed.tlsCert !== !parsed.tlsKey) throw new UsageError('--tls-cert and --tls-key go together.');
   checkEdgeSettings(parsed);
+  checkAccessSettings(parsed);
   checkWakeSettings(parsed);
   return {
     ...parsed,
@@ -94,6 +100,9 @@ function fromFile(path: string, described: DescribedSetting[]): Map<string, Give
     if (!key || key === 'config')
       throw new UsageError(`Unknown key "${written}" in ${path}. See: waystation up --help`);
     if (filed.has(key)) throw new UsageError(`"${written}" is set twice in ${path}.`);
+    // Taking it as unset would leave the relay open.
+    if (!text.trim() && CLOSING_KEYS.has(key))
+      throw new UsageError(`"${written}" in ${path} is empty. Give it a value, or remove it.`);
     if (text.trim()) filed.set(key, { text, source: `"${written}" in ${path}` });
   }
   return filed;

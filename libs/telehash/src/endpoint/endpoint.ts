@@ -6,6 +6,7 @@ import { cloak } from '../cloak.js';
 import { EffortMeter } from '../effort.js';
 import type { Keys } from '../hashname.js';
 import type { Identity } from '../identity.js';
+import { encodeJwt } from '../jwt.js';
 import { HANDSHAKE_TIMEOUT_MS, Link } from '../link.js';
 import { type Json, type Packet, encodePacket, isJson } from '../lob.js';
 import { Self } from '../self.js';
@@ -17,6 +18,8 @@ const TICK_MS = 100;
 export interface EndpointOptions {
   readonly identity: Identity;
   readonly routerKeys: Keys;
+  /** For a private router that asks for one. */
+  readonly jwt?: string;
 }
 
 interface EndpointEvents {
@@ -41,7 +44,7 @@ export class Endpoint extends EventEmitter<EndpointEvents> {
   #timer: NodeJS.Timeout | undefined;
   #dialling: AbortController | undefined;
 
-  constructor({ identity, routerKeys }: EndpointOptions) {
+  constructor({ identity, routerKeys, jwt }: EndpointOptions) {
     super();
     const self = new Self(identity);
     const remote = self.remoteFor(routerKeys);
@@ -55,6 +58,7 @@ export class Endpoint extends EventEmitter<EndpointEvents> {
       opened: (open) => this.#opened(open),
       changed: (up) => this.emit(up ? 'up' : 'down'),
     });
+    if (jwt !== undefined) this.presentJwt(jwt);
   }
 
   get channels(): Channels {
@@ -91,6 +95,12 @@ export class Endpoint extends EventEmitter<EndpointEvents> {
     } finally {
       signal.removeEventListener('abort', stop);
     }
+  }
+
+  /** Presents this JWT from now on. Call it before the last one expires, and the link stays up. */
+  presentJwt(jwt: string): void {
+    this.#link.jwt = encodeJwt(jwt);
+    if (this.#pipe) this.#link.sync();
   }
 
   /** Asks the router what address it sees. The request is sent once, and rejects after ten seconds. */

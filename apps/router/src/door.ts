@@ -1,0 +1,104 @@
+// Who may link: whoever the access lists allow, and on a relay that takes JWTs, whoever else presents a good one.
+// A JWT is a message of its own, with the token and `at` of a link handshake, and either may come first.
+import type { Access } from '@waystation/service';
+import {
+  type Greeting,
+  HANDSHAKE_TIMEOUT_MS,
+  type Self,
+  type Token,
+  senderTokenOf,
+} from '@waystation/telehash';
+import { LRUCache } from 'lru-cache';
+import type { Drops } from './drops.js';
+import type { Link } from './link.js';
+
+const MAX_WAITING = 10_000;
+/** Time for an endpoint that is taken over to present its JWT again, even if the first copy is lost. */
+const TAKEOVER_GRACE_MS = 60_000;
+
+/** Gives the time at which the JWT expires, if it lets that hashname link. */
+export type JwtCheck = (jwt: string, presenter: string) => Promise<number | undefined>;
+
+type Waiting = { readonly message: Buffer } | { readonly retry: () => Promise<void> };
+
+export class Door {
+  readonly #waiting = new LRUCache<Token, Waiting>({
+    maxSize: MAX_WAITING,
+    sizeCalculation: () => 1,
+    ttl: HANDSHAKE_TIMEOUT_MS,
+  });
+
+  constructor(
+    private readonly self: Self,
+    private readonly access: Pick<Access, 'verdictOn'>,
+    private readonly drops: Drops,
+    private readonly checkJwt?: JwtCheck,
+  ) {}
+
+  get takesJwts(): boolean {
+    return this.checkJwt !== undefined;
+  }
+
+  /** False while the lists are still to be read. */
+  admits(hashname: string, jwtUntilMs: number, nowMs: number): boolean {
+    const verdict = this.access.verdictOn(hashname);
+    return verdict === 'allowed' || (verdict === 'unlisted' && nowMs < jwtUntilMs);
+  }
+
+  /** True if no JWT could let it in. */
+  bars(hashname: string): boolean {
+    const verdict = this.access.verdictOn(hashname);
+    return verdict === 'denied' || (verdict === 'unlisted' && !this.takesJwts);
+  }
+
+  needsJwt(hashname: string): boolean {
+    return this.takesJwts && this.access.verdictOn(hashname) === 'unlisted';
+  }
+
+  /** The router that has gone took with it the expiry of the JWT. */
+  graceUntilMs(hashname: string, nowMs: number): number {
+    return this.needsJwt(hashname) ? nowMs + TAKEOVER_GRACE_MS : 0;
+  }
+
+  /** The expiry of the good JWT that goes with a greeting. If none has come, `retry` is called when one may have. */
+  async jwtFor(
+    { remote, sender, at }: Greeting,
+    token: Token,
+    retry: () => Promise<void>,
+  ): Promise<number | undefined> {
+    const waiting = this.#waiting.get(token);
+    const shown =
+      waiting && 'message' in waiting
+        ? this.self.exchange(remote)?.readJwt(waiting.message, sender)
+        : undefined;
+    if (shown?.at === at) {
+      this.#waiting.delete(token);
+      return this.#check(shown.jwt, remote.hashname);
+    }
+    this.#waiting.set(token, { retry });
+    this.drops.count('no_jwt');
+    return undefined;
+  }
+
+  /** Takes a message that is no link handshake, and so may be a JWT. */
+  async offer(message: Buffer, link: Link | undefined): Promise<void> {
+    const shown = link?.exchange.readJwt(message);
+    if (link && shown) {
+      if (shown.at < link.exchange.at) return;
+      const untilMs = await this.#check(shown.jwt, link.hashname);
+      if (untilMs) link.jwtUntilMs = untilMs;
+      return;
+    }
+    if (link?.address) return this.drops.count('forged_handshake');
+    const token = senderTokenOf(message);
+    const waiting = this.#waiting.get(token);
+    this.#waiting.set(token, { message });
+    if (waiting && 'retry' in waiting) await waiting.retry();
+  }
+
+  async #check(jwt: string, presenter: string): Promise<number | undefined> {
+    const untilMs = await this.checkJwt?.(jwt, presenter);
+    if (!untilMs) this.drops.count('bad_jwt');
+    return untilMs;
+  }
+}

@@ -1,0 +1,39 @@
+import { type JsonWebKey, createPublicKey } from 'node:crypto';
+import { isHashname } from '@waystation/telehash';
+import { type JSONWebKeySet, createLocalJWKSet, jwtVerify } from 'jose';
+
+export type JwtKeys = ReturnType<typeof createLocalJWKSet>;
+
+/** No error quotes the file, in case it holds a private key. */
+export function parseJwtKeys(text: string): JwtKeys {
+  try {
+    const set = JSON.parse(text) as JSONWebKeySet;
+    for (const key of set.keys) {
+      if (key.d) throw new Error();
+      createPublicKey({ key: key as JsonWebKey, format: 'jwk' });
+    }
+    return createLocalJWKSet(set);
+  } catch {
+    throw new Error('it must be a JSON Web Key Set, {"keys": [...]}, of public keys alone');
+  }
+}
+
+export interface JwtTerms {
+  readonly relay: string;
+  readonly issuer: string | undefined;
+  readonly presenter: string;
+}
+
+/** When the JWT expires, or undefined if it does not let its presenter link. */
+export async function jwtExpiryMs(
+  jwt: string,
+  keys: JwtKeys,
+  { relay, issuer, presenter }: JwtTerms,
+): Promise<number | undefined> {
+  const verified = await jwtVerify(jwt, keys, { audience: relay, issuer }).catch(() => undefined);
+  const { aud, exp, scope = 'link' } = verified?.payload ?? {};
+  const holders = [aud].flat().filter((name) => name !== relay && isHashname(name));
+  if (holders.length > 0 && !holders.includes(presenter)) return undefined;
+  const scopes: unknown = typeof scope === 'string' ? scope.split(' ') : scope;
+  return exp && Array.isArray(scopes) && scopes.includes('link') ? exp * 1000 : undefined;
+}
