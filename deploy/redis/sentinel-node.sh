@@ -16,9 +16,7 @@ others_may_hold_data() {
 }
 
 while :; do
-  primary=$(named_primary)
-  [ -n "$primary" ] || primary=$(acting_primary)
-  [ -n "$primary" ] || primary=${REDIS_NODES%% *}
+  primary=$(present_primary)
   if [ "$primary" != "$self" ] || ! others_may_hold_data; then break; fi
   say 'waiting for Sentinel to promote a replica'
   sleep 1

@@ -4,9 +4,7 @@
 : "${REDIS_NODES:?must list every data node as HOST:PORT}" "${REDIS_SENTINELS:?must list every Sentinel as HOST:PORT}"
 : "${REDIS_PORT:=26379}"
 
-primary=$(named_primary)
-[ -n "$primary" ] || primary=$(acting_primary)
-[ -n "$primary" ] || primary=${REDIS_NODES%% *}
+primary=$(present_primary)
 
 # Sentinels never forget each other, so one that returned under a new id would raise the majority.
 id=$(printf %s "$REDIS_HOST:$REDIS_PORT" | sha1sum | cut -c 1-40)

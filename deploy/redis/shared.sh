@@ -30,27 +30,24 @@ may_hold_data() {
   case $(ask "$1" dbsize) in '' | 0) return 1 ;; esac
 }
 
-# Prints the primary that the first Sentinel to answer names, if any does.
-named_primary() {
+# Prints the primary by the word of a Sentinel, else of a primary, else of a replica. In a new set it is the first node.
+present_primary() (
   for sentinel in $REDIS_SENTINELS; do
-    # shellcheck disable=SC2046 # The reply is two words.
+    # shellcheck disable=SC2046 # The reply is split into words.
     set -- $(ask "$sentinel" sentinel get-master-addr-by-name "$REDIS_NAME")
-    if [ $# -eq 2 ]; then
-      echo "$1:$2"
-      return
-    fi
+    if [ $# -eq 2 ]; then echo "$1:$2" && return; fi
   done
-}
-
-# Prints the first node that takes itself for a primary, if any does.
-acting_primary() {
+  followed=${REDIS_NODES%% *}
   for node in $REDIS_NODES; do
-    if [ "$(ask "$node" role | head -n 1)" = master ]; then
-      echo "$node"
-      return
-    fi
+    # shellcheck disable=SC2046
+    set -- $(ask "$node" role)
+    case ${1:-} in
+      master) echo "$node" && return ;;
+      slave) followed=$2:$3 ;;
+    esac
   done
-}
+  echo "$followed"
+)
 
 # Becomes a data node. The settings go by standard input, which keeps the password off the command line.
 run_node() {

@@ -6,7 +6,16 @@ import { environmentFor } from './find-redis';
 import { Child } from './process';
 import { eventually, freePort } from './wait';
 
-const MEMORY_ONLY = ['--save', '', '--appendonly', 'no', '--repl-diskless-sync-delay', '0', '--repl-diskless-load', 'swapdb'];
+const MEMORY_ONLY = [
+  '--save',
+  '',
+  '--appendonly',
+  'no',
+  '--repl-diskless-sync-delay',
+  '0',
+  '--repl-diskless-load',
+  'swapdb',
+];
 const READY = /Ready to accept connections|Sentinel ID is/;
 
 /** A real Redis of its own on a loopback port. `args` are more redis-server flags. */

@@ -53,6 +53,7 @@ export function createClient(address: RedisAddress, use: 'commands' | 'subscribe
             : {
                 sentinels: [...nodes],
                 name: primary,
+                sentinelPassword: password,
                 sentinelTLS: tls,
                 enableTLSForSentinelMode: address.tls,
                 sentinelRetryStrategy: reconnectDelayMs,

@@ -3,13 +3,11 @@ import { Cluster, type Redis } from 'ioredis';
 import { EngineUnavailableError } from '../engine.js';
 import { type Client, addressOf } from './client.js';
 import { Deadline } from './deadline.js';
+import { Replication } from './replication.js';
 import type { Script } from './script.js';
 
 export type Argument = string | number | Buffer;
 export type Keys = readonly [string, ...string[]];
-
-/** Leaves time for a second try within the deadline. */
-const REPLICATION_WAIT_MS = 900;
 
 export interface ConnectionOptions {
   /** Writes succeed only once this many replicas have them. */
@@ -23,8 +21,7 @@ export class Connection {
   readonly #deadline = new Deadline();
   /** The nodes written to in this turn, each with the promise of its writes reaching the replicas. */
   readonly #turns = new Map<Redis, Promise<void>>();
-  /** The nodes that owe the reply to a WAIT. */
-  readonly #confirming = new Map<Redis, Promise<void>>();
+  readonly #replications = new WeakMap<Redis, Replication>();
 
   constructor(
     readonly client: Client,
@@ -98,7 +95,7 @@ export class Connection {
     if (!node) throw new EngineUnavailableError('No node serves this slot.');
     // Writes sent behind a WAIT would queue up in Redis while replicas are away, and be made long after
     // their callers were told that they had failed.
-    const earlier = this.#confirming.get(node);
+    const earlier = this.#replicationOf(node).pending;
     if (earlier) await earlier;
     const turn = this.#joinTurn(node);
     // WAIT covers only its own connection, so the write must not follow a redirection to another node.
@@ -128,15 +125,15 @@ export class Connection {
     socket?.cork();
     await new Promise(setImmediate);
     this.#turns.delete(node);
-    const confirmed = this.options.minReplicas > 0 ? this.#confirm(node) : undefined;
-    if (confirmed) this.#confirming.set(node, confirmed);
+    const confirmed = this.options.minReplicas > 0 ? this.#replicationOf(node).confirm() : undefined;
     socket?.uncork();
     await confirmed;
   }
 
-  async #confirm(node: Redis): Promise<void> {
-    const { minReplicas } = this.options;
-    const replicas = await node.wait(minReplicas, REPLICATION_WAIT_MS).finally(() => this.#confirming.delete(node));
-    if (replicas < minReplicas) throw new Error(`fewer than ${minReplicas} replicas have the write`);
+  #replicationOf(node: Redis): Replication {
+    let replication = this.#replications.get(node);
+    if (!replication)
+      this.#replications.set(node, (replication = new Replication(node, this.options.minReplicas)));
+    return replication;
   }
 }

@@ -76,26 +76,37 @@ test('a write whose reply is lost is retried, and counts once', async () => {
   }
 });
 
-test.each([10, 20_000])('a retry does not bring back %i bytes that the recipient deleted meanwhile', async (size) => {
-  const redis = await TestRedis.start();
-  const link = await Link.to(redis.port);
-  const sender = await openTestEngine(`redis://127.0.0.1:${link.port}`);
-  const recipient = await openTestEngine(redis.url);
-  await sender.mailboxes.append(SECRET.name('loads the script'), entryOf('0', 'alice', 'mail'), ROOMY);
+test.each([10, 20_000])(
+  'a retry does not bring back %i bytes that the recipient deleted meanwhile',
+  async (size) => {
+    const redis = await TestRedis.start();
+    const link = await Link.to(redis.port);
+    const sender = await openTestEngine(`redis://127.0.0.1:${link.port}`);
+    const recipient = await openTestEngine(redis.url);
+    await sender.mailboxes.append(SECRET.name('loads the script'), entryOf('0', 'alice', 'mail'), ROOMY);
 
-  let deleted;
-  link.loseReplyTo(box, async () => (deleted = await recipient.mailboxes.clear(box)));
-  const { stored } = await sender.mailboxes.append(box, entryOf('1', 'alice', randomBytes(size)), ROOMY);
-  expect([stored, deleted.removed.length]).toEqual([true, 1]);
-  expect(await recipient.mailboxes.summary(box)).toMatchObject({ count: 0, bytes: 0 });
-  expect((await mailboxKeys(redis)).filter((name) => name.endsWith(':b'))).toEqual([]);
-});
+    let deleted;
+    link.loseReplyTo(box, async () => (deleted = await recipient.mailboxes.clear(box)));
+    const { stored } = await sender.mailboxes.append(box, entryOf('1', 'alice', randomBytes(size)), ROOMY);
+    expect([stored, deleted.removed.length]).toEqual([true, 1]);
+    expect(await recipient.mailboxes.summary(box)).toMatchObject({ count: 0, bytes: 0 });
+    expect((await mailboxKeys(redis)).filter((name) => name.endsWith(':b'))).toEqual([]);
+  },
+);
 
 test('a replica that would put a copy on its disk is refused', async () => {
   const primary = await TestRedis.start();
-  const replica = await TestRedis.start('--replicaof', '127.0.0.1', String(primary.port), '--repl-diskless-load', 'disabled');
+  const replica = await TestRedis.start(
+    '--replicaof',
+    '127.0.0.1',
+    String(primary.port),
+    '--repl-diskless-load',
+    'disabled',
+  );
   await eventually(async () => /connected_slaves:1/.test(await primary.client.info('replication')));
-  await expect(openTestEngine(primary.url)).rejects.toThrow(new RegExp(`:${replica.port} .*repl-diskless-load swapdb`));
+  await expect(openTestEngine(primary.url)).rejects.toThrow(
+    new RegExp(`:${replica.port} .*repl-diskless-load swapdb`),
+  );
 });
 
 test('with a minimum of replicas, mail is acknowledged only once a replica has it', async () => {
@@ -109,6 +120,22 @@ test('with a minimum of replicas, mail is acknowledged only once a replica has i
   const unconfirmed = engine.mailboxes.append(box, entryOf('2', 'alice', 'mail'), ROOMY);
   expect(await engine.keys.get(key)).toBeUndefined();
   await expect(unconfirmed).rejects.toThrow(EngineUnavailableError);
+});
+
+test('mail waits for every replica that is online, but not for ever on one that has stalled', async () => {
+  const primary = await TestRedis.start();
+  const follow = () => TestRedis.start('--replicaof', '127.0.0.1', String(primary.port));
+  const [, stalled] = await Promise.all([follow(), follow()]);
+  await primary.client.set('probe', 1);
+  await eventually(async () => (await primary.client.wait(2, 100)) === 2);
+  const engine = await openTestEngine(primary.url, { minReplicas: 1 });
+  const append = (label) => engine.mailboxes.append(box, entryOf(label, 'alice', 'mail'), ROOMY);
+  await eventually(() => append('1'));
+
+  await stalled.freeze();
+  const startedAt = Date.now();
+  await eventually(() => append('2'));
+  expect(Date.now() - startedAt).toBeGreaterThan(800);
 });
 
 test('mail stops short of maxmemory, and at maxmemory owners can still log in, read and delete', async () => {
@@ -163,10 +190,11 @@ test('a record that is moved to another key does not open', async () => {
   expect(await engine.keys.get({ group: box })).toBeUndefined();
 });
 
-test('through Sentinel the engine finds the primary', async () => {
+test('through an open Sentinel the engine finds the primary, and logs in there', async () => {
   const primary = await TestRedis.start();
   const sentinel = await TestRedis.startSentinel('mail', primary);
-  const engine = await openTestEngine(`redis+sentinel://127.0.0.1:${sentinel.port}/mail`);
+  await primary.client.config('SET', 'requirepass', 'secret');
+  const engine = await openTestEngine(`redis+sentinel://:secret@127.0.0.1:${sentinel.port}/mail`);
   await eventually(() => expect(engine.problems()).toEqual([]));
   await engine.mailboxes.append(box, entryOf('1', 'alice', 'mail'), ROOMY);
   expect(await mailboxKeys(primary)).toHaveLength(5);

@@ -81,10 +81,12 @@ async function examineShard(primary: Redis): Promise<Finding[]> {
 }
 
 async function examine(node: Redis, title: string, settings: Settings): Promise<Finding | undefined> {
-  const pairs = (await node.call('config', 'get', ...settings.map(({ name }) => name)).catch((error: unknown) => {
-    if (error instanceof Error && error.name === 'ReplyError') return [];
-    throw error;
-  })) as string[];
+  const pairs = (await node
+    .call('config', 'get', ...settings.map(({ name }) => name))
+    .catch((error: unknown) => {
+      if (error instanceof Error && error.name === 'ReplyError') return [];
+      throw error;
+    })) as string[];
   const shown = settings.filter(({ name }) => pairs.includes(name));
   const wrong = shown.filter(({ name, safe }) => pairs[pairs.indexOf(name) + 1] !== safe);
   if (wrong.length === 0)

@@ -1,0 +1,45 @@
+import type { Redis } from 'ioredis';
+
+/** Leaves time for a second try within the deadline. */
+const WAIT_MS = 900;
+const COUNT_INTERVAL_MS = 250;
+/** A replica that has stalled holds writes up once in this time, and no more. */
+const EXCUSE_MS = 5000;
+
+/**
+ * Confirms that one connection's writes have reached a primary's replicas. A failover may promote any of
+ * them, so it waits for all that are online, and settles for the minimum only if one does not keep up.
+ */
+export class Replication {
+  /** Set while a WAIT is owed. */
+  pending: Promise<void> | undefined;
+  #online = 0;
+  #countedAt = 0;
+  #excusedUntil = 0;
+
+  constructor(
+    private readonly node: Redis,
+    private readonly minimum: number,
+  ) {}
+
+  confirm(): Promise<void> {
+    return (this.pending = this.#wait().finally(() => (this.pending = undefined)));
+  }
+
+  async #wait(): Promise<void> {
+    const now = Date.now();
+    if (now - this.#countedAt > COUNT_INTERVAL_MS) this.#count();
+    const wanted = now < this.#excusedUntil ? this.minimum : Math.max(this.minimum, this.#online);
+    const confirmed = await this.node.wait(wanted, WAIT_MS);
+    if (confirmed < this.minimum) throw new Error(`fewer than ${this.minimum} replicas have the write`);
+    if (confirmed < wanted) this.#excusedUntil = Date.now() + EXCUSE_MS;
+  }
+
+  #count(): void {
+    this.#countedAt = Date.now();
+    this.node.role().then(
+      ([, , replicas]) => (this.#online = Array.isArray(replicas) ? replicas.length : 0),
+      () => undefined, // Where ROLE is forbidden, the minimum stands.
+    );
+  }
+}
