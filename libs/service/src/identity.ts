@@ -25,12 +25,15 @@ import { readTextFile } from './text.js';
 
 const FORMAT_VERSION = 1;
 
+const FILE_NAME = 'identity.json';
+
 const base32Keys = z.record(z.string(), z.string());
 const identityFile = z.object({
   version: z.literal(FORMAT_VERSION),
   clusterSecret: z.base64().refine((text) => Buffer.byteLength(text, 'base64') === CLUSTER_SECRET_BYTES),
   telehash: z.object({ keys: base32Keys, secrets: base32Keys.optional() }),
 });
+type IdentityFile = z.infer<typeof identityFile>;
 
 /** What all replicas share, so that clients see one relay. */
 export class RelayIdentity {
@@ -39,7 +42,7 @@ export class RelayIdentity {
   constructor(
     readonly secret: ClusterSecret,
     readonly keys: Keys,
-    /** Absent from a gateway's copy. */
+    /** Absent from a keyless copy, which serves every role but the router. */
     readonly secrets: Keys | undefined,
   ) {
     this.hashname = hashnameOf(keys);
@@ -52,26 +55,47 @@ export class RelayIdentity {
 
   /** Reads identity.json, and makes it if there is none. One that is there is never replaced. */
   static load(dataDir: string): RelayIdentity {
-    const path = join(dataDir, 'identity.json');
-    let text: string;
-    try {
-      if (!lstatSync(path, { throwIfNoEntry: false })) create(path);
-      text = readTextFile(path);
-    } catch (error) {
-      throw new OperatorError(`Cannot use ${path}: ${messageOf(error)}. Check --data-dir.`);
-    }
-    try {
-      return parse(text);
-    } catch (error) {
-      throw new OperatorError(
-        `${path} is damaged: ${messageOf(error)}. Restore it from a backup, or remove it to become a new relay.`,
-      );
-    }
+    return open(dataDir, generate, '--data-dir').identity;
+  }
+
+  /** Puts the identity, less its private keys, in another folder. Such a copy that is already there stays. */
+  static copyKeyless(dataDir: string, copyDir: string): void {
+    const { identity, file } = open(dataDir, generate, '--data-dir');
+    const keyless = (): IdentityFile => ({ ...file, telehash: { keys: file.telehash.keys } });
+    const copy = open(copyDir, keyless, '--keyless-copy').identity;
+    if (!copy.secrets && copy.fingerprint === identity.fingerprint) return;
+    const holds = copy.secrets ? 'private keys' : 'another identity';
+    throw new OperatorError(
+      `${join(copyDir, FILE_NAME)} holds ${holds}, and is unchanged. Give --keyless-copy another folder.`,
+    );
+  }
+}
+
+interface Opened {
+  readonly identity: RelayIdentity;
+  readonly file: IdentityFile;
+}
+
+function open(folder: string, ifAbsent: () => IdentityFile, flag: string): Opened {
+  const path = join(folder, FILE_NAME);
+  let text: string;
+  try {
+    if (!lstatSync(path, { throwIfNoEntry: false })) create(path, ifAbsent());
+    text = readTextFile(path);
+  } catch (error) {
+    throw new OperatorError(`Cannot use ${path}: ${messageOf(error)}. Check ${flag}.`);
+  }
+  try {
+    return parse(text);
+  } catch (error) {
+    throw new OperatorError(
+      `${path} is damaged: ${messageOf(error)}. Restore it from a backup, or remove it to become a new relay.`,
+    );
   }
 }
 
 /** No error quotes the file, which holds secrets. */
-function parse(text: string): RelayIdentity {
+function parse(text: string): Opened {
   const json = attempt<unknown>('it is not JSON', () => JSON.parse(text));
   const { data, error } = identityFile.safeParse(json);
   if (!data) {
@@ -95,7 +119,7 @@ function parse(text: string): RelayIdentity {
         throw new Error();
     });
   }
-  return identity;
+  return { identity, file: data };
 }
 
 function attempt<T>(complaint: string, step: () => T): T {
@@ -106,14 +130,17 @@ function attempt<T>(complaint: string, step: () => T): T {
   }
 }
 
-/** A link appears whole or not at all, and only one of several processes that start together makes it. */
-function create(path: string): void {
+function generate(): IdentityFile {
   const { keys, secrets } = generateIdentity();
-  const contents: z.infer<typeof identityFile> = {
+  return {
     version: FORMAT_VERSION,
     clusterSecret: randomBytes(CLUSTER_SECRET_BYTES).toString('base64'),
     telehash: { keys: encodeKeys(keys), secrets: encodeKeys(secrets) },
   };
+}
+
+/** A link appears whole or not at all, and only one of several processes that start together makes it. */
+function create(path: string, contents: IdentityFile): void {
   mkdirSync(dirname(path), { recursive: true, mode: 0o700 });
   const draft = `${path}.${randomBytes(6).toString('hex')}`;
   try {

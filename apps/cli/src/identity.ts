@@ -1,0 +1,38 @@
+import { UsageError, resolveSettings } from '@waystation/service/command-line';
+import type { Command } from 'commander';
+
+interface IdentityFlags {
+  readonly config?: string;
+  readonly dataDir?: string;
+  readonly keylessCopy?: string;
+  readonly json?: boolean;
+}
+
+export function addIdentityCommand(program: Command): void {
+  program
+    .command('identity')
+    .description("Make the relay's identity unless it exists, and print its hashname")
+    .option('--data-dir <PATH>', 'Holds identity.json. Default: as for "up".')
+    .option('--config <PATH>', 'A YAML file of settings, which may name the data-dir.')
+    .option('--keyless-copy <DIR>', 'Put a copy without private keys here, for every role but the router.')
+    .option('--json', 'Print the hashname and the public keys as JSON.')
+    .action(showIdentity);
+}
+
+async function showIdentity({ keylessCopy, json, ...flags }: IdentityFlags): Promise<void> {
+  if (keylessCopy === '') throw new UsageError('--keyless-copy must name a folder.');
+  const { dataDir } = resolveSettings(flags, process.env);
+  const [{ RelayIdentity }, { encodeKeys }, { note, printJson, printText }] = await Promise.all([
+    import('@waystation/service'),
+    import('@waystation/telehash'),
+    import('./mail/terminal.js'),
+  ]);
+
+  const { hashname, keys, secrets } = RelayIdentity.load(dataDir);
+  if (keylessCopy) RelayIdentity.copyKeyless(dataDir, keylessCopy);
+  note(`The identity in ${dataDir} has ${secrets ? 'its private keys. Back it up' : 'no private keys'}.`);
+  if (keylessCopy) note(`The copy in ${keylessCopy} has none, but holds the cluster secret. Keep it secret.`);
+  await (json
+    ? printJson({ hashname, keys: encodeKeys(keys), privateKeys: secrets !== undefined })
+    : printText(hashname));
+}
