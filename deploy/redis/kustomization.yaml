@@ -1,0 +1,15 @@
+# Three memory-only Redis nodes and three Sentinels. docs/redis.md describes the scripts.
+apiVersion: kustomize.config.k8s.io/v1beta1
+kind: Kustomization
+labels:
+  - includeTemplates: true
+    pairs:
+      app.kubernetes.io/part-of: waystation-redis
+resources: [nodes.yaml, sentinels.yaml, network-policy.yaml]
+configMapGenerator:
+  - name: redis-scripts
+    files: [shared.sh, sentinel-node.sh, sentinel.sh]
+  - name: redis
+    literals:
+      - REDIS_NODES=redis-0.redis:6379 redis-1.redis:6379 redis-2.redis:6379
+      - REDIS_SENTINELS=sentinel-0.sentinel:26379 sentinel-1.sentinel:26379 sentinel-2.sentinel:26379
