@@ -47,7 +47,8 @@ spec:
       containers:
         - name: sentinel
           image: redis:7.4-alpine
-          command: [sh, /scripts/sentinel.sh]
+          # The relay gives its password to data nodes alone, so only the network policy guards Sentinels.
+          command: [sh, /scripts/sentinel.sh, --requirepass, '']
           envFrom:
             - configMapRef: { name: redis }
           env:
@@ -66,7 +67,7 @@ spec:
               command:
                 - sh
                 - -c
-                - REDISCLI_AUTH=$REDIS_PASSWORD redis-cli -p 26379 ping | grep -qx PONG
+                - redis-cli -p 26379 ping | grep -qx PONG
             periodSeconds: 2
             timeoutSeconds: 2
           resources:

@@ -23,7 +23,7 @@ export function readDockerfile() {
   return {
     nodeVersion: properties(build, 'ARG').NODE_VERSION,
     buildSteps: texts(build, 'RUN'),
-    copies: texts(final, 'COPY').map((text) => text.split(' ').slice(1)),
+    copies: texts(final, 'COPY').map((text) => text.split(' ')),
     env: properties(final, 'ENV'),
     user: texts(final, 'USER')[0],
     entrypoint: list('ENTRYPOINT'),

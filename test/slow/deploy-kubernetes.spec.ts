@@ -6,7 +6,12 @@ import { describeSettings, resolveSettings } from '@waystation/service/command-l
 import { parseAllDocuments } from 'yaml';
 import { readDockerfile } from '../deploy/dockerfile';
 import { TOOLS, installTools, readProjectFile, run, saved, tool, unpackKubectl } from '../deploy/tools';
-import { ROOT } from '../support/relay';
+import { temporaryFolder } from '../support/cleanup';
+import { environmentFor, unpackDebianRedis } from '../support/find-redis';
+import { Child } from '../support/process';
+import { ROOT, TestRelay } from '../support/relay';
+import { eventually, freePort } from '../support/wait';
+import { RawClient } from '../zax/raw-client';
 
 const MANIFESTS = join(ROOT, 'deploy/kubernetes');
 
@@ -183,5 +188,42 @@ describe.each(readdirSync(join(MANIFESTS, 'overlays')))('the %s overlay', (overl
       expect(redis.password).toBe('secret');
       expect(redis.nodes.map(({ host, port }) => `${host}:${port}`)).toEqual(addressesOf(sentinels));
     }
+  });
+
+  test("stores mail in the Redis that its pods' commands and variables start, as processes", async () => {
+    const pods = [];
+    for (const set of all('StatefulSet'))
+      for (let i = 0; i < set.spec.replicas; i++)
+        pods.push({ set, host: `${set.metadata.name}-${i}.${set.spec.serviceName}`, port: await freePort() });
+    const onLoopback = (text) =>
+      pods.reduce((now, { host, port }) => now.replace(RegExp(`${host}(:\\d+)?`), `127.0.0.1:${port}`), text);
+    const found = JSON.parse(process.env.TEST_REDIS);
+    const source = found.binary ? found : unpackDebianRedis(temporaryFolder());
+
+    for (const { set, port } of pods) {
+      const [shell, script, ...flags] = containerOf(set).command;
+      const env = {
+        ...environmentFor(source),
+        ...Object.fromEntries(Object.entries(environmentOf(set)).map(([name, text]) => [name, onLoopback(text)])),
+        REDIS_HOST: '127.0.0.1',
+        REDIS_PORT: port,
+        REDIS_DIR: temporaryFolder(),
+        REDIS_SERVER: source.binary,
+        REDIS_CLI: source.binary.replace(/server$/, 'cli'),
+      };
+      const args = [join(ROOT, 'deploy/redis', basename(script)), ...flags, '--bind', '127.0.0.1'];
+      await new Child(shell, args, { env }).waitFor(/Ready to accept connections|Sentinel ID is/);
+    }
+
+    const variables = environmentOf(named('Deployment', 'waystation-zax-relay'));
+    const relay = await TestRelay.start({
+      roles: variables.WAYSTATION_ROLES,
+      redis: onLoopback(variables.WAYSTATION_REDIS),
+      redisMinReplicas: variables.WAYSTATION_REDIS_MIN_REPLICAS,
+    });
+    // The replicas may still be copying.
+    const client = await eventually(() => RawClient.login(relay.zaxUrl));
+    await client.upload(client, 'hello');
+    expect(await client.downloadTexts()).toEqual(['hello']);
   });
 });
