@@ -50,6 +50,7 @@ export function buildApp({ buildSteps, copies }, node: string) {
       Object.entries(process.env).filter(([name]) => !/^(npm_(?!config_registry)|NODE_ENV$)/.test(name)),
     ),
     PATH: `${dirname(node)}:${process.env.PATH}`,
+    npm_config_prefer_offline: 'true',
   };
   for (const step of buildSteps) execFileSync('sh', ['-c', step], { cwd: stage, env, stdio: 'pipe' });
   for (const [from, to] of copies) execFileSync('mv', [join(stage, relative('/app', from)), join(app, to)]);

@@ -54,14 +54,18 @@ describe.each(readdirSync(join(MANIFESTS, 'overlays')))('the %s overlay', (overl
   const all = (...kinds) => objects.filter(({ kind }) => kinds.includes(kind));
   const named = (kind, name) => all(kind).find(({ metadata }) => metadata.name === name);
   const workloads = () => all('Deployment', 'StatefulSet', 'Job');
-  const has = (labels, wanted = {}) => Object.entries(wanted).every(([key, value]) => labels?.[key] === value);
+  const has = (labels, wanted = {}) =>
+    Object.entries(wanted).every(([key, value]) => labels?.[key] === value);
   const selectedBy = (wanted) => workloads().filter(({ spec }) => has(spec.template.metadata.labels, wanted));
   const containerOf = ({ spec }) => spec.template.spec.containers[0];
 
   /** The variables of a workload's first pod, as the kubelet would fill them in. */
   function environmentOf(workload) {
     const { envFrom = [], env = [] } = containerOf(workload);
-    const values = Object.assign({}, ...envFrom.map((from) => named('ConfigMap', from.configMapRef.name).data));
+    const values = Object.assign(
+      {},
+      ...envFrom.map((from) => named('ConfigMap', from.configMapRef.name).data),
+    );
     const fields = { 'metadata.name': `${workload.metadata.name}-0` };
     for (const [key, value] of Object.entries(workload.spec.template.metadata.labels))
       fields[`metadata.labels['${key}']`] = value;
@@ -77,9 +81,11 @@ describe.each(readdirSync(join(MANIFESTS, 'overlays')))('the %s overlay', (overl
   test('follows the schemas, with no misspelt key', () => {
     for (const object of objects) new (tool(modelOf(object))[object.kind])(object).validate();
     const misspelt = JSON.parse(JSON.stringify(all('Deployment')[0]).replace('readOnlyRoot', 'readonlyRoot'));
-    expect(typeErrors([...objects, misspelt]).trim().split('\n')).toEqual([
-      expect.stringContaining('readonlyRootFilesystem'),
-    ]);
+    expect(
+      typeErrors([...objects, misspelt])
+        .trim()
+        .split('\n'),
+    ).toEqual([expect.stringContaining('readonlyRootFilesystem')]);
   });
 
   test('confines every pod, and gives it no service links and no disk', () => {
@@ -121,7 +127,9 @@ describe.each(readdirSync(join(MANIFESTS, 'overlays')))('the %s overlay', (overl
   });
 
   test('names only Secrets that the guide makes', () => {
-    const names = JSON.stringify(objects).matchAll(/"secretName":"(.+?)"|"secretKeyRef":{[^}]*"name":"(.+?)"/g);
+    const names = JSON.stringify(objects).matchAll(
+      /"secretName":"(.+?)"|"secretKeyRef":{[^}]*"name":"(.+?)"/g,
+    );
     const made = readProjectFile('docs/deploying.md').matchAll(/create secret \w+ (\S+)/g);
     expect([...made].map(([, name]) => name)).toEqual(
       expect.arrayContaining([...names].map(([, volume, variable]) => volume ?? variable)),
@@ -153,9 +161,13 @@ describe.each(readdirSync(join(MANIFESTS, 'overlays')))('the %s overlay', (overl
       expect(named('Service', name).spec.ports).toContainEqual(expect.objectContaining(port));
     }
     for (const { spec } of all('ServiceMonitor'))
-      expect(all('Service').filter(({ metadata }) => has(metadata.labels, spec.selector.matchLabels))).toHaveLength(1);
+      expect(
+        all('Service').filter(({ metadata }) => has(metadata.labels, spec.selector.matchLabels)),
+      ).toHaveLength(1);
     for (const { spec } of all('NetworkPolicy')) {
-      const peers = [...(spec.ingress ?? []), ...(spec.egress ?? [])].flatMap(({ from, to }) => from ?? to ?? []);
+      const peers = [...(spec.ingress ?? []), ...(spec.egress ?? [])].flatMap(
+        ({ from, to }) => from ?? to ?? [],
+      );
       for (const { podSelector } of [spec, ...peers])
         if (podSelector) expect(selectedBy(podSelector.matchLabels)).not.toEqual([]);
     }
@@ -204,7 +216,9 @@ describe.each(readdirSync(join(MANIFESTS, 'overlays')))('the %s overlay', (overl
       const [shell, script, ...flags] = containerOf(set).command;
       const env = {
         ...environmentFor(source),
-        ...Object.fromEntries(Object.entries(environmentOf(set)).map(([name, text]) => [name, onLoopback(text)])),
+        ...Object.fromEntries(
+          Object.entries(environmentOf(set)).map(([name, text]) => [name, onLoopback(text)]),
+        ),
         REDIS_HOST: '127.0.0.1',
         REDIS_PORT: port,
         REDIS_DIR: temporaryFolder(),

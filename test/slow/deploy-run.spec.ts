@@ -75,7 +75,10 @@ test("the image's default command passes doctor and its own health check, and st
 });
 
 test("the compose file's commands and variables make a relay that passes doctor", async () => {
-  const withDefaults = readProjectFile('docker-compose.yml').replace(/\$\{\w+:-(.*?)\}/g, (_, text) => text || "''");
+  const withDefaults = readProjectFile('docker-compose.yml').replace(
+    /\$\{\w+:-(.*?)\}/g,
+    (_, text) => text || "''",
+  );
   const { services, volumes } = parse(withDefaults, { merge: true });
   const folders = Object.fromEntries(Object.keys(volumes).map((name) => [name, temporaryFolder()]));
   const redis = await TestRedis.start(...services.redis.command.slice(1));
