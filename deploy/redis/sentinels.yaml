@@ -47,8 +47,7 @@ spec:
       containers:
         - name: sentinel
           image: redis:7.4-alpine
-          # The relay gives its password to data nodes alone, so only the network policy guards Sentinels.
-          command: [sh, /scripts/sentinel.sh, --requirepass, '']
+          command: [sh, /scripts/sentinel.sh]
           envFrom:
             - configMapRef: { name: redis }
           env:
@@ -67,7 +66,7 @@ spec:
               command:
                 - sh
                 - -c
-                - redis-cli -p 26379 ping | grep -qx PONG
+                - REDISCLI_AUTH=$REDIS_PASSWORD redis-cli -p 26379 ping | grep -qx PONG
             periodSeconds: 2
             timeoutSeconds: 2
           resources:
