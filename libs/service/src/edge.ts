@@ -16,7 +16,7 @@ export class Edge {
     private readonly settings: Settings,
     readonly directory: Directory,
     private readonly log: Log,
-    private readonly metrics: Metrics,
+    metrics: Metrics,
   ) {
     this.proxies = new Proxies(settings);
     metrics.gauge(
@@ -24,18 +24,17 @@ export class Edge {
       'Whether the TLS files are unfit, so that an older pair is in use.',
       () => Number(this.#certificate?.reloadFailed ?? false),
     );
+    metrics.gauge(
+      'tls_expiry_timestamp_seconds',
+      'When the certificate in use expires, or 0 without one.',
+      () => (this.#certificate?.expiresAtMs ?? 0) / 1000,
+    );
   }
 
   /** Loaded on first use, so that a role with no public port needs no copy of the key. */
   get certificate(): Certificate | undefined {
     const { tlsCert: cert, tlsKey: key } = this.settings;
     if (this.#certificate || !cert || !key) return this.#certificate;
-    const certificate = new Certificate({ cert, key }, this.log);
-    this.metrics.gauge(
-      'tls_expiry_timestamp_seconds',
-      'When the certificate in use expires.',
-      () => certificate.expiresAtMs / 1000,
-    );
-    return (this.#certificate = certificate);
+    return (this.#certificate = new Certificate({ cert, key }, this.log));
   }
 }

@@ -6,7 +6,7 @@ export const zaxSettings = {
   zaxPort: setting(port, '8080', 'Zax over HTTP.'),
   demoPage: optional(
     onOff,
-    'A demo at the root of the Zax port. Default: on only if every host is loopback.',
+    'A demo at the root of the Zax port. Default: on only if every host is loopback, without --zax-url.',
   ),
   zaxMaxConnections: setting(count, '100000', 'The most connections to one replica.'),
   zaxHandshakeTtl: setting(duration, '5m', 'Time from start_session to prove.'),
