@@ -17,6 +17,7 @@ export function drainDelayOf({ drainDelay, host }: Pick<Settings, 'drainDelay' |
 /** The way down. The process serves on for a delay, while others learn to avoid it, and then its ports close. */
 export class Drain {
   begun = false;
+  #delayMs = 0;
   #spreadMs = 0;
   readonly #atStart: Task[] = [];
   readonly #atClose: Task[] = [];
@@ -26,17 +27,18 @@ export class Drain {
     this.#atClose.push(task);
   }
 
-  /** Leaves the roster as the drain begins, if another replica can take the work. The last one serves to the end. */
+  /** Leaves the roster during the delay, once another replica is seen to take the work. The last one serves to the end. */
   handsOver(roster: Roster, role: string, finished: () => boolean = () => true): void {
     this.#atStart.push(async () => {
-      if (roster.members(role).length < 2) return;
+      if (!(await until(() => roster.members(role).length > 1, this.#delayMs))) return;
       await roster.leave(role);
-      this.atClose(() => this.#until(finished));
+      this.atClose(async () => void (await until(finished, this.#spreadMs)));
     });
   }
 
   async run(delayMs: number): Promise<void> {
     this.begun = true;
+    this.#delayMs = delayMs;
     this.#spreadMs = Math.min(delayMs, MAX_SPREAD_MS);
     await Promise.all([sleep(delayMs), ...this.#atStart.map((task) => task())]);
     await Promise.all(this.#atClose.map((task) => task()));
@@ -51,9 +53,11 @@ export class Drain {
       close(one);
     }
   }
+}
 
-  async #until(finished: () => boolean): Promise<void> {
-    const limit = performance.now() + this.#spreadMs;
-    while (!finished() && performance.now() < limit) await sleep(STEP_MS);
-  }
+/** False if the time ran out first. */
+async function until(condition: () => boolean, limitMs: number): Promise<boolean> {
+  const limit = performance.now() + limitMs;
+  while (!condition() && performance.now() < limit) await sleep(STEP_MS);
+  return condition();
 }
