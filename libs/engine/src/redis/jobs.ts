@@ -11,18 +11,29 @@ import { JOBS_PREFIX } from './layout.js';
 
 /** BullMQ would wait for a Redis that is away for as long as it takes. */
 const CLOSE_LIMIT_MS = 1000;
+const CHECK_INTERVAL_MS = 5000;
+const OVERDUE_MS = 10_000;
 
 interface Repeating {
   readonly everyMs: number;
   readonly queue: Queue;
 }
 
+interface Opened {
+  readonly queue: Queue;
+  readonly hire: () => Worker;
+  worker: Worker;
+  running: number;
+}
+
 /** One BullMQ queue for each kind of job, so that a job goes only to the replicas that can do it. */
 export class RedisJobs implements Jobs {
   readonly #repeating: Repeating[] = [];
-  readonly #opened: { queue: Queue; worker: Worker }[] = [];
+  readonly #opened: Opened[] = [];
   readonly #deadline = new Deadline();
   #client: Client | undefined;
+  #checks: NodeJS.Timeout | undefined;
+  #stopped = false;
 
   constructor(
     private readonly address: RedisAddress,
@@ -37,6 +48,7 @@ export class RedisJobs implements Jobs {
     const job = { everyMs, queue: this.#open(name, 1, () => task().catch(this.#report)) };
     this.#repeating.push(job);
     schedule(job);
+    this.#checks ??= setInterval(() => void this.#reviveIfStuck(), CHECK_INTERVAL_MS);
   }
 
   queue(name: string, { maxJobs, concurrency, attempts, backoffMs }: QueuePolicy, work: Work): JobQueue {
@@ -73,6 +85,8 @@ export class RedisJobs implements Jobs {
   }
 
   async stop(): Promise<void> {
+    this.#stopped = true;
+    clearInterval(this.#checks);
     const closed = Promise.allSettled(
       this.#opened.flatMap(({ queue, worker }) => [worker.close(true), queue.close()]),
     );
@@ -84,17 +98,46 @@ export class RedisJobs implements Jobs {
     this.#client ??= createClient(this.address, 'jobs');
     const options = { connection: this.#client, prefix: JOBS_PREFIX, skipVersionCheck: true };
     const queue = new Queue(name, { ...options, streams: { events: { maxLen: 10 } } });
-    const worker = new Worker(name, run, { ...options, concurrency, runRetryDelay: 1000 });
-    // These are connection faults, which `working` reports.
+    const counted: Processor = async (job) => {
+      opened.running++;
+      await run(job).finally(() => opened.running--);
+    };
+    // These errors are connection faults, which `working` reports.
+    const hire = (): Worker =>
+      new Worker(name, counted, { ...options, concurrency, runRetryDelay: 1000 }).on(
+        'error',
+        () => undefined,
+      );
     queue.on('error', () => undefined);
-    worker.on('error', () => undefined);
-    this.#opened.push({ queue, worker });
+    const opened: Opened = { queue, hire, worker: hire(), running: 0 };
+    this.#opened.push(opened);
     return queue;
+  }
+
+  /**
+   * BullMQ drops a schedule if a cluster is down just as a run begins, and its workers do not always find
+   * their way back. Either shows as a run that is missing or long overdue.
+   */
+  async #reviveIfStuck(): Promise<void> {
+    if (!this.working) return;
+    const overdue = await this.#deadline
+      .once(() => Promise.all(this.#repeating.map(isOverdue)))
+      .catch((): boolean[] => []);
+    if (!overdue.includes(true) || this.#stopped) return;
+    this.reschedule();
+    for (const opened of this.#opened.filter(({ running }) => running === 0)) {
+      opened.worker.close(true).catch(() => undefined);
+      opened.worker = opened.hire();
+    }
   }
 
   readonly #report = (error: unknown): void => {
     if (!(error instanceof EngineUnavailableError)) this.observer.failed(error);
   };
+}
+
+async function isOverdue({ queue }: Repeating): Promise<boolean> {
+  return ((await queue.getJobScheduler(queue.name))?.next ?? 0) < Date.now() - OVERDUE_MS;
 }
 
 function schedule({ queue, everyMs }: Repeating): void {
