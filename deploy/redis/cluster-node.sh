@@ -8,8 +8,8 @@
 : "${REDIS_PORT:=6379}"
 table=$REDIS_DIR/nodes.conf
 
-# An election needs most primaries. If none has happened after this many looks, they may all be waiting.
-PATIENCE=20
+# An election needs most primaries. If none has happened in this many seconds, they may all be waiting.
+patience=$((REDIS_DOWN_AFTER_MS * 2 / 1000 + 4))
 
 # Prints the replicas that still follow this node and may hold data.
 heirs() {
@@ -30,10 +30,10 @@ most_advanced() {
   done | sort -rn | awk 'NR == 1 { print $2 }'
 }
 
-looks=0
+since=$(date +%s)
 while waiting=$(heirs) && [ -n "$waiting" ]; do
-  looks=$((looks + 1))
-  if [ $((looks % PATIENCE)) -eq 0 ]; then
+  if [ $(($(date +%s) - since)) -ge $patience ]; then
+    since=$(date +%s)
     # shellcheck disable=SC2086 # One word for each replica.
     heir=$(most_advanced $waiting)
     [ -z "$heir" ] || say "promoting $heir: $(ask "$heir" cluster failover takeover)"
