@@ -341,6 +341,25 @@ tests:
         eval_time: 40m
         exp_alerts: []
 
+  - name: WaystationAccessFileBad fires
+    interval: 1m
+    input_series:
+      - { series: 'waystation_access_bad_files{job="relay",instance="a"}', values: 1x60 }
+    alert_rule_test:
+      - alertname: WaystationAccessFileBad
+        eval_time: 40m
+        exp_alerts:
+          - exp_labels: { severity: warning, job: relay, instance: a }
+            exp_annotations: { summary: 'a cannot use a changed list or key file.' }
+  - name: WaystationAccessFileBad stays quiet
+    interval: 1m
+    input_series:
+      - { series: 'waystation_access_bad_files{job="relay",instance="a"}', values: 0x38 1 1 }
+    alert_rule_test:
+      - alertname: WaystationAccessFileBad
+        eval_time: 40m
+        exp_alerts: []
+
   - name: WaystationDoctorFailing fires
     interval: 1m
     input_series:

@@ -120,6 +120,13 @@ groups:
         annotations:
           summary: 'The certificate of {{ $labels.instance }} expires within 14 days.'
 
+      - alert: WaystationAccessFileBad
+        expr: waystation_access_bad_files > 0
+        for: 5m
+        labels: { severity: warning }
+        annotations:
+          summary: '{{ $labels.instance }} cannot use a changed list or key file.'
+
       - alert: WaystationDoctorFailing
         expr: waystation_doctor_up == 0
         for: 3m

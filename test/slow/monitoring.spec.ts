@@ -28,20 +28,28 @@ function expectAccepted(args, input = '') {
 }
 
 describe('the alert rules and the dashboard', () => {
-  test('the rules pass their cases', () => expectAccepted(['test', 'rules', 'deploy/prometheus/alerts.test.yml']));
+  test('the rules pass their cases', () =>
+    expectAccepted(['test', 'rules', 'deploy/prometheus/alerts.test.yml']));
 
   test('each alert has a case that fires, a case that does not, and a runbook entry', () => {
     const names = alerts.map(({ alert }) => alert).sort();
-    const cases = parse(read('deploy/prometheus/alerts.test.yml')).tests.flatMap((each) => each.alert_rule_test);
+    const cases = parse(read('deploy/prometheus/alerts.test.yml')).tests.flatMap(
+      (each) => each.alert_rule_test,
+    );
     for (const fires of [true, false]) {
-      const covered = cases.filter((each) => each.exp_alerts.length > 0 === fires).map((each) => each.alertname);
+      const covered = cases
+        .filter((each) => each.exp_alerts.length > 0 === fires)
+        .map((each) => each.alertname);
       expect([...new Set(covered)].sort()).toEqual(names);
     }
     expect(matches(read('docs/runbook.md'), /^## (Waystation\w+)\n\n\w/gm)).toEqual(names);
   });
 
   test("the dashboard's queries are valid PromQL", () => {
-    const rules = queries.map((query, i) => ({ record: `query:${i}`, expr: query.replaceAll('$__rate_interval', '1m') }));
+    const rules = queries.map((query, i) => ({
+      record: `query:${i}`,
+      expr: query.replaceAll('$__rate_interval', '1m'),
+    }));
     const file = join(temporaryFolder(), 'queries.yml');
     writeFileSync(file, JSON.stringify({ groups: [{ name: 'dashboard', rules }] }));
     expectAccepted(['check', 'rules', file]);
@@ -52,7 +60,11 @@ describe('all that a relay with every role, Redis and TLS exports, and the docto
   let scrapes, series;
   beforeAll(async () => {
     const [redis, { settings }] = await Promise.all([TestRedis.start(), makeCertificate()]);
-    const relay = await TestRelay.start({ roles: 'all', redis: `redis://127.0.0.1:${redis.port}`, ...settings });
+    const relay = await TestRelay.start({
+      roles: 'all',
+      redis: `redis://127.0.0.1:${redis.port}`,
+      ...settings,
+    });
     const doctor = waystation(['doctor', relay.adminUrl, '--metrics-port', '0'], {
       env: { ...process.env, NODE_EXTRA_CA_CERTS: settings.tlsCert },
     });
@@ -68,7 +80,9 @@ describe('all that a relay with every role, Redis and TLS exports, and the docto
   });
 
   test('includes every metric that the alerts and the dashboard name', () => {
-    const text = [...alerts.map(({ expr }) => expr), ...queries, JSON.stringify(dashboard.templating)].join('\n');
+    const text = [...alerts.map(({ expr }) => expr), ...queries, JSON.stringify(dashboard.templating)].join(
+      '\n',
+    );
     const named = matches(text, /(waystation_\w+)/g);
     const exported = series.map((each) => each.split('{')[0]);
     expect(named.length).toBeGreaterThan(20);
@@ -120,16 +134,25 @@ test('clients move the metrics, but add no series and leave no identifier on the
   expect(await relay.metric('telehash_bridges')).toBe(2);
   expect(await relay.metric('redis_max_bytes')).toBe(100 * 1024 ** 2);
   expect(await relay.metric('redis_fullest_shard_ratio')).toBeLessThan(0.5);
-  for (const name of ['telehash_handshakes_total', 'telehash_received_packets_total', 'redis_used_bytes', 'redis_fullest_shard_ratio', 'redis_round_trip_seconds_sum', 'event_loop_busy_seconds_total'])
+  for (const name of [
+    'telehash_handshakes_total',
+    'telehash_received_packets_total',
+    'redis_used_bytes',
+    'redis_fullest_shard_ratio',
+    'redis_round_trip_seconds_sum',
+    'event_loop_busy_seconds_total',
+  ])
     expect([name, (await relay.metric(name)) > 0]).toEqual([name, true]);
 
   const seen = { ...(await collect([relay])), status: Buffer.from(status) };
-  expect(findLeaks(seen, { hpk: bob.hpk, key: alice.identity.publicKey })).toEqual([]);
+  expect(findLeaks(seen, { hpk: Buffer.from(bob.hpk, 'base64'), key: alice.identity.publicKey })).toEqual([]);
   for (const text of [a.hashname, b.hashname, '127.0.0.1']) expect(status).not.toContain(text);
 });
 
 test("the admin port serves no file but the status page's own", async () => {
   const { adminUrl } = await TestRelay.start({ roles: 'zax-relay' });
   const statusOf = async (file) => (await fetch(`${adminUrl}/status/${file}`)).status;
-  expect(await Promise.all(['main.js', 'absent.js', '..%2Fwaystation.js'].map(statusOf))).toEqual([200, 404, 404]);
+  expect(await Promise.all(['main.js', 'absent.js', '..%2Fwaystation.js'].map(statusOf))).toEqual([
+    200, 404, 404,
+  ]);
 });

@@ -50,3 +50,12 @@ describe('merit', () => {
     expect([merits[0], merits.at(-1)]).toEqual(['known', 0]);
   });
 });
+
+it('counts what waits, of every kind, until it is served', async () => {
+  const backlog = new Backlog({ count() {} });
+  for (const merit of ['known', 0, 12]) backlog.add(merit, () => undefined);
+  backlog.addTakeover('endpoint', () => undefined);
+  expect(backlog.length).toBe(4);
+  await new Promise((resolve) => backlog.add(0, () => void resolve()));
+  expect(backlog.length).toBe(0);
+});

@@ -8,7 +8,7 @@ const SPANS_MS = [1, 2, 5, 10, 15].map((minutes) => minutes * 60_000);
 
 /** A round number for the top of the scale. */
 function ceilingFor(highest: number, unit: Unit): number {
-  if (unit === 'share' || highest === 0) return 1;
+  if (unit === 'share' || (unit !== 'seconds' && highest < 1) || highest === 0) return 1;
   if (unit.startsWith('bytes')) return 2 ** Math.ceil(Math.log2(highest));
   const decade = 10 ** Math.floor(Math.log10(highest));
   return decade * ([1, 2, 5].find((step) => step * decade > highest) ?? 10);
@@ -25,8 +25,8 @@ export function chart({ title, unit, lines }: ChartView, timesMs: readonly numbe
       if (value === null) return '';
       const x = SIDE * (1 - (endMs - (timesMs[i] ?? 0)) / spanMs);
       const point = `${x.toFixed(2)} ${(SIDE * (1 - Math.min(1, value / ceiling))).toFixed(2)}`;
-      // A step of no length makes a lone reading show as a dot.
-      return typeof values[i - 1] === 'number' ? `L${point}` : `M${point}h0`;
+      // A short first step makes a lone reading show.
+      return typeof values[i - 1] === 'number' ? `L${point}` : `M${point}h-1`;
     });
     return shape('path', { class: `line line-${line}`, d: steps.join('') });
   });

@@ -2,6 +2,7 @@ import type { Unit } from '@waystation/service/status-view';
 
 const BYTE_UNITS = ['B', 'KiB', 'MiB', 'GiB', 'TiB'];
 const compact = new Intl.NumberFormat('en', { notation: 'compact', maximumSignificantDigits: 3 });
+const rough = (value: number): string => compact.format(value < 10 ? Number(value.toFixed(1)) : value);
 
 function bytes(value: number): string {
   const power = Math.min(BYTE_UNITS.length - 1, Math.floor(Math.log2(Math.max(1, value)) / 10));
@@ -11,7 +12,7 @@ function bytes(value: number): string {
 
 const FORMATS: Record<Unit, (value: number) => string> = {
   count: (value) => compact.format(value),
-  'per second': (value) => `${compact.format(value)}/s`,
+  'per second': (value) => `${rough(value)}/s`,
   bytes,
   'bytes per second': (value) => `${bytes(value)}/s`,
   seconds: (value) => (value < 1 ? `${compact.format(value * 1000)} ms` : `${compact.format(value)} s`),

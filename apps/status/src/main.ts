@@ -19,7 +19,7 @@ function replicaRow(replica: ReplicaView): (Node | string)[] {
   return [
     element('div', '', replica.name, replica.isSelf ? element('span', 'note', ' this one') : ''),
     element('div', '', element('span', `badge ${toneOf(replica)}`, replica.status), ...problems),
-    replica.roles.join(', '),
+    element('div', 'roles', replica.roles.join(', ')),
     duration(replica.uptimeSeconds),
     format(replica.busyShare, 'share'),
     format(replica.memoryBytes, 'bytes'),

@@ -40,7 +40,7 @@ export const processSettings = {
   ),
   tlsKey: optional(path, 'Its PEM private key. Both files are read again when they change.'),
   adminHost: setting(host, '127.0.0.1', 'The address of the admin port.'),
-  adminPort: setting(port, '9464', 'Serves /metrics, /healthz and /readyz.'),
+  adminPort: setting(port, '9464', 'Serves the status page, /metrics, /healthz and /readyz.'),
   logLevel: setting(
     oneOf('error', 'warn', 'info', 'debug'),
     'info',

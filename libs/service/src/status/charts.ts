@@ -50,12 +50,7 @@ export const CHARTS = [
   chart('Mail and files', 'bytes', highest('stored', 'stored_bytes'), highest('capacity', 'capacity_bytes')),
   chart('Event loop in use', 'share', BUSY),
   chart('Memory', 'bytes', MEMORY),
-  chart(
-    'Redis memory',
-    'bytes',
-    highest('used', 'redis_used_bytes'),
-    highest('maxmemory', 'redis_max_bytes'),
-  ),
+  chart('Redis memory', 'bytes', highest('used', 'redis_used_bytes'), highest('limit', 'redis_max_bytes')),
   chart('Mean Redis round trip', 'seconds', slowest('slowest replica', 'redis_round_trip_seconds')),
 ];
 
