@@ -7,7 +7,7 @@ const DEFAULT_DELAY_MS = 5000;
 const MAX_SPREAD_MS = 5000;
 const STEP_MS = 50;
 
-type Task = () => Promise<void>;
+type Task = () => Promise<unknown>;
 
 /** No balancer stands before a relay that only its own machine can reach. */
 export function drainDelayOf({ drainDelay, host }: Pick<Settings, 'drainDelay' | 'host'>): number {
@@ -32,7 +32,7 @@ export class Drain {
     this.#atStart.push(async () => {
       if (!(await until(() => roster.members(role).length > 1, this.#delayMs))) return;
       await roster.leave(role);
-      this.atClose(async () => void (await until(finished, this.#spreadMs)));
+      this.atClose(() => until(finished, this.#spreadMs));
     });
   }
 
