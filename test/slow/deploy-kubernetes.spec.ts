@@ -2,7 +2,7 @@
 import { execFileSync } from 'node:child_process';
 import { readdirSync, symlinkSync } from 'node:fs';
 import { basename, dirname, join } from 'node:path';
-import { describeSettings, resolveSettings } from '@waystation/service/command-line';
+import { describeSettings, resolveSettings, stopLimitOf } from '@waystation/service/command-line';
 import { parseAllDocuments } from 'yaml';
 import { readDockerfile } from '../deploy/dockerfile';
 import { TOOLS, installTools, readProjectFile, run, saved, tool, unpackKubectl } from '../deploy/tools';
@@ -116,6 +116,7 @@ describe.each(readdirSync(join(MANIFESTS, 'overlays')))('the %s overlay', (overl
       expect(settings.drainDelay / 1000).toBeGreaterThan(
         readinessProbe.periodSeconds * readinessProbe.failureThreshold,
       );
+      expect(stopLimitOf(settings.drainDelay)).toBeLessThan(25_000);
     }
   });
 

@@ -6,12 +6,11 @@ import {
   drainDelayOf,
   resolveSettings,
   settingsReference,
+  stopLimitOf,
 } from '@waystation/service/command-line';
 import { type Command, Option } from 'commander';
 import { ROLE_MODULES } from './roles.js';
 
-/** After the drain delay. With the default one that makes 24 seconds, and Kubernetes kills a pod after 30. */
-const CLOSE_LIMIT_MS = 19_000;
 /** A terminal and npm can each pass on the same Ctrl-C. */
 const SAME_SIGNAL_MS = 1000;
 
@@ -48,7 +47,7 @@ async function run(settings: Settings): Promise<void> {
   console.log(banner(relay, settings));
   // Ctrl-C comes from a person, who is waiting.
   const delayMs = (await stopAsked) === 'SIGINT' ? 0 : drainDelayOf(settings);
-  setTimeout(() => process.exit(1), delayMs + CLOSE_LIMIT_MS);
+  setTimeout(() => process.exit(1), stopLimitOf(delayMs));
   await relay.stop(delayMs);
   process.exit(0);
 }

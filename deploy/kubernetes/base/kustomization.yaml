@@ -11,5 +11,5 @@ resources:
 configMapGenerator:
   - name: waystation
     literals:
-      # Longer than the readiness probe takes to fail.
+      # Longer than the readiness probe takes to fail. With more, raise terminationGracePeriodSeconds too.
       - WAYSTATION_DRAIN_DELAY=8s

@@ -1,6 +1,6 @@
 // What a command needs before it knows that it will start a relay. Nest, which is slow to load, stays out.
 export { AdminClient } from './access/admin-client.js';
-export { drainDelayOf } from './drain.js';
+export { drainDelayOf, stopLimitOf } from './drain.js';
 export { WELL_KNOWN_PATH } from './directory.js';
 export { OperatorError, UsageError, codeOf, messageOf } from './operator-error.js';
 export { settingsReference } from './settings/reference.js';

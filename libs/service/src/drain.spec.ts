@@ -1,4 +1,4 @@
-import { drainDelayOf } from './drain.js';
+import { drainDelayOf, stopLimitOf } from './drain.js';
 import { resolveSettings } from './settings/schema.js';
 
 it.each([
@@ -8,4 +8,12 @@ it.each([
   [{ drainDelay: '2s' }, 2000],
 ])('with %j, the drain delay is %d ms', (flags, ms) => {
   expect(drainDelayOf(resolveSettings(flags, {}))).toBe(ms);
+});
+
+it.each([
+  [5000, 24_000],
+  [8000, 24_000],
+  [60_000, 76_000],
+])('with a delay of %d ms, a process gives up %d ms after the signal', (delayMs, limitMs) => {
+  expect(stopLimitOf(delayMs)).toBe(limitMs);
 });

@@ -6,12 +6,21 @@ import type { Settings } from './settings/schema.js';
 const DEFAULT_DELAY_MS = 5000;
 const MAX_SPREAD_MS = 5000;
 const STEP_MS = 50;
+/** Kubernetes kills a pod after 30 seconds. */
+const STOP_LIMIT_MS = 24_000;
+/** Time to spread the closes and to finish requests, however long the delay was. */
+const MIN_CLOSE_MS = 16_000;
 
 type Task = () => Promise<unknown>;
 
 /** No balancer stands before a relay that only its own machine can reach. */
 export function drainDelayOf({ drainDelay, host }: Pick<Settings, 'drainDelay' | 'host'>): number {
   return drainDelay ?? (host.every(isLoopback) ? 0 : DEFAULT_DELAY_MS);
+}
+
+/** How long after the signal a process that is still closing gives up. */
+export function stopLimitOf(delayMs: number): number {
+  return Math.max(STOP_LIMIT_MS, delayMs + MIN_CLOSE_MS);
 }
 
 /** The way down. The process serves on for a delay, while others learn to avoid it, and then its ports close. */
