@@ -32,7 +32,9 @@ export async function jwtExpiryMs(
 ): Promise<number | undefined> {
   const verified = await jwtVerify(jwt, keys, { audience: relay, issuer }).catch(() => undefined);
   const { aud, exp, scope = 'link' } = verified?.payload ?? {};
-  const holders = [aud].flat().filter((name) => name !== relay && isHashname(name));
+  // A holder that went unrecognised for its spelling would leave the JWT open to anyone.
+  const names = [aud].flat().map((name: unknown) => String(name).trim().toLowerCase());
+  const holders = names.filter((name) => name !== relay && isHashname(name));
   if (holders.length > 0 && !holders.includes(presenter)) return undefined;
   const scopes: unknown = typeof scope === 'string' ? scope.split(' ') : scope;
   return exp && Array.isArray(scopes) && scopes.includes('link') ? exp * 1000 : undefined;
