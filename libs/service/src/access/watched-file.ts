@@ -30,6 +30,8 @@ export class WatchedFile<T> {
       this.problem = undefined;
     } catch (error) {
       this.problem = `${messageOf(error)} The last good version stays in use.`;
+      // The system's refusal, as when descriptors run out, may pass with no change to the file.
+      if (codeOf((error as Error).cause)) this.#read = '';
     }
     return !this.problem;
   }
@@ -39,7 +41,7 @@ export class WatchedFile<T> {
       return this.parse(readTextFile(this.path));
     } catch (error) {
       const cause = codeOf(error) === 'ENOENT' ? 'there is no such file' : messageOf(error);
-      throw new UsageError(`Cannot read ${this.flag} ${this.path}: ${cause}.`);
+      throw new UsageError(`Cannot read ${this.flag} ${this.path}: ${cause}.`, { cause: error });
     }
   }
 
