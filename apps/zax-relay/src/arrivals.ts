@@ -17,7 +17,8 @@ const SWAP_ATTEMPTS = 8;
 
 export interface Listener {
   readonly mailbox: Name;
-  look(): void;
+  /** Whoever is told `forMail`, and ends before reading, must call `unheard`. */
+  look(forMail?: boolean): void;
 }
 
 @Injectable()
@@ -95,7 +96,7 @@ export class Arrivals implements OnApplicationBootstrap {
 
   #tell(mailbox: Name, isMail: boolean): void {
     const listeners = this.listenersOf(mailbox);
-    for (const listener of listeners) listener.look();
+    for (const listener of listeners) listener.look(isMail);
     if (isMail && listeners.length === 0) this.unheard(mailbox);
   }
 

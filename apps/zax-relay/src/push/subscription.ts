@@ -21,6 +21,8 @@ export abstract class Subscription implements Listener {
   #wanted = false;
   #reading = false;
   #recheckAtMs = 0;
+  /** Notices of mail: how many have come, and how many of them a finished read has covered. */
+  readonly #notices = { heard: 0, read: 0 };
 
   constructor(
     private readonly parts: SubscriptionParts,
@@ -49,9 +51,11 @@ export abstract class Subscription implements Listener {
     if (!this.parts.all.delete(this)) return;
     this.parts.arrivals.remove(this);
     this.ended(error);
+    if (this.#notices.read < this.#notices.heard) this.parts.arrivals.unheard(this.mailbox);
   }
 
-  look(): void {
+  look(forMail = false): void {
+    if (forMail) this.#notices.heard++;
     this.#wanted = true;
     if (!this.#reading) void this.#read();
   }
@@ -90,12 +94,14 @@ export abstract class Subscription implements Listener {
         // In this order, mail that comes meanwhile is either read below, or finds the record and is announced.
         if (!this.#registered) await arrivals.register(this.mailbox);
         this.#registered = true;
+        const { heard } = this.#notices;
         const [page, current] = await Promise.all([
           messages.fetch(this.mailbox, this.cursor, this.count),
           sessions.isCurrent(this.session),
         ]);
         if (!current) throw new Refusal('no_session');
         if (!all.has(this)) return;
+        this.#notices.read = heard;
         this.cursor = page.cursor;
         this.#wanted ||= page.more;
         await this.deliver(page);
