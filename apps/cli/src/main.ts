@@ -4,6 +4,7 @@ import { Command, CommanderError } from 'commander';
 import manifest from '../../../package.json' with { type: 'json' };
 import { addDoctorCommand } from './doctor/command.js';
 import { addAccessCommands } from './access.js';
+import { addBenchCommand } from './bench/command.js';
 import { addIdentityCommand } from './identity.js';
 import { addMailCommands } from './mail/commands.js';
 import { addSettingsCommand, addUpCommand } from './up.js';
@@ -16,6 +17,7 @@ const program = new Command('waystation')
   .exitOverride();
 addUpCommand(program);
 addDoctorCommand(program);
+addBenchCommand(program);
 addIdentityCommand(program);
 addMailCommands(program);
 addAccessCommands(program);

@@ -5,5 +5,5 @@ export { WELL_KNOWN_PATH } from './directory.js';
 export { OperatorError, UsageError, codeOf, messageOf } from './operator-error.js';
 export { settingsReference } from './settings/reference.js';
 export { type Settings, describeSettings, resolveSettings } from './settings/schema.js';
-export { type Kind, duration, port } from './settings/setting.js';
+export { type Kind, count, duration, integer, kind, listOf, port, size } from './settings/setting.js';
 export { printable, readTextFile } from './text.js';

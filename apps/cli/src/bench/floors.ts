@@ -1,0 +1,71 @@
+// The least that Node.js spends on a request or a packet. Costs are given as multiples, which carry across machines.
+import { type Socket, createSocket } from 'node:dgram';
+import { once } from 'node:events';
+import { createServer } from 'node:http';
+import type { AddressInfo } from 'node:net';
+import { Expected } from './expected.js';
+import { HttpConnection } from './http-connection.js';
+import { type Stage, type Workload, inTurn } from './scenario.js';
+
+const LOOPBACK = '127.0.0.1';
+const REQUEST = 'A'.repeat(1700);
+const REPLY = 'A'.repeat(44);
+const PACKET_BYTES = 1000;
+const PACKET_TIMEOUT_MS = 1000;
+
+interface Floor {
+  /** Gives its URL. */
+  serve(): Promise<string>;
+  prepare(stage: Stage): Promise<Workload>;
+}
+
+async function boundSocket(): Promise<Socket> {
+  const socket = createSocket('udp4').bind(0, LOOPBACK);
+  await once(socket, 'listening');
+  return socket;
+}
+
+const H: Floor = {
+  async serve() {
+    const server = createServer((request, response) => request.resume().on('end', () => response.end(REPLY)));
+    await once(server.listen(0, LOOPBACK), 'listening');
+    return `http://${LOOPBACK}:${(server.address() as AddressInfo).port}`;
+  },
+  prepare({ urls, inFlight }) {
+    const lanes = Array.from({ length: inFlight }, () => new HttpConnection(inTurn(urls, 0)));
+    return Promise.resolve({ operate: (lane) => inTurn(lanes, lane).post('/command', REQUEST) });
+  },
+};
+
+/** A packet holds the port to forward it to, and then its number. */
+const U: Floor = {
+  async serve() {
+    const socket = await boundSocket();
+    socket.on('message', (packet) => {
+      if (packet.length === PACKET_BYTES) socket.send(packet, packet.readUInt16BE(), LOOPBACK);
+    });
+    return `udp://${LOOPBACK}:${socket.address().port}`;
+  },
+  async prepare({ urls, inFlight }) {
+    const [sender, receiver] = await Promise.all([boundSocket(), boundSocket()]);
+    const port = Number(new URL(inTurn(urls, 0)).port);
+    const packets = Array.from({ length: inFlight }, () => Buffer.alloc(PACKET_BYTES));
+    for (const packet of packets) packet.writeUInt16BE(receiver.address().port);
+    const expected = new Expected<number>(PACKET_TIMEOUT_MS);
+    receiver.on('message', (packet) => {
+      if (packet.length === PACKET_BYTES) expected.arrived(packet.readDoubleBE(2));
+    });
+    let sent = 0;
+    return {
+      operate(lane) {
+        const packet = inTurn(packets, lane);
+        packet.writeDoubleBE(++sent, 2);
+        sender.send(packet, port, LOOPBACK);
+        return expected.wait(sent);
+      },
+    };
+  },
+};
+
+export const FLOORS = { H, U };
+export type FloorName = keyof typeof FLOORS;

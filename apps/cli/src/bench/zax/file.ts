@@ -1,0 +1,84 @@
+import { LINE_END } from '@waystation/zax';
+import type { HttpConnection } from '../http-connection.js';
+import { type Scenario, inTurn } from '../scenario.js';
+import { Device, expectThat, newId, newPayload } from './device.js';
+import { Postroom, ZAX } from './postroom.js';
+
+const CHUNKS_PER_FILE = 16;
+
+/** Sends one file after another to itself, and deletes each once the relay has confirmed all its bytes. */
+class FileSender {
+  lost = 0;
+  readonly #device = new Device();
+  #file: { readonly uploadID: string; readonly notice: string; parts: number } | undefined;
+
+  constructor(
+    private readonly http: HttpConnection,
+    private readonly size: number,
+    /** The last line of each request. */
+    private readonly chunkLine: Buffer,
+  ) {}
+
+  async sendChunk(): Promise<void> {
+    if (this.#file?.parts === CHUNKS_PER_FILE) await this.finish();
+    const file = (this.#file ??= await this.#start());
+    const { uploadID, parts: part } = file;
+    const last = part === CHUNKS_PER_FILE - 1 ? { last_chunk: true } : {};
+    const command = { cmd: 'uploadFileChunk', uploadID, part, nonce: newId(), ...last };
+    const reply = (await this.#device.ask(this.http, command, this.chunkLine)) as { status: string };
+    expectThat(reply.status === 'OK', 'chunk not stored');
+    file.parts++;
+  }
+
+  /** Reads the latest chunk back. */
+  async compare(): Promise<void> {
+    if (!this.#file?.parts) return;
+    const command = { cmd: 'downloadFileChunk', uploadID: this.#file.uploadID, part: this.#file.parts - 1 };
+    const reply = await this.#device.send(this.http, JSON.stringify(command));
+    if (!reply.trimEnd().endsWith(this.chunkLine.toString('latin1'))) this.lost++;
+  }
+
+  async finish(): Promise<void> {
+    if (!this.#file) return;
+    const { uploadID, notice, parts } = this.#file;
+    this.#file = undefined;
+    const status = (await this.#device.ask(this.http, { cmd: 'fileStatus', uploadID })) as {
+      bytes_stored?: number;
+    };
+    this.lost += Math.max(0, parts - Math.floor((status.bytes_stored ?? 0) / this.size));
+    await this.#device.ask(this.http, { cmd: 'deleteFile', uploadID });
+    await this.#device.send(this.http, JSON.stringify({ cmd: 'delete', payload: [notice] }));
+  }
+
+  async #start() {
+    const notice = newId();
+    const { uploadID } = (await this.#device.ask(this.http, {
+      cmd: 'startFileUpload',
+      to: this.#device.hpk,
+      file_size: this.size * CHUNKS_PER_FILE,
+      metadata: { ctext: newPayload(128), nonce: notice },
+    })) as { uploadID: string };
+    return { uploadID, notice, parts: 0 };
+  }
+}
+
+export const file: Scenario = {
+  ...ZAX,
+  summary: 'One chunk of a file is stored',
+  defaults: { size: 512_000, warmUp: 500 },
+  async prepare(stage) {
+    const room = await Postroom.open(stage);
+    const chunkLine = Buffer.from(LINE_END + newPayload(stage.size));
+    const senders = Array.from(
+      { length: stage.inFlight },
+      (_, lane) => new FileSender(room.lane(lane).http, stage.size, chunkLine),
+    );
+    return {
+      operate: (lane) => inTurn(senders, lane).sendChunk(),
+      async audit() {
+        await Promise.all(senders.map((sender) => sender.compare().then(() => sender.finish())));
+        return { lost: senders.reduce((lost, sender) => lost + sender.lost, 0) };
+      },
+    };
+  },
+};
