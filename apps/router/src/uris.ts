@@ -9,8 +9,12 @@ const PLACE = 'telehash uri';
 export class Uris {
   /** Only a gateway knows the host and port at which clients reach it. */
   readonly #authorities = new Map<ReplicaId, string>();
+  readonly #keysQuery: string;
 
-  constructor(private readonly parts: RouterParts) {}
+  constructor(private readonly parts: RouterParts) {
+    const keys = Object.entries(encodeKeys(parts.identity.keys));
+    this.#keysQuery = keys.map(([csid, key]) => `&cs${csid}=${key}`).join('');
+  }
 
   learn(gateway: ReplicaId, authority: string): void {
     if (!authority || this.#authorities.has(gateway)) return;
@@ -24,10 +28,8 @@ export class Uris {
   issue(endpoint: Name, gateway: ReplicaId): string | undefined {
     const authority = this.#authorities.get(gateway) ?? [...this.#authorities.values()].at(-1);
     if (!authority) return undefined;
-    const { keys, secret } = this.parts.identity;
-    const sid = toBase32(secret.seal(nameToBytes(endpoint), PLACE));
-    const query = Object.entries(encodeKeys(keys)).map(([csid, key]) => `&cs${csid}=${key}`);
-    return `link://${authority}/?sid=${sid}${query.join('')}`;
+    const sid = toBase32(this.parts.identity.secret.seal(nameToBytes(endpoint), PLACE));
+    return `link://${authority}/?sid=${sid}${this.#keysQuery}`;
   }
 
   /** Undefined unless this relay issued it. */

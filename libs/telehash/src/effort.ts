@@ -1,9 +1,10 @@
 // Proof of work that hides in a handshake's cloak, so that peers who know nothing of it are not disturbed.
 //   effort = leading zero bits of SHA-256(outermost nonce, SHA-256(relay's hashname, period, plain packet))
 import { setImmediate as nextTurn } from 'node:timers/promises';
-import { fillRandom, sha256 } from '@waystation/crypto';
+import { fillRandom } from '@waystation/crypto';
 import { fromBase32 } from './base32.js';
 import { CLOAK_BYTES, cloak } from './cloak.js';
+import { digest } from './digest.js';
 
 export const EFFORT_PERIOD_MS = 600_000;
 const TRIES_PER_TURN = 1024;
@@ -54,12 +55,12 @@ export class EffortMeter {
   #challenge(packet: Buffer, atMs: number): Buffer {
     const period = Buffer.allocUnsafe(4);
     period.writeUInt32BE(Math.floor(atMs / EFFORT_PERIOD_MS));
-    return sha256(this.#relay, period, packet);
+    return digest(this.#relay, period, packet);
   }
 }
 
 /** Counts up to 32 bits. */
 function effortOf(nonce: Buffer, challenge: Buffer): Effort {
-  const digest = sha256(nonce, challenge);
-  return { bits: Math.clz32(digest.readUInt32BE()), digest };
+  const hash = digest(nonce, challenge);
+  return { bits: Math.clz32(hash.readUInt32BE()), digest: hash };
 }

@@ -1,7 +1,7 @@
 // The inside of a link handshake: {type, at}, then a packet of the sender's other intermediates and its key.
-import { sha256 } from '@waystation/crypto';
 import { fromBase32 } from './base32.js';
 import type { Csid } from './cipher-sets/cipher-set.js';
+import { digest } from './digest.js';
 import {
   HASHNAME_BYTES,
   type Keys,
@@ -59,7 +59,7 @@ export function encodeAttachment(keys: Keys, csid: Csid): Buffer {
 export function decodeAttachment(attachment: Buffer, csid: Csid): Remote | undefined {
   const packet = decodePacket(attachment);
   if (!packet) return undefined;
-  const intermediates: Record<string, Buffer> = { [csid]: sha256(packet.body) };
+  const intermediates: Record<string, Buffer> = { [csid]: digest(packet.body) };
   for (const [other, text] of Object.entries(packet.json)) {
     // Peers list the set in use as null or true, and no entry may stand in for the attached key.
     if (other === csid || !isCsidShaped(other) || typeof text !== 'string') continue;

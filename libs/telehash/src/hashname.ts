@@ -1,7 +1,7 @@
 // A hashname is the fingerprint of an endpoint's public keys, including those of cipher sets that we lack.
-import { sha256 } from '@waystation/crypto';
 import { fromBase32, toBase32 } from './base32.js';
 import { EMPTY } from './bytes.js';
+import { digest } from './digest.js';
 
 export const HASHNAME_BYTES = 32;
 
@@ -19,13 +19,13 @@ function sortedEntries(keys: Keys): [string, Buffer][] {
 }
 
 export function intermediatesOf(keys: Keys): Keys {
-  return Object.fromEntries(sortedEntries(keys).map(([csid, key]) => [csid, sha256(key)]));
+  return Object.fromEntries(sortedEntries(keys).map(([csid, key]) => [csid, digest(key)]));
 }
 
 export function hashnameOfIntermediates(intermediates: Keys): string {
   let rollup: Buffer = EMPTY;
   for (const [csid, intermediate] of sortedEntries(intermediates)) {
-    rollup = sha256(sha256(rollup, Buffer.from(csid, 'hex')), intermediate);
+    rollup = digest(digest(rollup, Buffer.from(csid, 'hex')), intermediate);
   }
   if (rollup === EMPTY) throw new RangeError('A hashname needs at least one key.');
   return toBase32(rollup);

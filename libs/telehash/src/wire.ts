@@ -1,7 +1,7 @@
 // The two packets that travel between endpoints, and what can be read from them without a key.
 //   message (every handshake is one): 00 01, CSID (1), body      channel packet: 00 00, TOKEN (16), ciphertext
-import { sha256 } from '@waystation/crypto';
 import type { Csid } from './cipher-sets/cipher-set.js';
+import { digest } from './digest.js';
 import { CIPHER_SETS } from './identity.js';
 
 export const TOKEN_BYTES = 16;
@@ -38,8 +38,8 @@ export function encodeMessage(csid: Csid, body: Buffer): Buffer {
 
 /** The token that channel packets for this message's sender will carry. */
 export function senderTokenOf(message: Buffer): Token {
-  const digest = sha256(message.subarray(MESSAGE_BODY_AT, MESSAGE_BODY_AT + TOKEN_BYTES));
-  return digest.toString('latin1', 0, TOKEN_BYTES) as Token;
+  const hash = digest(message.subarray(MESSAGE_BODY_AT, MESSAGE_BODY_AT + TOKEN_BYTES));
+  return hash.toString('latin1', 0, TOKEN_BYTES) as Token;
 }
 
 export function isChannelPacket(packet: Buffer): boolean {

@@ -14,6 +14,7 @@ import {
 } from '@waystation/crypto';
 import sodium from 'sodium-native';
 import { detach } from '../bytes.js';
+import { digest } from '../digest.js';
 import type { ChannelCipher, CipherSet, Sender, Session } from './cipher-set.js';
 
 const BOX_AT = KEY_BYTES + NONCE_BYTES;
@@ -67,13 +68,13 @@ class Session3a implements Session {
     const nonce = randomBytes(NONCE_BYTES);
     const box = secretbox(inner, nonce, this.messageKey);
     const message = Buffer.concat([this.prefix, nonce, box], BOX_AT + box.length + TAG_BYTES);
-    const authKey = sha256(nonce, this.identityKey);
+    const authKey = digest(nonce, this.identityKey);
     sodium.crypto_onetimeauth(message.subarray(-TAG_BYTES), message.subarray(0, -TAG_BYTES), authKey);
     return message;
   }
 
   verify(message: Buffer): boolean {
-    const authKey = sha256(nonceOf(message), this.identityKey);
+    const authKey = digest(nonceOf(message), this.identityKey);
     const signed = message.subarray(0, -TAG_BYTES);
     return sodium.crypto_onetimeauth_verify(message.subarray(-TAG_BYTES), signed, authKey);
   }
