@@ -8,6 +8,7 @@ import { type Processes, Server } from './processes.js';
 import { Recorder } from './recorder.js';
 import { figure } from './report/figures.js';
 import type { Result, Round } from './result.js';
+import { Beside } from './telehash/beside.js';
 import type { Effort } from './worker.js';
 
 const WARM_UP_LIMIT_MS = 30_000;
@@ -41,6 +42,7 @@ export async function measure(plan: Plan, processes: Processes, progress: Progre
   const { name, shape, rate = null, workers } = plan;
   progress('Starting');
   const generator = new Generator(processes, workers);
+  const beside = plan.beside && new Beside(plan.beside, plan, processes);
   const cluster: Cluster = plan.urls ? { urls: plan.urls, servers: [] } : await startCluster(plan, processes);
   const { urls, servers, redis } = cluster;
   const relays = servers.filter((server) => server !== redis?.server);
@@ -50,12 +52,14 @@ export async function measure(plan: Plan, processes: Processes, progress: Progre
   progress('Preparing');
   await unmeasured(`set up ${name} on ${urls.join(', ')}`, generator.prepare(name, { ...shape, urls }));
   progress('Warming up');
+  if (beside) await unmeasured(`set up ${name} on the router of --beside`, beside.prepare(WARM_UP_LIMIT_MS));
   const measureFloor = plan.floor && (await startFloor(plan.floor, plan, processes, generator));
   await generator.run(name, { ms: WARM_UP_LIMIT_MS, operations: plan.warmUp, rate: plan.rate });
 
   const recorder = new Recorder(servers);
   const [rounds, efforts]: [Round[], Effort[]] = [[], []];
   while (rounds.length < plan.rounds) {
+    await beside?.runRound();
     const floorMicros = (await measureFloor?.()) ?? null;
     const before = { cpu: sum(recorder.cpuMicros), operations: recorder.operations };
     efforts.push(await runRound(plan, generator, recorder, progress));
@@ -87,6 +91,13 @@ export async function measure(plan: Plan, processes: Processes, progress: Progre
     cpuMicros: medianOf('cpuMicros'),
     floor: plan.floor
       ? { name: plan.floor, micros: medianOf('floorMicros'), ratio: medianOf('ratio') }
+      : null,
+    beside: beside
+      ? {
+          cpuMicros: median(beside.cpuMicros),
+          ratio: median(rounds.map(({ floorMicros }, i) => per(beside.cpuMicros[i] ?? null, floorMicros))),
+          errors: beside.errors,
+        }
       : null,
     rounds,
     servers: servers.map((server, i) => ({

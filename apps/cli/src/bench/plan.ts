@@ -2,6 +2,7 @@ import { UsageError } from '@waystation/service/command-line';
 import type { FloorName } from './floors.js';
 import type { Scenario, Shape } from './scenario.js';
 import { SCENARIOS } from './scenarios.js';
+import type { OtherRouter } from './telehash/beside.js';
 import type { Thresholds } from './thresholds.js';
 
 const MAX_DURATION_MS = 24 * 3_600_000;
@@ -14,6 +15,8 @@ export interface BenchFlags extends Partial<Shape>, Thresholds {
   readonly replicas?: number;
   readonly separateRoles?: boolean;
   readonly profile?: string;
+  readonly beside?: string;
+  readonly besidePid?: number;
   readonly duration?: number;
   readonly rounds?: number;
   readonly floor: boolean;
@@ -34,6 +37,7 @@ export interface Plan {
   readonly separateRoles: boolean;
   readonly relayFlags: readonly string[];
   readonly profile: string | undefined;
+  readonly beside: OtherRouter | undefined;
   readonly floor: FloorName | undefined;
   readonly durationMs: number;
   readonly rounds: number;
@@ -76,6 +80,7 @@ export function planOf(name: string, relayFlags: string[], flags: BenchFlags): P
     separateRoles,
     relayFlags,
     profile,
+    beside: besideOf(flags, floor),
     floor,
     durationMs: duration,
     rounds: floor ? (flags.rounds ?? 5) : 1,
@@ -83,4 +88,11 @@ export function planOf(name: string, relayFlags: string[], flags: BenchFlags): P
     rate,
     workers,
   };
+}
+
+function besideOf({ beside, besidePid }: BenchFlags, floor: FloorName | undefined): OtherRouter | undefined {
+  if (beside === undefined && besidePid === undefined) return undefined;
+  if (beside === undefined || besidePid === undefined || floor !== 'U')
+    throw new UsageError('--beside and --beside-pid go together, in a telehash run that measures a floor.');
+  return { file: beside, pid: besidePid };
 }

@@ -84,8 +84,12 @@ export class Server {
     const { pid, exitCode, signalCode } = this.child;
     if (!isRunning(this.child))
       throw new OperatorError(`${this.name} ended during the run (${String(signalCode ?? exitCode)}).`);
-    return process.platform === 'linux' ? usageFromProc(String(pid)) : usageFromPs(String(pid));
+    return usageOf(Number(pid));
   }
+}
+
+export function usageOf(pid: number): Usage {
+  return process.platform === 'linux' ? usageFromProc(String(pid)) : usageFromPs(String(pid));
 }
 
 function usageFromProc(pid: string): Usage {

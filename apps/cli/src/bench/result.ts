@@ -52,6 +52,12 @@ export interface Result {
     readonly micros: number | null;
     readonly ratio: number | null;
   } | null;
+  /** The router named by `--beside`. */
+  readonly beside: {
+    readonly cpuMicros: number | null;
+    readonly ratio: number | null;
+    readonly errors: number;
+  } | null;
   readonly rounds: Round[];
   readonly servers: ServerCost[];
   readonly stored: number | null;

@@ -1,4 +1,5 @@
 import type { Scenario } from './scenario.js';
+import * as telehash from './telehash/scenarios.js';
 import { file } from './zax/file.js';
 import { count, download, handshake, upload } from './zax/mail.js';
 
@@ -8,4 +9,9 @@ export const SCENARIOS: ReadonlyMap<string, Scenario> = new Map([
   ['zax-count', count],
   ['zax-download', download],
   ['zax-file', file],
+  ['telehash-link', telehash.link],
+  ['telehash-keepalive', telehash.keepalive],
+  ['telehash-bridge', telehash.bridge],
+  ['telehash-box', telehash.box],
+  ['telehash-idle', telehash.idle],
 ]);

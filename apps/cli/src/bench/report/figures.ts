@@ -21,6 +21,7 @@ export function conditionsOf({ load, seconds, relay, machine }: Result): string[
 
 export function figuresOf(result: Result): string[][] {
   const { floor, cpuMicros, redisBytesPerMessage, rssBytesPerIdleClient, stored, idleClients } = result;
+  const { beside } = result;
   const errors = Object.entries(result.errors).map(([reason, count]) => `${figure(count)} ${reason}`);
   const rows = {
     Verified: figure(result.operations),
@@ -33,6 +34,9 @@ export function figuresOf(result: Result): string[][] {
     'CPU per operation': cpuMicros && figure(cpuMicros, 'µs'),
     Floor: floor && `${floor.name} = ${figure(floor.micros, 'µs')}`,
     Cost: floor && figure(floor.ratio, floor.name),
+    'Router beside it':
+      beside &&
+      `${figure(beside.cpuMicros, 'µs')}, ${figure(beside.ratio, floor?.name)}, ${figure(beside.errors, 'errors')}`,
     'Redis per message': redisBytesPerMessage && `${figure(redisBytesPerMessage, 'B')} at ${figure(stored)}`,
     'RSS per idle client':
       rssBytesPerIdleClient && `${figure(rssBytesPerIdleClient / 1024, 'KiB')} at ${figure(idleClients)}`,
