@@ -26,8 +26,11 @@ export class Presences {
     link.saveAtMs = Date.now() + RECORD_TTL_MS / 2;
     link.atCeiling = exchange.at + AT_MARGIN;
     try {
+      const { hashname, csid, key } = exchange.remote;
       const presence = {
-        ...exchange.remote,
+        hashname,
+        csid,
+        key,
         router: this.parts.replica,
         address,
         routerToken: exchange.token,

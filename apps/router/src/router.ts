@@ -235,7 +235,7 @@ export class Router {
     this.#introductions.linked(link);
     for (const packet of packets) this.#dispatch(link, packet);
     const uri = moved ? undefined : this.#uris.issue(link.endpoint, address.gateway);
-    if (uri) link.channels.notify({ ...PATH_REQUEST, uri });
+    if (uri) link.channels.notify({ type: 'path', paths: [], uri });
   }
 
   async #save(link: Link): Promise<void> {

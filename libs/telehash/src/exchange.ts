@@ -148,7 +148,8 @@ export class Exchange {
     if (csidOf(message) !== this.remote.csid) return undefined;
     const body = messageBodyOf(message);
     const current = this.#far?.sender;
-    const known = current?.prefix.equals(body.subarray(0, current.prefix.length)) ?? false;
+    const prefix = current?.prefix;
+    const known = prefix?.equals(body.subarray(0, prefix.length)) ?? false;
     const from = known ? current : (sender ?? this.own.local.senderOf(body));
     const decrypted = from && this.own.local.decrypt(body, from);
     if (!decrypted || !this.session.verify(body, decrypted)) return undefined;
