@@ -22,16 +22,21 @@ const isRunning = (child: ChildProcess): boolean =>
 
 /** Everything that a run starts. None of it outlives the run. */
 export class Processes {
-  readonly folder = mkdtempSync(join(tmpdir(), 'waystation-bench-'));
+  #folder: string | undefined;
   readonly #children: ChildProcess[] = [];
 
   constructor() {
     process.on('exit', () => {
       for (const child of this.#children) child.kill('SIGKILL');
-      rmSync(this.folder, { recursive: true, force: true, maxRetries: 3 });
+      if (this.#folder) rmSync(this.#folder, { recursive: true, force: true, maxRetries: 3 });
     });
     for (const signal of ['SIGINT', 'SIGTERM', 'SIGHUP'] as const)
       process.on(signal, () => process.exit(128 + constants.signals[signal]));
+  }
+
+  /** Made on first use, so that a run against a named relay needs no disk. */
+  get folder(): string {
+    return (this.#folder ??= mkdtempSync(join(tmpdir(), 'waystation-bench-')));
   }
 
   /** Waits until the server prints `ready`, and gives that pattern's first group. */

@@ -2,6 +2,8 @@ import type { Scenario } from './scenario.js';
 import * as telehash from './telehash/scenarios.js';
 import { file } from './zax/file.js';
 import { count, download, handshake, upload } from './zax/mail.js';
+import { phones } from './zax/phones.js';
+import { idle, push } from './zax/push.js';
 
 export const SCENARIOS: ReadonlyMap<string, Scenario> = new Map([
   ['zax-handshake', handshake],
@@ -9,6 +11,9 @@ export const SCENARIOS: ReadonlyMap<string, Scenario> = new Map([
   ['zax-count', count],
   ['zax-download', download],
   ['zax-file', file],
+  ['zax-push', push],
+  ['zax-idle', idle],
+  ['zax-phones', phones],
   ['telehash-link', telehash.link],
   ['telehash-keepalive', telehash.keepalive],
   ['telehash-bridge', telehash.bridge],

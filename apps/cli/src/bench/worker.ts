@@ -20,7 +20,9 @@ export interface Effort {
 
 export type WorkerMessage = { outcomes: Outcomes } | { result: unknown } | { error: string };
 
-const tell = (message: WorkerMessage): void => void (process.connected && process.send?.(message));
+function tell(message: WorkerMessage): void {
+  if (process.connected) process.send?.(message);
+}
 
 export class WorkerCalls {
   readonly #workloads = new Map<string, { workload: Workload; lanes: number }>();

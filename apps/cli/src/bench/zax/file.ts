@@ -7,9 +7,8 @@ import { Postroom, ZAX } from './postroom.js';
 const CHUNKS_PER_FILE = 16;
 
 /** Sends one file after another to itself, and deletes each once the relay has confirmed all its bytes. */
-class FileSender {
+export class FileSender {
   lost = 0;
-  readonly #device = new Device();
   #file: { readonly uploadID: string; readonly notice: string; parts: number } | undefined;
 
   constructor(
@@ -17,6 +16,7 @@ class FileSender {
     private readonly size: number,
     /** The last line of each request. */
     private readonly chunkLine: Buffer,
+    private readonly device = new Device(),
   ) {}
 
   async sendChunk(): Promise<void> {
@@ -25,7 +25,7 @@ class FileSender {
     const { uploadID, parts: part } = file;
     const last = part === CHUNKS_PER_FILE - 1 ? { last_chunk: true } : {};
     const command = { cmd: 'uploadFileChunk', uploadID, part, nonce: newId(), ...last };
-    const reply = (await this.#device.ask(this.http, command, this.chunkLine)) as { status: string };
+    const reply = (await this.device.ask(this.http, command, this.chunkLine)) as { status: string };
     expectThat(reply.status === 'OK', 'chunk not stored');
     file.parts++;
   }
@@ -34,7 +34,7 @@ class FileSender {
   async compare(): Promise<void> {
     if (!this.#file?.parts) return;
     const command = { cmd: 'downloadFileChunk', uploadID: this.#file.uploadID, part: this.#file.parts - 1 };
-    const reply = await this.#device.send(this.http, JSON.stringify(command));
+    const reply = await this.device.send(this.http, JSON.stringify(command));
     if (!reply.trimEnd().endsWith(this.chunkLine.toString('latin1'))) this.lost++;
   }
 
@@ -42,19 +42,19 @@ class FileSender {
     if (!this.#file) return;
     const { uploadID, notice, parts } = this.#file;
     this.#file = undefined;
-    const status = (await this.#device.ask(this.http, { cmd: 'fileStatus', uploadID })) as {
+    const status = (await this.device.ask(this.http, { cmd: 'fileStatus', uploadID })) as {
       bytes_stored?: number;
     };
     this.lost += Math.max(0, parts - Math.floor((status.bytes_stored ?? 0) / this.size));
-    await this.#device.ask(this.http, { cmd: 'deleteFile', uploadID });
-    await this.#device.send(this.http, JSON.stringify({ cmd: 'delete', payload: [notice] }));
+    await this.device.ask(this.http, { cmd: 'deleteFile', uploadID });
+    await this.device.send(this.http, JSON.stringify({ cmd: 'delete', payload: [notice] }));
   }
 
   async #start() {
     const notice = newId();
-    const { uploadID } = (await this.#device.ask(this.http, {
+    const { uploadID } = (await this.device.ask(this.http, {
       cmd: 'startFileUpload',
-      to: this.#device.hpk,
+      to: this.device.hpk,
       file_size: this.size * CHUNKS_PER_FILE,
       metadata: { ctext: newPayload(128), nonce: notice },
     })) as { uploadID: string };
