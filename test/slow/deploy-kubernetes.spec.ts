@@ -242,3 +242,12 @@ describe.each(readdirSync(join(MANIFESTS, 'overlays')))('the %s overlay', (overl
     expect(await client.downloadTexts()).toEqual(['hello']);
   });
 });
+
+test('the bench overlay, which has no rate limits, keeps to its namespace and gets no outside address', () => {
+  const objects = documentsFrom(kubectl, 'kustomize', join(MANIFESTS, 'overlays/bench'));
+  const namespaces = objects.map(({ metadata }) => metadata.namespace ?? metadata.name);
+  expect(new Set(namespaces)).toEqual(new Set(['waystation-bench']));
+  const services = objects.filter(({ kind }) => kind === 'Service');
+  expect(new Set(services.map(({ spec }) => spec.type ?? 'ClusterIP'))).toEqual(new Set(['ClusterIP']));
+  expect(services.map(({ metadata }) => metadata.name)).toContain('waystation-zax-relay');
+});
