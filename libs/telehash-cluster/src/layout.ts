@@ -98,20 +98,20 @@ export const list = <T>(field: Field<T>): Field<T[]> => ({
 });
 
 export function struct<T extends object>(fields: { [K in keyof T]: Field<T[K]> }): Field<Readonly<T>> {
-  const keys = Object.keys(fields) as (keyof T)[];
+  const members = (Object.keys(fields) as (keyof T)[]).map((key) => ({ key, field: fields[key] }));
   return {
     size(value) {
       let size = 0;
-      for (const key of keys) size += fields[key].size(value[key]);
+      for (const { key, field } of members) size += field.size(value[key]);
       return size;
     },
     write(value, target, at) {
-      for (const key of keys) at = fields[key].write(value[key], target, at);
+      for (const { key, field } of members) at = field.write(value[key], target, at);
       return at;
     },
     read(cursor) {
       const value = {} as T;
-      for (const key of keys) value[key] = fields[key].read(cursor);
+      for (const { key, field } of members) value[key] = field.read(cursor);
       return value;
     },
   };

@@ -10,11 +10,20 @@ const FRAME_VERSION = 1;
 const FRAME_HEADER_BYTES = 1 + REPLICA_ID_BYTES;
 const LETTER_HEADER_BYTES = 5;
 const MAX_UNCONFIRMED_BYTES = 32 * 1024 * 1024;
+/** A frame costs far more than a letter, so letters wait for the last frame's reply, until there is this much. */
+const MAX_GATHERED_BYTES = 64 * 1024;
 const ECHO_INTERVAL_MS = 1000;
 const ECHO_LIMIT_MS = 3500;
 
+interface Gathering {
+  readonly letters: Letter[];
+  bytes: number;
+}
+
 export class RedisBus extends BatchingBus {
   readonly #echoes: NodeJS.Timeout;
+  /** For each replica whose latest frame is unconfirmed, what its next will hold. */
+  readonly #gatherings = new Map<ReplicaId, Gathering>();
   #unconfirmedBytes = 0;
   #heardAt = 0;
 
@@ -39,30 +48,48 @@ export class RedisBus extends BatchingBus {
     Promise.resolve()
       .then(() => this.subscriber.ssubscribe(busChannel(this.self)))
       .then(
-        () => this.transmit(this.self, []),
+        () => this.#publish(this.self, []),
         () => undefined, // The next echo tries again.
       );
   }
 
   stop(): void {
     clearInterval(this.#echoes);
+    this.flush();
+    for (const [to, { letters }] of this.#gatherings) if (letters.length > 0) this.#publish(to, letters);
   }
 
   protected override transmit(to: ReplicaId, letters: Letter[]): void {
+    const gathering = this.#gatherings.get(to);
+    if (!gathering) return this.#publish(to, letters);
+    for (const letter of letters) {
+      gathering.letters.push(letter);
+      gathering.bytes += LETTER_HEADER_BYTES + letter.message.length;
+    }
+    if (gathering.bytes >= MAX_GATHERED_BYTES) this.#publish(to, gathering.letters);
+  }
+
+  #publish(to: ReplicaId, letters: Letter[]): void {
+    this.#gatherings.delete(to);
     if (this.#unconfirmedBytes > MAX_UNCONFIRMED_BYTES)
       return this.observer.dropped('bus_backlog', letters.length);
     const channel = busChannel(to);
     const frame = this.store.secret.seal(encodeFrame(this.self, letters), channel);
     this.#unconfirmedBytes += frame.length;
+    const next: Gathering = { letters: [], bytes: 0 };
+    this.#gatherings.set(to, next);
     const confirm = (receivers: unknown): void => {
       this.#unconfirmedBytes -= frame.length;
       if (receivers === 0) this.observer.dropped('bus_unavailable', letters.length);
+      if (this.#gatherings.get(to) !== next) return;
+      if (next.letters.length > 0) this.#publish(to, next.letters);
+      else this.#gatherings.delete(to);
     };
     this.store.redis.publish(channel, frame).then(confirm, () => confirm(0));
   }
 
   #echo(): void {
-    if (this.working) this.transmit(this.self, []);
+    if (this.working) this.#publish(this.self, []);
     else this.subscribe();
   }
 
@@ -74,12 +101,15 @@ export class RedisBus extends BatchingBus {
   }
 }
 
+const scratch = Buffer.alloc(2 * MAX_GATHERED_BYTES);
+
+/** The frame is good until the next call. */
 function encodeFrame(from: ReplicaId, letters: Letter[]): Buffer {
   const length = letters.reduce(
     (sum, { message }) => sum + LETTER_HEADER_BYTES + message.length,
     FRAME_HEADER_BYTES,
   );
-  const frame = Buffer.allocUnsafe(length);
+  const frame = length <= scratch.length ? scratch.subarray(0, length) : Buffer.allocUnsafe(length);
   frame[0] = FRAME_VERSION;
   frame.write(from, 1, 'hex');
   let at = FRAME_HEADER_BYTES;
