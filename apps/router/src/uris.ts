@@ -9,12 +9,9 @@ const PLACE = 'telehash uri';
 export class Uris {
   /** Only a gateway knows the host and port at which clients reach it. */
   readonly #authorities = new Map<ReplicaId, string>();
-  readonly #keysQuery: string;
+  #keysQuery: string | undefined;
 
-  constructor(private readonly parts: RouterParts) {
-    const keys = Object.entries(encodeKeys(parts.identity.keys));
-    this.#keysQuery = keys.map(([csid, key]) => `&cs${csid}=${key}`).join('');
-  }
+  constructor(private readonly parts: RouterParts) {}
 
   learn(gateway: ReplicaId, authority: string): void {
     if (!authority || this.#authorities.has(gateway)) return;
@@ -28,7 +25,11 @@ export class Uris {
   issue(endpoint: Name, gateway: ReplicaId): string | undefined {
     const authority = this.#authorities.get(gateway) ?? [...this.#authorities.values()].at(-1);
     if (!authority) return undefined;
-    const sid = toBase32(this.parts.identity.secret.seal(nameToBytes(endpoint), PLACE));
+    const { keys, secret } = this.parts.identity;
+    const sid = toBase32(secret.seal(nameToBytes(endpoint), PLACE));
+    this.#keysQuery ??= Object.entries(encodeKeys(keys))
+      .map(([csid, key]) => `&cs${csid}=${key}`)
+      .join('');
     return `link://${authority}/?sid=${sid}${this.#keysQuery}`;
   }
 
