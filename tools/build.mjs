@@ -39,7 +39,7 @@ await build({
   format: 'esm',
   platform: 'node',
   target: 'node20',
-  keepNames: true,
+  // No keepNames: it redefines a property of every named closure each time that one is made.
   plugins: [compileWithSwc, leavePackagesOut],
 });
 await buildPages();

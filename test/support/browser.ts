@@ -45,7 +45,10 @@ export class TestBrowser {
     const page = await context.newPage();
     const problems = [];
     page.on('pageerror', (error) => problems.push(error.message));
-    page.on('console', (line) => /Content.Security.Policy|Trusted/i.test(line.text()) && problems.push(line.text()));
+    page.on(
+      'console',
+      (line) => /Content.Security.Policy|Trusted/i.test(line.text()) && problems.push(line.text()),
+    );
     page.on('request', (request) => {
       if (new URL(request.url()).origin !== new URL(url).origin) problems.push(`Requested ${request.url()}`);
     });

@@ -72,3 +72,19 @@ test('a file deleted while its last chunk arrives stays deleted', async () => {
     expect(statuses.filter((status) => status !== 'NOT_FOUND')).toEqual([]);
   }
 });
+
+test('requests beyond the limit on pending work are shed untouched, and can be sent again', async () => {
+  const { urls, redis, relays } = await DEPLOYMENTS['two replicas on Redis']({ zaxMaxPending: 2 });
+  const alice = await RawClient.login(urls[0]);
+  const requests = Array.from({ length: 6 }, () => alice.lines({ cmd: 'count' }));
+  await redis.freeze();
+  const replies = requests.map((lines) => alice.post('/command', lines));
+  const shed = await Promise.race(
+    replies.map(async (reply, i) => ({ ...(await reply), lines: requests[i] })),
+  );
+  await redis.thaw();
+  expect(shed).toMatchObject({ status: 503, reason: 'unavailable' });
+  await Promise.all(replies);
+  expect(await relays[0].metric('drops_total', { reason: 'overloaded' })).toBeGreaterThan(0);
+  await eventually(async () => (await alice.post('/command', shed.lines)).status === 200);
+});

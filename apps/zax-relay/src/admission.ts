@@ -26,6 +26,7 @@ const NO_CHUNK = Buffer.alloc(0);
 
 export interface Admitted {
   readonly session: Session;
+  readonly nonce: Buffer;
   readonly command: Command;
   readonly chunk: Buffer;
 }
@@ -40,8 +41,8 @@ export class Admission {
   ) {}
 
   /** A push socket takes only `subscribe`, and HTTP takes all but that. */
-  async admit(lines: string[], by: 'http' | 'push'): Promise<Admitted> {
-    const [hpkLine = '', nonceLine, boxLine, chunkLine, ...extra] = lines;
+  async admit(lines: Buffer[], by: 'http' | 'push'): Promise<Admitted> {
+    const [hpkLine, nonceLine, boxLine, chunkLine, ...extra] = lines;
     if (extra.length > 0) refuse('malformed');
     const [hpk, nonce, box] = [
       decodeLine(hpkLine, TOKEN_BYTES),
@@ -56,14 +57,14 @@ export class Admission {
     if ((command.cmd === 'subscribe') !== (by === 'push')) refuse('bad_command');
     if (!this.settings.zaxFiles && FILE_COMMANDS.has(command.cmd)) refuse('files_off');
     const chunk = chunkOf(command, chunkLine);
-    await this.throttle.admitHpk(hpkLine, box.length + chunk.length, () =>
+    await this.throttle.admitHpk(hpk, box.length + chunk.length, () =>
       this.sessions.spendNonce(session, nonce, STORING_COMMANDS.has(command.cmd)),
     );
-    return { session, command, chunk };
+    return { session, nonce, command, chunk };
   }
 }
 
-function chunkOf({ cmd }: Command, line: string | undefined): Buffer {
+function chunkOf({ cmd }: Command, line: Buffer | undefined): Buffer {
   if (cmd !== 'uploadFileChunk') return line === undefined ? NO_CHUNK : refuse('malformed');
   const chunk = decodeLine(line);
   return chunk.length <= MAX_CHUNK_BYTES ? chunk : refuse('too_large');

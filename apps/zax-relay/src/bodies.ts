@@ -34,7 +34,9 @@ export class Bodies {
         if (length + part.length > body.length) {
           const size = declared ?? Math.min(limit, 2 * (length + part.length));
           if (declared === undefined) this.reserve(size, address, response);
-          body = Buffer.concat([body], size);
+          const grown = Buffer.allocUnsafe(size);
+          body.copy(grown, 0, 0, length);
+          body = grown;
         }
         length += part.copy(body, length);
       };

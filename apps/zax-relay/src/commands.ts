@@ -37,10 +37,10 @@ export class Commands {
     );
   }
 
-  async answer(lines: string[], address: string): Promise<Reply> {
+  async answer(lines: Buffer[], address: string): Promise<Reply> {
     const admitted = await this.admission.admit(lines, 'http');
     const reply = await this.#run(admitted, address);
-    if (typeof reply === 'string') this.throttle.chargeHpk(lines[0] ?? '', reply.length);
+    if (typeof reply === 'string') this.throttle.chargeHpk(admitted.session.hpk, reply.length);
     this.#accepted.count(admitted.command.cmd);
     return reply;
   }

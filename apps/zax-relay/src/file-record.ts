@@ -55,9 +55,9 @@ export function decodeHeader(record: Buffer | undefined): FileHeader | undefined
   };
 }
 
-export function encodeChunk({ nonce, bytes }: Chunk): Buffer {
+export function encodeChunk({ nonce, bytes }: Chunk): Buffer[] {
   const text = Buffer.from(nonce);
-  return Buffer.concat([Buffer.of(VERSION, text.length >> 8, text.length), text, bytes]);
+  return [Buffer.of(VERSION, text.length >> 8, text.length), text, bytes];
 }
 
 export function decodeChunk(record: Buffer | undefined): Chunk | undefined {

@@ -27,7 +27,7 @@ export class Handshakes {
     private readonly arrivals: Arrivals,
   ) {}
 
-  async start([tokenLine]: string[], address: string): Promise<string> {
+  async start([tokenLine]: Buffer[], address: string): Promise<string> {
     const clientToken = decodeLine(tokenLine, TOKEN_BYTES, 'no_handshake');
     const key = this.#keyOf(h2(clientToken));
     const fresh = {
@@ -41,7 +41,7 @@ export class Handshakes {
     return relayToken.toString('base64') + LINE_END + String(difficulty);
   }
 
-  async verify([idLine, answerLine]: string[]): Promise<string> {
+  async verify([idLine, answerLine]: Buffer[]): Promise<string> {
     const answer = decodeLine(answerLine, TOKEN_BYTES, 'bad_work');
     const { key, stamp, handshake } = await this.#find(idLine);
     if (!isProofOfWork(handshake, answer)) refuse('bad_work');
@@ -51,7 +51,7 @@ export class Handshakes {
     return keys?.publicKey.toString('base64') ?? refuse('no_handshake');
   }
 
-  async prove([idLine, keyLine, nonceLine, boxLine]: string[]): Promise<string> {
+  async prove([idLine, keyLine, nonceLine, boxLine]: Buffer[]): Promise<string> {
     const [clientKey, nonce, box] = [
       decodeLine(keyLine, TOKEN_BYTES),
       decodeLine(nonceLine, NONCE_BYTES),
@@ -64,11 +64,15 @@ export class Handshakes {
     const sessionKey = boxKey(clientKey, secretKey) ?? refuse('bad_box');
     const outer = openSecretbox(box, nonce, sessionKey) ?? refuse('bad_box');
     const proof = parseProof(outer.toString()) ?? refuse('malformed');
-    const [publicKey, innerNonce] = [decodeLine(proof.pub_key), decodeLine(proof.nonce, NONCE_BYTES)];
+    const [publicKey, innerNonce] = [
+      decodeLine(Buffer.from(proof.pub_key)),
+      decodeLine(Buffer.from(proof.nonce), NONCE_BYTES),
+    ];
     this.sessions.checkClock(innerNonce);
     if (innerNonce.equals(nonce)) refuse('replay');
     const identityKey = boxKey(publicKey, secretKey) ?? refuse('bad_box');
-    const signature = openSecretbox(decodeLine(proof.ctext), innerNonce, identityKey) ?? refuse('bad_box');
+    const signature =
+      openSecretbox(decodeLine(Buffer.from(proof.ctext)), innerNonce, identityKey) ?? refuse('bad_box');
     if (!signature.equals(h2(clientKey, handshake.relayToken, handshake.clientToken))) refuse('bad_proof');
 
     const hpk = Buffer.from(h2(publicKey));
@@ -85,7 +89,7 @@ export class Handshakes {
     return { group: this.secret.name('zax handshake', id) };
   }
 
-  async #find(idLine: string | undefined): Promise<{ key: Key; stamp: Stamp; handshake: Handshake }> {
+  async #find(idLine: Buffer | undefined): Promise<{ key: Key; stamp: Stamp; handshake: Handshake }> {
     const key = this.#keyOf(decodeLine(idLine, TOKEN_BYTES, 'no_handshake'));
     const { value, stamp } = (await this.engine.keys.get(key)) ?? refuse('no_handshake');
     return { key, stamp, handshake: decodeHandshake(value) ?? refuse('no_handshake') };

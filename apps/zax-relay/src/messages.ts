@@ -76,8 +76,8 @@ export class Messages {
     return tokenOf(this.secret, { mailbox, label, sender });
   }
 
-  /** Gives the JSON text of the reply. */
-  async download(hpk: Buffer, { start, count, from }: Fields<'download'>): Promise<string> {
+  /** Gives the JSON text of the reply, in parts. */
+  async download(hpk: Buffer, { start, count, from }: Fields<'download'>): Promise<string[]> {
     const mailbox = this.mailboxOf(hpk);
     const entries = await this.engine.mailboxes.read(mailbox, {
       skip: start ?? 0,
@@ -85,7 +85,8 @@ export class Messages {
       maxBytes: this.settings.zaxDownloadSize,
       senders: from?.map((sender) => this.#senderTag(mailbox, Buffer.from(sender, 'base64'))),
     });
-    return `[${entries.flatMap(({ body, cursor }) => messageJson(body, cursor / 1e6) ?? []).join(',')}]`;
+    const items = entries.flatMap(({ body, cursor }) => messageJson(body, cursor / 1e6) ?? []);
+    return ['[', ...items.map((item, i) => (i === 0 ? item : `,${item}`)), ']'];
   }
 
   async fetch(mailbox: Name, after: number, limit = MAX_MESSAGES_PER_COMMAND): Promise<MailPage> {

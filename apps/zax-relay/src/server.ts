@@ -27,10 +27,13 @@ const MAX_HANDSHAKE_BYTES = 1024;
 /** Each step at the engine has its own deadline; this one covers a request of several slow steps. */
 const ANSWER_LIMIT_MS = 2700;
 
+/** Made once, because shedding has to cost far less than serving. */
+const SHED = new Refusal('overloaded', UNAVAILABLE_RETRY_MS);
+
 interface Route {
   readonly maxBytes: number;
   readonly seconds: Histogram;
-  answer(lines: string[], address: string): Promise<Reply>;
+  answer(lines: Buffer[], address: string): Promise<Reply>;
 }
 
 /** The Zax port: routes each request, and turns its outcome into a response. */
@@ -38,6 +41,7 @@ interface Route {
 export class ZaxServer implements OnApplicationBootstrap {
   readonly #listener: HttpListener;
   readonly #routes: Map<string, Route>;
+  #pending = 0;
 
   constructor(
     @Inject(SETTINGS) private readonly settings: Settings,
@@ -100,7 +104,8 @@ export class ZaxServer implements OnApplicationBootstrap {
       const body = await this.bodies.read(request, response, address, route.maxBytes);
       if (!body) return;
       this.throttle.admitAddress(address, body.length);
-      const reply = await timed(route.seconds, route.answer(splitLines(body), address));
+      if (this.#pending >= this.settings.zaxMaxPending) throw SHED;
+      const reply = await this.#timed(route.seconds, route.answer(splitLines(body), address));
       const text = typeof reply === 'string' ? reply : await reply((stop) => whenClosed(response, stop));
       this.throttle.chargeAddress(address, text.length);
       this.bodies.reserve(text.length, address, response);
@@ -108,6 +113,22 @@ export class ZaxServer implements OnApplicationBootstrap {
     } catch (error) {
       sendRefusal(request, response, this.drops.refusalFor(error));
     }
+  }
+
+  #timed(seconds: Histogram, answer: Promise<Reply>): Promise<Reply> {
+    const startedAt = performance.now();
+    this.#pending++;
+    return new Promise((resolve, reject) => {
+      const limit = setTimeout(
+        () => reject(new Refusal('unavailable', UNAVAILABLE_RETRY_MS)),
+        ANSWER_LIMIT_MS,
+      );
+      void answer.then(resolve, reject).then(() => {
+        this.#pending--;
+        clearTimeout(limit);
+        seconds.observe((performance.now() - startedAt) / 1000);
+      });
+    });
   }
 
   #servePage(path: string, address: string, response: ServerResponse): void {
@@ -142,15 +163,4 @@ function pathOf({ url = '' }: IncomingMessage): string {
 function whenClosed(response: ServerResponse, listener: () => void): void {
   if (response.req.socket.destroyed) listener();
   else response.once('close', listener);
-}
-
-function timed(seconds: Histogram, answer: Promise<Reply>): Promise<Reply> {
-  const startedAt = performance.now();
-  return new Promise((resolve, reject) => {
-    const limit = setTimeout(() => reject(new Refusal('unavailable', UNAVAILABLE_RETRY_MS)), ANSWER_LIMIT_MS);
-    void answer.then(resolve, reject).then(() => {
-      clearTimeout(limit);
-      seconds.observe((performance.now() - startedAt) / 1000);
-    });
-  });
 }

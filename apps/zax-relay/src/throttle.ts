@@ -29,19 +29,20 @@ export class Throttle {
   }
 
   /** Runs `record` within the hpk's rate. If it fails the hpk pays nothing, since anyone can send a replay. */
-  async admitHpk(hpk: string, bytes: number, record: () => Promise<void>): Promise<void> {
+  async admitHpk(hpk: Buffer, bytes: number, record: () => Promise<void>): Promise<void> {
+    const subject = hpk.toString('latin1');
     const cost = 1 + bytes / BYTES_PER_REQUEST;
-    const waitMs = this.#hpks.take(hpk, cost);
+    const waitMs = this.#hpks.take(subject, cost);
     if (waitMs > 0) refuse('rate_limited', waitMs);
     try {
       await record();
     } catch (error) {
-      this.#hpks.charge(hpk, -cost);
+      this.#hpks.charge(subject, -cost);
       throw error;
     }
   }
 
-  chargeHpk(hpk: string, bytes: number): void {
-    this.#hpks.charge(hpk, bytes / BYTES_PER_REQUEST);
+  chargeHpk(hpk: Buffer, bytes: number): void {
+    this.#hpks.charge(hpk.toString('latin1'), bytes / BYTES_PER_REQUEST);
   }
 }

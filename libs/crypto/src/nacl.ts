@@ -55,6 +55,11 @@ export function secretbox(message: Buffer, nonce: Buffer, key: Buffer): Buffer {
   return box;
 }
 
+/** Turns room for the tag, followed by a message, into that message's box. */
+export function secretboxInPlace(box: Buffer, nonce: Buffer, key: Buffer): void {
+  sodium.crypto_secretbox_easy(box, box.subarray(TAG_BYTES), nonce, key);
+}
+
 /** Undefined unless the box is authentic. */
 export function openSecretbox(box: Buffer, nonce: Buffer, key: Buffer): Buffer | undefined {
   if (box.length < TAG_BYTES || nonce.length !== NONCE_BYTES) return undefined;

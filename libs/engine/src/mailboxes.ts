@@ -17,7 +17,8 @@ export interface EntryMatch {
 }
 
 export interface NewEntry extends EntryId {
-  readonly body: Buffer;
+  /** Parts are joined. Passing them saves a copy of a large body. */
+  readonly body: Buffer | Buffer[];
   /** What the entry counts for against quotas. */
   readonly size: number;
   readonly ttlMs: number;

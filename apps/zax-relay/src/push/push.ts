@@ -124,8 +124,8 @@ export class Push {
     if (this.#closing) fail(new Refusal('unavailable'));
   }
 
-  async #subscribe(webSocket: WebSocket, lines: string[], address: string): Promise<void> {
-    const { session, command } = await this.admission.admit(lines, 'push');
+  async #subscribe(webSocket: WebSocket, lines: Buffer[], address: string): Promise<void> {
+    const { session, nonce, command } = await this.admission.admit(lines, 'push');
     if (command.cmd !== 'subscribe') refuse('bad_command');
     if (webSocket.readyState !== webSocket.OPEN) return;
     this.#start(
@@ -133,7 +133,7 @@ export class Push {
         webSocket,
         address,
         session,
-        nonce: lines[1] ?? '',
+        nonce: nonce.toString('base64'),
         fields: command.fields,
       }),
     );

@@ -97,8 +97,9 @@ export class MemoryMailboxes implements Mailboxes {
   #hold({ label, sender, note, body, size, ttlMs }: NewEntry): HeldEntry {
     const now = Date.now();
     this.#cursor = Math.max(this.#cursor + 1, now * 1000);
-    const ownBody = Buffer.allocUnsafeSlow(body.length);
-    body.copy(ownBody);
+    const parts = [body].flat();
+    const ownBody = Buffer.allocUnsafeSlow(parts.reduce((sum, part) => sum + part.length, 0));
+    parts.reduce((at, part) => at + part.copy(ownBody, at), 0);
     return {
       label: label.toString('latin1'),
       sender: sender.toString('latin1'),

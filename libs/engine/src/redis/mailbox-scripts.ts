@@ -29,7 +29,7 @@ local ids, order, expiry, totals, bodies = unpack(KEYS)
 local time = redis.call('TIME')
 local nowMicros = time[1] * 1e6 + time[2]
 local now = math.floor(nowMicros / 1000)
-local BATCH, AGAIN, AFTER_ALL = ${BATCH}, ${AGAIN}, string.rep('\\255', 64)
+local BATCH, AGAIN, AFTER_ALL = ${BATCH}, ${AGAIN}, '${'\\255'.repeat(64)}'
 
 local function whole(number) return string.format('%d', number) end
 local function refOf(record) return record:sub(1, ${REF.end}) end

@@ -36,9 +36,9 @@ export class RedisMailboxes implements Mailboxes {
 
   async append(mailbox: Name, entry: NewEntry, quota: Quota): Promise<Appended> {
     const { durable, headroom, secret } = this.store;
-    headroom.take(entry.body.length, 'mail');
     const record = this.#recordOf(mailbox, entry);
     const body = secret.seal(entry.body, placeOf(mailbox, record));
+    headroom.take(body.length, 'mail');
     const keys = mailboxKeys(mailbox);
     const terms = [Math.ceil(entry.ttlMs), packQuota(quota)];
     const [stored, count, ...removed] = await untilCaughtUp<ChangeReply>(() =>
@@ -121,7 +121,7 @@ export class RedisMailboxes implements Mailboxes {
     )) as (Buffer | null)[];
     return refs.map((ref, i) => {
       const sealed = bodies[i];
-      const body = sealed ? secret.open(sealed, placeOf(mailbox, ref)) : undefined;
+      const body = sealed ? secret.open(sealed, placeOf(mailbox, ref), true) : undefined;
       if (sealed && !body) observer.warn('A message in Redis does not open under the cluster secret.');
       return body;
     });
