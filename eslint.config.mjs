@@ -59,6 +59,6 @@ export default defineConfig(
   boundary(['apps/cli/**'], noRedis, noPromClient),
   boundary(['libs/service/**'], noApps, noRedis),
   boundary(['libs/engine/**'], noApps, noPromClient),
-  boundary(['libs/{crypto,telehash}/**'], noApps, noRedis, noPromClient, noService),
+  boundary(['libs/{crypto,scuttlebutt,telehash}/**'], noApps, noRedis, noPromClient, noService),
   boundary(['libs/{zax,client}/**'], noApps, noRedis, noPromClient, noService, noNode),
 );

@@ -1,4 +1,5 @@
 export * from './bus.js';
+export * from './durable.js';
 export * from './engine.js';
 export * from './jobs.js';
 export * from './keys.js';
