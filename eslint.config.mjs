@@ -9,7 +9,7 @@ const APPS = ['cli', 'gateway', 'router', 'box-cache', 'zax-relay', 'demo', 'sta
 
 const ban = (message, ...names) => ({ message, regex: `^(${names.join('|')})(/|$)` });
 const noApps = ban('Only apps/cli may import an app.', ...APPS.map((app) => `@waystation/${app}`));
-const noRedis = ban('Only libs/engine talks to Redis.', 'ioredis', 'bullmq');
+const noRedis = ban('Only libs/engine talks to a store.', 'ioredis', 'bullmq', 'lmdb');
 const noPromClient = ban('Use Metrics from libs/service.', 'prom-client');
 const noService = ban(
   'Protocol libraries know nothing of Nest, the engine or metrics.',

@@ -11,6 +11,8 @@ export { MemoryEngine } from './memory/engine.js';
 export { type RedisAddress, parseRedisUrl } from './redis/address.js';
 export { RedisRefusedError } from './redis/refusal.js';
 
+import type { DurableStore } from './durable.js';
+import type { RedisStoreOptions } from './durable/redis.js';
 import type { Engine } from './engine.js';
 import type { RedisEngineOptions } from './redis/engine.js';
 
@@ -18,4 +20,10 @@ import type { RedisEngineOptions } from './redis/engine.js';
 export async function openRedisEngine(options: RedisEngineOptions): Promise<Engine> {
   const { RedisEngine } = await import('./redis/engine.js');
   return RedisEngine.open(options);
+}
+
+/** In a folder, or in a Redis. Each is loaded only when asked for. */
+export async function openDurableStore(place: string | RedisStoreOptions): Promise<DurableStore> {
+  if (typeof place === 'string') return (await import('./durable/lmdb.js')).LmdbStore.open(place);
+  return (await import('./durable/redis.js')).RedisStore.open(place);
 }

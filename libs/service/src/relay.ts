@@ -4,9 +4,10 @@ import type { Type } from '@nestjs/common';
 import { NestFactory } from '@nestjs/core';
 import { FastifyAdapter, type NestFastifyApplication } from '@nestjs/platform-fastify';
 import { ClusterSecret } from '@waystation/crypto';
-import { Engine } from '@waystation/engine';
+import { DurableStore, Engine } from '@waystation/engine';
 import { hostInUrl } from './address.js';
 import { Directory } from './directory.js';
+import { openDurable } from './durable-store.js';
 import { Edge } from './edge.js';
 import { Health, isReady } from './health.js';
 import { RelayIdentity } from './identity.js';
@@ -59,6 +60,8 @@ export async function startRelay(settings: Settings, roleModules: Type[]): Promi
     );
   }
 
+  const durable = await openDurable(settings, { engine, secret: identity.secret, health, log });
+
   const root = ServiceModule.with(roleModules, [
     [SETTINGS, settings],
     [Log, log],
@@ -69,6 +72,7 @@ export async function startRelay(settings: Settings, roleModules: Type[]): Promi
     [RelayIdentity, identity],
     [ClusterSecret, identity.secret],
     [Engine, engine],
+    [DurableStore, durable],
     [TallyCache, tallies],
     [MeteredMailboxes, mailboxes],
   ]);
@@ -100,7 +104,7 @@ export async function startRelay(settings: Settings, roleModules: Type[]): Promi
     await edge.drain.run(delayMs);
     await app.close();
     await tallies.close();
-    await engine.close();
+    await Promise.all([engine.close(), durable?.close()]);
     log.info('Stopped.');
   };
   return { directory, adminUrl, stop };

@@ -66,6 +66,13 @@ export const storageSettings = {
     '0',
     'Acknowledge mail only once this many Redis replicas have it.',
   ),
+  durableRedis: {
+    ...optional(
+      redisUrl,
+      'A second Redis, with its append-only log on, for Scuttlebutt. Default: a database in the data folder.',
+    ),
+    secret: true,
+  },
   allowUnsafeRedis: setting(toggle, 'off', 'Accept a Redis that snapshots, logs or evicts.'),
   capacity: optional(
     size,

@@ -1,0 +1,116 @@
+// The embedded durable store. Several processes on one machine may share it. A key is: table name, a zero, key.
+import { mkdirSync } from 'node:fs';
+import { type RootDatabase, open } from 'lmdb';
+import { type Commit, DurableStore, type Range, type Table } from '../durable.js';
+import { EngineFullError, EngineUnavailableError } from '../engine.js';
+import { STORE_TABLE, firstRecordOf } from './seed.js';
+
+type Database = RootDatabase<Buffer, Buffer>;
+
+export class LmdbStore extends DurableStore {
+  static async open(folder: string): Promise<LmdbStore> {
+    mkdirSync(folder, { recursive: true, mode: 0o700 });
+    // With overlapping syncs a commit would be reported before it is on disk.
+    const options = {
+      encoding: 'binary',
+      keyEncoding: 'binary',
+      overlappingSync: false,
+      noSubdir: false,
+    } as const;
+    const database = open<Buffer, Buffer>(folder, options);
+    const record = await firstRecordOf(new LmdbTable(database, STORE_TABLE));
+    return new LmdbStore(database, record.subarray(1));
+  }
+
+  private constructor(
+    private readonly database: Database,
+    readonly seed: Buffer,
+  ) {
+    super();
+  }
+
+  table(name: string): Table {
+    return new LmdbTable(this.database, name);
+  }
+
+  problems(): string[] {
+    return [];
+  }
+
+  close(): Promise<void> {
+    return this.database.close();
+  }
+}
+
+class LmdbTable implements Table {
+  constructor(
+    private readonly database: Database,
+    private readonly name: string,
+  ) {}
+
+  get(key: string): Promise<Buffer | undefined> {
+    return this.#read(() => this.#get(key));
+  }
+
+  getMany(keys: readonly string[]): Promise<(Buffer | undefined)[]> {
+    return this.#read(() => keys.map((key) => this.#get(key)));
+  }
+
+  range({ from = '', to = '\xff', limit }: Range): Promise<[string, Buffer][]> {
+    return this.#read(() => {
+      if (from >= to || limit < 1) return [];
+      const found = this.database.getRange({ start: this.#pathOf(from), end: this.#pathOf(to), limit });
+      return [
+        ...found.map(({ key, value }): [string, Buffer] => [
+          key.toString('latin1', this.name.length + 1),
+          value,
+        ]),
+      ];
+    });
+  }
+
+  async commit({ expect = [], put = [], delete: remove = [], add = [] }: Commit): Promise<boolean> {
+    const { database } = this;
+    const holds = ([key, value]: readonly [string, Buffer | undefined]): boolean => {
+      const held = this.#get(key);
+      return value && held ? value.equals(held) : value === held;
+    };
+    const apply = (): boolean => {
+      if (!expect.every(holds)) return false;
+      for (const [key, value] of put) database.putSync(this.#pathOf(key), value);
+      for (const key of remove) database.removeSync(this.#pathOf(key));
+      for (const [key, amount] of add) {
+        database.putSync(
+          this.#pathOf(key),
+          Buffer.from(String(Number(this.#get(key)?.toString() ?? 0) + amount)),
+        );
+      }
+      return true;
+    };
+    // A child transaction is undone alone if it throws, and still shares one disk write with its neighbours.
+    return Promise.resolve()
+      .then(() => database.childTransaction(apply))
+      .catch(rethrow);
+  }
+
+  /** Starts from the latest commit, which may be another process's. */
+  #read<T>(read: () => T): Promise<T> {
+    return new Promise<T>((resolve) => {
+      this.database.resetReadTxn();
+      resolve(read());
+    }).catch(rethrow);
+  }
+
+  #get(key: string): Buffer | undefined {
+    return this.database.getBinary(this.#pathOf(key));
+  }
+
+  #pathOf(key: string): Buffer {
+    return Buffer.from(`${this.name}\0${key}`, 'latin1');
+  }
+}
+
+function rethrow(error: unknown): never {
+  const text = String(error);
+  throw /No space|MAP_FULL/.test(text) ? new EngineFullError(text) : new EngineUnavailableError(text);
+}
