@@ -11,6 +11,7 @@ export const FREE_PORTS = {
   telehashPort: 0,
   telehashHttpPort: 0,
   telehashTlsPort: 0,
+  ssbWebPort: 0,
   adminPort: 0,
 };
 

@@ -23,7 +23,7 @@ const network = kind('NETWORK', 'IP addresses or networks, such as 10.0.0.0/8', 
 });
 
 /** Without a slash at the end, since paths are added to it. */
-const publicUrl = kind('URL', 'an http or https URL without a user, query or fragment', (text) => {
+export const publicUrl = kind('URL', 'an http or https URL without a user, query or fragment', (text) => {
   if (!/^https?:\/\/[^?#@]+$/i.test(text) || !URL.canParse(text)) return undefined;
   return new URL(text).href.replace(/\/+$/, '');
 });

@@ -6,6 +6,7 @@ import { readConfigFile } from './config-file.js';
 import { checkEdgeSettings, edgeSettings } from './edge.js';
 import { processSettings, storageSettings } from './general.js';
 import type { Setting } from './setting.js';
+import { ssbRoomSettings } from './ssb-room.js';
 import { telehashSettings } from './telehash.js';
 import { checkWakeSettings, wakeSettings } from './wake.js';
 import { zaxSettings } from './zax.js';
@@ -17,6 +18,7 @@ const SECTIONS = {
   Access: accessSettings,
   Zax: zaxSettings,
   Telehash: telehashSettings,
+  'Scuttlebutt room': ssbRoomSettings,
   'Wake-ups': wakeSettings,
 };
 
@@ -26,6 +28,7 @@ type Schema = typeof processSettings &
   typeof accessSettings &
   typeof zaxSettings &
   typeof telehashSettings &
+  typeof ssbRoomSettings &
   typeof wakeSettings;
 type Parsed = { readonly [K in keyof Schema]: Schema[K] extends Setting<infer T> ? T : never };
 

@@ -1,0 +1,163 @@
+import { type BeforeApplicationShutdown, Inject, Injectable } from '@nestjs/common';
+import { ClusterSecret } from '@waystation/crypto';
+import { DurableStore, Engine } from '@waystation/engine';
+import { Health, Log, SETTINGS, type Settings, isFeedId } from '@waystation/service';
+import { Aliases } from './aliases.js';
+import { Invites } from './invites.js';
+import { Membership } from './membership.js';
+import { TABLE } from './records.js';
+import { Refusal, STORE_TROUBLE, isStoreTrouble } from './refusal.js';
+import { Replicas } from './replicas.js';
+import { Sessions } from './sessions.js';
+import { SignIn } from './sign-in.js';
+
+/** Catches up on a change whose announcement was lost. */
+const SYNC_INTERVAL_MS = 1000;
+const ANNOUNCE_LIMIT_MS = 1000;
+const MEMBERS_PER_ITEM = 100;
+
+export interface Room {
+  readonly id: string;
+  /** In multiserver form. */
+  readonly address: string;
+}
+
+/** Makes an async call on a connection of `id` to this replica. Undefined if there is none. */
+export type CallPeer = (id: string, method: string, args: unknown[]) => Promise<unknown> | undefined;
+
+type Call = (caller: string, args: readonly unknown[]) => Promise<unknown>;
+
+/** The room's rules and records. Questions about an id are answered from memory. */
+@Injectable()
+export class Community implements BeforeApplicationShutdown {
+  readonly membership: Membership;
+  readonly invites: Invites;
+  readonly aliases: Aliases;
+  readonly sessions: Sessions;
+  readonly signIn: SignIn;
+  room: Room = { id: '', address: '' };
+  /** Where the pages are, once they are served. */
+  webUrl = '';
+  readonly #replicas: Replicas;
+  readonly #listeners: ((ids: readonly string[] | undefined) => void)[] = [];
+  #timer: NodeJS.Timeout | undefined;
+
+  /** The async methods that every connection has. An error's message is fit for the caller. */
+  readonly calls: Readonly<Record<string, Call>> = {
+    'room.registerAlias': this.#call(async (caller, [name = '', signature = '']) => {
+      await this.aliases.register(this.room.id, caller, name, signature);
+      return `${this.webUrl}/alias/${name}`;
+    }),
+    'room.revokeAlias': this.#call((caller, [name = '']) => this.aliases.revoke(name, caller)),
+    'room.listAliases': this.#call(async (_caller, [id = '']) => {
+      if (!isFeedId(id)) throw new Refusal('The argument must be a feed id.');
+      return this.aliases.of(id);
+    }),
+    'httpAuth.sendSolution': this.#call((caller, [sc = '', cc = '', solution = '']) =>
+      this.signIn.solve(this.room.id, caller, sc, cc, solution),
+    ),
+    'httpAuth.invalidateAllSolutions': this.#call((caller) => this.sessions.endAll(caller)),
+  };
+
+  /** The source methods. Each gives its items and ends, or throws. */
+  readonly sources: Readonly<Record<string, (caller: string) => Iterable<unknown>>> = {
+    'room.members': (caller) => {
+      if (!this.membership.isMember(caller)) throw new Refusal('Only members may list the members.');
+      const members = this.membership.list('member').map((id) => ({ id }));
+      return Array.from({ length: Math.ceil(members.length / MEMBERS_PER_ITEM) }, (_, i) =>
+        members.slice(i * MEMBERS_PER_ITEM, (i + 1) * MEMBERS_PER_ITEM),
+      );
+    },
+  };
+
+  constructor(
+    @Inject(SETTINGS) private readonly settings: Settings,
+    engine: Engine,
+    store: DurableStore,
+    secret: ClusterSecret,
+    health: Health,
+    private readonly log: Log,
+  ) {
+    const table = store.table(TABLE);
+    this.#replicas = new Replicas(engine);
+    this.membership = new Membership(table, settings, {
+      learned: (ids) => this.#listeners.forEach((listener) => listener(ids)),
+      wrote: () => this.#replicas.ask('changed', [], ANNOUNCE_LIMIT_MS),
+    });
+    this.invites = new Invites(table, this.membership);
+    this.aliases = new Aliases(table, this.membership);
+    this.sessions = new Sessions(engine.keys, secret);
+    this.signIn = new SignIn(engine.keys, secret, this.membership, this.#replicas);
+    this.#replicas.answer('changed', () => this.#sync());
+    health.check('unready', () => (this.membership.known ? [] : ["the room's members are not yet read"]));
+  }
+
+  get name(): string {
+    return this.settings.ssbRoomName ?? this.settings.publicHost;
+  }
+
+  /** Call once, when the room's address is known. Until then nobody may connect. */
+  async open(room: Room, callPeer: CallPeer): Promise<void> {
+    this.room = room;
+    this.#replicas.answer('solve', async ([id = '', ...challenges]) => {
+      const solution = await callPeer(id, 'httpAuth.requestSolution', challenges);
+      return typeof solution === 'string' ? solution.slice(0, 200) : undefined;
+    });
+    await this.#replicas.join();
+    await this.#sync();
+    this.#timer = setInterval(() => void this.#sync(), SYNC_INTERVAL_MS).unref();
+  }
+
+  beforeApplicationShutdown(): void {
+    clearInterval(this.#timer);
+  }
+
+  mayConnect(id: string): boolean {
+    return this.membership.mayConnect(id);
+  }
+
+  /** Whether an id may be an attendant, and so see the others and be the target of tunnels. */
+  mayAttend(id: string): boolean {
+    return this.membership.isMember(id);
+  }
+
+  /** A guest may call a member, which is how an alias is used. */
+  mayTunnel(origin: string, target: string): boolean {
+    return this.mayConnect(origin) && this.mayAttend(target);
+  }
+
+  /** The answers above may have changed for these ids, or with undefined for everyone. */
+  onChange(listener: (ids: readonly string[] | undefined) => void): void {
+    this.#listeners.push(listener);
+  }
+
+  /** The answer to `room.metadata`. */
+  metadata(caller: string): { name: string; membership: boolean; features: string[] } {
+    const features = ['tunnel', 'room2', 'httpAuth', 'httpInvite'];
+    if (this.membership.mode === 'open') features.push('room1');
+    if (this.aliases.offered) features.push('alias');
+    return { name: this.name, membership: this.mayAttend(caller), features };
+  }
+
+  async #sync(): Promise<void> {
+    try {
+      await this.membership.sync();
+    } catch (error) {
+      if (!isStoreTrouble(error)) this.log.error("Cannot read the room's members.", error);
+    }
+  }
+
+  /** These methods take only text, and answer `true` unless they have more to say. */
+  #call(method: (caller: string, texts: string[]) => Promise<unknown>): Call {
+    return async (caller, args) => {
+      const texts = args.map((one) => (typeof one === 'string' ? one : ''));
+      try {
+        return (await method(caller, texts)) ?? true;
+      } catch (error) {
+        if (error instanceof Refusal) throw error;
+        if (!isStoreTrouble(error)) this.log.error('A call to the room failed.', error);
+        throw new Refusal(STORE_TROUBLE);
+      }
+    };
+  }
+}

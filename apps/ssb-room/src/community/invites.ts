@@ -1,0 +1,77 @@
+import { randomBytes, sha256 } from '@waystation/crypto';
+import type { Table } from '@waystation/engine';
+import type { Membership } from './membership.js';
+import { decode, encode, readAll } from './records.js';
+import { Refusal } from './refusal.js';
+
+const TOKEN_BYTES = 24;
+const MAX_INVITES = 1000;
+const UNUSABLE = 'This invite is unknown, used up or expired.';
+
+export interface Invite {
+  readonly uses: number;
+  readonly expiresAtMs: number;
+}
+
+/** The store has only this of a token, so a backup lets nobody in. */
+const idOf = (token: string): string => sha256(Buffer.from(token)).toString('hex', 0, 16);
+
+export class Invites {
+  constructor(
+    private readonly table: Table,
+    private readonly membership: Membership,
+  ) {}
+
+  async create(uses: number, lifeMs: number): Promise<Invite & { id: string; token: string }> {
+    const all = await this.#all();
+    const expired = all.filter(({ expiresAtMs }) => expiresAtMs <= Date.now());
+    if (all.length - expired.length >= MAX_INVITES)
+      throw new Refusal(`There are ${MAX_INVITES} open invites. Revoke some first.`);
+    const token = randomBytes(TOKEN_BYTES).toString('base64url');
+    const invite = { uses, expiresAtMs: Date.now() + lifeMs };
+    await this.table.commit({
+      put: [[`invite/${idOf(token)}`, encode(invite)]],
+      delete: expired.map(({ id }) => `invite/${id}`),
+    });
+    return { ...invite, id: idOf(token), token };
+  }
+
+  async list(): Promise<(Invite & { id: string })[]> {
+    return (await this.#all()).filter(({ expiresAtMs }) => expiresAtMs > Date.now());
+  }
+
+  async revoke(id: string): Promise<void> {
+    if (!(await this.table.get(`invite/${id}`))) throw new Refusal('There is no such invite.');
+    await this.table.commit({ delete: [`invite/${id}`] });
+  }
+
+  /** Refuses a token that could not be claimed now. */
+  async check(token: string): Promise<Buffer> {
+    const stored = await this.table.get(`invite/${idOf(token)}`);
+    if (!stored || decode<Invite>(stored).expiresAtMs <= Date.now()) throw new Refusal(UNUSABLE);
+    return stored;
+  }
+
+  /** Spends a use and adds the member in one write. Someone who is a member already spends none. */
+  async claim(token: string, id: string): Promise<void> {
+    // Guesses must not queue up in front of real changes.
+    await this.check(token);
+    const key = `invite/${idOf(token)}`;
+    await this.membership.change(id, async (standing) => {
+      if (standing === 'banned') throw new Refusal('This id is banned from the room.');
+      const stored = await this.check(token);
+      const invite = decode<Invite>(stored);
+      const spend =
+        invite.uses > 1
+          ? { put: [[key, encode({ ...invite, uses: invite.uses - 1 })] as const] }
+          : { delete: [key] };
+      if (this.membership.admins.has(id)) return { value: undefined };
+      return { value: 'member', also: { expect: [[key, stored]], ...spend } };
+    });
+  }
+
+  async #all(): Promise<(Invite & { id: string })[]> {
+    const stored = await readAll(this.table, 'invite/');
+    return [...stored].map(([id, bytes]) => ({ id, ...decode<Invite>(bytes) }));
+  }
+}

@@ -1,0 +1,35 @@
+import { publicUrl } from './edge.js';
+import { count, kind, listOf, oneOf, optional, port, setting } from './setting.js';
+
+export const ROOM_MODES = ['open', 'community', 'restricted'] as const;
+export type RoomMode = (typeof ROOM_MODES)[number];
+
+/** Takes only the one spelling of each key, or a ban could be dodged by another. */
+export const isFeedId = (text: string): boolean =>
+  /^@[A-Za-z\d+/]{42}[AEIMQUYcgkosw048]=\.ed25519$/.test(text);
+
+const feedId = kind('ID', 'Scuttlebutt ids, of the form @KEY.ed25519', (text) =>
+  isFeedId(text) ? text : undefined,
+);
+
+const name = kind('TEXT', 'from 1 to 100 characters', (text) =>
+  text && text.length <= 100 ? text : undefined,
+);
+
+/** Apps look for the sign-in page at the root of the host. */
+const origin = kind('URL', 'an http or https URL without a path', (text) => {
+  const url = publicUrl.parse(text);
+  return url === new URL(url).origin ? url : undefined;
+});
+
+export const ssbRoomSettings = {
+  ssbRoomName: optional(name, 'What apps and pages call the room. Default: --public-host.'),
+  ssbRoomMode: optional(
+    oneOf(...ROOM_MODES),
+    'Fixes the mode. Default: as admins set it, and open at first.',
+  ),
+  ssbRoomAdmins: optional(listOf(feedId), 'The ids that may manage the room on its web page.'),
+  ssbWebPort: setting(port, '8081', "The room's pages: invites, aliases and sign-in."),
+  ssbWebUrl: optional(origin, 'The URL of those pages. Default: from --public-host and the port.'),
+  ssbWebRequestsPerMinute: setting(count, '600', 'For one address on one replica. A sign-in counts as 10.'),
+};
