@@ -7,6 +7,7 @@ import { addAccessCommands } from './access.js';
 import { addBenchCommand } from './bench/command.js';
 import { addIdentityCommand } from './identity.js';
 import { addMailCommands } from './mail/commands.js';
+import { addRoomCommands } from './room.js';
 import { addSettingsCommand, addUpCommand } from './up.js';
 
 const WRONG_USAGE = 2;
@@ -21,6 +22,7 @@ addBenchCommand(program);
 addIdentityCommand(program);
 addMailCommands(program);
 addAccessCommands(program);
+addRoomCommands(program);
 addSettingsCommand(program);
 
 try {

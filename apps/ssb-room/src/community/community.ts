@@ -1,7 +1,7 @@
 import { type BeforeApplicationShutdown, Inject, Injectable } from '@nestjs/common';
 import { ClusterSecret } from '@waystation/crypto';
 import { DurableStore, Engine } from '@waystation/engine';
-import { Health, Log, SETTINGS, type Settings, isFeedId } from '@waystation/service';
+import { Health, Log, RateLimiter, SETTINGS, type Settings, isFeedId } from '@waystation/service';
 import { Aliases } from './aliases.js';
 import { Invites } from './invites.js';
 import { Membership } from './membership.js';
@@ -15,6 +15,8 @@ import { SignIn } from './sign-in.js';
 const SYNC_INTERVAL_MS = 1000;
 const ANNOUNCE_LIMIT_MS = 1000;
 const MEMBERS_PER_ITEM = 100;
+/** For one id, since each call reaches a store. */
+const CALL_RATE = { perSecond: 1, burst: 30 };
 
 export interface Room {
   readonly id: string;
@@ -40,6 +42,7 @@ export class Community implements BeforeApplicationShutdown {
   webUrl = '';
   readonly #replicas: Replicas;
   readonly #listeners: ((ids: readonly string[] | undefined) => void)[] = [];
+  readonly #limiter = new RateLimiter(CALL_RATE);
   #timer: NodeJS.Timeout | undefined;
 
   /** The async methods that every connection has. An error's message is fit for the caller. */
@@ -62,6 +65,7 @@ export class Community implements BeforeApplicationShutdown {
   /** The source methods. Each gives its items and ends, or throws. */
   readonly sources: Readonly<Record<string, (caller: string) => Iterable<unknown>>> = {
     'room.members': (caller) => {
+      this.#charge(caller);
       if (!this.membership.isMember(caller)) throw new Refusal('Only members may list the members.');
       const members = this.membership.list('member').map((id) => ({ id }));
       return Array.from({ length: Math.ceil(members.length / MEMBERS_PER_ITEM) }, (_, i) =>
@@ -147,9 +151,14 @@ export class Community implements BeforeApplicationShutdown {
     }
   }
 
+  #charge(caller: string): void {
+    if (this.#limiter.take(caller) > 0) throw new Refusal('Too many calls. Try again shortly.');
+  }
+
   /** These methods take only text, and answer `true` unless they have more to say. */
   #call(method: (caller: string, texts: string[]) => Promise<unknown>): Call {
     return async (caller, args) => {
+      this.#charge(caller);
       const texts = args.map((one) => (typeof one === 'string' ? one : ''));
       try {
         return (await method(caller, texts)) ?? true;

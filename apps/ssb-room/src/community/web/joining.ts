@@ -1,0 +1,64 @@
+// Invites and aliases: the two ways in which an app first learns of the room.
+import { isFeedId } from '@waystation/service';
+import { z } from 'zod';
+import type { Community } from '../community.js';
+import { Refusal } from '../refusal.js';
+import { appLink } from './app-link.js';
+import { type Html, html } from './html.js';
+import type { Routes, Visit } from './visit.js';
+
+/** The same for every room. It marks an address as an invite, and is no secret. */
+const ROOM_1_SEED = 'SSB+Room+PSK3TLYC2T86EHQCUHBUHASCASE18JBV24=';
+const CLAIM_PATH = '/invite/consume';
+
+const claim = z.object({ id: z.string().refine(isFeedId), invite: z.string() });
+
+export function inviteRoutes(community: Community): Routes {
+  return {
+    'GET /join': async (visit) => {
+      const invite = visit.query('token');
+      await community.invites.check(invite);
+      const fields = { invite, postTo: community.webUrl + CLAIM_PATH };
+      if (visit.wantsJson) return visit.json({ status: 'successful', ...fields });
+      visit.page(
+        'You are invited',
+        html`${appLink('Join this room', 'claim-http-invite', fields)}
+          <section>
+            <h2>Or paste this link into your app</h2>
+            <code>${community.webUrl}/join?token=${invite}</code>
+          </section>
+          ${room1Code(community)}`,
+      );
+    },
+    [`OPTIONS ${CLAIM_PATH}`]: (visit) => visit.json({}),
+    [`POST ${CLAIM_PATH}`]: async (visit) => {
+      visit.wantsJson = true;
+      const { id, invite } = claimIn(await visit.body());
+      await community.invites.claim(invite, id);
+      visit.json({ status: 'successful', multiserverAddress: community.room.address });
+    },
+  };
+}
+
+function claimIn(body: string): z.infer<typeof claim> {
+  try {
+    return claim.parse(JSON.parse(body));
+  } catch {
+    throw new Refusal('The body must be JSON with a feed "id" and an "invite".');
+  }
+}
+
+export function room1Code({ room, membership }: Community): Html {
+  return html`<section>
+    <h2>Room 1 code, for older apps</h2>
+    <code>${room.address.split(';')[0]}:${ROOM_1_SEED}</code>
+    ${membership.mode !== 'open' && html`<small>It works once an admin has added your id as a member.</small>`}
+  </section>`;
+}
+
+export async function showAlias({ aliases, room }: Community, visit: Visit, alias: string): Promise<void> {
+  const { owner, signature } = await aliases.resolve(alias);
+  const fields = { multiserverAddress: room.address, roomId: room.id, userId: owner, alias, signature };
+  if (visit.wantsJson) return visit.json({ status: 'successful', ...fields });
+  visit.page(alias, html`<code>${owner}</code>${appLink(`Connect with ${alias}`, 'consume-alias', fields)}`);
+}
