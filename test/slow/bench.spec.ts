@@ -68,7 +68,15 @@ test('it starts replicas and a Redis, and gives their cost in floors and their m
 test("it holds idle clients on a relay of its own, which ignores the user's settings", async () => {
   const result = await bench(['zax-idle'], { WAYSTATION_PRIVATE: 'on' });
   expect(result).toMatchObject({ code: 0, idleClients: 8, load: { rate: 10 } });
+  expect(result.generator.bottleneck).toBe(false);
   expect(result.operations + result.unsent).toBe(10);
+});
+
+test('it says that the generator was the bottleneck when proof of work keeps it busy', async () => {
+  const relay = await openRelay({ zaxDifficulty: 13 });
+  const child = start(['zax-handshake', '--relay', relay.zaxUrl, '--duration=3s', '--in-flight=8']);
+  expect(await child.exited).toBe(0);
+  expect(child.stdout).toContain('The generator was the bottleneck');
 });
 
 test('refusals are counted by reason, and fail the run', async () => {

@@ -1,7 +1,12 @@
+import { OperatorError } from '@waystation/service/command-line';
 import type { Pace } from './pace.js';
 import type { Processes, Worker } from './processes.js';
 import type { Audit, Stage } from './scenario.js';
+import { within } from './within.js';
 import type { Effort, Outcomes } from './worker.js';
+
+/** A relay can keep one operation going for ever, with a trickle of bytes or with mail that never ends. */
+const OVERRUN_LIMIT_MS = 60_000;
 
 export const sum = (values: readonly number[]): number => values.reduce((a, b) => a + b, 0);
 
@@ -28,12 +33,18 @@ export class Generator {
 
   async run(name: string, pace: Pace, onOutcomes?: (outcomes: Outcomes) => void): Promise<Effort> {
     const rate = pace.rate && pace.rate / this.#workers.length;
-    const efforts = await Promise.all(
+    const running = Promise.all(
       this.#workers.map((worker, i) => {
         worker.onOutcomes = onOutcomes;
-        return worker.call('run', name, { ms: pace.ms, operations: this.#share(pace.operations, i), rate });
+        const [operations, phase] = [this.#share(pace.operations, i), i / this.#workers.length];
+        return worker.call('run', name, { ms: pace.ms, operations, rate, phase });
       }),
     );
+    const efforts = await within(pace.ms + OVERRUN_LIMIT_MS, running);
+    if (!efforts)
+      throw new OperatorError(
+        `An operation was still going ${OVERRUN_LIMIT_MS / 1000} s after the load ended.`,
+      );
     return {
       unsent: sum(efforts.map(({ unsent }) => unsent)),
       busy: Math.max(...efforts.map(({ busy }) => busy)),

@@ -9,6 +9,7 @@ import { Recorder } from './recorder.js';
 import { figure } from './report/figures.js';
 import type { Result, Round } from './result.js';
 import { Beside } from './telehash/beside.js';
+import { within } from './within.js';
 import type { Effort } from './worker.js';
 
 const WARM_UP_LIMIT_MS = 30_000;
@@ -171,12 +172,4 @@ async function unmeasured<T>(what: string, work: Promise<T>): Promise<T> {
   } catch (error) {
     throw new OperatorError(`Could not ${what}: ${messageOf(error)}.`);
   }
-}
-
-/** Gives nothing if `work` takes longer. */
-function within<T>(ms: number, work: Promise<T>): Promise<T | undefined> {
-  return new Promise((resolve, reject) => {
-    const timer = setTimeout(resolve, Math.max(0, ms), undefined);
-    work.finally(() => clearTimeout(timer)).then(resolve, reject);
-  });
 }

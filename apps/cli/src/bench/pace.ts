@@ -7,6 +7,8 @@ export interface Pace {
   readonly operations: number;
   /** Operations a second. Without it the loop is closed. */
   readonly rate: number | undefined;
+  /** Delays the schedule by this part of one interval, so that workers take turns and do not send together. */
+  readonly phase?: number;
 }
 
 export interface Tally {
@@ -22,13 +24,13 @@ export interface Tally {
 export async function drive(workload: Workload, lanes: number, pace: Pace, tally: Tally): Promise<number> {
   const startAt = performance.now();
   const endAt = startAt + pace.ms;
-  const { rate } = pace;
-  const total = Math.min(pace.operations, rate ? Math.ceil((rate * pace.ms) / 1000) : Infinity);
+  const { rate, phase = 0 } = pace;
+  const total = Math.min(pace.operations, rate ? Math.ceil((rate * pace.ms) / 1000 - phase) : Infinity);
   let started = 0;
 
   async function runLane(lane: number): Promise<void> {
     for (let now = performance.now(); started < total && now < endAt; now = performance.now()) {
-      const dueAt = rate ? startAt + (started * 1000) / rate : now;
+      const dueAt = rate ? startAt + ((started + phase) * 1000) / rate : now;
       started++;
       while (performance.now() < dueAt) await sleep(dueAt - performance.now());
       try {
