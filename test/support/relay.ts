@@ -12,6 +12,9 @@ export const FREE_PORTS = {
   telehashHttpPort: 0,
   telehashTlsPort: 0,
   ssbWebPort: 0,
+  ssbRoomPort: 0,
+  ssbPubPort: 0,
+  ssbWebPort: 0,
   adminPort: 0,
 };
 

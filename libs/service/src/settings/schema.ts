@@ -5,6 +5,7 @@ import { accessSettings, checkAccessSettings } from './access.js';
 import { readConfigFile } from './config-file.js';
 import { checkEdgeSettings, edgeSettings } from './edge.js';
 import { processSettings, storageSettings } from './general.js';
+import { scuttlebuttSettings } from './scuttlebutt.js';
 import type { Setting } from './setting.js';
 import { ssbRoomSettings } from './ssb-room.js';
 import { telehashSettings } from './telehash.js';
@@ -19,6 +20,7 @@ const SECTIONS = {
   Zax: zaxSettings,
   Telehash: telehashSettings,
   'Scuttlebutt room': ssbRoomSettings,
+  Scuttlebutt: scuttlebuttSettings,
   'Wake-ups': wakeSettings,
 };
 
@@ -29,6 +31,7 @@ type Schema = typeof processSettings &
   typeof zaxSettings &
   typeof telehashSettings &
   typeof ssbRoomSettings &
+  typeof scuttlebuttSettings &
   typeof wakeSettings;
 type Parsed = { readonly [K in keyof Schema]: Schema[K] extends Setting<infer T> ? T : never };
 

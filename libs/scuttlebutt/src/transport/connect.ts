@@ -1,0 +1,114 @@
+// From a socket, or an address, to a peer.
+import { createConnection } from 'node:net';
+import type { Duplex } from 'node:stream';
+import { WebSocket, createWebSocketStream } from 'ws';
+import { type Address, parseAddresses, placeOf } from './address.js';
+import {
+  HandshakeError,
+  MAIN_NETWORK_KEY,
+  type Session,
+  type Wire,
+  handshakeAsClient,
+  handshakeAsServer,
+} from './handshake.js';
+import { type Identity, idOfKey } from './identity.js';
+import { Peer, type PeerOptions } from './peer.js';
+
+/** Stock peers allow 5 seconds. A phone on a poor network may need more. */
+export const HANDSHAKE_LIMIT_MS = 15_000;
+/** One message holds at most all that a connection may have waiting. */
+const MAX_WEBSOCKET_MESSAGE_BYTES = 10 * 1024 * 1024;
+
+export interface ConnectOptions extends PeerOptions {
+  readonly identity: Identity;
+  /** Default: the main network's. */
+  readonly networkKey?: Buffer;
+  readonly handshakeLimitMs?: number;
+}
+
+export interface AcceptOptions extends ConnectOptions {
+  /** Asked once the client has proved its id. Default: everyone is admitted. */
+  readonly admits?: (id: string) => boolean | Promise<boolean>;
+}
+
+/** Dials the first alternative of a multiserver address that is TCP or WebSocket. */
+export async function connect(address: string | Address, options: ConnectOptions): Promise<Peer> {
+  const [target] = typeof address === 'string' ? parseAddresses(address) : [address];
+  if (!target) throw new TypeError('Not a multiserver address such as net:HOST:PORT~shs:KEY.');
+  const socket =
+    target.transport === 'net'
+      ? createConnection({ host: target.host, port: target.port, noDelay: true })
+      : overWebSocket(new WebSocket(placeOf(target), { maxPayload: MAX_WEBSOCKET_MESSAGE_BYTES }));
+  return connectOver(socket, target.publicKey, options);
+}
+
+/** Is the client on any byte stream, such as a tunnel. */
+export function connectOver(socket: Duplex, serverKey: Buffer, options: ConnectOptions): Promise<Peer> {
+  const { identity, networkKey = MAIN_NETWORK_KEY } = options;
+  return establish(socket, options, (wire) => handshakeAsClient(wire, identity, networkKey, serverKey));
+}
+
+/** Is the server on any byte stream. Rejects with a `HandshakeError`, and then the socket is destroyed. */
+export function accept(socket: Duplex, options: AcceptOptions): Promise<Peer> {
+  const { identity, networkKey = MAIN_NETWORK_KEY, admits } = options;
+  return establish(socket, options, (wire) =>
+    handshakeAsServer(wire, identity, networkKey, (key) => admits?.(idOfKey(key)) ?? true),
+  );
+}
+
+export function overWebSocket(webSocket: WebSocket): Duplex {
+  const stream = createWebSocketStream(webSocket);
+  // Left alone, the stream would outlive its WebSocket until someone wrote to it.
+  return stream.once('end', () => stream.destroy());
+}
+
+async function establish(
+  socket: Duplex,
+  options: ConnectOptions,
+  handshake: (wire: Wire) => Promise<Session>,
+): Promise<Peer> {
+  let received: Buffer = Buffer.alloc(0);
+  let cause: unknown;
+  let wake: (() => void) | undefined;
+  const onData = (chunk: Buffer): void => {
+    received = received.length > 0 ? Buffer.concat([received, chunk]) : chunk;
+    // No step is this long, so the peer is running ahead.
+    if (received.length > 1024) socket.pause();
+    wake?.();
+  };
+  const onClose = (): void => wake?.();
+  const assertOpen = (): void => {
+    if (socket.destroyed) throw new HandshakeError('handshake_unfinished', { cause });
+  };
+  const read = async (length: number): Promise<Buffer> => {
+    while (received.length < length) {
+      assertOpen();
+      await new Promise<void>((resolve) => (wake = resolve));
+    }
+    const piece = Buffer.from(received.subarray(0, length));
+    received = received.subarray(length);
+    return piece;
+  };
+  socket
+    .on('error', (error) => (cause = error))
+    .on('close', onClose)
+    .on('data', onData)
+    .resume();
+  const limit = setTimeout(() => socket.destroy(), options.handshakeLimitMs ?? HANDSHAKE_LIMIT_MS);
+  try {
+    const session = await handshake({ read, write: (bytes) => void socket.write(bytes) });
+    assertOpen();
+    socket.off('data', onData).off('close', onClose).pause();
+    if (received.length > 0) socket.unshift(received);
+    received = Buffer.alloc(0);
+    const peer = new Peer(socket, session, options);
+    // It flows from the next tick, so the caller has the peer before its first call is served.
+    socket.resume();
+    return peer;
+  } catch (error) {
+    socket.destroy();
+    throw error;
+  } finally {
+    clearTimeout(limit);
+  }
+}

@@ -1,0 +1,171 @@
+// The secret handshake. A and B are the client's and the server's long-term keys, a and b their ephemeral keys.
+import { NONCE_BYTES, boxKeyPair, openSecretbox, secretbox } from '@waystation/crypto';
+import sodium from 'sodium-native';
+import type { Identity } from './identity.js';
+
+export const MAIN_NETWORK_KEY: Buffer = Buffer.from('1KHLiKZvAvjbY1ziZEHMXawbCEIM6qwjCDm3VYRan/s=', 'base64');
+
+const HELLO_BYTES = 64;
+const AUTHENTICATION_BYTES = 112;
+const ACCEPTANCE_BYTES = 80;
+const SIGNATURE_BYTES = 64;
+const ZERO_NONCE = Buffer.alloc(NONCE_BYTES);
+
+export type HandshakeFailure = 'wrong_network' | 'bad_handshake' | 'not_admitted' | 'handshake_unfinished';
+
+const EXPLANATIONS: Record<HandshakeFailure, string> = {
+  wrong_network: 'The peer has another network key, or does not speak Scuttlebutt.',
+  bad_handshake: 'The peer did not prove its key, or expected another of ours.',
+  not_admitted: 'The peer is not admitted.',
+  handshake_unfinished:
+    'The peer hung up or fell silent in the handshake. It may have another key or network key, or not admit us.',
+};
+
+export class HandshakeError extends Error {
+  override readonly name = 'HandshakeError';
+
+  constructor(
+    readonly reason: HandshakeFailure,
+    options?: ErrorOptions,
+  ) {
+    super(EXPLANATIONS[reason], options);
+  }
+}
+
+export interface Wire {
+  read(length: number): Promise<Buffer>;
+  write(bytes: Buffer): void;
+}
+
+/** The key and first nonce of one direction of a box stream. */
+export interface BoxKeys {
+  readonly key: Buffer;
+  readonly nonce: Buffer;
+}
+
+export interface Session {
+  readonly remoteKey: Buffer;
+  readonly sending: BoxKeys;
+  readonly receiving: BoxKeys;
+}
+
+export async function handshakeAsClient(
+  wire: Wire,
+  self: Identity,
+  network: Buffer,
+  B: Buffer,
+): Promise<Session> {
+  const a = boxKeyPair();
+  const ownHello = hello(a.publicKey, network);
+  wire.write(ownHello);
+  const remoteHello = await wire.read(HELLO_BYTES);
+  const b = keyInHello(remoteHello, network);
+  const [ab, aB] = [multiply(a.secretKey, b), multiply(a.secretKey, curvePublicKey(B))];
+  const abHash = hash(ab);
+  const proof = Buffer.concat([sign(self, network, B, abHash), self.publicKey]);
+  wire.write(secretbox(proof, ZERO_NONCE, hash(network, ab, aB)));
+
+  const secret = hash(network, ab, aB, multiply(curveSecretKey(self), b));
+  verify(open(await wire.read(ACCEPTANCE_BYTES), secret), B, network, proof, abHash);
+  return sessionOf(secret, self.publicKey, ownHello, B, remoteHello);
+}
+
+/** A client that `admits` turns down learns nothing of the server's key. */
+export async function handshakeAsServer(
+  wire: Wire,
+  self: Identity,
+  network: Buffer,
+  admits: (remoteKey: Buffer) => boolean | Promise<boolean>,
+): Promise<Session> {
+  const remoteHello = await wire.read(HELLO_BYTES);
+  const a = keyInHello(remoteHello, network);
+  const b = boxKeyPair();
+  const ownHello = hello(b.publicKey, network);
+  wire.write(ownHello);
+
+  const authentication = await wire.read(AUTHENTICATION_BYTES);
+  const [ab, aB] = [multiply(b.secretKey, a), multiply(curveSecretKey(self), a)];
+  const abHash = hash(ab);
+  const proof = open(authentication, hash(network, ab, aB));
+  const A = proof.subarray(SIGNATURE_BYTES);
+  verify(proof.subarray(0, SIGNATURE_BYTES), A, network, self.publicKey, abHash);
+  if (!(await admits(A))) throw new HandshakeError('not_admitted');
+
+  const secret = hash(network, ab, aB, multiply(b.secretKey, curvePublicKey(A)));
+  wire.write(secretbox(sign(self, network, proof, abHash), ZERO_NONCE, secret));
+  return sessionOf(secret, self.publicKey, ownHello, A, remoteHello);
+}
+
+function sessionOf(
+  secret: Buffer,
+  ownKey: Buffer,
+  ownHello: Buffer,
+  remoteKey: Buffer,
+  remoteHello: Buffer,
+): Session {
+  const shared = hash(secret);
+  return {
+    remoteKey,
+    sending: { key: hash(shared, remoteKey), nonce: remoteHello.subarray(0, NONCE_BYTES) },
+    receiving: { key: hash(shared, ownKey), nonce: ownHello.subarray(0, NONCE_BYTES) },
+  };
+}
+
+/** HMAC of the ephemeral key (32), then that key (32). */
+function hello(key: Buffer, network: Buffer): Buffer {
+  const tag = Buffer.allocUnsafe(32);
+  sodium.crypto_auth(tag, key, network);
+  return Buffer.concat([tag, key]);
+}
+
+function keyInHello(bytes: Buffer, network: Buffer): Buffer {
+  const key = bytes.subarray(32);
+  if (!sodium.crypto_auth_verify(bytes.subarray(0, 32), key, network))
+    throw new HandshakeError('wrong_network');
+  return key;
+}
+
+function open(box: Buffer, key: Buffer): Buffer {
+  const message = openSecretbox(box, ZERO_NONCE, key);
+  if (!message) throw new HandshakeError('bad_handshake');
+  return message;
+}
+
+function sign({ secretKey }: Identity, ...parts: Buffer[]): Buffer {
+  const signature = Buffer.allocUnsafe(SIGNATURE_BYTES);
+  sodium.crypto_sign_detached(signature, Buffer.concat(parts), secretKey);
+  return signature;
+}
+
+function verify(signature: Buffer, key: Buffer, ...parts: Buffer[]): void {
+  if (!sodium.crypto_sign_verify_detached(signature, Buffer.concat(parts), key))
+    throw new HandshakeError('bad_handshake');
+}
+
+/** For inputs this short, libsodium costs a fraction of node:crypto. */
+function hash(...parts: Buffer[]): Buffer {
+  return derive((digest) => sodium.crypto_hash_sha256(digest, Buffer.concat(parts)));
+}
+
+function multiply(secretKey: Buffer, publicKey: Buffer): Buffer {
+  return derive((product) => sodium.crypto_scalarmult(product, secretKey, publicKey));
+}
+
+function curvePublicKey(key: Buffer): Buffer {
+  return derive((curveKey) => sodium.crypto_sign_ed25519_pk_to_curve25519(curveKey, key));
+}
+
+function curveSecretKey({ secretKey }: Identity): Buffer {
+  return derive((curveKey) => sodium.crypto_sign_ed25519_sk_to_curve25519(curveKey, secretKey));
+}
+
+/** libsodium throws for a point that is weak or off the curve. */
+function derive(fill: (result: Buffer) => void): Buffer {
+  const result = Buffer.allocUnsafe(32);
+  try {
+    fill(result);
+  } catch (cause) {
+    throw new HandshakeError('bad_handshake', { cause });
+  }
+  return result;
+}

@@ -1,0 +1,1 @@
+export { type SsbService, SsbListener } from './ssb-listener.js';
