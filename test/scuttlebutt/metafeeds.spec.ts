@@ -41,12 +41,12 @@ jest.mock('../peers/scuttlebutt/node_modules/ssb-db2/operators', () => ({
 
 describe('Bendy Butt, beside ssb-bendy-butt', () => {
   it('writes the same bytes and ids for every kind of field, and reads them back', () => {
-    // ssb-bfe lists Bamboo, but throws on its ids.
+    // ssb-bfe lists two formats that it cannot spell.
     const ids = bfe.bfeTypes
       .filter(({ type }) => type !== 'generic')
       .flatMap(({ code, formats }) =>
         formats
-          .filter(({ format }) => format !== 'bamboo')
+          .filter(({ format }) => !['bamboo', 'box2-pobox-dh'].includes(format))
           .map((format) =>
             Buffer.concat([Buffer.of(code, format.code), Buffer.alloc(format.data_length ?? 9, 251)]),
           ),
