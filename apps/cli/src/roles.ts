@@ -7,4 +7,5 @@ export const ROLE_MODULES: Partial<Record<Role, () => Promise<Type>>> = {
   gateway: async () => (await import('@waystation/gateway')).GatewayModule,
   router: async () => (await import('@waystation/router')).RouterModule,
   'box-cache': async () => (await import('@waystation/box-cache')).BoxCacheModule,
+  'ssb-room': async () => (await import('@waystation/ssb-room')).SsbRoomModule,
 };

@@ -40,6 +40,11 @@ export class RpcStream implements AsyncIterable<unknown> {
     return this.#ended;
   }
 
+  /** Whether the connection has as much waiting to be sent as it should. */
+  get full(): boolean {
+    return !this.#ended && this.carrier.isFull();
+  }
+
   /** False asks the writer to wait for `drain` or `drained()`. A Buffer must not be changed afterwards. */
   write(value: unknown): boolean {
     return !this.#ended && this.carrier.send(STREAM, this.request, value);
@@ -47,7 +52,7 @@ export class RpcStream implements AsyncIterable<unknown> {
 
   /** Resolves once there is room to write, or the stream has ended. */
   async drained(): Promise<void> {
-    if (!this.#ended && this.carrier.isFull()) await new Promise<void>((wake) => this.#waiters.push(wake));
+    if (this.full) await new Promise<void>((wake) => this.#waiters.push(wake));
   }
 
   end(error?: RpcError): void {

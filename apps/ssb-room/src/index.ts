@@ -1,0 +1,1 @@
+export { SsbRoomModule } from './ssb-room.module.js';

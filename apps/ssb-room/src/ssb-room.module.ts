@@ -1,0 +1,95 @@
+import { type BeforeApplicationShutdown, Inject, Module, type OnApplicationBootstrap } from '@nestjs/common';
+import { sha256 } from '@waystation/crypto';
+import { Engine } from '@waystation/engine';
+import { type Identity, createIdentity } from '@waystation/scuttlebutt';
+import {
+  Edge,
+  Log,
+  Metrics,
+  OperatorError,
+  RelayIdentity,
+  SETTINGS,
+  type Settings,
+} from '@waystation/service';
+import { SsbListener } from '@waystation/ssb-listener';
+import { BEAT_INTERVAL_MS } from './attendants.js';
+import { Community, CommunityModule } from './community/index.js';
+import { CHECK_INTERVAL_MS } from './crossings.js';
+import { DROPS, ROLE } from './drops.js';
+import { roomMethods } from './methods.js';
+import { Tunnels } from './tunnels.js';
+import { Visitors } from './visitors.js';
+
+/** Clients send tunnel frames of 4 KiB, and nothing else that is large. */
+const MAX_FRAME_BYTES = 128 * 1024;
+
+@Module({ imports: [CommunityModule] })
+export class SsbRoomModule implements OnApplicationBootstrap, BeforeApplicationShutdown {
+  readonly #identity: Identity;
+  readonly #visitors: Visitors;
+  readonly #listener: SsbListener;
+  readonly #timers: NodeJS.Timeout[];
+
+  constructor(
+    @Inject(SETTINGS) settings: Settings,
+    private readonly engine: Engine,
+    private readonly community: Community,
+    relay: RelayIdentity,
+    edge: Edge,
+    metrics: Metrics,
+    log: Log,
+  ) {
+    const identity = (this.#identity = roomIdentity(relay));
+    const drops = metrics.drops(ROLE, DROPS);
+    const visitors = (this.#visitors = new Visitors(engine, community, drops));
+    const tunnels = new Tunnels(
+      { bus: engine.bus, visitors, community, drops, metrics },
+      identity.id,
+      settings,
+    );
+    metrics.gauge(
+      'ssb_room_attendants',
+      'Ids in the room, on all replicas.',
+      () => visitors.attendants.count,
+    );
+    this.#listener = new SsbListener(
+      { settings, edge, metrics, log },
+      {
+        role: ROLE,
+        identity,
+        methods: roomMethods(visitors, tunnels, community),
+        admits: (id) => community.mayConnect(id),
+        connected: (peer) => visitors.add(peer),
+        maxFrameBytes: MAX_FRAME_BYTES,
+      },
+    );
+    this.#timers = [
+      setInterval(() => visitors.attendants.beat(), BEAT_INTERVAL_MS).unref(),
+      setInterval(() => tunnels.crossings.check(), CHECK_INTERVAL_MS).unref(),
+    ];
+  }
+
+  async onApplicationBootstrap(): Promise<void> {
+    await this.engine.roster.join(ROLE);
+    await this.#listener.listen();
+    await this.community.open(
+      { id: this.#identity.id, address: this.#listener.address },
+      (id, method, args) => this.#visitors.latest(id)?.peer.call(method, ...args),
+    );
+  }
+
+  async beforeApplicationShutdown(): Promise<void> {
+    this.#timers.forEach(clearInterval);
+    await this.engine.roster.leave(ROLE);
+  }
+}
+
+/** From a private key and not the cluster secret, so that a keyless copy of the identity cannot pose as the room. */
+function roomIdentity({ secrets }: RelayIdentity): Identity {
+  const secret = secrets?.['3a'];
+  if (!secret)
+    throw new OperatorError(
+      'The ssb-room role needs the private keys, and identity.json is a keyless copy. Check --data-dir.',
+    );
+  return createIdentity(sha256(Buffer.from('waystation ssb-room key 1'), secret));
+}
