@@ -1,1 +1,2 @@
+export * from './feeds/index.js';
 export * from './transport/index.js';
