@@ -4,18 +4,18 @@ import {
   boxContent,
   classicId,
   createClassic,
+  createIdentity,
   feedId,
   feedKey,
   unboxContent,
   validateClassic,
-} from '../../libs/scuttlebutt/src/feeds/index.js';
-import { keyPairFromSeed } from '../../libs/scuttlebutt/src/feeds/signatures.js';
+} from '../../libs/scuttlebutt/src/index.js';
 import ssbKeys from '../peers/scuttlebutt/node_modules/ssb-keys';
 import stock from '../peers/scuttlebutt/node_modules/ssb-validate';
 
 function identity(byte) {
   const seed = Buffer.alloc(32, byte);
-  return { ours: keyPairFromSeed(seed), theirs: ssbKeys.generate('ed25519', seed) };
+  return { ours: createIdentity(seed), theirs: ssbKeys.generate('ed25519', seed) };
 }
 
 const [alice, bob] = [identity(1), identity(2)];
@@ -164,7 +164,7 @@ describe('feed ids', () => {
   it.each(['classic', 'bendybutt-v1'])('in the %s format are spelled as ssb-keys spells them', (format) => {
     fc.assert(
       fc.property(fc.uint8Array({ minLength: 32, maxLength: 32 }), (seed) => {
-        const { publicKey } = keyPairFromSeed(Buffer.from(seed));
+        const { publicKey } = createIdentity(Buffer.from(seed));
         const { id } = ssbKeys.generate('ed25519', Buffer.from(seed), format);
         expect(feedId(publicKey, format)).toBe(id);
         expect(feedKey(id)).toEqual(publicKey);

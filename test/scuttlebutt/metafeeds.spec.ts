@@ -1,8 +1,8 @@
 import { promisify } from 'node:util';
 import fc from 'fast-check';
 import { bdecode, bencode } from '../../libs/scuttlebutt/src/feeds/bencode.js';
-import * as feeds from '../../libs/scuttlebutt/src/feeds/index.js';
-import { keyPairFromSeed, sign } from '../../libs/scuttlebutt/src/feeds/signatures.js';
+import * as feeds from '../../libs/scuttlebutt/src/index.js';
+import { sign } from '../../libs/scuttlebutt/src/feeds/signatures.js';
 import stock from '../peers/scuttlebutt/node_modules/ssb-bendy-butt/format';
 import bfe from '../peers/scuttlebutt/node_modules/ssb-bfe';
 import ssbKeys from '../peers/scuttlebutt/node_modules/ssb-keys';
@@ -14,7 +14,7 @@ const SEED = Buffer.alloc(32, 1);
 const HMAC_KEY = Buffer.alloc(32, 7);
 const keys = feeds.rootMetafeedKeys(SEED);
 const theirKeys = stockKeys.deriveRootMetaFeedKeyFromSeed(SEED);
-const main = { keys: keyPairFromSeed(SEED), format: 'classic', purpose: 'main' };
+const main = { keys: feeds.createIdentity(SEED), format: 'classic', purpose: 'main' };
 const theirMain = ssbKeys.generate('ed25519', SEED);
 const first = feeds.addExistingSubfeed({ keys, timestamp: 1 }, main);
 const afterFirst = { key: first.id, value: { sequence: 1 } };
@@ -193,7 +193,7 @@ describe('metafeeds, beside ssb-meta-feeds', () => {
     const { content } = first;
     expect(feeds.subfeedChange(feeds.createBendyButt({ keys, content }))).toBeUndefined();
     const copied = feeds.createBendyButt({
-      keys: keyPairFromSeed(HMAC_KEY),
+      keys: feeds.createIdentity(HMAC_KEY),
       contentKeys: main.keys,
       content,
     });

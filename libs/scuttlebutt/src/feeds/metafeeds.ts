@@ -1,12 +1,13 @@
 // Metafeeds: Bendy Butt feeds that list other feeds. Both sides sign each claim, so nobody can adopt another's feed.
 import { hkdfSync } from 'node:crypto';
 import { KEY_BYTES, type KeyPair, randomBytes } from '@waystation/crypto';
+import { createIdentity } from '../transport/identity.js';
 import { type BendyButtMessage, createBendyButt, isContentSignedBy } from './bendy-butt.js';
 import { encodeField, type Fields } from './bfe.js';
 import type { Draft } from './chain.js';
 import type { ClassicContent, ClassicValue } from './classic.js';
 import { type FeedFormat, feedFormat, feedId, feedKey } from './ids.js';
-import { keyPairFromSeed, signObject, verify } from './signatures.js';
+import { signObject, verify } from './signatures.js';
 
 const NONCE_BYTES = 32;
 const FEED_TYPE = 0;
@@ -56,9 +57,9 @@ export function subfeedKeys(seed: Buffer, nonce: Buffer): KeyPair {
 }
 
 function derive(seed: Buffer, label: string): KeyPair {
-  return keyPairFromSeed(
-    Buffer.from(hkdfSync('sha256', seed, 'ssb', `ssb-meta-feed-seed-v1:${label}`, KEY_BYTES)),
-  );
+  const derived = hkdfSync('sha256', seed, 'ssb', `ssb-meta-feed-seed-v1:${label}`, KEY_BYTES);
+  const { publicKey, secretKey } = createIdentity(Buffer.from(derived));
+  return { publicKey, secretKey };
 }
 
 export function addExistingSubfeed(

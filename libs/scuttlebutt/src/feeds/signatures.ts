@@ -5,12 +5,6 @@ import sodium from 'sodium-native';
 export const SIGNATURE_BYTES = 64;
 export const SIGNATURE_SUFFIX = '.sig.ed25519';
 
-export function keyPairFromSeed(seed: Buffer): KeyPair {
-  const pair = { publicKey: Buffer.alloc(32), secretKey: Buffer.alloc(64) };
-  sodium.crypto_sign_seed_keypair(pair.publicKey, pair.secretKey, seed);
-  return pair;
-}
-
 function covered(bytes: Buffer, hmacKey: Buffer | undefined): Buffer {
   if (!hmacKey) return bytes;
   const hmac = Buffer.allocUnsafe(sodium.crypto_auth_BYTES);
