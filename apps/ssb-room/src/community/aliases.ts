@@ -15,7 +15,7 @@ export interface Alias {
   readonly signature: string;
 }
 
-const namesIn = (stored: Buffer | undefined): string[] => (stored ? decode(stored) : []);
+const namesIn = (stored: Buffer | undefined): string[] => (stored ? (decode(stored) as string[]) : []);
 
 export class Aliases {
   constructor(
@@ -61,7 +61,7 @@ export class Aliases {
   async revoke(name: string, by?: string): Promise<void> {
     await untilWritten(async () => {
       const stored = await this.#stored(name);
-      const { owner } = decode<Alias>(stored);
+      const { owner } = decode(stored) as Alias;
       if (by !== undefined && by !== owner) throw new Refusal("This alias is someone else's.");
       const [aliasKey, ownerKey] = [`alias/${name}`, `owner/${owner}`];
       const owned = await this.table.get(ownerKey);
@@ -80,7 +80,7 @@ export class Aliases {
 
   /** The alias of someone who is no longer a member stays taken, but leads nowhere. */
   async resolve(name: string): Promise<Alias> {
-    const alias = decode<Alias>(await this.#stored(name));
+    const alias = decode(await this.#stored(name)) as Alias;
     if (!this.#shows(alias.owner)) throw new Refusal(UNKNOWN);
     return alias;
   }
@@ -91,7 +91,7 @@ export class Aliases {
 
   async list(): Promise<{ name: string; owner: string }[]> {
     const stored = await readAll(this.table, 'alias/');
-    return [...stored].map(([name, bytes]) => ({ name, owner: decode<Alias>(bytes).owner }));
+    return [...stored].map(([name, bytes]) => ({ name, owner: (decode(bytes) as Alias).owner }));
   }
 
   #shows(owner: string): boolean {

@@ -92,7 +92,7 @@ export class Community implements BeforeApplicationShutdown {
     this.aliases = new Aliases(table, this.membership);
     this.sessions = new Sessions(engine.keys, secret);
     this.signIn = new SignIn(engine.keys, secret, this.membership, this.#replicas);
-    this.#replicas.answer('changed', () => this.#sync());
+    this.#replicas.answer('changed', () => this.#sync().then(() => undefined));
     health.check('unready', () => (this.membership.known ? [] : ["the room's members are not yet read"]));
   }
 

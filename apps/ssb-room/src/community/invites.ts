@@ -48,7 +48,7 @@ export class Invites {
   /** Refuses a token that could not be claimed now. */
   async check(token: string): Promise<Buffer> {
     const stored = await this.table.get(`invite/${idOf(token)}`);
-    if (!stored || decode<Invite>(stored).expiresAtMs <= Date.now()) throw new Refusal(UNUSABLE);
+    if (!stored || (decode(stored) as Invite).expiresAtMs <= Date.now()) throw new Refusal(UNUSABLE);
     return stored;
   }
 
@@ -60,7 +60,7 @@ export class Invites {
     await this.membership.change(id, async (standing) => {
       if (standing === 'banned') throw new Refusal('This id is banned from the room.');
       const stored = await this.check(token);
-      const invite = decode<Invite>(stored);
+      const invite = decode(stored) as Invite;
       const spend =
         invite.uses > 1
           ? { put: [[key, encode({ ...invite, uses: invite.uses - 1 })] as const] }
@@ -72,6 +72,6 @@ export class Invites {
 
   async #all(): Promise<(Invite & { id: string })[]> {
     const stored = await readAll(this.table, 'invite/');
-    return [...stored].map(([id, bytes]) => ({ id, ...decode<Invite>(bytes) }));
+    return [...stored].map(([id, bytes]) => ({ id, ...(decode(bytes) as Invite) }));
   }
 }

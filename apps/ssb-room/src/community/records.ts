@@ -16,7 +16,7 @@ const PAGE_SIZE = 1000;
 const MAX_ATTEMPTS = 32;
 
 export const encode = (record: unknown): Buffer => Buffer.from(JSON.stringify(record));
-export const decode = <T>(bytes: Buffer): T => JSON.parse(bytes.toString()) as T;
+export const decode = (bytes: Buffer): unknown => JSON.parse(bytes.toString());
 
 /** Every record under a prefix, by the rest of its key. */
 export async function readAll(table: Table, prefix: string): Promise<Map<string, Buffer>> {

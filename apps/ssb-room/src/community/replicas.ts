@@ -1,4 +1,4 @@
-import { type Engine, type ReplicaId } from '@waystation/engine';
+import type { Engine, ReplicaId } from '@waystation/engine';
 import { z } from 'zod';
 
 const ROLE = 'ssb-community';
@@ -13,7 +13,7 @@ const frame = z.union([
 type Frame = z.infer<typeof frame>;
 
 type Subject = 'changed' | 'solve';
-type Answerer = (details: string[]) => Promise<string | void>;
+type Answerer = (details: string[]) => Promise<string | undefined>;
 
 /** Questions that one replica of the room puts to all of them, itself included. */
 export class Replicas {
@@ -62,7 +62,7 @@ export class Replicas {
     if (!('subject' in received)) return this.#waiting.get(serial)?.(from, received.answer);
     const answerer = this.#answerers.get(received.subject);
     const answer = await answerer?.(received.details).catch(() => undefined);
-    this.#send(from, { serial, answer: answer ?? undefined });
+    this.#send(from, { serial, answer });
   }
 
   #send(to: ReplicaId, sent: Frame): void {

@@ -65,4 +65,4 @@ export class Sessions {
 const idIn = (cookie: string): string => Buffer.from(cookie.split('.')[0] ?? '', 'base64url').toString();
 
 const liveIn = (stored: Buffer | undefined): Entry[] =>
-  stored ? decode<Entry[]>(stored).filter(([, expiresAtMs]) => expiresAtMs > Date.now()) : [];
+  stored ? (decode(stored) as Entry[]).filter(([, expiresAtMs]) => expiresAtMs > Date.now()) : [];

@@ -54,7 +54,7 @@ export class SignIn {
     this.#verify(roomId, id, sc, cc, solution);
     const key = this.#keyOf(sc);
     const stored = await this.keys.get(key);
-    const pending = stored && decode<Pending>(stored.value);
+    const pending = stored && (decode(stored.value) as Pending);
     if (!pending || pending.id) throw new Refusal(LAPSED);
     if (!(await this.keys.swap(key, stored.stamp, encode({ ...pending, id }), LIFETIME)))
       throw new Refusal(LAPSED);
@@ -63,7 +63,7 @@ export class SignIn {
   /** The id that has solved `sc`, if any has yet. */
   async solverOf(sc: string, browser: string): Promise<string | undefined> {
     const stored = await this.keys.get(this.#keyOf(sc));
-    const pending = stored && decode<Pending>(stored.value);
+    const pending = stored && (decode(stored.value) as Pending);
     if (pending?.browser !== browser) throw new Refusal(LAPSED);
     return pending.id;
   }
