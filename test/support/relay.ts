@@ -14,7 +14,6 @@ export const FREE_PORTS = {
   ssbWebPort: 0,
   ssbRoomPort: 0,
   ssbPubPort: 0,
-  ssbWebPort: 0,
   adminPort: 0,
 };
 

@@ -1,5 +1,5 @@
 import { publicUrl } from './edge.js';
-import { count, kind, listOf, oneOf, optional, port, setting } from './setting.js';
+import { count, kind, listOf, oneOf, optional, setting } from './setting.js';
 
 export const ROOM_MODES = ['open', 'community', 'restricted'] as const;
 export type RoomMode = (typeof ROOM_MODES)[number];
@@ -29,7 +29,6 @@ export const ssbRoomSettings = {
     'Fixes the mode. Default: as admins set it, and open at first.',
   ),
   ssbRoomAdmins: optional(listOf(feedId), 'The ids that may manage the room on its web page.'),
-  ssbWebPort: setting(port, '8081', "The room's pages: invites, aliases and sign-in."),
-  ssbWebUrl: optional(origin, 'The URL of those pages. Default: from --public-host and the port.'),
+  ssbWebUrl: optional(origin, 'The URL of the pages. Default: from --public-host and --ssb-web-port.'),
   ssbWebRequestsPerMinute: setting(count, '600', 'For one address on one replica. A sign-in counts as 10.'),
 };
