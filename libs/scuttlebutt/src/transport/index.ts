@@ -14,3 +14,4 @@ export { type Identity, createIdentity, idOfKey, keyOfId } from './identity.js';
 export { type Method, type Methods, PEER_REFUSALS, Peer, type PeerOptions } from './peer.js';
 export { keepAlive, pingMethod } from './ping.js';
 export { RpcStream, type StreamListener } from './stream.js';
+export { type LanDiscovery, type LanOptions, discoverOnLan } from './lan.js';
