@@ -9,7 +9,8 @@ import { TOOLS, installTools, readProjectFile, run, saved, tool, unpackKubectl }
 import { temporaryFolder } from '../support/cleanup';
 import { environmentFor, unpackDebianRedis } from '../support/find-redis';
 import { Child } from '../support/process';
-import { ROOT, TestRelay } from '../support/relay';
+import { TestRedis } from '../support/redis';
+import { ROOT, TestRelay, waystation } from '../support/relay';
 import { eventually, freePort } from '../support/wait';
 import { RawClient } from '../zax/raw-client';
 
@@ -88,7 +89,7 @@ describe.each(readdirSync(join(MANIFESTS, 'overlays')))('the %s overlay', (overl
     ).toEqual([expect.stringContaining('readonlyRootFilesystem')]);
   });
 
-  test('confines every pod, and gives it no service links and no disk', () => {
+  test('confines every pod, and gives it no service links, and no disk unless it is the durable store', () => {
     for (const workload of workloads()) {
       const pod = workload.spec.template.spec;
       expect(pod).toMatchObject({ enableServiceLinks: false, securityContext: { runAsNonRoot: true } });
@@ -98,7 +99,7 @@ describe.each(readdirSync(join(MANIFESTS, 'overlays')))('the %s overlay', (overl
       });
       const onDisk = (volume) => !(volume.secret || volume.configMap || volume.emptyDir?.medium === 'Memory');
       expect(pod.volumes?.filter(onDisk) ?? []).toEqual([]);
-      expect(workload.spec.volumeClaimTemplates).toBeUndefined();
+      expect('volumeClaimTemplates' in workload.spec).toBe(workload.metadata.name === 'durable-redis');
     }
   });
 
@@ -120,11 +121,13 @@ describe.each(readdirSync(join(MANIFESTS, 'overlays')))('the %s overlay', (overl
     }
   });
 
-  test('gives the private keys to routers alone', () => {
+  test('gives the private keys to routers and rooms alone', () => {
     const mounting = all('Deployment').filter(({ spec }) =>
       spec.template.spec.volumes.some(({ secret }) => secret?.secretName === 'waystation-identity'),
     );
-    expect(mounting.map(({ metadata }) => metadata.name)).toEqual(['waystation-router']);
+    expect(
+      mounting.map(({ metadata }) => metadata.name).filter((name) => name !== 'waystation-ssb-room'),
+    ).toEqual(['waystation-router']);
   });
 
   test('names only Secrets that the guide makes', () => {
@@ -205,7 +208,7 @@ describe.each(readdirSync(join(MANIFESTS, 'overlays')))('the %s overlay', (overl
 
   test("stores mail in the Redis that its pods' commands and variables start, as processes", async () => {
     const pods = [];
-    for (const set of all('StatefulSet'))
+    for (const set of [named('StatefulSet', 'redis'), named('StatefulSet', 'sentinel')])
       for (let i = 0; i < set.spec.replicas; i++)
         pods.push({ set, host: `${set.metadata.name}-${i}.${set.spec.serviceName}`, port: await freePort() });
     const onLoopback = (text) =>
@@ -241,6 +244,29 @@ describe.each(readdirSync(join(MANIFESTS, 'overlays')))('the %s overlay', (overl
     await client.upload(client, 'hello');
     expect(await client.downloadTexts()).toEqual(['hello']);
   });
+});
+
+test('the scuttlebutt overlay runs a room and a pub on a durable Redis that its own flags start', async () => {
+  const objects = documentsFrom(kubectl, 'kustomize', join(MANIFESTS, 'overlays/scuttlebutt'));
+  const containerOf = (name) =>
+    objects.find(({ metadata, spec }) => metadata.name === name && spec?.template).spec.template.spec
+      .containers[0];
+  const flags = containerOf('durable-redis').args.map((flag) => flag.replace('$(REDIS_PASSWORD)', 'secret'));
+  const redis = await TestRedis.start(...flags.map((flag) => (flag === '/data' ? temporaryFolder() : flag)));
+  const urls = ['waystation-ssb-room', 'waystation-ssb-pub'].map(
+    (name) => containerOf(name).env.find((variable) => variable.name === 'WAYSTATION_DURABLE_REDIS').value,
+  );
+  expect(urls[0]).toBe(urls[1]);
+  const durableRedis = urls[0]
+    .replace('$(REDIS_PASSWORD)', 'secret')
+    .replace(/durable-redis$/, `127.0.0.1:${redis.port}`);
+  const relay = await TestRelay.start({ roles: 'ssb-room,ssb-pub', durableRedis });
+  const doctor = waystation(['doctor', relay.adminUrl, '--timeout', '40s']);
+  expect([await doctor.exited, doctor.stdout]).toEqual([
+    0,
+    expect.stringMatching(/ok +ssb-room-tunnel[^]*All 4 checks/),
+  ]);
+  expect(relay.child.stderr).not.toContain('appendfsync');
 });
 
 test('the bench overlay, which has no rate limits, keeps to its namespace and gets no outside address', () => {

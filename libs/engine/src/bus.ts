@@ -9,7 +9,7 @@ export type Topic = number;
 export type BusHandler = (message: Buffer, from: ReplicaId) => void;
 
 /**
- * Messages between replicas, this one included. They are batched per turn of the event loop and may be lost,
+ * Messages between replicas, this one included. They are batched, and may be lost,
  * but those that arrive from one replica are in order.
  */
 export interface Bus {

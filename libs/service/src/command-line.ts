@@ -6,4 +6,5 @@ export { OperatorError, UsageError, codeOf, messageOf } from './operator-error.j
 export { settingsReference } from './settings/reference.js';
 export { type Settings, describeSettings, resolveSettings } from './settings/schema.js';
 export { type Kind, count, duration, integer, kind, listOf, port, size } from './settings/setting.js';
+export { key as base64Key } from './settings/scuttlebutt.js';
 export { printable, readTextFile } from './text.js';

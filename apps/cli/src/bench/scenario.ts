@@ -51,6 +51,9 @@ export function inTurn<T>(items: readonly T[], index: number): T {
   return item;
 }
 
+/** An overload run has more lanes than a relay will serve at once, and setting up must not be shed. */
+const MAX_LANES_AT_ONCE = 256;
+
 /** Does `total` pieces of work, one at a time in each of `lanes`. */
 export async function acrossLanes(
   total: number,
@@ -58,9 +61,13 @@ export async function acrossLanes(
   work: (index: number, lane: number) => Promise<unknown>,
 ): Promise<void> {
   let next = 0;
+  const idle = Array.from({ length: lanes }, (_, lane) => lane);
   await Promise.all(
-    Array.from({ length: lanes }, async (_, lane) => {
-      while (next < total) await work(next++, lane);
+    Array.from({ length: Math.min(lanes, MAX_LANES_AT_ONCE) }, async () => {
+      for (let lane = idle.shift(); lane !== undefined && next < total; lane = idle.shift()) {
+        await work(next++, lane);
+        idle.push(lane);
+      }
     }),
   );
 }

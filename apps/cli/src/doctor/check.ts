@@ -26,8 +26,14 @@ export interface Result {
 /** Gives the same secret for the same purpose, for as long as the doctor keeps its key. */
 export type Secrets = (purpose: string) => Buffer;
 
+/** Who the doctor is to the relay. */
+export interface Visitor {
+  readonly secrets: Secrets;
+  readonly ssbNetworkKey: Buffer | undefined;
+}
+
 /** Makes the checks for one entry of the well-known document. Throws if the entry is misshapen. */
-export type Examiner = (entry: unknown, secrets: Secrets) => Check[];
+export type Examiner = (entry: unknown, visitor: Visitor) => Check[];
 
 export async function perform(check: Check, limitMs: number): Promise<Result> {
   const [startedAt, stop] = [performance.now(), new AbortController()];

@@ -1,10 +1,11 @@
-import { duration, port } from '@waystation/service/command-line';
+import { base64Key, duration, port } from '@waystation/service/command-line';
 import type { Command } from 'commander';
 import { argumentOf } from '../arguments.js';
 
 export interface DoctorFlags {
   readonly json?: boolean;
   readonly key?: string;
+  readonly ssbNetworkKey?: Buffer;
   readonly timeout: number;
   readonly every?: number;
   readonly metricsHost: string;
@@ -18,6 +19,7 @@ export function addDoctorCommand(program: Command): void {
     .argument('<URL>', 'A port that serves /.well-known/waystation.json, such as http://127.0.0.1:9464')
     .option('--json', 'Print each round as a line of JSON.')
     .option('--key <FILE>', 'From keygen. Keeps the same identities, so that a private relay can allow them.')
+    .option('--ssb-network-key <KEY>', 'Of a room or pub outside the main network.', argumentOf(base64Key))
     .option('--timeout <TIME>', 'For each check. Default: 10s', argumentOf(duration), 10_000)
     .option('--every <TIME>', 'Repeat until stopped.', argumentOf(duration))
     .option(

@@ -25,7 +25,7 @@ export async function doctor(address: string, flags: DoctorFlags): Promise<never
 
   for (;;) {
     const round: Result[] = [];
-    for await (const result of examine(url, secrets, flags.timeout)) {
+    for await (const result of examine(url, { secrets, ssbNetworkKey: flags.ssbNetworkKey }, flags.timeout)) {
       round.push(result);
       if (!flags.json) console.log(row(result));
     }

@@ -1,6 +1,7 @@
 import { WELL_KNOWN_PATH } from '@waystation/service/command-line';
 import { z } from 'zod';
-import { type Check, type Examiner, type Result, type Secrets, failing, perform } from './check.js';
+import { type Check, type Examiner, type Result, type Visitor, failing, perform } from './check.js';
+import { pubChecks, roomChecks } from './scuttlebutt.js';
 import { telehashChecks } from './telehash.js';
 import { zaxChecks } from './zax.js';
 
@@ -8,10 +9,12 @@ import { zaxChecks } from './zax.js';
 const EXAMINERS = new Map<string, Examiner>([
   ['zax', zaxChecks],
   ['telehash', telehashChecks],
+  ['ssbRoom', roomChecks],
+  ['ssbPub', pubChecks],
 ]);
 
 /** Runs one check at a time, so that none disturbs another's timing. */
-export async function* examine(url: string, secrets: Secrets, limitMs: number): AsyncGenerator<Result> {
+export async function* examine(url: string, visitor: Visitor, limitMs: number): AsyncGenerator<Result> {
   let document: Record<string, unknown> = {};
   const target = url + WELL_KNOWN_PATH;
   const run = async (signal: AbortSignal): Promise<void> => {
@@ -24,17 +27,17 @@ export async function* examine(url: string, secrets: Secrets, limitMs: number): 
   const mend = "Give the URL of a running relay's Zax, telehash HTTP or admin port.";
   yield await perform({ name: 'document', target, mend, run }, limitMs);
   for (const [protocol, entry] of Object.entries(document)) {
-    for (const check of checksFor(protocol, entry, secrets)) {
+    for (const check of checksFor(protocol, entry, visitor)) {
       if (check.offered?.() ?? true) yield await perform(check, limitMs);
     }
   }
 }
 
-function checksFor(protocol: string, entry: unknown, secrets: Secrets): Check[] {
+function checksFor(protocol: string, entry: unknown, visitor: Visitor): Check[] {
   const examiner = EXAMINERS.get(protocol);
   const mend = "Use the doctor of the relay's own version.";
   try {
-    return examiner?.(entry, secrets) ?? [failing('unknown', protocol, 'unknown protocol', mend)];
+    return examiner?.(entry, visitor) ?? [failing('unknown', protocol, 'unknown protocol', mend)];
   } catch {
     return [failing('unknown', protocol, 'its entry in the document is misshapen', mend)];
   }

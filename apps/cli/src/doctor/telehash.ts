@@ -37,7 +37,7 @@ const MEND: Partial<Record<Path['type'], string>> = {
   http: 'Check --telehash-http-url, let WebSocket upgrades through, and balance that port by client address.',
 };
 
-export const telehashChecks: Examiner = (entry, secrets) => {
+export const telehashChecks: Examiner = (entry, { secrets }) => {
   const router = link.parse(entry);
   const keys = decodeKeys(router.keys);
   if (hashnameOf(keys) !== router.hashname) throw new Error('The hashname is not that of the keys.');

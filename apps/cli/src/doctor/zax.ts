@@ -21,7 +21,7 @@ class BlockedWebSocket {
   }
 }
 
-export const zaxChecks: Examiner = (entry, secrets) => {
+export const zaxChecks: Examiner = (entry, { secrets }) => {
   const { url } = z.object({ url: z.url() }).parse(entry);
   const secretKey = secrets('zax').toString('base64');
   const hpk = Buffer.from(h2(Buffer.from(publicKeyOf(secretKey), 'base64'))).toString('base64');

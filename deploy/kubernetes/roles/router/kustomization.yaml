@@ -7,7 +7,7 @@ labels:
       app.kubernetes.io/component: router
 resources: [../../role]
 patches:
-  # The only role with the private keys.
+  # Of the default roles, the only one with the private keys.
   - target: { kind: Deployment }
     patch: |
       - op: replace

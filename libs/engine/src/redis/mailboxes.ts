@@ -36,9 +36,9 @@ export class RedisMailboxes implements Mailboxes {
 
   async append(mailbox: Name, entry: NewEntry, quota: Quota): Promise<Appended> {
     const { durable, headroom, secret } = this.store;
+    headroom.take(entry.size, 'mail');
     const record = this.#recordOf(mailbox, entry);
     const body = secret.seal(entry.body, placeOf(mailbox, record));
-    headroom.take(body.length, 'mail');
     const keys = mailboxKeys(mailbox);
     const terms = [Math.ceil(entry.ttlMs), packQuota(quota)];
     const [stored, count, ...removed] = await untilCaughtUp<ChangeReply>(() =>

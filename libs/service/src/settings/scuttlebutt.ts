@@ -1,6 +1,6 @@
 import { count, duration, kind, port, setting, size } from './setting.js';
 
-const key = kind('KEY', '32 bytes in base64', (text) =>
+export const key = kind('KEY', '32 bytes in base64', (text) =>
   /^[A-Za-z\d+/]{43}=$/.test(text) ? Buffer.from(text, 'base64') : undefined,
 );
 

@@ -1,5 +1,5 @@
 import { MAX_MESSAGES_PER_COMMAND } from '@waystation/zax';
-import { type Scenario, type Stage, type Workload, inTurn } from '../scenario.js';
+import { type Scenario, type Stage, type Workload, acrossLanes, inTurn } from '../scenario.js';
 import { type Delivered, Device, expectThat } from './device.js';
 import { Postroom, ZAX } from './postroom.js';
 
@@ -53,7 +53,7 @@ async function readers(
 ): Promise<Workload> {
   const room = await Postroom.open(stage, Math.max(stage.preload, stage.inFlight * stage.perMailbox));
   const owners = room.mailboxes.slice(0, stage.inFlight).map(({ owner }) => owner);
-  await Promise.all(owners.map((owner, lane) => owner.logIn(room.lane(lane).http)));
+  await acrossLanes(owners.length, stage.inFlight, (i) => inTurn(owners, i).logIn(room.lane(i).http));
   return {
     operate: async (lane) =>
       check(await inTurn(owners, lane).ask(room.lane(lane).http, command), room.payload),

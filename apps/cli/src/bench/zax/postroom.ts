@@ -37,7 +37,7 @@ export class Postroom {
 
   static async open(stage: Stage, messages = stage.preload): Promise<Postroom> {
     const room = new Postroom(stage);
-    await Promise.all(room.#lanes.map(({ http, sender }) => sender.logIn(http)));
+    await acrossLanes(stage.inFlight, stage.inFlight, (i) => room.lane(i).sender.logIn(room.lane(i).http));
     await acrossLanes(messages, stage.inFlight, (_, lane) => room.post(lane));
     return room;
   }
