@@ -8,6 +8,7 @@ import { addBenchCommand } from './bench/command.js';
 import { addIdentityCommand } from './identity.js';
 import { addMailCommands } from './mail/commands.js';
 import { addRoomCommands } from './room.js';
+import { addPubCommands } from './ssb-pub.js';
 import { addSettingsCommand, addUpCommand } from './up.js';
 
 const WRONG_USAGE = 2;
@@ -23,6 +24,7 @@ addIdentityCommand(program);
 addMailCommands(program);
 addAccessCommands(program);
 addRoomCommands(program);
+addPubCommands(program);
 addSettingsCommand(program);
 
 try {

@@ -8,4 +8,5 @@ export const ROLE_MODULES: Partial<Record<Role, () => Promise<Type>>> = {
   router: async () => (await import('@waystation/router')).RouterModule,
   'box-cache': async () => (await import('@waystation/box-cache')).BoxCacheModule,
   'ssb-room': async () => (await import('@waystation/ssb-room')).SsbRoomModule,
+  'ssb-pub': async () => (await import('@waystation/ssb-pub')).SsbPubModule,
 };

@@ -7,6 +7,7 @@ import { checkEdgeSettings, edgeSettings } from './edge.js';
 import { processSettings, storageSettings } from './general.js';
 import { scuttlebuttSettings } from './scuttlebutt.js';
 import type { Setting } from './setting.js';
+import { ssbPubSettings } from './ssb-pub.js';
 import { ssbRoomSettings } from './ssb-room.js';
 import { telehashSettings } from './telehash.js';
 import { checkWakeSettings, wakeSettings } from './wake.js';
@@ -21,6 +22,7 @@ const SECTIONS = {
   Telehash: telehashSettings,
   'Scuttlebutt room': ssbRoomSettings,
   Scuttlebutt: scuttlebuttSettings,
+  'Scuttlebutt pub': ssbPubSettings,
   'Wake-ups': wakeSettings,
 };
 
@@ -32,6 +34,7 @@ type Schema = typeof processSettings &
   typeof telehashSettings &
   typeof ssbRoomSettings &
   typeof scuttlebuttSettings &
+  typeof ssbPubSettings &
   typeof wakeSettings;
 type Parsed = { readonly [K in keyof Schema]: Schema[K] extends Setting<infer T> ? T : never };
 

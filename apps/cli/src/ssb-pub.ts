@@ -1,0 +1,55 @@
+import { UsageError, count, duration } from '@waystation/service/command-line';
+import type { Command } from 'commander';
+import { adminClientOf, adminCommand } from './admin-command.js';
+import { printJson, printText } from './mail/terminal.js';
+
+const STANCES = {
+  follow: 'Follow a feed, as an invite would',
+  unfollow: 'Undo "follow" or "block"',
+  block: 'Neither take nor serve a feed, whoever follows it',
+};
+
+export function addPubCommands(program: Command): void {
+  const invites = program.command('invite').description('Make a Scuttlebutt invite');
+  const invite = adminCommand(invites, 'pub')
+    .description('Print an invite code for a running pub')
+    .option('--uses <N>', 'How many feeds it admits.', '1')
+    .option('--expires <TIME>', 'How long it lasts.', '30d');
+  invite.action(async (flags: { uses: string; expires: string }) => {
+    const request = {
+      uses: read('--uses', count, flags.uses),
+      lifeMs: read('--expires', duration, flags.expires),
+    };
+    await act<{ invite: string }>(invite, 'invites', request, (answer) => answer.invite);
+  });
+
+  const pub = program.command('pub').description('Manage a running Scuttlebutt pub');
+  for (const [stance, description] of Object.entries(STANCES)) {
+    const command = adminCommand(pub, stance).description(description).argument('<feed>', 'As @KEY.ed25519');
+    command.action((feed: string) =>
+      act<{ id: string }>(command, 'contacts', { stance, feed }, ({ id }) => id),
+    );
+  }
+  const revoke = adminCommand(pub, 'revoke-invites').description('End every open invite');
+  revoke.action(() =>
+    act<{ revoked: number }>(revoke, 'invites/revoke', {}, ({ revoked }) => `Invites revoked: ${revoked}`),
+  );
+}
+
+function read(flag: string, kind: typeof count, text: string): number {
+  try {
+    return kind.parse(text);
+  } catch (error) {
+    throw new UsageError(`${flag} ${(error as Error).message}`);
+  }
+}
+
+async function act<T extends object>(
+  command: Command,
+  route: string,
+  request: object,
+  asText: (answer: T) => string,
+): Promise<void> {
+  const answer = await adminClientOf(command).request<T>(`/ssb-pub/${route}`, request);
+  await (command.opts().json ? printJson(answer) : printText(asText(answer)));
+}

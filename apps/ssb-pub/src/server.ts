@@ -1,0 +1,99 @@
+import {
+  type BeforeApplicationShutdown,
+  Inject,
+  Injectable,
+  type OnApplicationBootstrap,
+} from '@nestjs/common';
+import { type Methods, type Peer, type RawJson, RpcError, isFeedId } from '@waystation/scuttlebutt';
+import { Edge, Log, Metrics, SETTINGS, type Settings } from '@waystation/service';
+import { SsbListener } from '@waystation/ssb-listener';
+import { Connection } from './connection.js';
+import { Drops, Refusal } from './drops.js';
+import { Feeds } from './feeds.js';
+import { withKey } from './history.js';
+import { PubIdentity } from './identity.js';
+import { Intake } from './intake.js';
+import { OwnFeed } from './own-feed.js';
+
+/** A peer without EBT opens a stream for each feed that it wants. */
+const MAX_OPEN_CALLS = 10_000;
+/** The first clock of a peer that wants 30,000 feeds. */
+const MAX_FRAME_BYTES = 2 * 1024 * 1024;
+
+@Injectable()
+export class PubServer implements OnApplicationBootstrap, BeforeApplicationShutdown {
+  readonly #listener: SsbListener;
+  readonly #connections = new Set<Connection>();
+
+  constructor(
+    @Inject(SETTINGS) private readonly settings: Settings,
+    private readonly identity: PubIdentity,
+    private readonly feeds: Feeds,
+    private readonly intake: Intake,
+    private readonly own: OwnFeed,
+    private readonly drops: Drops,
+    edge: Edge,
+    metrics: Metrics,
+    log: Log,
+  ) {
+    this.#listener = new SsbListener(
+      { settings, edge, metrics, log },
+      {
+        role: 'ssb-pub',
+        identity: identity.keys,
+        methods: {
+          'invite.use': { type: 'async', call: ([request], peer) => this.#useInvite(request, peer) },
+        },
+        connected: (peer) => this.#welcome(peer),
+        maxOpenCalls: MAX_OPEN_CALLS,
+        maxFrameBytes: MAX_FRAME_BYTES,
+      },
+    );
+    feeds.on('grown', (feed) => this.#connections.forEach((connection) => connection.grown(feed)));
+    feeds.on('reach', (changed) => this.#connections.forEach((connection) => connection.reconsider(changed)));
+  }
+
+  onApplicationBootstrap(): Promise<void> {
+    return this.#listener.listen();
+  }
+
+  beforeApplicationShutdown(): Promise<void> {
+    return this.intake.flush();
+  }
+
+  inviteCode(seed: Buffer): string {
+    return `${this.settings.publicHost}:${this.#listener.port}:${this.identity.id}~${seed.toString('base64')}`;
+  }
+
+  #welcome(peer: Peer): void {
+    const connection = new Connection(peer, this.feeds, this.drops, this.intake);
+    this.#connections.add(connection);
+    peer.onClose(() => this.#connections.delete(connection));
+    peer.methods = { ...peer.methods, ...methodsOf(connection) };
+  }
+
+  async #useInvite(request: unknown, peer: Peer): Promise<RawJson> {
+    try {
+      const { feed } = (request ?? {}) as { feed?: unknown };
+      if (!isFeedId(feed)) throw new Refusal('malformed', 'invite.use takes the feed to follow.');
+      return withKey({ ...(await this.own.redeem(peer.id, feed)), arrivedAt: Date.now() });
+    } catch (error) {
+      throw new RpcError(this.drops.refusalFor(error).message);
+    }
+  }
+}
+
+function methodsOf(connection: Connection): Methods {
+  const replicate: Methods[string] = {
+    type: 'duplex',
+    call: ([options], _peer, stream) => connection.replicate(options, stream),
+  };
+  return {
+    'ebt.replicate': replicate,
+    'ebt.replicateFormat': replicate,
+    createHistoryStream: {
+      type: 'source',
+      call: ([options], _peer, stream) => connection.createHistoryStream(options, stream),
+    },
+  };
+}
