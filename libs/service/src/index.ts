@@ -19,6 +19,6 @@ export { type Rate, RateLimiter } from './rate-limiter.js';
 export { type Relay, startRelay } from './relay.js';
 export type { Role } from './settings/general.js';
 export { SETTINGS, type Settings } from './settings/schema.js';
-export { ROOM_MODES, type RoomMode, isFeedId } from './settings/ssb-room.js';
+export { ROOM_MODES, type RoomMode } from './settings/ssb-room.js';
 export { TallyCache, lapseAfter } from './tally-cache.js';
 export { TcpListener, type TcpService } from './tcp-listener.js';

@@ -1,5 +1,6 @@
 import { Injectable } from '@nestjs/common';
-import { ROOM_MODES, type RoomMode, isFeedId } from '@waystation/service';
+import { isFeedId } from '@waystation/scuttlebutt';
+import { ROOM_MODES, type RoomMode } from '@waystation/service';
 import { z } from 'zod';
 import { Community } from './community.js';
 import type { Invite } from './invites.js';

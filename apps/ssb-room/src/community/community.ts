@@ -1,7 +1,8 @@
 import { type BeforeApplicationShutdown, Inject, Injectable } from '@nestjs/common';
 import { ClusterSecret } from '@waystation/crypto';
 import { DurableStore, Engine } from '@waystation/engine';
-import { Health, Log, RateLimiter, SETTINGS, type Settings, isFeedId } from '@waystation/service';
+import { isFeedId } from '@waystation/scuttlebutt';
+import { Health, Log, RateLimiter, SETTINGS, type Settings } from '@waystation/service';
 import { Aliases } from './aliases.js';
 import { Invites } from './invites.js';
 import { Membership } from './membership.js';
@@ -112,8 +113,9 @@ export class Community implements BeforeApplicationShutdown {
     this.#timer = setInterval(() => void this.#sync(), SYNC_INTERVAL_MS).unref();
   }
 
-  beforeApplicationShutdown(): void {
+  beforeApplicationShutdown(): Promise<void> {
     clearInterval(this.#timer);
+    return this.#replicas.leave();
   }
 
   mayConnect(id: string): boolean {

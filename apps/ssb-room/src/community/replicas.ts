@@ -34,6 +34,10 @@ export class Replicas {
     return this.engine.roster.join(ROLE);
   }
 
+  leave(): Promise<void> {
+    return this.engine.roster.leave(ROLE);
+  }
+
   answer(subject: Subject, answerer: Answerer): void {
     this.#answerers.set(subject, answerer);
   }

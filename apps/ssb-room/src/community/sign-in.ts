@@ -1,7 +1,7 @@
 // SSB HTTP Authentication. An app signs two challenges: `sc` from the room, and `cc` of its own.
 import { type ClusterSecret, randomBytes } from '@waystation/crypto';
 import type { Key, Keys } from '@waystation/engine';
-import { isFeedId } from '@waystation/service';
+import { isFeedId } from '@waystation/scuttlebutt';
 import type { Membership } from './membership.js';
 import { decode, encode } from './records.js';
 import { Refusal } from './refusal.js';

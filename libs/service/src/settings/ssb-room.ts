@@ -4,9 +4,8 @@ import { count, kind, listOf, oneOf, optional, setting } from './setting.js';
 export const ROOM_MODES = ['open', 'community', 'restricted'] as const;
 export type RoomMode = (typeof ROOM_MODES)[number];
 
-/** Takes only the one spelling of each key, or a ban could be dodged by another. */
-export const isFeedId = (text: string): boolean =>
-  /^@[A-Za-z\d+/]{42}[AEIMQUYcgkosw048]=\.ed25519$/.test(text);
+/** The last digit has two spare bits, which are zero in the id that a connection proves. */
+const isFeedId = (text: string): boolean => /^@[A-Za-z\d+/]{42}[AEIMQUYcgkosw048]=\.ed25519$/.test(text);
 
 const feedId = kind('ID', 'Scuttlebutt ids, of the form @KEY.ed25519', (text) =>
   isFeedId(text) ? text : undefined,
@@ -30,5 +29,9 @@ export const ssbRoomSettings = {
   ),
   ssbRoomAdmins: optional(listOf(feedId), 'The ids that may manage the room on its web page.'),
   ssbWebUrl: optional(origin, 'The URL of the pages. Default: from --public-host and --ssb-web-port.'),
-  ssbWebRequestsPerMinute: setting(count, '600', 'For one address on one replica. A sign-in counts as 10.'),
+  ssbWebRequestsPerMinute: setting(
+    count,
+    '600',
+    'For one address on one replica. A sign-in, or a page with a QR code, counts as 10.',
+  ),
 };

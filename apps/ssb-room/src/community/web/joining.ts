@@ -1,5 +1,5 @@
 // Invites and aliases: the two ways in which an app first learns of the room.
-import { isFeedId } from '@waystation/service';
+import { isFeedId } from '@waystation/scuttlebutt';
 import { z } from 'zod';
 import type { Community } from '../community.js';
 import { Refusal } from '../refusal.js';

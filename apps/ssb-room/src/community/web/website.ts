@@ -21,8 +21,8 @@ import { signInRoutes } from './signing-in.js';
 import { type Routes, Visit } from './visit.js';
 
 const MAX_CONNECTIONS = 4096;
-/** A sign-in writes to the store, or asks every replica. */
-const SIGN_IN_COST = 10;
+/** In requests. A sign-in asks every replica, and a QR code takes milliseconds to draw. */
+const HEAVY_COST = 10;
 
 const STATUSES = { refused: 403, not_found: 404, rate_limited: 429, fault: 500, unavailable: 503 };
 type Failure = keyof typeof STATUSES;
@@ -72,14 +72,13 @@ export class Website implements OnApplicationBootstrap {
 
   async #serve(visit: Visit): Promise<void> {
     try {
+      if (!this.community.membership.known) return this.#fail(visit, 'unavailable', 'The room is starting.');
       const { remoteAddress = '' } = this.edge.proxies.originOf(visit.request);
-      const cost = visit.path.endsWith('/login') ? SIGN_IN_COST : 1;
-      const waitMs = this.#limiter.take(addressGroup(remoteAddress), cost);
+      const waitMs = this.#limiter.take(addressGroup(remoteAddress), this.#costOf(visit));
       if (waitMs > 0) {
         visit.response.setHeader('Retry-After', Math.ceil(waitMs / 1000));
         return this.#fail(visit, 'rate_limited', 'Too many requests. Try again shortly.');
       }
-      if (!this.community.membership.known) return this.#fail(visit, 'unavailable', 'The room is starting.');
       await this.#route(visit);
     } catch (error) {
       if (error instanceof Refusal) return this.#fail(visit, 'refused', error.message);
@@ -89,6 +88,11 @@ export class Website implements OnApplicationBootstrap {
       this.log.error("One of the room's pages failed.", error);
       this.#fail(visit, 'fault', 'Something went wrong in the room.');
     }
+  }
+
+  #costOf(visit: Visit): number {
+    const hasQrCode = !visit.wantsJson && (visit.path === '/join' || this.#aliasIn(visit) !== undefined);
+    return hasQrCode || visit.path.endsWith('/login') ? HEAVY_COST : 1;
   }
 
   #route(visit: Visit): Promise<void> | void {
