@@ -9,7 +9,7 @@ import {
   feedKey,
   unboxContent,
   validateClassic,
-} from '../../libs/scuttlebutt/src/index.js';
+} from '@waystation/scuttlebutt';
 import ssbKeys from '../peers/scuttlebutt/node_modules/ssb-keys';
 import stock from '../peers/scuttlebutt/node_modules/ssb-validate';
 

@@ -1,7 +1,7 @@
 import { promisify } from 'node:util';
 import fc from 'fast-check';
 import { bdecode, bencode } from '../../libs/scuttlebutt/src/feeds/bencode.js';
-import * as feeds from '../../libs/scuttlebutt/src/index.js';
+import * as feeds from '@waystation/scuttlebutt';
 import { sign } from '../../libs/scuttlebutt/src/feeds/signatures.js';
 import stock from '../peers/scuttlebutt/node_modules/ssb-bendy-butt/format';
 import bfe from '../peers/scuttlebutt/node_modules/ssb-bfe';

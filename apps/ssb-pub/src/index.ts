@@ -1,4 +1,5 @@
 import { Module } from '@nestjs/common';
+import { Blobs } from './blobs/index.js';
 import { Capacity } from './capacity.js';
 import { Drops } from './drops.js';
 import { Feeds } from './feeds.js';
@@ -10,6 +11,6 @@ import { PubServer } from './server.js';
 
 @Module({
   controllers: [PubController],
-  providers: [Capacity, Drops, Feeds, Intake, OwnFeed, PubIdentity, PubServer],
+  providers: [Capacity, Drops, Feeds, Intake, OwnFeed, PubIdentity, Blobs, PubServer],
 })
 export class SsbPubModule {}

@@ -7,6 +7,7 @@ import {
 import { type Methods, type Peer, type RawJson, RpcError, isFeedId } from '@waystation/scuttlebutt';
 import { Edge, Log, Metrics, SETTINGS, type Settings } from '@waystation/service';
 import { SsbListener } from '@waystation/ssb-listener';
+import { Blobs } from './blobs/index.js';
 import { Connection } from './connection.js';
 import { Drops, Refusal } from './drops.js';
 import { Feeds } from './feeds.js';
@@ -31,6 +32,7 @@ export class PubServer implements OnApplicationBootstrap, BeforeApplicationShutd
     private readonly feeds: Feeds,
     private readonly intake: Intake,
     private readonly own: OwnFeed,
+    private readonly blobs: Blobs,
     private readonly drops: Drops,
     edge: Edge,
     metrics: Metrics,
@@ -69,7 +71,8 @@ export class PubServer implements OnApplicationBootstrap, BeforeApplicationShutd
     const connection = new Connection(peer, this.feeds, this.drops, this.intake);
     this.#connections.add(connection);
     peer.onClose(() => this.#connections.delete(connection));
-    peer.methods = { ...peer.methods, ...methodsOf(connection) };
+    peer.methods = { ...peer.methods, ...methodsOf(connection), ...this.blobs.methods };
+    this.blobs.attach(peer);
   }
 
   async #useInvite(request: unknown, peer: Peer): Promise<RawJson> {

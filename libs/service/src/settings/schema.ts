@@ -7,6 +7,7 @@ import { checkEdgeSettings, edgeSettings } from './edge.js';
 import { processSettings, storageSettings } from './general.js';
 import { scuttlebuttSettings } from './scuttlebutt.js';
 import type { Setting } from './setting.js';
+import { ssbBlobSettings } from './ssb-blobs.js';
 import { ssbPubSettings } from './ssb-pub.js';
 import { ssbRoomSettings } from './ssb-room.js';
 import { telehashSettings } from './telehash.js';
@@ -23,6 +24,7 @@ const SECTIONS = {
   'Scuttlebutt room': ssbRoomSettings,
   Scuttlebutt: scuttlebuttSettings,
   'Scuttlebutt pub': ssbPubSettings,
+  'Scuttlebutt blobs': ssbBlobSettings,
   'Wake-ups': wakeSettings,
 };
 
@@ -35,6 +37,7 @@ type Schema = typeof processSettings &
   typeof ssbRoomSettings &
   typeof scuttlebuttSettings &
   typeof ssbPubSettings &
+  typeof ssbBlobSettings &
   typeof wakeSettings;
 type Parsed = { readonly [K in keyof Schema]: Schema[K] extends Setting<infer T> ? T : never };
 

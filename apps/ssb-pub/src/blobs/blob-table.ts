@@ -1,0 +1,97 @@
+// Blobs in the durable store. One commit writes a blob and charges for it, so none is ever half there or unpaid.
+//
+//   v1/size/ID       its length, in decimal
+//   v1/chunk/ID/N    its Nth 64 KiB
+//   v1/used          bytes charged for all blobs
+//   v1/used/ACCOUNT  bytes charged to a feed, or to `guests`
+import { type DurableStore, EngineUnavailableError, type Table } from '@waystation/engine';
+import { blobId } from '@waystation/scuttlebutt';
+import type { Settings } from '@waystation/service';
+import { Turns } from './turns.js';
+
+/** The account that peers outside the follow graph share, since their keys cost nothing to make. */
+export const GUESTS = 'guests';
+
+const CHUNK_BYTES = 64 * 1024;
+/** Keys take room too, so a tiny blob is charged as this much. */
+const MIN_CHARGE_BYTES = 1024;
+const MAX_ATTEMPTS = 10;
+const EMPTY_BLOB = blobId(Buffer.alloc(0));
+const USED = 'v1/used';
+
+const sizeKey = (id: string): string => `v1/size/${id}`;
+const chunkKey = (id: string, index: number): string => `v1/chunk/${id}/${index}`;
+const accountKey = (account: string): string => `${USED}/${account}`;
+const numberIn = (value: Buffer | undefined): number => Number(value?.toString() ?? 0);
+
+type Shortage = 'blob_quota' | 'blob_capacity';
+
+export class BlobTable {
+  readonly #table: Table;
+  /** Every write changes the total, so writes at once would only make each other try again. */
+  readonly #writes = new Turns();
+
+  constructor(
+    store: DurableStore,
+    private readonly settings: Settings,
+  ) {
+    this.#table = store.table('blobs');
+  }
+
+  async usedBytes(): Promise<number> {
+    return numberIn(await this.#table.get(USED));
+  }
+
+  /** Undefined for each blob that is absent. */
+  async sizes(ids: readonly string[]): Promise<(number | undefined)[]> {
+    if (ids.length === 0) return [];
+    const values = await this.#table.getMany(ids.map(sizeKey));
+    return values.map((value, i) => (value || ids[i] === EMPTY_BLOB ? numberIn(value) : undefined));
+  }
+
+  /** The bytes of a stored blob from `start` up to `end`, which must not be past its size. */
+  async *read(id: string, start: number, end: number): AsyncGenerator<Buffer, void> {
+    for (let at = start; at < end; at += CHUNK_BYTES - (at % CHUNK_BYTES)) {
+      const chunk = await this.#table.get(chunkKey(id, Math.floor(at / CHUNK_BYTES)));
+      if (!chunk) throw new Error('The durable store has lost part of a blob.');
+      const offset = at % CHUNK_BYTES;
+      yield chunk.subarray(offset, offset + end - at);
+    }
+  }
+
+  async shortage(account: string, size: number): Promise<Shortage | undefined> {
+    const [all, own] = await this.#table.getMany([USED, accountKey(account)]);
+    return this.#shortage(account, size, all, own);
+  }
+
+  /** `held` means that the blob was there already, and nobody is charged again. */
+  add(id: string, bytes: Buffer, account: string): Promise<'stored' | 'held' | Shortage> {
+    const put: [string, Buffer][] = [[sizeKey(id), Buffer.from(String(bytes.length))]];
+    for (let at = 0; at < bytes.length; at += CHUNK_BYTES)
+      put.push([chunkKey(id, at / CHUNK_BYTES), bytes.subarray(at, at + CHUNK_BYTES)]);
+    const add = [USED, accountKey(account)].map((key) => [key, chargeFor(bytes.length)] as const);
+
+    return this.#writes.take(async () => {
+      for (let attempt = 0; attempt < MAX_ATTEMPTS; attempt++) {
+        const [all, own, held] = await this.#table.getMany([USED, accountKey(account), sizeKey(id)]);
+        if (held) return 'held';
+        const shortage = this.#shortage(account, bytes.length, all, own);
+        if (shortage) return shortage;
+        // The total only grows, so while it stands, all that was read with it stands too.
+        if (await this.#table.commit({ expect: [[USED, all]], put, add })) return 'stored';
+      }
+      throw new EngineUnavailableError('Other replicas kept writing blobs first.');
+    });
+  }
+
+  #shortage(account: string, size: number, all?: Buffer, own?: Buffer): Shortage | undefined {
+    const { ssbBlobCapacity, ssbBlobGuestQuota, ssbBlobQuota } = this.settings;
+    if (numberIn(all) + chargeFor(size) > ssbBlobCapacity) return 'blob_capacity';
+    const quota = account === GUESTS ? ssbBlobGuestQuota : ssbBlobQuota;
+    return numberIn(own) + chargeFor(size) > quota ? 'blob_quota' : undefined;
+  }
+}
+
+function chargeFor(size: number): number {
+  return Math.max(size, MIN_CHARGE_BYTES);
+}

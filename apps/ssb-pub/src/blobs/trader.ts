@@ -1,0 +1,76 @@
+import type { Peer, RpcStream } from '@waystation/scuttlebutt';
+import type { Refusals } from './refusals.js';
+import { Turns } from './turns.js';
+
+/** The most blobs in each list that is kept for one connection. */
+export const MAX_LISTED = 2000;
+
+/** One connection's part in the trade of blobs. A note about a blob is minus the hops of a want, or the size held. */
+export class Trader {
+  /** Its wants that have yet to be looked up, with their hops. */
+  readonly asked = new Map<string, number>();
+  /** Its wants that we could not meet, oldest first. It is told when one arrives. */
+  readonly awaited = new Set<string>();
+  /** What it holds of our wants, with the sizes that it claims. */
+  readonly offers = new Map<string, number>();
+  /** One of each at a time, so that many calls hold no more memory than one. */
+  readonly downloads = new Turns();
+  readonly lookups = new Turns();
+
+  readonly #unsent = new Map<string, number>();
+  #notes: RpcStream | undefined;
+  #isSending = false;
+
+  constructor(
+    readonly peer: Peer,
+    private readonly refusals: Refusals,
+  ) {}
+
+  /** Adds to one of this trader's lists, unless it is full. */
+  list(list: Map<string, number>, id: string, value: number): void {
+    if (list.size < MAX_LISTED || list.has(id)) list.set(id, value);
+    else this.refusals.count('blob_too_many');
+  }
+
+  /** Some wants are never met, so the oldest makes way. */
+  awaits(id: string): void {
+    this.awaited.add(id);
+    const [oldest] = this.awaited;
+    if (this.awaited.size <= MAX_LISTED || oldest === undefined) return;
+    this.awaited.delete(oldest);
+    this.refusals.count('blob_too_many');
+  }
+
+  /** Takes the stream of its `createWants` call, in place of any earlier one. */
+  subscribe(notes: RpcStream, wants: Iterable<[id: string, hops: number]>): void {
+    this.#notes?.end();
+    this.#notes = notes;
+    // The first answer must come even if it is empty: by it, stock peers know that the method exists.
+    notes.write(Object.fromEntries([...wants].map(([id, hops]) => [id, -hops])));
+    void this.#send();
+  }
+
+  tellWant(id: string, hops: number): void {
+    if (this.#notes) this.#tell(id, -hops);
+  }
+
+  tellSize(id: string, size: number): void {
+    this.awaited.delete(id);
+    this.#tell(id, size);
+  }
+
+  #tell(id: string, note: number): void {
+    this.list(this.#unsent, id, note);
+    void this.#send();
+  }
+
+  /** Notes gather while the peer is not reading, and leave as one. */
+  async #send(): Promise<void> {
+    if (this.#isSending || !this.#notes) return;
+    this.#isSending = true;
+    await this.#notes.drained();
+    this.#isSending = false;
+    if (this.#unsent.size > 0) this.#notes.write(Object.fromEntries(this.#unsent));
+    this.#unsent.clear();
+  }
+}
