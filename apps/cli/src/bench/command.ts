@@ -28,8 +28,11 @@ export function addBenchCommand(program: Command): void {
     .option('--replicas <N>', 'Of each role. Implies --redis.', upTo(64))
     .option('--separate-roles', 'A process for each role. Implies --redis.')
     .option('--profile <DIR>', 'Save a CPU profile of each relay process there.')
-    .option('--beside <FILE>', 'Also load the telehash router with this link JSON, which must be yours.')
-    .option('--beside-pid <N>', "That router's process id, to read its CPU time.", upTo(2 ** 31))
+    .option(
+      '--beside <FILE>',
+      'Also load the telehash router or room that this JSON names, which must be yours.',
+    )
+    .option('--beside-pid <N>', 'Its process id, to read its CPU time.', upTo(2 ** 31))
     .optionsGroup('Load:')
     .option(
       '--duration <TIME>',

@@ -93,6 +93,8 @@ export function planOf(name: string, relayFlags: string[], flags: BenchFlags): P
 function besideOf({ beside, besidePid }: BenchFlags, floor: FloorName | undefined): OtherRouter | undefined {
   if (beside === undefined && besidePid === undefined) return undefined;
   if (beside === undefined || besidePid === undefined || floor !== 'U')
-    throw new UsageError('--beside and --beside-pid go together, in a telehash run that measures a floor.');
+    throw new UsageError(
+      '--beside and --beside-pid go together, in a telehash or room run that measures a floor.',
+    );
   return { file: beside, pid: besidePid };
 }

@@ -1,4 +1,5 @@
 import type { Scenario } from './scenario.js';
+import { roomConnect, roomTunnel } from './scuttlebutt/room.js';
 import * as telehash from './telehash/scenarios.js';
 import { file } from './zax/file.js';
 import { count, download, handshake, upload } from './zax/mail.js';
@@ -19,4 +20,6 @@ export const SCENARIOS: ReadonlyMap<string, Scenario> = new Map([
   ['telehash-bridge', telehash.bridge],
   ['telehash-box', telehash.box],
   ['telehash-idle', telehash.idle],
+  ['ssb-room-connect', roomConnect],
+  ['ssb-room-tunnel', roomTunnel],
 ]);
