@@ -43,7 +43,7 @@ export class Community implements BeforeApplicationShutdown {
   webUrl = '';
   readonly #replicas: Replicas;
   readonly #listeners: ((ids: readonly string[] | undefined) => void)[] = [];
-  readonly #limiter = new RateLimiter(CALL_RATE);
+  readonly #limiter: RateLimiter;
   #timer: NodeJS.Timeout | undefined;
 
   /** The async methods that every connection has. An error's message is fit for the caller. */
@@ -84,6 +84,7 @@ export class Community implements BeforeApplicationShutdown {
     private readonly log: Log,
   ) {
     const table = store.table(TABLE);
+    this.#limiter = new RateLimiter(settings.rateLimits ? CALL_RATE : undefined);
     this.#replicas = new Replicas(engine);
     this.membership = new Membership(table, settings, {
       learned: (ids) => this.#listeners.forEach((listener) => listener(ids)),

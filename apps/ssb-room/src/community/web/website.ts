@@ -44,7 +44,8 @@ export class Website implements OnApplicationBootstrap {
     metrics: Metrics,
   ) {
     const perMinute = settings.ssbWebRequestsPerMinute;
-    this.#limiter = new RateLimiter({ perSecond: perMinute / 60, burst: perMinute });
+    const rate = { perSecond: perMinute / 60, burst: perMinute };
+    this.#limiter = new RateLimiter(settings.rateLimits ? rate : undefined);
     this.#drops = metrics.drops('ssb-web', DROPS);
     const routes: Routes = {
       ...inviteRoutes(community),
