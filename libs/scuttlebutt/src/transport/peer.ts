@@ -80,7 +80,11 @@ export class Peer {
   readonly #carrier: Carrier = {
     send: (flags, request, value) => this.#send(flags, request, value),
     isFull: () => this.#outflow.full,
-    hold: (change) => void ((this.#holds += change) > 0 ? this.socket.pause() : this.socket.resume()),
+    hold: (change) => {
+      this.#holds += change;
+      if (this.#holds > 0) this.socket.pause();
+      else this.socket.resume();
+    },
     forget: (request) => {
       if (this.#streams.delete(request) && request < 0) this.#openCalls--;
     },
