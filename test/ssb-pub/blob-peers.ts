@@ -60,7 +60,7 @@ export async function blobPeer(relay, identity = createIdentity()) {
   };
 }
 
-export const sending = (value) => (stream) => {
-  stream.write(value);
+export const sending = (bytes) => (stream) => {
+  for (let at = 0; at < bytes.length; at += 65_536) stream.write(bytes.slice(at, at + 65_536));
   stream.end();
 };
