@@ -134,11 +134,14 @@ test('an offer waits while another peer is sending, and is taken when that peer 
   await eventually(() => alice.heard[blob.id] === 100);
 });
 
-test('a blob that nobody wants is not fetched', async () => {
+test('a blob that nobody wants is not fetched until somebody does', async () => {
   const alice = await blobPeer(relay);
-  alice.say({ [randomBlob(8).id]: 8 });
+  const { id } = randomBlob(8);
+  alice.say({ [id]: 8 });
   const wanted = await alice.upload(randomBlob(8));
   expect(alice.asked).toEqual([wanted.id]);
+  await refused('blob_unfinished', () => alice.say({ [id]: -1 }));
+  expect(alice.asked).toEqual([wanted.id, id]);
 });
 
 test('malformed notes and calls are counted, and the connection is kept', async () => {

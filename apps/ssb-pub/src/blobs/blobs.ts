@@ -53,7 +53,7 @@ export class Blobs implements OnModuleInit, BeforeApplicationShutdown {
     const refusals = (this.#refusals = { ...metrics.drops('ssb-pub', BLOB_REFUSALS), failed });
     const table = (this.#table = new BlobTable(store, settings));
     const wants = (this.#wants = new Wants(engine, table, {
-      wanted: (id, hops) => this.#traders.forEach((trader) => trader.tellWant(id, hops)),
+      wanted: (id, hops) => this.#seek(id, hops),
       stored: (id, size) =>
         this.#traders.forEach((trader) => trader.awaited.has(id) && trader.tellSize(id, size)),
       failed,
@@ -106,6 +106,14 @@ export class Blobs implements OnModuleInit, BeforeApplicationShutdown {
       this.#fetcher.forget(trader);
     });
     return trader;
+  }
+
+  #seek(id: string, hops: number): void {
+    for (const trader of this.#traders.values()) {
+      trader.tellWant(id, hops);
+      const size = trader.mentions.get(id);
+      if (size !== undefined) this.#fetcher.offer(trader, id, size);
+    }
   }
 
   #accountOf({ id }: Peer): string {

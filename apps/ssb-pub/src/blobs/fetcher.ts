@@ -31,7 +31,8 @@ export class Fetcher {
   ) {}
 
   offer(trader: Trader, id: string, size: number): void {
-    if (!this.parts.wants.has(id)) return;
+    if (!this.parts.wants.has(id)) return trader.mention(id, size);
+    trader.mentions.delete(id);
     if (size > this.settings.ssbBlobSize) return this.parts.refusals.count('blob_oversized');
     trader.list(trader.offers, id, size);
     this.#waiting.add(trader);

@@ -4,6 +4,7 @@ import { Turns } from './turns.js';
 
 /** The most blobs in each list that is kept for one connection. */
 export const MAX_LISTED = 2000;
+const MAX_MENTIONS = 200;
 
 /** One connection's part in the trade of blobs. A note about a blob is minus the hops of a want, or the size held. */
 export class Trader {
@@ -13,6 +14,8 @@ export class Trader {
   readonly awaited = new Set<string>();
   /** What it holds of our wants, with the sizes that it claims. */
   readonly offers = new Map<string, number>();
+  /** The latest blobs that it said it holds while we did not want them, with their sizes. */
+  readonly mentions = new Map<string, number>();
   /** One of each at a time, so that many calls hold no more memory than one. */
   readonly downloads = new Turns();
   readonly lookups = new Turns();
@@ -39,6 +42,13 @@ export class Trader {
     if (this.awaited.size <= MAX_LISTED || oldest === undefined) return;
     this.awaited.delete(oldest);
     this.refusals.count('blob_too_many');
+  }
+
+  /** A stock app gives a new blob's size before it wants it, and after a reconnection may never give it again. */
+  mention(id: string, size: number): void {
+    this.mentions.set(id, size);
+    const [oldest] = this.mentions.keys();
+    if (this.mentions.size > MAX_MENTIONS && oldest !== undefined) this.mentions.delete(oldest);
   }
 
   /** Takes the stream of its `createWants` call, in place of any earlier one. */
