@@ -20,20 +20,16 @@ export function addPubCommands(program: Command): void {
       uses: read('--uses', count, flags.uses),
       lifeMs: read('--expires', duration, flags.expires),
     };
-    await act<{ invite: string }>(invite, 'invites', request, (answer) => answer.invite);
+    await act(invite, 'invites', request, (answer) => answer.invite);
   });
 
   const pub = program.command('pub').description('Manage a running Scuttlebutt pub');
   for (const [stance, description] of Object.entries(STANCES)) {
     const command = adminCommand(pub, stance).description(description).argument('<feed>', 'As @KEY.ed25519');
-    command.action((feed: string) =>
-      act<{ id: string }>(command, 'contacts', { stance, feed }, ({ id }) => id),
-    );
+    command.action((feed: string) => act(command, 'contacts', { stance, feed }, ({ id }) => id));
   }
   const revoke = adminCommand(pub, 'revoke-invites').description('End every open invite');
-  revoke.action(() =>
-    act<{ revoked: number }>(revoke, 'invites/revoke', {}, ({ revoked }) => `Invites revoked: ${revoked}`),
-  );
+  revoke.action(() => act(revoke, 'invites/revoke', {}, ({ revoked }) => `Invites revoked: ${revoked}`));
 }
 
 function read(flag: string, kind: typeof count, text: string): number {
@@ -44,12 +40,19 @@ function read(flag: string, kind: typeof count, text: string): number {
   }
 }
 
-async function act<T extends object>(
+/** Each route gives one of these. */
+interface Answer {
+  readonly invite: string;
+  readonly id: string;
+  readonly revoked: number;
+}
+
+async function act(
   command: Command,
   route: string,
   request: object,
-  asText: (answer: T) => string,
+  asText: (answer: Answer) => string,
 ): Promise<void> {
-  const answer = await adminClientOf(command).request<T>(`/ssb-pub/${route}`, request);
+  const answer = await adminClientOf(command).request<Answer>(`/ssb-pub/${route}`, request);
   await (command.opts().json ? printJson(answer) : printText(asText(answer)));
 }

@@ -26,10 +26,14 @@ export class Uploads implements Supplier {
 
   take(format: FeedFormat, value: unknown, stream: RpcStream): Offer | undefined {
     const offer = OFFER_READERS[format](value);
-    if (typeof offer === 'string') return void this.drops.count(offer);
+    if (typeof offer === 'string') {
+      this.drops.count(offer);
+      return undefined;
+    }
     if (this.#unsettledBytes > MAX_BYTES) {
       this.drops.count('upload_backlog');
-      return void this.peer.destroy();
+      this.peer.destroy();
+      return undefined;
     }
     this.#unsettledBytes += offer.bytes + OFFER_OVERHEAD_BYTES;
     this.intake.offer(offer, this);

@@ -12,8 +12,12 @@ const REQUEST = 'A'.repeat(1700);
 const REPLY = 'A'.repeat(44);
 const PACKET_BYTES = 1000;
 const PACKET_TIMEOUT_MS = 1000;
+const MESSAGE_BYTES = 500;
+export const MESSAGES_PER_BATCH = 500;
 
 interface Floor {
+  /** Operations before it is measured, if not the usual number. */
+  readonly warmUp?: number;
   /** Gives its URL. */
   serve(): Promise<string>;
   prepare(stage: Stage): Promise<Workload>;
@@ -25,12 +29,16 @@ async function boundSocket(): Promise<Socket> {
   return socket;
 }
 
+async function serveHttp(answer: () => string): Promise<string> {
+  const server = createServer((request, response) =>
+    request.resume().on('end', () => response.end(answer())),
+  );
+  await once(server.listen(0, LOOPBACK), 'listening');
+  return `http://${LOOPBACK}:${(server.address() as AddressInfo).port}`;
+}
+
 const H: Floor = {
-  async serve() {
-    const server = createServer((request, response) => request.resume().on('end', () => response.end(REPLY)));
-    await once(server.listen(0, LOOPBACK), 'listening');
-    return `http://${LOOPBACK}:${(server.address() as AddressInfo).port}`;
-  },
+  serve: () => serveHttp(() => REPLY),
   prepare({ urls, inFlight }) {
     const lanes = Array.from({ length: inFlight }, () => new HttpConnection(inTurn(urls, 0)));
     return Promise.resolve({ operate: (lane) => inTurn(lanes, lane).post('/command', REQUEST) });
@@ -67,5 +75,25 @@ const U: Floor = {
   },
 };
 
-export const FLOORS = { H, U };
+/** One operation is a batch, beside which the request that asks for it costs next to nothing. */
+const S: Floor = {
+  ...H,
+  warmUp: 10,
+  async serve() {
+    const { default: sodium } = await import('sodium-native');
+    const { publicKey, secretKey } = (await import('@waystation/scuttlebutt')).createIdentity();
+    const [message, signature, hash] = [Buffer.alloc(MESSAGE_BYTES, 1), Buffer.alloc(64), Buffer.alloc(32)];
+    sodium.crypto_sign_detached(signature, message, secretKey);
+    return serveHttp(() => {
+      for (let i = 0; i < MESSAGES_PER_BATCH; i++) {
+        if (!sodium.crypto_sign_verify_detached(signature, message, publicKey))
+          throw new Error('bad signature');
+        sodium.crypto_hash_sha256(hash, message);
+      }
+      return REPLY;
+    });
+  },
+};
+
+export const FLOORS = { H, U, S };
 export type FloorName = keyof typeof FLOORS;

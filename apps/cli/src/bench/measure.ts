@@ -1,7 +1,7 @@
 import { availableParallelism, cpus } from 'node:os';
 import { OperatorError, messageOf } from '@waystation/service/command-line';
 import { type Cluster, startCluster } from './cluster.js';
-import type { FloorName } from './floors.js';
+import { FLOORS, type FloorName } from './floors.js';
 import { Generator, sum } from './generator.js';
 import type { Plan } from './plan.js';
 import { type Processes, Server } from './processes.js';
@@ -51,7 +51,10 @@ export async function measure(plan: Plan, processes: Processes, progress: Progre
   const empty = { rss: relayRss(), redis: (await redis?.dataBytes()) ?? 0 };
 
   progress('Preparing');
-  await unmeasured(`set up ${name} on ${urls.join(', ')}`, generator.prepare(name, { ...shape, urls }));
+  await unmeasured(
+    `set up ${name} on ${urls.join(', ')}`,
+    generator.prepare(name, { ...shape, urls, dataDir: plan.urls ? undefined : processes.folder }),
+  );
   progress('Warming up');
   if (beside) await unmeasured(`set up ${name} on the router of --beside`, beside.prepare(WARM_UP_LIMIT_MS));
   const measureFloor = plan.floor && (await startFloor(plan.floor, plan, processes, generator));
@@ -150,7 +153,11 @@ async function startFloor(
   const host = processes.worker();
   const server = new Server(`floor ${floor}`, host.child);
   await generator.prepare(floor, { ...shape, urls: [await host.call('serve', floor)] });
-  await generator.run(floor, { ms: WARM_UP_LIMIT_MS, operations: warmUp && FLOOR_WARM_UP, rate: undefined });
+  await generator.run(floor, {
+    ms: WARM_UP_LIMIT_MS,
+    operations: warmUp && (FLOORS[floor].warmUp ?? FLOOR_WARM_UP),
+    rate: undefined,
+  });
   const pace = {
     ms: Math.min(durationMs / rounds, FLOOR_ROUND_LIMIT_MS),
     operations: Infinity,

@@ -14,6 +14,8 @@ export interface Shape {
 export interface Stage extends Shape {
   /** One for each replica: its Zax URL, or for other protocols a port that serves the well-known document. */
   readonly urls: readonly string[];
+  /** Of a relay that was started for the run. */
+  readonly dataDir?: string;
 }
 
 export interface Audit {
@@ -38,7 +40,7 @@ export interface Scenario {
   /** Of the relay that is started for it. Clients talk to the first. */
   readonly roles: readonly Role[];
   readonly relayFlags?: readonly string[];
-  readonly floor?: 'H' | 'U';
+  readonly floor?: 'H' | 'U' | 'S';
   readonly defaults?: Partial<Shape & { readonly warmUp: number; readonly rate: number }>;
   /** Runs in each worker process, unmeasured. What it opens ends with that process. */
   prepare(stage: Stage): Promise<Workload>;

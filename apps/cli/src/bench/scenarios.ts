@@ -1,5 +1,6 @@
 import type { Scenario } from './scenario.js';
 import { roomConnect, roomTunnel } from './scuttlebutt/room.js';
+import { pubIngest } from './scuttlebutt/pub.js';
 import * as telehash from './telehash/scenarios.js';
 import { file } from './zax/file.js';
 import { count, download, handshake, upload } from './zax/mail.js';
@@ -22,4 +23,5 @@ export const SCENARIOS: ReadonlyMap<string, Scenario> = new Map([
   ['telehash-idle', telehash.idle],
   ['ssb-room-connect', roomConnect],
   ['ssb-room-tunnel', roomTunnel],
+  ['ssb-pub-ingest', pubIngest],
 ]);
