@@ -264,7 +264,7 @@ test('the scuttlebutt overlay runs a room and a pub on a durable Redis that its 
   const doctor = waystation(['doctor', relay.adminUrl, '--timeout', '40s']);
   expect([await doctor.exited, doctor.stdout]).toEqual([
     0,
-    expect.stringMatching(/ok +ssb-room-tunnel[^]*All 4 checks/),
+    expect.stringMatching(/ok +ssb-room-tunnel[^]*All 5 checks/),
   ]);
   expect(relay.child.stderr).not.toContain('appendfsync');
 });

@@ -1,7 +1,7 @@
 import { WELL_KNOWN_PATH } from '@waystation/service/command-line';
 import { z } from 'zod';
 import { type Check, type Examiner, type Result, type Visitor, failing, perform } from './check.js';
-import { pubChecks, roomChecks } from './scuttlebutt.js';
+import { pubChecks, roomChecks, webChecks } from './scuttlebutt.js';
 import { telehashChecks } from './telehash.js';
 import { zaxChecks } from './zax.js';
 
@@ -10,6 +10,7 @@ const EXAMINERS = new Map<string, Examiner>([
   ['zax', zaxChecks],
   ['telehash', telehashChecks],
   ['ssbRoom', roomChecks],
+  ['ssbWeb', webChecks],
   ['ssbPub', pubChecks],
 ]);
 

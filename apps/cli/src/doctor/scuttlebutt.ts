@@ -84,3 +84,15 @@ export const pubChecks: Examiner = (entry, visitor) => {
   };
   return [{ name: 'ssb-pub', target, mend: `${REACH} See also the pub's /readyz.`, run }];
 };
+
+export const webChecks: Examiner = (entry) => {
+  const { url } = z.object({ url: z.url() }).parse(entry);
+  const run = async (signal: AbortSignal): Promise<void> => {
+    const response = await fetch(`${url}/join?token=none&encoding=json`, { signal });
+    if (!response.ok) throw new Error(`HTTP ${response.status}`);
+    z.object({ status: z.string() }).parse(await response.json());
+  };
+  return [
+    { name: 'ssb-web', target: url, mend: 'Check --ssb-web-url, and any proxy before that port.', run },
+  ];
+};
