@@ -21,6 +21,8 @@ export interface ChannelHandler {
   packet(packet: Packet): void | Promise<void>;
   /** Told how many bytes a reliable channel keeps of packets that wait for their turn, when that changes. */
   backlog?(bytes: number): void;
+  /** Called when an acknowledgement leaves a reliable channel with room for more. */
+  room?(): void;
   /** Called once: without an error when both sides have ended. */
   closed?(error?: string): void;
 }

@@ -51,15 +51,22 @@ export class Channels implements ChannelOwner {
     this.carrier.transmit(encodePacket({ c: this.takeId(), ...open }, body));
   }
 
-  openUnreliable(open: Json, handler: ChannelHandler): UnreliableChannel {
+  openUnreliable(open: Json, handler: ChannelHandler, body?: Buffer): UnreliableChannel {
     const channel = this.#add(new UnreliableChannel(this.takeId(), this, handler));
-    channel.send(open);
+    channel.send(open, body);
     return channel;
   }
 
   openReliable(open: Json, handler: ChannelHandler): ReliableChannel {
     const channel = this.#add(new ReliableChannel(this.takeId(), this, handler));
     channel.send(open);
+    return channel;
+  }
+
+  /** A reliable channel for much data. */
+  openBulk(open: Json, handler: ChannelHandler, body?: Buffer): ReliableChannel {
+    const channel = this.#add(new ReliableChannel(this.takeId(), this, handler));
+    channel.send(open, body);
     return channel;
   }
 
@@ -70,6 +77,11 @@ export class Channels implements ChannelOwner {
 
   /** As `acceptUnreliable`, for an open with `seq: 1`. */
   acceptReliable(open: Packet, handler: ChannelHandler): ReliableChannel {
+    return this.#add(new ReliableChannel(Number(open.json.c), this, handler));
+  }
+
+  /** As `acceptReliable`, for much data. */
+  acceptBulk(open: Packet, handler: ChannelHandler): ReliableChannel {
     return this.#add(new ReliableChannel(Number(open.json.c), this, handler));
   }
 

@@ -38,7 +38,12 @@ export class ReliableChannel extends Channel {
   #handling = false;
   #handledEnd = false;
 
-  /** Queues without limit: a sender of much data waits for `flushed`. */
+  /** Whether less than a window of packets waits to be sent for the first time. */
+  get hasRoom(): boolean {
+    return this.#acked + this.#outgoing.length - this.#sent < SEND_WINDOW;
+  }
+
+  /** Queues without limit: a sender of much data heeds `hasRoom`, or waits for `flushed`. */
   send(json: Json, body?: Buffer): void {
     if (this.closed || this.#sentEnd) return;
     if (this.#outgoing.length === 0) this.#progressAtMs = this.owner.carrier.nowMs();
@@ -91,6 +96,7 @@ export class ReliableChannel extends Channel {
     }
     this.#fillWindow();
     if (this.#outgoing.length === 0) this.#wake(true);
+    if (this.hasRoom) this.handler.room?.();
   }
 
   #fillWindow(): void {
