@@ -36,7 +36,11 @@ export class EbtSession {
       .filter((feed) => feedFormat(feed) === format && connection.shares(feed));
     if (feeds.length === 0) stream.write({});
     this.renote(feeds);
-    stream.listen({ data: (value) => this.#receive(value) });
+    stream.listen({
+      data: (value) => this.#receive(value),
+      // Otherwise a peer that reads nothing could queue cursors without limit, one session after another.
+      end: () => this.#cursors.forEach(({ feed }) => this.#drop(feed)),
+    });
   }
 
   /** Tells the peer where the pub now stands on these feeds. */
