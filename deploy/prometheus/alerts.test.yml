@@ -378,3 +378,83 @@ tests:
       - alertname: WaystationDoctorFailing
         eval_time: 40m
         exp_alerts: []
+
+  - name: WaystationRoomTunnelsBreaking fires
+    interval: 1m
+    input_series:
+      - { series: 'waystation_drops_total{role="ssb-room",reason="tunnel_broken"}', values: 0+60x60 }
+    alert_rule_test:
+      - alertname: WaystationRoomTunnelsBreaking
+        eval_time: 40m
+        exp_alerts:
+          - exp_labels: { severity: warning }
+            exp_annotations: { summary: "Tunnels between the room's replicas keep breaking." }
+  - name: WaystationRoomTunnelsBreaking stays quiet
+    interval: 1m
+    input_series:
+      - { series: 'waystation_drops_total{role="ssb-room",reason="tunnel_broken"}', values: 0+1x60 }
+    alert_rule_test:
+      - alertname: WaystationRoomTunnelsBreaking
+        eval_time: 40m
+        exp_alerts: []
+
+  - name: WaystationPubStorageHigh fires
+    interval: 1m
+    input_series:
+      - { series: 'waystation_ssb_pub_stored_bytes', values: 90x60 }
+      - { series: 'waystation_ssb_pub_capacity_bytes', values: 100x60 }
+    alert_rule_test:
+      - alertname: WaystationPubStorageHigh
+        eval_time: 40m
+        exp_alerts:
+          - exp_labels: { severity: warning }
+            exp_annotations: { summary: "Feeds take over 85% of the pub's capacity." }
+  - name: WaystationPubStorageHigh stays quiet
+    interval: 1m
+    input_series:
+      - { series: 'waystation_ssb_pub_stored_bytes', values: 80x60 }
+      - { series: 'waystation_ssb_pub_capacity_bytes', values: 100x60 }
+    alert_rule_test:
+      - alertname: WaystationPubStorageHigh
+        eval_time: 40m
+        exp_alerts: []
+
+  - name: WaystationPubBlobsHigh fires
+    interval: 1m
+    input_series:
+      - { series: 'waystation_ssb_pub_blob_bytes', values: 90x60 }
+      - { series: 'waystation_ssb_pub_blob_capacity_bytes', values: 100x60 }
+    alert_rule_test:
+      - alertname: WaystationPubBlobsHigh
+        eval_time: 40m
+        exp_alerts:
+          - exp_labels: { severity: warning }
+            exp_annotations: { summary: "Blobs take over 85% of the pub's room for them." }
+  - name: WaystationPubBlobsHigh stays quiet
+    interval: 1m
+    input_series:
+      - { series: 'waystation_ssb_pub_blob_bytes', values: 80x60 }
+      - { series: 'waystation_ssb_pub_blob_capacity_bytes', values: 100x60 }
+    alert_rule_test:
+      - alertname: WaystationPubBlobsHigh
+        eval_time: 40m
+        exp_alerts: []
+
+  - name: WaystationPubFeedShrank fires
+    interval: 1m
+    input_series:
+      - { series: 'waystation_ssb_pub_own_sequence', values: 50x20 40x40 }
+    alert_rule_test:
+      - alertname: WaystationPubFeedShrank
+        eval_time: 40m
+        exp_alerts:
+          - exp_labels: { severity: critical }
+            exp_annotations: { summary: "The pub's own feed is shorter than it was." }
+  - name: WaystationPubFeedShrank stays quiet
+    interval: 1m
+    input_series:
+      - { series: 'waystation_ssb_pub_own_sequence', values: 50x20 40x5 50x35 }
+    alert_rule_test:
+      - alertname: WaystationPubFeedShrank
+        eval_time: 40m
+        exp_alerts: []

@@ -133,3 +133,31 @@ groups:
         labels: { severity: critical }
         annotations:
           summary: "The doctor's {{ $labels.check }} check fails."
+
+      - alert: WaystationRoomTunnelsBreaking
+        expr: sum by (namespace) (rate(waystation_drops_total{reason="tunnel_broken"}[5m])) > 0.1
+        for: 10m
+        labels: { severity: warning }
+        annotations:
+          summary: Tunnels between the room's replicas keep breaking.
+
+      - alert: WaystationPubStorageHigh
+        expr: max by (namespace) (waystation_ssb_pub_stored_bytes / waystation_ssb_pub_capacity_bytes) > 0.85
+        for: 10m
+        labels: { severity: warning }
+        annotations:
+          summary: Feeds take over 85% of the pub's capacity.
+
+      - alert: WaystationPubBlobsHigh
+        expr: max by (namespace) (waystation_ssb_pub_blob_bytes / waystation_ssb_pub_blob_capacity_bytes) > 0.85
+        for: 10m
+        labels: { severity: warning }
+        annotations:
+          summary: Blobs take over 85% of the pub's room for them.
+
+      - alert: WaystationPubFeedShrank
+        expr: max by (namespace) (waystation_ssb_pub_own_sequence) < max by (namespace) (max_over_time(waystation_ssb_pub_own_sequence[1d]))
+        for: 2m
+        labels: { severity: critical }
+        annotations:
+          summary: The pub's own feed is shorter than it was.
