@@ -3,6 +3,7 @@ import { join } from 'node:path';
 import { validateClassic } from '@waystation/scuttlebutt';
 import { Author, TestPub, checkWithStockClients } from '../ssb-pub/support';
 import { temporaryFolder } from '../support/cleanup';
+import { TestRedis } from '../support/redis';
 import { eventually } from '../support/wait';
 
 function expectOneChain(values) {
@@ -114,6 +115,15 @@ describe('on two replicas', () => {
     const feed = await pubs[1].history(pubs[0].id);
     expectOneChain(feed);
     expect(feed.slice(before)).toEqual(follows.sort((a, b) => a.sequence - b.sequence));
+  });
+
+  test('a third replica with a different durable store is refused, and the two go on', async () => {
+    const other = await TestRedis.start('--appendonly', 'yes');
+    await expect(TestPub.start({ ...pubs[0].settings, durableRedis: other.url })).rejects.toThrow(
+      'Another ssb-pub replica has a different durable store.',
+    );
+    const follow = await pubs[1].redeem(await pubs[0].invite(1), new Author().id);
+    expect(follow.value.author).toBe(pubs[0].id);
   });
 
   test('live streams on one carry what arrives at the other', async () => {
