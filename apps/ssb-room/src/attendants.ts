@@ -1,7 +1,7 @@
 // Who is in the room, on any replica. Each replica tells the others of its own attendants, and numbers the changes.
 // A frame is: version (1) | kind (1) | number of the sender's latest change (6) | public keys (32 each)
 import type { Engine, ReplicaId } from '@waystation/engine';
-import { idOfKey, keyOfId } from '@waystation/scuttlebutt';
+import { feedId, feedKey } from '@waystation/scuttlebutt';
 import { type Drops, ROLE } from './drops.js';
 
 const TOPIC = 32;
@@ -79,7 +79,7 @@ export class Attendants {
     const [kind, changes] = [frame[1], frame.readUIntBE(2, 6)];
     const ids = new Set<string>();
     for (let at = HEADER_BYTES; at < frame.length; at += KEY_BYTES)
-      ids.add(idOfKey(frame.subarray(at, at + KEY_BYTES)));
+      ids.add(feedId(frame.subarray(at, at + KEY_BYTES)));
     const share = this.#others.get(from) ?? this.#meet(from);
     share.missedBeats = 0;
 
@@ -128,6 +128,6 @@ export class Attendants {
   #send(to: ReplicaId, kind: number, ids: Iterable<string> = []): void {
     const header = Buffer.of(FRAME_VERSION, kind, 0, 0, 0, 0, 0, 0);
     header.writeUIntBE(this.#own.changes, 2, 6);
-    this.engine.bus.send(to, TOPIC, Buffer.concat([header, ...[...ids].flatMap((id) => keyOfId(id) ?? [])]));
+    this.engine.bus.send(to, TOPIC, Buffer.concat([header, ...[...ids].flatMap((id) => feedKey(id) ?? [])]));
   }
 }

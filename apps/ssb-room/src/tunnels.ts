@@ -1,5 +1,5 @@
 import type { Bus } from '@waystation/engine';
-import { type Peer, RpcError, type RpcStream, keyOfId } from '@waystation/scuttlebutt';
+import { type Peer, RpcError, type RpcStream, isFeedId } from '@waystation/scuttlebutt';
 import { type Counter, type Metrics, RateLimiter, type Settings } from '@waystation/service';
 import type { Community } from './community/index.js';
 import { Crossings } from './crossings.js';
@@ -51,7 +51,7 @@ export class Tunnels {
   connect(request: unknown, caller: Peer, stream: RpcStream): void {
     const { bus, visitors } = this.parts;
     const target = typeof request === 'object' && request && 'target' in request ? request.target : undefined;
-    if (typeof target !== 'string' || !keyOfId(target) || target === caller.id)
+    if (!isFeedId(target) || target === caller.id)
       throw this.#refusal('bad_request', 'The target must be the feed id of someone else.');
     if (this.#openings.take(caller.id) > 0)
       throw this.#refusal('tunnel_rate', 'Too many new tunnels. Slow down.');

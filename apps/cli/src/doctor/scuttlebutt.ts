@@ -4,7 +4,7 @@ import {
   type Peer,
   connect,
   createIdentity,
-  idOfKey,
+  feedId,
   parseAddresses,
 } from '@waystation/scuttlebutt';
 import { z } from 'zod';
@@ -32,9 +32,9 @@ function serverAt(entry: unknown, { secrets, ssbNetworkKey: networkKey }: Visito
   };
   return {
     target,
-    id: idOfKey(address.publicKey),
+    id: feedId(address.publicKey),
     dial,
-    idOf: (who: string) => idOfKey(identityOf(who).publicKey),
+    idOf: (who: string) => feedId(identityOf(who).publicKey),
   };
 }
 

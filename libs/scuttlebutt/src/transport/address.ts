@@ -1,5 +1,5 @@
 // Multiserver addresses: `net:HOST:PORT~shs:KEY` and `ws://HOST:PORT~shs:KEY`, with `;` between alternatives.
-import { keyOfId } from './identity.js';
+import { feedKey } from '../feeds/ids.js';
 
 export interface Address {
   readonly transport: 'net' | 'ws' | 'wss';
@@ -17,7 +17,7 @@ const DEFAULT_PORTS = { net: 8008, ws: 80, wss: 443 };
 export function parseAddresses(text: string): Address[] {
   return text.split(';').flatMap((alternative) => {
     const [, scheme, host, portText, key = ''] = NET.exec(alternative) ?? WEB.exec(alternative) ?? [];
-    const publicKey = keyOfId(`@${key}.ed25519`);
+    const publicKey = feedKey(`@${key}.ed25519`);
     if (!scheme || !host || !publicKey) return [];
     const transport = scheme.toLowerCase() as Address['transport'];
     const port = Number(portText ?? DEFAULT_PORTS[transport]);

@@ -2,6 +2,7 @@
 import { createConnection } from 'node:net';
 import type { Duplex } from 'node:stream';
 import { WebSocket, createWebSocketStream } from 'ws';
+import { feedId } from '../feeds/ids.js';
 import { type Address, parseAddresses, placeOf } from './address.js';
 import {
   HandshakeError,
@@ -11,7 +12,7 @@ import {
   handshakeAsClient,
   handshakeAsServer,
 } from './handshake.js';
-import { type Identity, idOfKey } from './identity.js';
+import type { Identity } from './identity.js';
 import { Peer, type PeerOptions } from './peer.js';
 
 /** Stock peers allow 5 seconds. A phone on a poor network may need more. */
@@ -52,7 +53,7 @@ export function connectOver(socket: Duplex, serverKey: Buffer, options: ConnectO
 export function accept(socket: Duplex, options: AcceptOptions): Promise<Peer> {
   const { identity, networkKey = MAIN_NETWORK_KEY, admits } = options;
   return establish(socket, options, (wire) =>
-    handshakeAsServer(wire, identity, networkKey, (key) => admits?.(idOfKey(key)) ?? true),
+    handshakeAsServer(wire, identity, networkKey, (key) => admits?.(feedId(key)) ?? true),
   );
 }
 

@@ -10,7 +10,7 @@ export {
 } from './connect.js';
 export { RawJson, RpcError } from './frames.js';
 export { HandshakeError, MAIN_NETWORK_KEY } from './handshake.js';
-export { type Identity, createIdentity, idOfKey, keyOfId } from './identity.js';
+export { type Identity, createIdentity } from './identity.js';
 export { type Method, type Methods, PEER_REFUSALS, Peer, type PeerOptions } from './peer.js';
 export { keepAlive, pingMethod } from './ping.js';
 export { RpcStream, type StreamListener } from './stream.js';

@@ -111,6 +111,18 @@ test('calls past the limit are refused until one ends', async () => {
   expect(await client.call('echo', 1)).toBe(1);
 });
 
+test('the requests of open calls share a limit in bytes, until their methods have finished', async () => {
+  let finish;
+  const finished = new Promise((resolve) => (finish = resolve));
+  const methods = { echo, wait: { type: 'source', call: () => finished } };
+  const { client } = await dial({ methods, maxFrameBytes: 1000 });
+  const large = 'x'.repeat(900);
+  for (let n = 0; n < 4; n++) client.source('wait', large).end();
+  await expect(client.call('echo', large)).rejects.toThrow('Too many calls');
+  finish();
+  expect(await client.call('echo', large)).toBe(large);
+});
+
 test.each([
   ['frame_too_large', ({ client }) => client.source('any', 'x'.repeat(200))],
   ['bad_frame', ({ client }) => client.duplex('any').write(new RawJson(Buffer.from('{')))],

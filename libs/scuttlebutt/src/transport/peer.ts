@@ -1,5 +1,6 @@
 // muxrpc over a box stream. Either side may call the other.
 import type { Duplex } from 'node:stream';
+import { feedId } from '../feeds/ids.js';
 import { Unboxer } from './box-stream.js';
 import {
   END,
@@ -14,7 +15,6 @@ import {
   unknownMethod,
 } from './frames.js';
 import type { Session } from './handshake.js';
-import { idOfKey } from './identity.js';
 import { Outflow } from './outflow.js';
 import { Pieces } from './pieces.js';
 import { type Carrier, RpcStream } from './stream.js';
@@ -22,6 +22,9 @@ import { type Carrier, RpcStream } from './stream.js';
 const CALL_LIMIT_MS = 30_000;
 /** How long a closing connection may take to send what it still holds. */
 const LINGER_MS = 5000;
+const MAX_FRAME_BYTES = 1024 * 1024;
+/** A call may keep its arguments while it is open, so the requests of all open calls share this many frames' worth. */
+const OPEN_REQUEST_FRAMES = 4;
 const GOODBYE = Buffer.alloc(FRAME_HEADER_BYTES);
 
 /** A method may throw or reject. Only the message of an `RpcError` reaches the caller. */
@@ -69,11 +72,14 @@ export class Peer {
   readonly #outflow: Outflow;
   /** By the request number that we send: positive for our calls, negative for theirs. */
   readonly #streams = new Map<number, RpcStream>();
+  /** What to do when each of their streams ends. */
+  readonly #endings = new Map<number, () => void>();
   readonly #answers = new Map<number, (error: RpcError | undefined, value?: unknown) => void>();
   readonly #closeListeners: (() => void)[] = [];
   #header: Buffer | undefined;
   #lastRequest = 0;
   #openCalls = 0;
+  #openRequestBytes = 0;
   #holds = 0;
   #closed = false;
 
@@ -86,7 +92,9 @@ export class Peer {
       else this.socket.resume();
     },
     forget: (request) => {
-      if (this.#streams.delete(request) && request < 0) this.#openCalls--;
+      this.#streams.delete(request);
+      this.#endings.get(request)?.();
+      this.#endings.delete(request);
     },
   };
 
@@ -97,7 +105,7 @@ export class Peer {
     private readonly options: PeerOptions,
   ) {
     this.publicKey = session.remoteKey;
-    this.id = idOfKey(session.remoteKey);
+    this.id = feedId(session.remoteKey);
     this.methods = options.methods ?? {};
     this.#outflow = new Outflow(socket, session.sending, () => {
       for (const stream of [...this.#streams.values()]) this.#guarded(() => stream.wake());
@@ -117,6 +125,10 @@ export class Peer {
 
   get closed(): boolean {
     return this.#closed;
+  }
+
+  get #maxFrameBytes(): number {
+    return this.options.maxFrameBytes ?? MAX_FRAME_BYTES;
   }
 
   /** Calls back once, and at once if the connection is already closed. */
@@ -199,7 +211,7 @@ export class Peer {
     }
     const length = piece.readUInt32BE(1);
     if (length === 0) this.close();
-    else if (length > (this.options.maxFrameBytes ?? 1024 * 1024)) this.#drop('frame_too_large');
+    else if (length > this.#maxFrameBytes) this.#drop('frame_too_large');
     else return length;
     return 0;
   }
@@ -211,10 +223,10 @@ export class Peer {
     if (stream && flags & END) stream.finish(value === true ? undefined : errorFrom(value));
     else if (stream) stream.receive(value);
     else if (request > 0) this.#answers.get(request)?.(flags & END ? errorFrom(value) : undefined, value);
-    else if (request < 0 && !(flags & END)) this.#serve(flags & STREAM, request, value);
+    else if (request < 0 && !(flags & END)) this.#serve(flags & STREAM, request, value, body.length);
   }
 
-  #serve(streamFlag: number, request: number, value: unknown): void {
+  #serve(streamFlag: number, request: number, value: unknown, bytes: number): void {
     const { name, args } = requestIn(value) ?? {};
     const fail = (error: RpcError): void => void this.#send(streamFlag | END, request, errorBody(error));
     // With the stream flag, it is a value that crossed our end of its stream.
@@ -224,23 +236,38 @@ export class Peer {
       this.options.refused?.('unknown_method');
       return fail(unknownMethod(name.slice(0, 100)));
     }
-    if (this.#openCalls >= (this.options.maxOpenCalls ?? 1024)) {
+    if (
+      this.#openCalls >= (this.options.maxOpenCalls ?? 1024) ||
+      this.#openRequestBytes + bytes > OPEN_REQUEST_FRAMES * this.#maxFrameBytes
+    ) {
       this.options.refused?.('too_many_calls');
       return fail(new RpcError('Too many calls are open on this connection.'));
     }
     this.#openCalls++;
+    this.#openRequestBytes += bytes;
     if (method.type === 'async') {
       void new Promise((resolve) => resolve(method.call(args, this)))
         .then((result) => this.#send(0, request, result))
         .catch((error: unknown) => fail(this.#forPeer(error)))
-        .finally(() => this.#openCalls--);
+        .finally(() => this.#release(bytes));
       return;
     }
     const stream = new RpcStream(this.#carrier, request, method.type === 'duplex');
+    // A call is open until its stream has ended and its method has finished, so ending it frees no place early.
+    let unfinished = 2;
+    const finishPart = (): void => {
+      if (--unfinished === 0) this.#release(bytes);
+    };
+    this.#endings.set(request, finishPart);
     this.#streams.set(request, stream);
-    new Promise((resolve) => resolve(method.call(args, this, stream))).catch((error: unknown) =>
-      this.#guarded(() => stream.end(this.#forPeer(error))),
-    );
+    void new Promise((resolve) => resolve(method.call(args, this, stream)))
+      .catch((error: unknown) => this.#guarded(() => stream.end(this.#forPeer(error))))
+      .finally(finishPart);
+  }
+
+  #release(requestBytes: number): void {
+    this.#openCalls--;
+    this.#openRequestBytes -= requestBytes;
   }
 
   #forPeer(error: unknown): RpcError {
