@@ -91,6 +91,17 @@ export class Exchange {
     );
   }
 
+  /** The message that names the URI behind this link, along with `handshake()`. */
+  uriHandshake(uri: string): Buffer {
+    const inner = encodePacket({ type: 'uri', at: this.#at, uri });
+    return encodeMessage(this.remote.csid, this.session.encrypt(inner));
+  }
+
+  /** The inside of a message, if the remote endpoint made it. Changes nothing. */
+  read(message: Buffer, sender?: Sender): Buffer | undefined {
+    return this.#open(message, sender)?.inner;
+  }
+
   /** Undefined unless the remote endpoint made this message, and it presents a JWT. Changes nothing. */
   readJwt(message: Buffer, sender?: Sender): JwtHandshake | undefined {
     const opened = this.#open(message, sender);

@@ -52,6 +52,12 @@ export function decodeJwtHandshake(inner: Buffer): JwtHandshake | undefined {
   return jwt && isWhole(at, 1, MAX_AT) ? { at, jwt } : undefined;
 }
 
+/** The URI of a `uri` handshake, which says how its sender found us. */
+export function decodeUriHandshake(inner: Buffer): string | undefined {
+  const { type, uri } = decodePacket(inner)?.json ?? {};
+  return type === 'uri' && typeof uri === 'string' ? uri : undefined;
+}
+
 export function encodeAttachment(keys: Keys, csid: Csid): Buffer {
   return encodePacket(encodeKeys(intermediatesOf({ ...keys, [csid]: undefined })), keys[csid]);
 }

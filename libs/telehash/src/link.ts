@@ -26,6 +26,8 @@ export interface LinkHost {
 export class Link implements Carrier {
   /** A JWT, as a packet, to present with every handshake. */
   jwt: Buffer | undefined;
+  /** The URI that led to this link, to name with every handshake. */
+  uri: string | undefined;
   #channels: Channels;
   #up = false;
   #startedAtMs = 0;
@@ -52,6 +54,11 @@ export class Link implements Carrier {
     this.#startedAtMs = this.nowMs();
     this.#resends = 0;
     this.exchange.advance(this.exchange.at === 0 ? Math.floor(this.#startedAtMs / 1000) : 0);
+    this.#sendHandshake();
+  }
+
+  /** Sends the current handshake again, as when a new route opens. */
+  resend(): void {
     this.#sendHandshake();
   }
 
@@ -91,6 +98,7 @@ export class Link implements Carrier {
 
   #sendHandshake(effort?: number): void {
     if (this.jwt) this.host.send(this.exchange.jwtHandshake(this.jwt), effort);
+    if (this.uri) this.host.send(this.exchange.uriHandshake(this.uri), effort);
     this.host.send(this.exchange.handshake(), effort);
   }
 

@@ -4,6 +4,7 @@ import { Exchange, type OwnKey } from './exchange.js';
 import { type Remote, decodeAttachment, decodeLinkHandshake, encodeAttachment } from './handshake.js';
 import { type Keys, hashnameOf } from './hashname.js';
 import { CIPHER_SETS, CSIDS, type Identity } from './identity.js';
+import { type Packet, decodePacket, encodePacket } from './lob.js';
 import { csidOf, messageBodyOf } from './wire.js';
 
 /** A handshake that decrypted. Its claim to be from `remote` is not checked until an exchange verifies it. */
@@ -33,6 +34,18 @@ export class Self {
     const csid = CSIDS.findLast((id) => keys[id] && this.#own.has(id));
     const key = csid && keys[csid];
     return key && { hashname: hashnameOf(keys), csid, key };
+  }
+
+  /** Plain handshakes, best cipher set first, for an endpoint of which we know only the hashname. */
+  introductions(): Buffer[] {
+    return [...this.#own].reverse().map(([csid, own]) => encodePacket({ type: 'link', csid }, own.attachment));
+  }
+
+  /** Who a plain handshake claims to be from. Undefined unless it has the best cipher set that both have. */
+  openIntroduction({ json, body }: Packet): Remote | undefined {
+    const listed = decodePacket(body)?.json ?? {};
+    const best = CSIDS.findLast((id) => this.#own.has(id) && (id === json.csid || id in listed));
+    return best && json.type === 'link' && json.csid === best ? decodeAttachment(body, best) : undefined;
   }
 
   /** Costs one public-key operation. */
