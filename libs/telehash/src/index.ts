@@ -29,3 +29,5 @@ export {
   tokenBytes,
   tokenOf,
 } from './wire.js';
+export type { MeshLink } from './mesh/mesh-link.js';
+export { Mesh, type MeshOptions } from './mesh/mesh.js';

@@ -38,7 +38,9 @@ export class Self {
 
   /** Plain handshakes, best cipher set first, for an endpoint of which we know only the hashname. */
   introductions(): Buffer[] {
-    return [...this.#own].reverse().map(([csid, own]) => encodePacket({ type: 'link', csid }, own.attachment));
+    return [...this.#own]
+      .reverse()
+      .map(([csid, own]) => encodePacket({ type: 'link', csid }, own.attachment));
   }
 
   /** Who a plain handshake claims to be from. Undefined unless it has the best cipher set that both have. */

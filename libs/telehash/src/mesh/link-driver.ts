@@ -196,7 +196,9 @@ export class LinkDriver implements LinkControl {
     const { current } = this.routes;
     if (isChannelPacket(packet)) return (this.#detour ?? current)?.send(packet);
     // Every bridge gets each handshake, which keeps it ready to fall back on.
-    const known = this.routes.all.filter((route) => !current || route.key === current.key || route.kind === 'bridge');
+    const known = this.routes.all.filter(
+      (route) => !current || route.key === current.key || route.kind === 'bridge',
+    );
     const back = this.#arrival && (this.host.bridgeBehind(this.#arrival, this) ?? this.#arrival);
     const routes = back && !known.some(({ key }) => key === back.key) ? [...known, back] : known;
     for (const route of routes) route.send(packet);

@@ -199,7 +199,9 @@ export class Mesh extends EventEmitter<MeshEvents> {
     driver.jwt = jwt ?? driver.jwt;
     driver.uri = uri ?? driver.uri;
     if (options.router) this.#routers.add(Object.assign(driver, { isRouter: true }));
-    else for (const router of this.#routers) if (router !== driver) driver.routes.offer(bridgeRoute(router, hashname));
+    else
+      for (const router of this.#routers)
+        if (router !== driver) driver.routes.offer(bridgeRoute(router, hashname));
     driver.usePaths(paths);
     if (driver.state !== 'up' || jwt) driver.search();
     driver.waiting++;
@@ -302,7 +304,10 @@ export class Mesh extends EventEmitter<MeshEvents> {
         };
         if (driver) driver.routes.offer(route);
         else route.close?.();
-        return { receive: (packet) => this.#receive(packet, route), lost: () => driver?.routes.remove(route) };
+        return {
+          receive: (packet) => this.#receive(packet, route),
+          lost: () => driver?.routes.remove(route),
+        };
       },
     };
   }

@@ -103,7 +103,8 @@ export class Routes {
   }
 
   #wakeAll(): void {
-    for (const candidate of this.#candidates.values()) Object.assign(candidate, { unanswered: 0, dueAtMs: 0 });
+    for (const candidate of this.#candidates.values())
+      Object.assign(candidate, { unanswered: 0, dueAtMs: 0 });
   }
 
   #move(route: Route | undefined): void {

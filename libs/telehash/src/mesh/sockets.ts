@@ -95,7 +95,9 @@ export class Sockets {
     // A datagram leaves a turn after `send`, and the last ones say goodbye.
     await new Promise(setImmediate);
     for (const socket of this.#connections) socket.destroy();
-    await Promise.all([udp, server].map((each) => new Promise((done) => (each ? each.close(() => done(0)) : done(0)))));
+    await Promise.all(
+      [udp, server].map((each) => new Promise((done) => (each ? each.close(() => done(0)) : done(0)))),
+    );
   }
 
   #adopt(socket: Socket): void {

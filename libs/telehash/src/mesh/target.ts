@@ -45,7 +45,9 @@ export function parseTarget(target: LinkTarget): Peer {
   if (!isJson(json)) throw new RangeError('Link to a hashname, link JSON, a JWK or a URI.');
   const isJwk = json.kty === 'hashname';
   const entries = isJwk
-    ? Object.entries(json).flatMap(([name, key]) => (/^cs..$/.test(name) ? [[name.slice(2), key] as const] : []))
+    ? Object.entries(json).flatMap(([name, key]) =>
+        /^cs..$/.test(name) ? [[name.slice(2), key] as const] : [],
+      )
     : Object.entries(isJson(json.keys) ? json.keys : {});
   const keys = decodeKeys(Object.fromEntries(entries.map(([csid, key]) => [csid, String(key)])));
   const [actual, claimed] = [hashnameOf(keys), isJwk ? json.kid : json.hashname];
