@@ -1,4 +1,5 @@
 import { type Json, type Packet, encodePacket, isWhole } from '../lob.js';
+import { BulkChannel } from './bulk-channel.js';
 import { type Carrier, type Channel, type ChannelHandler, type ChannelOwner, MAX_ID } from './channel.js';
 import { ReliableChannel } from './reliable-channel.js';
 import { UnreliableChannel } from './unreliable-channel.js';
@@ -65,7 +66,7 @@ export class Channels implements ChannelOwner {
 
   /** A reliable channel for much data. */
   openBulk(open: Json, handler: ChannelHandler, body?: Buffer): ReliableChannel {
-    const channel = this.#add(new ReliableChannel(this.takeId(), this, handler));
+    const channel = this.#add(new BulkChannel(this.takeId(), this, handler));
     channel.send(open, body);
     return channel;
   }
@@ -82,7 +83,7 @@ export class Channels implements ChannelOwner {
 
   /** As `acceptReliable`, for much data. */
   acceptBulk(open: Packet, handler: ChannelHandler): ReliableChannel {
-    return this.#add(new ReliableChannel(Number(open.json.c), this, handler));
+    return this.#add(new BulkChannel(Number(open.json.c), this, handler));
   }
 
   refuse(open: Packet, error: string): void {

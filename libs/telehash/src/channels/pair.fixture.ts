@@ -19,8 +19,14 @@ export function pair(opened, delays = () => [0]) {
       for (const ms of delays(inner)) ms ? setTimeout(arrive, ms) : setImmediate(arrive);
     },
   });
-  const a = new Channels(true, carrier(() => b));
-  const b = new Channels(false, carrier(() => a));
+  const a = new Channels(
+    true,
+    carrier(() => b),
+  );
+  const b = new Channels(
+    false,
+    carrier(() => a),
+  );
   const timer = setInterval(() => [a, b].forEach((end) => end.tick(Date.now())), 100);
   running.push(() => {
     live = false;

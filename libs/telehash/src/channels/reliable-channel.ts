@@ -11,7 +11,7 @@ const RESEND_MS = 1000;
 /** How long a packet may wait for its acknowledgement. */
 export const ACK_TIMEOUT_MS = 30_000;
 
-interface Outgoing {
+export interface Outgoing {
   readonly seq: number;
   readonly json: Json;
   readonly body: Buffer | undefined;
@@ -19,6 +19,7 @@ interface Outgoing {
   resent: boolean;
 }
 
+/** For requests and small replies: a fixed window and timer, and an `ack` for every packet. */
 export class ReliableChannel extends Channel {
   /** Closes the channel when nothing has come for this long. */
   idleLimitMs = Infinity;
@@ -27,7 +28,8 @@ export class ReliableChannel extends Channel {
   readonly #outgoing: Outgoing[] = [];
   #acked = 0;
   #sent = 0;
-  #window = SEND_WINDOW;
+  /** How far past `#acked` the other side has room. */
+  #room = SEND_WINDOW;
   #progressAtMs = 0;
   #sentEnd = false;
   #flushWaiters: ((flushed: boolean) => void)[] = [];
@@ -60,10 +62,10 @@ export class ReliableChannel extends Channel {
   }
 
   tick(nowMs: number): void {
-    const [oldest] = this.#outgoing;
-    const stalled = oldest !== undefined && nowMs - this.#progressAtMs >= ACK_TIMEOUT_MS;
+    const { oldest } = this;
+    const stalled = oldest !== undefined && nowMs - this.waitingSinceMs >= ACK_TIMEOUT_MS;
     if (stalled || nowMs - this.heardAtMs >= this.idleLimitMs) return this.fail('timeout');
-    if (oldest && nowMs - oldest.sentAtMs >= RESEND_MS) this.#resend(oldest);
+    if (oldest && nowMs >= this.resendAtMs(oldest)) this.timedOut(oldest);
   }
 
   override close(error?: string, finalAck?: number): void {
@@ -72,45 +74,101 @@ export class ReliableChannel extends Channel {
     this.#wake(false);
   }
 
+  protected get oldest(): Outgoing | undefined {
+    return this.#outgoing[0];
+  }
+
+  protected get highestSent(): number {
+    return this.#sent;
+  }
+
+  protected get handledEnd(): boolean {
+    return this.#handledEnd;
+  }
+
+  /** When `ack` last rose, or sending began again after a rest. */
+  protected get progressAtMs(): number {
+    return this.#progressAtMs;
+  }
+
+  /** From when `ACK_TIMEOUT_MS` is counted. */
+  protected get waitingSinceMs(): number {
+    return this.#progressAtMs;
+  }
+
+  protected get receiveWindow(): number {
+    return RECEIVE_WINDOW;
+  }
+
+  /** How far past its `ack` to send, when the other side has this much room. */
+  protected sendWindow(room: number): number {
+    return Math.min(SEND_WINDOW, room);
+  }
+
+  protected resendAtMs(oldest: Outgoing): number {
+    return oldest.sentAtMs + RESEND_MS;
+  }
+
+  protected timedOut(oldest: Outgoing): void {
+    this.resend(oldest);
+  }
+
+  /** An `ack` has come, which confirms some packets and may ask for others. */
+  protected heardAck(_confirmed: Outgoing[], missed: Outgoing[]): void {
+    for (const lost of missed)
+      if (!lost.resent || this.heardAtMs - lost.sentAtMs >= RESEND_MS) this.resend(lost);
+  }
+
+  protected resend(packet: Outgoing): void {
+    packet.resent = true;
+    this.#put(packet);
+  }
+
   protected accept(packet: Packet): void {
     const { seq, ack, miss } = packet.json;
     if (isWhole(ack, this.#acked, this.#sent)) this.#acceptAck(ack, miss);
     if (!isWhole(seq, 1, MAX_ID)) return this.#closeIfDone();
     const next = this.#handled + 1;
-    const wanted = !this.#handledEnd && seq >= next && seq < next + RECEIVE_WINDOW && !this.#holds(seq);
+    const wanted = !this.#handledEnd && seq >= next && seq < next + this.receiveWindow && !this.#holds(seq);
     if (wanted && seq === next) this.#handle(packet);
     else if (wanted) this.#backlog.add(seq, packet);
     this.#deliverInOrder();
   }
 
+  protected acknowledge(tellRoom = false): void {
+    const ack = this.#handled;
+    const waiting = this.#backlog.seqs;
+    const highest = Math.max(ack, ...waiting);
+    const missing = [];
+    for (let seq = ack + 1; seq < highest; seq++) if (!this.#holds(seq)) missing.push(seq);
+    const tell = tellRoom || missing.length > 0 || waiting.length >= this.receiveWindow / 2;
+    this.transmit({
+      ack,
+      miss: tell ? encodeMiss(ack, { missing, edge: ack + this.receiveWindow }) : undefined,
+    });
+  }
+
   #acceptAck(ack: number, deltas: unknown): void {
     if (ack > this.#acked) this.#progressAtMs = this.heardAtMs;
-    this.#outgoing.splice(0, ack - this.#acked);
+    const confirmed = this.#outgoing.splice(0, ack - this.#acked);
     this.#acked = ack;
 
     const miss = decodeMiss(ack, deltas);
-    if (miss) this.#window = Math.min(SEND_WINDOW, Math.max(1, miss.edge - ack));
-    for (const seq of miss?.missing ?? []) {
-      const lost = seq <= this.#sent ? this.#outgoing[seq - this.#acked - 1] : undefined;
-      if (lost && (!lost.resent || this.heardAtMs - lost.sentAtMs >= RESEND_MS)) this.#resend(lost);
-    }
+    if (miss) this.#room = Math.max(1, miss.edge - ack);
+    const missed = miss?.missing.flatMap((seq) => (seq <= this.#sent && this.#outgoing[seq - ack - 1]) || []);
+    this.heardAck(confirmed, missed ?? []);
     this.#fillWindow();
     if (this.#outgoing.length === 0) this.#wake(true);
     if (this.hasRoom) this.handler.room?.();
   }
 
   #fillWindow(): void {
-    while (this.#sent < this.#acked + this.#window) {
+    while (this.#sent < this.#acked + this.sendWindow(this.#room)) {
       const next = this.#outgoing[this.#sent - this.#acked];
       if (!next) return;
       this.#sent++;
       this.#put(next);
     }
-  }
-
-  #resend(packet: Outgoing): void {
-    packet.resent = true;
-    this.#put(packet);
   }
 
   #put(packet: Outgoing): void {
@@ -132,7 +190,7 @@ export class ReliableChannel extends Channel {
       this.#toldBacklogBytes = this.#backlog.bytes;
       this.handler.backlog?.(this.#toldBacklogBytes);
     }
-    this.#acknowledge();
+    this.acknowledge();
     this.#closeIfDone();
   }
 
@@ -149,16 +207,6 @@ export class ReliableChannel extends Channel {
     this.#handled++;
     this.#handling = false;
     this.#handledEnd = packet.json.end === true;
-  }
-
-  #acknowledge(): void {
-    const ack = this.#handled;
-    const waiting = this.#backlog.seqs;
-    const highest = Math.max(ack, ...waiting);
-    const missing = [];
-    for (let seq = ack + 1; seq < highest; seq++) if (!this.#holds(seq)) missing.push(seq);
-    const tell = missing.length > 0 || waiting.length >= RECEIVE_WINDOW / 2;
-    this.transmit({ ack, miss: tell ? encodeMiss(ack, { missing, edge: ack + RECEIVE_WINDOW }) : undefined });
   }
 
   #closeIfDone(): void {

@@ -1,0 +1,40 @@
+// The retransmission timer of RFC 6298, with bounds that suit an interactive link.
+const FIRST_TIMEOUT_MS = 1000;
+const MIN_MARGIN_MS = 20;
+const MAX_TIMEOUT_MS = 5000;
+
+export class RoundTrip {
+  #smoothedMs: number | undefined;
+  #variationMs = 0;
+  #backoff = 1;
+
+  get timeoutMs(): number {
+    const marginMs = Math.max(MIN_MARGIN_MS, 4 * this.#variationMs);
+    const baseMs = this.#smoothedMs === undefined ? FIRST_TIMEOUT_MS : this.#smoothedMs + marginMs;
+    return Math.min(MAX_TIMEOUT_MS, Math.ceil(baseMs * this.#backoff));
+  }
+
+  /** A missing packet that is younger than this may only have been overtaken (RFC 8985). */
+  get reorderMs(): number {
+    return 1.25 * (this.#smoothedMs ?? FIRST_TIMEOUT_MS);
+  }
+
+  get backedOff(): boolean {
+    return this.#backoff > 1;
+  }
+
+  measure(sampleMs: number): void {
+    const smoothedMs = this.#smoothedMs;
+    if (smoothedMs === undefined) this.#variationMs = sampleMs / 2;
+    else this.#variationMs += (Math.abs(smoothedMs - sampleMs) - this.#variationMs) / 4;
+    this.#smoothedMs = smoothedMs === undefined ? sampleMs : smoothedMs + (sampleMs - smoothedMs) / 8;
+  }
+
+  backOff(): void {
+    if (this.timeoutMs < MAX_TIMEOUT_MS) this.#backoff *= 2;
+  }
+
+  progressed(): void {
+    this.#backoff = 1;
+  }
+}
