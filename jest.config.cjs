@@ -3,7 +3,7 @@ const { readFileSync } = require('node:fs');
 const swcrc = JSON.parse(readFileSync(`${__dirname}/.swcrc`, 'utf8'));
 
 // On Node 20 jest cannot require an ES module, so these are compiled like our own code.
-const esmOnly = ['@noble', '@scure', 'env-paths', 'jose', 'is-safe-filename'];
+const esmOnly = ['@noble', '@scure', 'cborg', 'env-paths', 'jose', 'is-safe-filename'];
 
 module.exports = {
   roots: ['<rootDir>/apps', '<rootDir>/libs', '<rootDir>/test'],
@@ -12,7 +12,7 @@ module.exports = {
   modulePathIgnorePatterns: ['<rootDir>/test/peers/.*/node_modules/.*/package.json'],
   transform: { '\\.[tj]s$': ['@swc/jest', { ...swcrc, swcrc: false, module: { type: 'commonjs' } }] },
   transformIgnorePatterns: [`/node_modules/(?!(${esmOnly.join('|')})/)`],
-  moduleNameMapper: { '^(\\.{1,2}/.*)\\.js$': '$1' },
+  moduleNameMapper: { '^cborg$': '<rootDir>/node_modules/cborg/cborg.js', '^(\\.{1,2}/.*)\\.js$': '$1' },
   globalSetup: '<rootDir>/test/support/global-setup.ts',
   testTimeout: 60_000,
   // Most tests wait on sockets and child processes, so two workers pay even on two cores.

@@ -1,0 +1,42 @@
+// Channel payload compression, which is on when both handshakes carry the same `z`.
+import { deflateRawSync, inflateRawSync } from 'node:zlib';
+import { fromCbor, toCbor } from './cbor.js';
+
+/** Compression is only to save bytes, not to carry more, so this is generous beside a packet of 1,400. */
+export const MAX_EXPANDED_BYTES = 4096;
+
+export interface Codec {
+  /** The value that asks for it in a handshake. */
+  readonly z: number;
+  /** Takes an encoded channel packet, and gives the bytes to encrypt. */
+  compress(inner: Buffer): Buffer;
+  /** Takes decrypted bytes, and gives an encoded packet. Undefined if they are bad, or grow too much. */
+  expand(bytes: Buffer): Buffer | undefined;
+}
+
+function bounded(z: number, compress: Codec['compress'], expand: (bytes: Buffer) => Buffer): Codec {
+  return {
+    z,
+    compress,
+    expand(bytes) {
+      try {
+        const inner = bytes.length <= MAX_EXPANDED_BYTES ? expand(bytes) : undefined;
+        return inner && inner.length <= MAX_EXPANDED_BYTES ? inner : undefined;
+      } catch {
+        return undefined;
+      }
+    },
+  };
+}
+
+export const CODECS = {
+  cbor: bounded(1, toCbor, fromCbor),
+  deflate: bounded(2, deflateRawSync, (bytes) =>
+    inflateRawSync(bytes, { maxOutputLength: MAX_EXPANDED_BYTES }),
+  ),
+} as const;
+
+/** Undefined for 0, which is no compression, and for any value that is not defined. */
+export function codecOf(z: unknown): Codec | undefined {
+  return Object.values(CODECS).find((codec) => codec.z === z);
+}
