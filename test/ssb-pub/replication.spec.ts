@@ -141,3 +141,13 @@ test("a member's metafeed and its subfeeds are replicated, until a tombstone", a
   await eventually(() => reader.messages.length === 2);
   expect(reader.messages).toEqual([added.bytes, ended.bytes]);
 });
+
+test('a peer that opens EBT sessions without pause is refused', async () => {
+  const peer = await pub.dial();
+  const errors = [];
+  for (let i = 0; i < 100; i++)
+    peer
+      .duplex('ebt.replicate', { version: 3, format: 'classic' })
+      .listen({ end: (error) => errors.push(error?.message) });
+  await eventually(() => expect(errors).toContainEqual(expect.stringContaining('Too many EBT sessions')));
+});

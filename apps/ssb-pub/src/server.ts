@@ -5,7 +5,7 @@ import {
   type OnApplicationBootstrap,
 } from '@nestjs/common';
 import { type Methods, type Peer, type RawJson, RpcError, isFeedId } from '@waystation/scuttlebutt';
-import { Edge, Log, Metrics, SETTINGS, type Settings } from '@waystation/service';
+import { Edge, Log, Metrics, RateLimiter, SETTINGS, type Settings } from '@waystation/service';
 import { SsbListener } from '@waystation/ssb-listener';
 import { Blobs } from './blobs/index.js';
 import { Connection } from './connection.js';
@@ -21,9 +21,13 @@ const MAX_OPEN_CALLS = 10_000;
 /** The first clock of a peer that wants 30,000 feeds. */
 const MAX_FRAME_BYTES = 2 * 1024 * 1024;
 
+/** Opening an EBT session takes a look at every feed. An app opens one for each format when it connects. */
+const SESSION_RATE = { perSecond: 1, burst: 30 };
+
 @Injectable()
 export class PubServer implements OnApplicationBootstrap, BeforeApplicationShutdown {
   readonly #listener: SsbListener;
+  readonly #sessions: RateLimiter;
   readonly #connections = new Set<Connection>();
 
   constructor(
@@ -38,6 +42,7 @@ export class PubServer implements OnApplicationBootstrap, BeforeApplicationShutd
     metrics: Metrics,
     log: Log,
   ) {
+    this.#sessions = new RateLimiter(settings.rateLimits ? SESSION_RATE : undefined);
     this.#listener = new SsbListener(
       { settings, edge, metrics, log },
       {
@@ -71,8 +76,18 @@ export class PubServer implements OnApplicationBootstrap, BeforeApplicationShutd
     const connection = new Connection(peer, this.feeds, this.drops, this.intake);
     this.#connections.add(connection);
     peer.onClose(() => this.#connections.delete(connection));
-    peer.methods = { ...peer.methods, ...methodsOf(connection), ...this.blobs.methods };
+    peer.methods = {
+      ...peer.methods,
+      ...methodsOf(connection, () => this.#admitSession(peer)),
+      ...this.blobs.methods,
+    };
     this.blobs.attach(peer);
+  }
+
+  #admitSession(peer: Peer): void {
+    if (this.#sessions.take(peer.id) === 0) return;
+    this.drops.count('overloaded');
+    throw new RpcError('Too many EBT sessions. Try again in a moment.');
   }
 
   async #useInvite(request: unknown, peer: Peer): Promise<RawJson> {
@@ -86,10 +101,13 @@ export class PubServer implements OnApplicationBootstrap, BeforeApplicationShutd
   }
 }
 
-function methodsOf(connection: Connection): Methods {
+function methodsOf(connection: Connection, admitSession: () => void): Methods {
   const replicate: Methods[string] = {
     type: 'duplex',
-    call: ([options], _peer, stream) => connection.replicate(options, stream),
+    call: ([options], _peer, stream) => {
+      admitSession();
+      connection.replicate(options, stream);
+    },
   };
   return {
     'ebt.replicate': replicate,
