@@ -19,6 +19,10 @@ export class BulkChannel extends ReliableChannel {
   #acksSent = 0;
   #ackSoon: NodeJS.Immediate | undefined;
 
+  get #accepting(): boolean {
+    return this.highestSent === 0;
+  }
+
   override send(json: Json, body?: Buffer): void {
     super.send(json, body);
     this.#setTimer();
@@ -78,6 +82,8 @@ export class BulkChannel extends ReliableChannel {
   }
 
   protected override acknowledge(): void {
+    // Any answer would say that the channel is accepted.
+    if (this.#accepting && !this.handledOpen) return;
     if (this.handledEnd || ++this.#acksOwed >= PACKETS_PER_ACK) this.#acknowledgeNow();
     else if (!this.closed) this.#ackSoon ??= setImmediate(() => this.#acknowledgeNow());
   }

@@ -16,7 +16,10 @@ export function pair(opened, delays = () => [0]) {
         const packet = decodePacket(inner);
         if (live && to().receive(packet) === 'open') opened(to(), packet);
       };
-      for (const ms of delays(inner)) ms ? setTimeout(arrive, ms) : setImmediate(arrive);
+      for (const ms of delays(inner)) {
+        if (ms) setTimeout(arrive, ms);
+        else setImmediate(arrive);
+      }
     },
   });
   const a = new Channels(

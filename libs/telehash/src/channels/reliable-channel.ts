@@ -82,6 +82,10 @@ export class ReliableChannel extends Channel {
     return this.#sent;
   }
 
+  protected get handledOpen(): boolean {
+    return this.#handled > 0;
+  }
+
   protected get handledEnd(): boolean {
     return this.#handledEnd;
   }

@@ -1,5 +1,5 @@
 import { Duplex } from 'node:stream';
-import { split } from '../bytes.js';
+import { EMPTY, split } from '../bytes.js';
 import { ChannelError } from '../channels/channel-error.js';
 import { type ChannelHandler, MAX_BODY_BYTES } from '../channels/channel.js';
 import type { Channels } from '../channels/channels.js';
@@ -18,12 +18,20 @@ export interface StreamOptions {
   readonly signal?: AbortSignal;
 }
 
+interface AcceptOptions extends StreamOptions {
+  /** The body of the open is the start of the stream. */
+  readonly openHasData?: boolean;
+  /** The open is not answered until this resolves. */
+  readonly ready?: Promise<unknown>;
+}
+
 type Done = (error?: Error | null) => void;
 
 /** A reliable channel as a Node stream. Each direction ends by itself, and a slow reader holds the writer back. */
 export class ChannelStream extends Duplex {
   readonly #channel: ReliableChannel;
   readonly #reader: MessageReader | undefined;
+  #ready: Promise<unknown> | undefined;
   #written: Done | undefined;
   #wanted: (() => void) | undefined;
 
@@ -33,11 +41,12 @@ export class ChannelStream extends Duplex {
     return new ChannelStream((handler) => channels.openBulk(open, handler, body), options);
   }
 
-  /** Accepts a channel of any type. The body of the open is not part of the stream. */
-  static accept(channels: Channels, open: Packet, options: StreamOptions = {}): ChannelStream {
+  /** Accepts a channel of any type. */
+  static accept(channels: Channels, open: Packet, options: AcceptOptions = {}): ChannelStream {
     const stream = new ChannelStream((handler) => channels.acceptBulk(open, handler), options);
-    if (open.json.seq === 1) stream.#channel.receive({ ...open, body: open.body.subarray(0, 0) });
-    else stream.#channel.fail('not reliable');
+    stream.#ready = options.ready;
+    if (open.json.seq === 1) stream.#channel.receive(options.openHasData ? open : { ...open, body: EMPTY });
+    else stream.fail('not reliable');
     return stream;
   }
 
@@ -48,7 +57,10 @@ export class ChannelStream extends Duplex {
     // The other side can fail a stream at any time, which must not end a process that is not listening.
     this.on('error', () => undefined);
     this.#channel = start({
-      packet: (packet) => this.#receive(packet),
+      packet: (packet) =>
+        packet.json.seq === 1 && this.#ready
+          ? this.#ready.then(() => this.#receive(packet))
+          : this.#receive(packet),
       room: () => this.#releaseWriter(),
       closed: (reason) => reason !== undefined && this.destroy(new ChannelError(reason)),
     });
@@ -67,6 +79,15 @@ export class ChannelStream extends Duplex {
   /** Destroys the stream, and gives the other side this reason. */
   fail(reason: string): void {
     this.#channel.fail(reason);
+  }
+
+  /** Node's own would destroy the stream at the end of reading, when a reply may be still to come. */
+  override async *[Symbol.asyncIterator](): ReturnType<Duplex['iterator']> {
+    try {
+      yield* this.iterator({ destroyOnReturn: false });
+    } finally {
+      if (!this.readableEnded) this.destroy();
+    }
   }
 
   override _write(chunk: unknown, _encoding: string, done: Done): void {

@@ -2,6 +2,7 @@ import { randomBytes } from 'node:crypto';
 import { once } from 'node:events';
 import { buffer } from 'node:stream/consumers';
 import fc from 'fast-check';
+import { eventually } from '../../../../test/support/wait';
 import { pair } from '../channels/pair.fixture.js';
 import { SEEDED } from '../vectors.fixture.js';
 import { LobMessage, MessageReader, toPackets } from './messages.js';
@@ -59,4 +60,16 @@ it('an abort ends both sides', async () => {
   abort.abort();
   const [[near], [remote]] = await Promise.all([once(stream, 'error'), once(far, 'error')]);
   expect([near.name, remote.reason]).toEqual(['AbortError', 'aborted']);
+});
+
+it('a reader that pauses holds the writer back, and can still reply after reading to the end', async () => {
+  let far;
+  const stream = openStream(pair((channels, open) => (far = acceptStream(channels, open))).a);
+  for (let n = 0; n < 200; n++) stream.write(Buffer.alloc(10_000));
+  await eventually(() => far?.readableLength >= far?.readableHighWaterMark);
+  for (let turn = 0; turn < 200; turn++) await new Promise(setImmediate);
+  expect(stream.writableLength).toBeGreaterThan(1_500_000);
+  stream.end();
+  far.end(String((await buffer(far)).length));
+  expect(String(await buffer(stream))).toBe('2000000');
 });
