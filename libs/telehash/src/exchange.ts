@@ -1,5 +1,6 @@
 // An exchange: our ephemeral key for one remote endpoint, the `at` that both sides agree on, and channel keys.
 import type { ChannelCipher, LocalKey, Sender, Session } from './cipher-sets/cipher-set.js';
+import type { Codec } from './compression/compression.js';
 import {
   type JwtHandshake,
   type Remote,
@@ -27,6 +28,7 @@ const REPEAT_ANSWER_MS = 750;
 export interface OwnKey {
   readonly local: LocalKey;
   readonly attachment: Buffer;
+  readonly codec?: Codec;
 }
 
 export interface HandshakeOutcome {
@@ -45,6 +47,8 @@ export class Exchange {
   readonly token: Token;
   #at: number;
   #awaitingEcho = false;
+  /** Set while both sides offer the same. */
+  #codec: Codec | undefined;
   #answeredAtMs = -Infinity;
   #far: { readonly sender: Sender; readonly token: Token; readonly cipher: ChannelCipher } | undefined;
 
@@ -79,7 +83,7 @@ export class Exchange {
   }
 
   handshake(): Buffer {
-    const inner = encodeLinkHandshake({ at: this.#at, attachment: this.own.attachment });
+    const inner = encodeLinkHandshake({ at: this.#at, attachment: this.own.attachment, z: this.own.codec?.z });
     return encodeMessage(this.remote.csid, this.session.encrypt(inner));
   }
 
@@ -116,7 +120,7 @@ export class Exchange {
     const opened = this.#open(message, sender);
     if (!opened) return undefined;
     const { inner, from, known } = opened;
-    const at = decodeLinkHandshake(inner)?.at;
+    const { at, z } = decodeLinkHandshake(inner) ?? {};
     if (at === undefined) return undefined;
 
     const higher = at > this.#at;
@@ -127,6 +131,7 @@ export class Exchange {
       const cipher = this.session.channelCipher(from);
       if (!cipher) return undefined;
       this.#far = { sender: from, token: senderTokenOf(message), cipher };
+      this.#codec = z === this.own.codec?.z ? this.own.codec : undefined;
     }
 
     let answer: boolean;
@@ -147,11 +152,12 @@ export class Exchange {
 
   /** Undefined until a handshake has come. */
   encrypt(inner: Buffer): Buffer | undefined {
-    return this.#far && encodeChannelPacket(this.#far.token, this.#far.cipher.encrypt(inner));
+    return this.#far && encodeChannelPacket(this.#far.token, this.#far.cipher.encrypt(this.#codec?.compress(inner) ?? inner));
   }
 
   decrypt(channelPacket: Buffer): Packet | undefined {
-    const inner = this.#far?.cipher.decrypt(ciphertextOf(channelPacket));
+    const plain = this.#far?.cipher.decrypt(ciphertextOf(channelPacket));
+    const inner = plain && this.#codec ? this.#codec.expand(plain) : plain;
     return inner && decodePacket(inner);
   }
 

@@ -19,6 +19,8 @@ const MAX_AT = 2 ** 52;
 export interface LinkHandshake {
   readonly at: number;
   readonly attachment: Buffer;
+  /** The channel compression that its sender offers. */
+  readonly z?: unknown;
 }
 
 /** Who a handshake says it is from. */
@@ -28,15 +30,15 @@ export interface Remote {
   readonly key: Buffer;
 }
 
-export function encodeLinkHandshake({ at, attachment }: LinkHandshake): Buffer {
-  return encodePacket({ type: 'link', at }, attachment);
+export function encodeLinkHandshake({ at, attachment, z }: LinkHandshake): Buffer {
+  return encodePacket({ type: 'link', at, z }, attachment);
 }
 
 export function decodeLinkHandshake(inner: Buffer): LinkHandshake | undefined {
   const packet = decodePacket(inner);
   if (!packet) return undefined;
-  const { type = 'link', at } = packet.json;
-  return type === 'link' && isWhole(at, 1, MAX_AT) ? { at, attachment: packet.body } : undefined;
+  const { type = 'link', at, z } = packet.json;
+  return type === 'link' && isWhole(at, 1, MAX_AT) ? { at, attachment: packet.body, z } : undefined;
 }
 
 export interface JwtHandshake {

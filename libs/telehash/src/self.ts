@@ -1,5 +1,6 @@
 import { detach } from './bytes.js';
 import type { Csid, Sender } from './cipher-sets/cipher-set.js';
+import type { Codec } from './compression/compression.js';
 import { Exchange, type OwnKey } from './exchange.js';
 import { type Remote, decodeAttachment, decodeLinkHandshake, encodeAttachment } from './handshake.js';
 import { type Keys, hashnameOf } from './hashname.js';
@@ -19,13 +20,14 @@ export class Self {
   readonly hashname: string;
   readonly #own = new Map<Csid, OwnKey>();
 
-  constructor({ keys, secrets }: Identity) {
+  /** Every handshake offers the `codec`, if one is given. */
+  constructor({ keys, secrets }: Identity, codec?: Codec) {
     this.hashname = hashnameOf(keys);
     for (const csid of CSIDS) {
       const secret = secrets[csid];
       if (!secret) continue;
       const local = CIPHER_SETS[csid].load(secret);
-      this.#own.set(csid, { local, attachment: encodeAttachment(keys, csid) });
+      this.#own.set(csid, { local, attachment: encodeAttachment(keys, csid), codec });
     }
   }
 

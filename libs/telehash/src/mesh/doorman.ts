@@ -5,6 +5,7 @@ import { decodeJwtHandshake, decodeUriHandshake } from '../handshake.js';
 import { decodePacket } from '../lob.js';
 import type { Self } from '../self.js';
 import { type Token, senderTokenOf } from '../wire.js';
+import type { Invitations } from './invitations.js';
 import type { LinkDriver } from './link-driver.js';
 import type { Route } from './route.js';
 
@@ -22,6 +23,7 @@ export interface LinkRequest {
 
 export interface DoormanHost {
   readonly self: Self;
+  readonly invitations: Invitations;
   find(hashname: string): LinkDriver | undefined;
   /** Gives the new link, if the stranger may have one. It never rejects. */
   admit(request: LinkRequest): Promise<LinkDriver | undefined>;
@@ -47,11 +49,17 @@ export class Doorman {
     const { remote, sender } = greeting;
     if (from !== undefined && from !== remote.hashname) return;
     const known = this.host.find(remote.hashname);
-    if (known?.exchange) return known.receive(message, route);
+    if (known?.exchange) {
+      known.receive(message, route);
+      const { uri } = this.#claims(token, known.exchange);
+      return uri === undefined ? undefined : this.#named(known, uri);
+    }
     const exchange = this.host.self.exchange(remote);
     if (!exchange?.read(message, sender)) return;
-    this.#enter({ hashname: remote.hashname, ...this.#claims(token, exchange) }, (driver) => {
+    const request = { hashname: remote.hashname, ...this.#claims(token, exchange) };
+    this.#enter(request, (driver) => {
       if (driver.key(remote, exchange)) driver.receive(message, route);
+      if (request.uri !== undefined) this.#named(driver, request.uri);
     });
   }
 
@@ -62,11 +70,17 @@ export class Doorman {
     const packet = decodePacket(attached);
     const remote = packet && this.host.self.openIntroduction(packet);
     if (remote?.hashname !== from) return;
-    this.#enter({ hashname: from, uri: this.#plainUris.get(from) }, (driver) => {
+    const request = { hashname: from, uri: this.#plainUris.get(from) };
+    this.#enter(request, (driver) => {
       if (!driver.key(remote)) return;
+      driver.uri = this.host.invitations.proofFor(request.uri) ?? driver.uri;
       driver.routes.offer(bridge);
       driver.search();
     });
+  }
+
+  #named(driver: LinkDriver, uri: string): void {
+    for (const found of this.host.invitations.answeredBy(driver.hashname, uri)) found(driver);
   }
 
   #claims(token: Token, exchange: Exchange): Omit<LinkRequest, 'hashname'> {

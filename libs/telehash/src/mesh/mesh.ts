@@ -1,5 +1,8 @@
 import { EventEmitter } from 'node:events';
-import { encodeKeys, isHashname } from '../hashname.js';
+import { CODECS } from '../compression/compression.js';
+import { type ResolveOptions, resolveUri } from '../finding/resolve.js';
+import { isFragmentOf } from '../finding/fragment.js';
+import { encodeKeys, hashnameOf, isHashname } from '../hashname.js';
 import { type Identity, generateIdentity } from '../identity.js';
 import { encodeJwt } from '../jwt.js';
 import { HANDSHAKE_TIMEOUT_MS } from '../link.js';
@@ -8,12 +11,13 @@ import { Self } from '../self.js';
 import { type Token, isChannelPacket, isMessage, tokenOf } from '../wire.js';
 import { bridgeRoute } from './bridge.js';
 import { Doorman, type LinkRequest } from './doorman.js';
+import { Invitations } from './invitations.js';
 import { type DriverHost, LinkDriver } from './link-driver.js';
 import type { MeshLink } from './mesh-link.js';
 import type { MeshPlugin, PluginHost } from './plugin.js';
 import type { Route } from './route.js';
 import { type ListenOptions, Sockets } from './sockets.js';
-import { type LinkJson, type LinkTarget, type Peer, parseTarget, pathsIn } from './target.js';
+import { type LinkJson, type LinkTarget, type Peer, isUri, parseTarget, pathsIn } from './target.js';
 
 const TICK_MS = 50;
 const KEEPALIVE_MS = 15_000;
@@ -31,6 +35,8 @@ export interface MeshOptions extends ListenOptions {
   readonly accept?: (request: LinkRequest) => boolean | Promise<boolean>;
   /** How often each link tests its path. Default 15 s. */
   readonly keepaliveMs?: number;
+  /** Compresses channel packets on links whose other side asks for the same. */
+  readonly compression?: keyof typeof CODECS;
   readonly plugins?: readonly MeshPlugin[];
   /** Aborts `start`. */
   readonly signal?: AbortSignal;
@@ -43,6 +49,8 @@ export interface LinkOptions {
   readonly jwt?: string;
   /** Makes it one of the default routers. */
   readonly router?: boolean;
+  /** How to find the keys for a URI that has none. */
+  readonly lookup?: Omit<ResolveOptions, 'signal'>;
 }
 
 /** Gets the first packet of a channel, to accept or refuse with `link.channels`. */
@@ -64,6 +72,7 @@ export class Mesh extends EventEmitter<MeshEvents> {
   readonly #options: MeshOptions;
   readonly #host: DriverHost;
   readonly #doorman: Doorman;
+  readonly #invitations: Invitations;
   readonly #drivers = new Map<string, LinkDriver>();
   readonly #byToken = new Map<Token, LinkDriver>();
   readonly #routers = new Set<LinkDriver>();
@@ -96,7 +105,7 @@ export class Mesh extends EventEmitter<MeshEvents> {
     super();
     this.#options = options;
     this.identity = options.identity ?? generateIdentity(['3a']);
-    const self = new Self(this.identity);
+    const self = new Self(this.identity, options.compression && CODECS[options.compression]);
     this.hashname = self.hashname;
     const guard = (act: () => void) => this.#guard(act);
     this.#host = {
@@ -116,7 +125,9 @@ export class Mesh extends EventEmitter<MeshEvents> {
       opened: (driver, open) => this.#opened(driver, open),
       changed: (driver) => this.#changed(driver),
     };
+    this.#invitations = new Invitations(self);
     this.#doorman = new Doorman({
+      invitations: this.#invitations,
       self,
       guard,
       find: (hashname) => this.#drivers.get(hashname),
@@ -147,9 +158,23 @@ export class Mesh extends EventEmitter<MeshEvents> {
 
   /** Resolves once the link is up. There is one link for each hashname, however often it is asked for. */
   async link(target: LinkTarget, options: LinkOptions = {}): Promise<MeshLink> {
-    const signal = options.signal ?? AbortSignal.timeout(HANDSHAKE_TIMEOUT_MS);
-    signal.throwIfAborted();
-    return this.#link(parseTarget(target), { ...options, signal });
+    return this.#waiting(options.signal, 'The endpoint', async (signal) => {
+      if (!isUri(target)) return this.#link(parseTarget(target), { ...options, signal });
+      const uri = target.trim();
+      const { keys, paths, fragment } = await resolveUri(uri, { ...options.lookup, signal });
+      const peer = { hashname: hashnameOf(keys), keys, paths: pathsIn(paths) };
+      if (!fragment || isFragmentOf(peer.hashname, fragment)) return this.#link(peer, { ...options, signal }, uri);
+      const router = await this.#link(peer, { signal, router: true });
+      const { hashname } = await this.#invitations.follow(router, uri, fragment, signal);
+      return this.#link({ hashname, paths: [] }, { ...options, signal });
+    });
+  }
+
+  /** A new URI that leads to us through a router, and does not show our hashname. */
+  async invite({ signal }: { readonly signal?: AbortSignal } = {}): Promise<string> {
+    const router = this.routers.find(({ state }) => state === 'up');
+    if (!router) throw new Error('An invitation needs a router that is up.');
+    return this.#waiting(signal, 'The router', (either) => this.#invitations.issue(router, either));
   }
 
   /** Serves one type of channel on every link. Other types are refused. Gives a function that stops it. */
@@ -182,6 +207,20 @@ export class Mesh extends EventEmitter<MeshEvents> {
     await this.#host.sockets.close();
   }
 
+  /** Runs a wait that ends when the app aborts it or closes the mesh, or else after 30 s. */
+  async #waiting<T>(given: AbortSignal | undefined, who: string, wait: (signal: AbortSignal) => Promise<T>): Promise<T> {
+    const limit = new AbortController();
+    const giveUp = () => limit.abort(new Error(`${who} did not answer within 30 s.`));
+    const timer = given ? undefined : setTimeout(giveUp, HANDSHAKE_TIMEOUT_MS);
+    try {
+      const signal = AbortSignal.any([given ?? limit.signal, this.#closing.signal]);
+      signal.throwIfAborted();
+      return await wait(signal);
+    } finally {
+      clearTimeout(timer);
+    }
+  }
+
   async #link({ hashname, keys, paths }: Peer, options: LinkOptions, uri?: string): Promise<MeshLink> {
     this.#closing.signal.throwIfAborted();
     if (hashname === this.hashname) throw new RangeError('A mesh cannot link with itself.');
@@ -209,8 +248,7 @@ export class Mesh extends EventEmitter<MeshEvents> {
       return await driver.link.whenUp(options);
     } catch (cause) {
       if (driver.waiting === 1 && driver.state === 'connecting' && !driver.isRouter) driver.close();
-      const timedOut = cause instanceof DOMException && cause.name === 'TimeoutError';
-      throw timedOut ? new Error(`${hashname} did not answer.`, { cause }) : cause;
+      throw cause;
     } finally {
       driver.waiting--;
     }
@@ -224,7 +262,8 @@ export class Mesh extends EventEmitter<MeshEvents> {
 
   async #admit(request: LinkRequest): Promise<LinkDriver | undefined> {
     try {
-      if (this.#drivers.size >= MAX_LINKS || !(await this.#options.accept?.(request))) return undefined;
+      const sought = this.#invitations.answeredBy(request.hashname, request.uri).length > 0;
+      if (!sought && (this.#drivers.size >= MAX_LINKS || !(await this.#options.accept?.(request)))) return undefined;
       if (this.#closing.signal.aborted) return undefined;
       return this.#drivers.get(request.hashname) ?? this.#add(request.hashname);
     } catch (error) {

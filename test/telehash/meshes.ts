@@ -1,0 +1,49 @@
+import { createSocket } from 'node:dgram';
+import { once } from 'node:events';
+import { Mesh } from '@waystation/telehash';
+import { onCleanup } from '../support/cleanup';
+
+/** A mesh on loopback that accepts anyone, and answers `echo` channels. `warnings` has what it caught. */
+export async function startMesh(options = {}) {
+  const mesh = await Mesh.start({ host: '127.0.0.1', accept: () => true, ...options });
+  onCleanup(() => mesh.close());
+  const warnings = [];
+  mesh.on('warning', (error) => warnings.push(error));
+  mesh.handle('echo', (link, open) => {
+    const channel = link.channels.acceptReliable(open, {
+      packet: ({ json }) => channel.send({ text: json.text, end: true }),
+    });
+    channel.receive(open);
+  });
+  return Object.assign(mesh, { warnings });
+}
+
+export function echo(link, text = 'hello', type = 'echo') {
+  return new Promise((resolve, reject) => {
+    link.channels.openReliable(
+      { type, text, end: true },
+      { packet: ({ json }) => resolve(json.text), closed: (error) => reject(new Error(error)) },
+    );
+  });
+}
+
+/** Stands before a UDP path. `passes` decides by the client's port, and `sizes` lists what clients sent. */
+export async function udpFilter(target) {
+  const bound = async (onMessage) => {
+    const socket = createSocket('udp4', onMessage);
+    onCleanup(() => socket.close());
+    await once(socket.bind(0, '127.0.0.1'), 'listening');
+    return socket;
+  };
+  const backs = new Map();
+  const filter = { passes: (_port) => true, sizes: [], ports: () => [...backs.keys()] };
+  const front = await bound(async (wire, { port }) => {
+    if (!filter.passes(port)) return;
+    filter.sizes.push(wire.length);
+    const answer = (back) => filter.passes(port) && front.send(back, port, '127.0.0.1');
+    if (!backs.has(port)) backs.set(port, bound(answer));
+    (await backs.get(port)).send(wire, target.port, target.ip);
+  });
+  onCleanup(() => void (filter.passes = () => false));
+  return Object.assign(filter, { path: { ...target, port: front.address().port } });
+}
