@@ -1,19 +1,7 @@
-import { mkdirSync, readFileSync, symlinkSync, writeFileSync } from 'node:fs';
-import { join } from 'node:path';
-import { temporaryFolder } from '../support/cleanup';
-import { Child } from '../support/process';
-import { ROOT, TestRelay } from '../support/relay';
+import { expectGuideToRun } from '../support/guide';
+import { TestRelay } from '../support/relay';
 
 test("the guide's examples print what their comments say, and then let the process end", async () => {
-  const [relay, cwd] = [await TestRelay.start({ roles: 'zax-relay' }), temporaryFolder()];
-  const guide = readFileSync(join(ROOT, 'docs/client.md'), 'utf8');
-  const code = [...guide.matchAll(/^```js\n(.*?)^```/gms)].map(([, example]) => example).join('');
-  const printed = [...code.matchAll(/console\.log.* \/\/ (.*\n)/g)].map(([, line]) => line);
-  expect(printed.length).toBeGreaterThan(4);
-
-  mkdirSync(join(cwd, 'node_modules'));
-  symlinkSync(ROOT, join(cwd, 'node_modules/waystation'));
-  writeFileSync(join(cwd, 'guide.mjs'), code.replaceAll('http://127.0.0.1:8080', relay.zaxUrl));
-  const child = new Child(process.execPath, ['guide.mjs'], { cwd });
-  expect([await child.exited, child.stderr, child.stdout]).toEqual([0, '', printed.join('')]);
+  const relay = await TestRelay.start({ roles: 'zax-relay' });
+  await expectGuideToRun('docs/client.md', 'http://127.0.0.1:8080', relay.zaxUrl);
 });

@@ -18,9 +18,13 @@ describe.each(['1a', '2a', '3a'])('with the stock endpoint on %s', (csid) => {
     ['it', 'through the relay'],
   ])('%s can begin a link %s', async (who, how) => {
     const router = how === 'directly' ? undefined : relay;
-    const { process: stock } = new Child(process.execPath, [join(ROOT, 'test/peers/telehash-v3/run-endpoint.cjs')], {
-      stdio: ['ignore', 'pipe', 'pipe', 'ipc'],
-    });
+    const { process: stock } = new Child(
+      process.execPath,
+      [join(ROOT, 'test/peers/telehash-v3/run-endpoint.cjs')],
+      {
+        stdio: ['ignore', 'pipe', 'pipe', 'ipc'],
+      },
+    );
     stock.send({ csids: [csid], router });
     const [theirs] = await once(stock, 'message');
     const mesh = await startMesh({ identity: generateIdentity(), routers: router ? [router] : [] });

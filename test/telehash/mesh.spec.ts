@@ -4,6 +4,7 @@ import { once } from 'node:events';
 import { Mesh, encodePacket, fromBase32, generateIdentity, hashnameOf, toBase32 } from '@waystation/telehash';
 import fc from 'fast-check';
 import { onCleanup } from '../support/cleanup';
+import { expectGuideToRun } from '../support/guide';
 import { TestRelay } from '../support/relay';
 import { eventually } from '../support/wait';
 import { echo, startMesh, udpFilter } from './meshes';
@@ -123,8 +124,14 @@ describe('two meshes with no router', () => {
 });
 
 describe('two meshes with a relay', () => {
-  let routers;
-  beforeAll(async () => void (routers = [(await TestRelay.start()).document.telehash]));
+  let relay, routers;
+  beforeAll(async () => {
+    relay = await TestRelay.start();
+    routers = [relay.document.telehash];
+  });
+
+  test("run the guide's examples, which print what their comments say", () =>
+    expectGuideToRun('docs/telehash-library.md', 'http://127.0.0.1:42425', relay.adminUrl));
 
   test('link by hashname on their best cipher set, and move off the bridge', async () => {
     const [ann, bob] = [

@@ -5,7 +5,9 @@ const [relayUrl, other] = process.argv.slice(2);
 const relay = await (await fetch(relayUrl)).json();
 const mesh = await Mesh.start({ routers: [relay], accept: () => true, keepaliveMs: 500 });
 mesh.handle('echo', (link, open) => {
-  const channel = link.channels.acceptReliable(open, { packet: ({ json }) => channel.send({ text: json.text, end: true }) });
+  const channel = link.channels.acceptReliable(open, {
+    packet: ({ json }) => channel.send({ text: json.text, end: true }),
+  });
   channel.receive(open);
 });
 console.log(`hashname ${mesh.hashname}`);

@@ -83,7 +83,11 @@ export class Exchange {
   }
 
   handshake(): Buffer {
-    const inner = encodeLinkHandshake({ at: this.#at, attachment: this.own.attachment, z: this.own.codec?.z });
+    const inner = encodeLinkHandshake({
+      at: this.#at,
+      attachment: this.own.attachment,
+      z: this.own.codec?.z,
+    });
     return encodeMessage(this.remote.csid, this.session.encrypt(inner));
   }
 
@@ -152,7 +156,10 @@ export class Exchange {
 
   /** Undefined until a handshake has come. */
   encrypt(inner: Buffer): Buffer | undefined {
-    return this.#far && encodeChannelPacket(this.#far.token, this.#far.cipher.encrypt(this.#codec?.compress(inner) ?? inner));
+    return (
+      this.#far &&
+      encodeChannelPacket(this.#far.token, this.#far.cipher.encrypt(this.#codec?.compress(inner) ?? inner))
+    );
   }
 
   decrypt(channelPacket: Buffer): Packet | undefined {

@@ -37,7 +37,9 @@ export class Invitations {
   proofFor(uri: string | undefined): string | undefined {
     const fragment = fragmentIn(uri);
     if (!fragment) return undefined;
-    return isFragmentOf(this.self.hashname, fragment) ? uri : this.#issued.get(fragment.digest.toString('hex'));
+    return isFragmentOf(this.self.hashname, fragment)
+      ? uri
+      : this.#issued.get(fragment.digest.toString('hex'));
   }
 
   /** Asks the router for whoever is behind the URI, until an endpoint proves that it is. */
@@ -59,12 +61,17 @@ export class Invitations {
   answeredBy(hashname: string, uri: string | undefined): ((driver: LinkDriver) => void)[] {
     const revealed = fragmentIn(uri)?.data;
     return [...this.#searches]
-      .filter(([{ fragment }]) => isFragmentOf(hashname, fragment, fragment.data.length > 0 ? undefined : revealed))
+      .filter(([{ fragment }]) =>
+        isFragmentOf(hashname, fragment, fragment.data.length > 0 ? undefined : revealed),
+      )
       .map(([, found]) => found);
   }
 }
 
-async function repeatUntil<T>(signal: AbortSignal, attempt: (resolve: (value: T) => void) => void): Promise<T> {
+async function repeatUntil<T>(
+  signal: AbortSignal,
+  attempt: (resolve: (value: T) => void) => void,
+): Promise<T> {
   signal.throwIfAborted();
   let timer: NodeJS.Timeout | undefined;
   const done = new AbortController();

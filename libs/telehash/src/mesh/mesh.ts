@@ -163,7 +163,8 @@ export class Mesh extends EventEmitter<MeshEvents> {
       const uri = target.trim();
       const { keys, paths, fragment } = await resolveUri(uri, { ...options.lookup, signal });
       const peer = { hashname: hashnameOf(keys), keys, paths: pathsIn(paths) };
-      if (!fragment || isFragmentOf(peer.hashname, fragment)) return this.#link(peer, { ...options, signal }, uri);
+      if (!fragment || isFragmentOf(peer.hashname, fragment))
+        return this.#link(peer, { ...options, signal }, uri);
       const router = await this.#link(peer, { signal, router: true });
       const { hashname } = await this.#invitations.follow(router, uri, fragment, signal);
       return this.#link({ hashname, paths: [] }, { ...options, signal });
@@ -208,7 +209,11 @@ export class Mesh extends EventEmitter<MeshEvents> {
   }
 
   /** Runs a wait that ends when the app aborts it or closes the mesh, or else after 30 s. */
-  async #waiting<T>(given: AbortSignal | undefined, who: string, wait: (signal: AbortSignal) => Promise<T>): Promise<T> {
+  async #waiting<T>(
+    given: AbortSignal | undefined,
+    who: string,
+    wait: (signal: AbortSignal) => Promise<T>,
+  ): Promise<T> {
     const limit = new AbortController();
     const giveUp = () => limit.abort(new Error(`${who} did not answer within 30 s.`));
     const timer = given ? undefined : setTimeout(giveUp, HANDSHAKE_TIMEOUT_MS);
@@ -263,7 +268,8 @@ export class Mesh extends EventEmitter<MeshEvents> {
   async #admit(request: LinkRequest): Promise<LinkDriver | undefined> {
     try {
       const sought = this.#invitations.answeredBy(request.hashname, request.uri).length > 0;
-      if (!sought && (this.#drivers.size >= MAX_LINKS || !(await this.#options.accept?.(request)))) return undefined;
+      if (!sought && (this.#drivers.size >= MAX_LINKS || !(await this.#options.accept?.(request))))
+        return undefined;
       if (this.#closing.signal.aborted) return undefined;
       return this.#drivers.get(request.hashname) ?? this.#add(request.hashname);
     } catch (error) {
