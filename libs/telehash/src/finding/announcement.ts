@@ -9,11 +9,17 @@ export function encodeAnnouncement(keys: Keys, port?: number): Buffer {
   return encodePacket({ json: { type: 'hn', hn: encodeKeys(keys), port } });
 }
 
-export function readAnnouncement(packet: Buffer, from: { address: string; port: number }): LinkDescription | undefined {
+export function readAnnouncement(
+  packet: Buffer,
+  from: { address: string; port: number },
+): LinkDescription | undefined {
   const json = packet.length > MAX_PACKET_BYTES ? undefined : decodePacket(packet)?.json.json;
   if (!isJson(json) || json.type !== 'hn') return undefined;
   try {
-    return readLinkJson({ keys: json.hn, paths: [{ type: 'udp4', ip: from.address, port: json.port ?? from.port }] });
+    return readLinkJson({
+      keys: json.hn,
+      paths: [{ type: 'udp4', ip: from.address, port: json.port ?? from.port }],
+    });
   } catch {
     return undefined;
   }

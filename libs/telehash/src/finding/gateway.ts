@@ -22,7 +22,11 @@ interface PmpGateway extends Gateway, EventEmitter {
   onMessage(reply: Buffer, from: RemoteInfo): void;
 }
 
-export async function leaseByPmp(port: number, host: string | undefined, signal: AbortSignal): Promise<Lease> {
+export async function leaseByPmp(
+  port: number,
+  host: string | undefined,
+  signal: AbortSignal,
+): Promise<Lease> {
   const address = host ?? defaultGatewayOf(await readFile('/proc/net/route', 'utf8').catch(() => ''));
   if (!address) throw new Error('No default gateway was found; name one with the `gateway` option.');
   const { externalHost, externalPort } = await withPmp(address, async (gateway) => ({
@@ -31,7 +35,9 @@ export async function leaseByPmp(port: number, host: string | undefined, signal:
   }));
   const release = async () => {
     const signal = AbortSignal.timeout(RELEASE_TIMEOUT_MS);
-    await withPmp(address, (gateway) => gateway.map(port, '', { ...MAPPING, externalPort: 0, ttl: 0, signal }));
+    await withPmp(address, (gateway) =>
+      gateway.map(port, '', { ...MAPPING, externalPort: 0, ttl: 0, signal }),
+    );
   };
   return { path: pathOf(externalHost, externalPort), release };
 }
@@ -41,8 +47,15 @@ export async function leaseByUpnp(port: number, signal: AbortSignal): Promise<Le
   for await (const gateway of upnpNat().findGateways({ signal })) {
     if (gateway.family !== 'IPv4') continue;
     const options = { ...MAPPING, ttl: LEASE_SECONDS * 1000, signal };
-    const { externalHost, externalPort, internalHost } = await gateway.map(port, await addressToward(gateway.host), options);
-    const path = pathOf(externalHost === internalHost ? await gateway.externalIp({ signal }) : externalHost, externalPort);
+    const { externalHost, externalPort, internalHost } = await gateway.map(
+      port,
+      await addressToward(gateway.host),
+      options,
+    );
+    const path = pathOf(
+      externalHost === internalHost ? await gateway.externalIp({ signal }) : externalHost,
+      externalPort,
+    );
     return { path, release: () => gateway.stop({ signal: AbortSignal.timeout(RELEASE_TIMEOUT_MS) }) };
   }
   throw new Error('No UPnP gateway answered.');

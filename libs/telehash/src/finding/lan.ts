@@ -27,7 +27,9 @@ export class LanDiscovery implements MeshPlugin {
 
   async start(host: PluginHost): Promise<void> {
     this.#host = host;
-    const socket = createSocket({ type: 'udp4', reuseAddr: true }, (packet, from) => this.#hear(packet, from));
+    const socket = createSocket({ type: 'udp4', reuseAddr: true }, (packet, from) =>
+      this.#hear(packet, from),
+    );
     this.#socket = socket;
     // Later errors are a lost datagram.
     await once(socket.on('error', () => undefined).bind(PORT), 'listening');
@@ -73,7 +75,9 @@ export class LanDiscovery implements MeshPlugin {
   #hear(packet: Buffer, from: RemoteInfo): void {
     if (this.#reported.size >= MAX_REPORTS_PER_ROUND) return;
     // The port is open to every network, but only neighbours count.
-    const isLocal = this.#subnets.some(({ address, netmask }) => broadcastOf(address, netmask) === broadcastOf(from.address, netmask));
+    const isLocal = this.#subnets.some(
+      ({ address, netmask }) => broadcastOf(address, netmask) === broadcastOf(from.address, netmask),
+    );
     const peer = isLocal && readAnnouncement(packet, from);
     if (!peer) return;
     const report = JSON.stringify([peer.hashname, peer.paths]);
@@ -83,7 +87,11 @@ export class LanDiscovery implements MeshPlugin {
   }
 }
 
-async function sendOn({ address, netmask }: NetworkInterfaceInfo, socket: Socket, packet: Buffer): Promise<void> {
+async function sendOn(
+  { address, netmask }: NetworkInterfaceInfo,
+  socket: Socket,
+  packet: Buffer,
+): Promise<void> {
   const sendTo = (ip: string) => new Promise((sent) => socket.send(packet, PORT, ip, sent));
   await sendTo(broadcastOf(address, netmask));
   socket.setMulticastInterface(address);
@@ -92,5 +100,8 @@ async function sendOn({ address, netmask }: NetworkInterfaceInfo, socket: Socket
 
 function broadcastOf(ip: string, netmask: string): string {
   const mask = netmask.split('.').map(Number);
-  return ip.split('.').map((byte, i) => Number(byte) | (255 - (mask[i] ?? 0))).join('.');
+  return ip
+    .split('.')
+    .map((byte, i) => Number(byte) | (255 - (mask[i] ?? 0)))
+    .join('.');
 }

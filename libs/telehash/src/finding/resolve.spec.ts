@@ -27,20 +27,27 @@ const web = createServer((request, response) => {
 });
 
 const counted = (text) => Buffer.concat([Buffer.of(text.length), Buffer.from(text)]);
-const srv = (priority, name) => Buffer.concat([Buffer.of(0, priority, 0, 5, 0, 9), ...`${name}.`.split('.').map(counted)]);
+const srv = (priority, name) =>
+  Buffer.concat([Buffer.of(0, priority, 0, 5, 0, 9), ...`${name}.`.split('.').map(counted)]);
 
 const dns = createSocket('udp4', (query, from) => {
   const labels: string[] = [];
   let at = 12;
-  for (; query[at]; at += query.readUInt8(at) + 1) labels.push(query.toString('latin1', at + 1, at + 1 + query.readUInt8(at)));
+  for (; query[at]; at += query.readUInt8(at) + 1)
+    labels.push(query.toString('latin1', at + 1, at + 1 + query.readUInt8(at)));
   const type = query.readUInt16BE(at + 1);
   const records = zone[labels.join('.').toLowerCase()]?.[type] ?? [];
   const head = Buffer.of(0x81, 0x80, 0, 1, 0, records.length, 0, 0, 0, 0);
-  const answers = records.flatMap((data) => [Buffer.of(0xc0, 12, 0, type, 0, 1, 0, 0, 0, 0, 0, data.length), data]);
+  const answers = records.flatMap((data) => [
+    Buffer.of(0xc0, 12, 0, type, 0, 1, 0, 0, 0, 0, 0, data.length),
+    data,
+  ]);
   dns.send([query.subarray(0, 2), head, query.subarray(12, at + 5), ...answers], from.port, from.address);
 });
 
-beforeAll(() => Promise.all([once(web.listen(0, '127.0.0.1'), 'listening'), once(dns.bind(0, '127.0.0.1'), 'listening')]));
+beforeAll(() =>
+  Promise.all([once(web.listen(0, '127.0.0.1'), 'listening'), once(dns.bind(0, '127.0.0.1'), 'listening')]),
+);
 
 beforeEach(() => {
   [pages, zone, requests] = [{}, {}, []];
@@ -55,7 +62,9 @@ afterAll(() => {
 });
 
 const finger = (href) => {
-  pages['/.well-known/webfinger'] = { links: [null, { rel: 'other', href: '/x' }, { rel: 'http://telehash.org/link', href }] };
+  pages['/.well-known/webfinger'] = {
+    links: [null, { rel: 'other', href: '/x' }, { rel: 'http://telehash.org/link', href }],
+  };
 };
 
 describe('resolving a URI', () => {
@@ -79,11 +88,15 @@ describe('resolving a URI', () => {
     const long = texts['2a'] ?? '';
     const records = {
       [A]: [Buffer.of(127, 0, 0, 3)],
-      [TXT]: [`2a2=${long.slice(250)}`, 'v=spf1', `3a=${texts['3a']}`, `2a=${long.slice(0, 250)}`].map(counted),
+      [TXT]: [`2a2=${long.slice(250)}`, 'v=spf1', `3a=${texts['3a']}`, `2a=${long.slice(0, 250)}`].map(
+        counted,
+      ),
     };
     zone[`${hashname}.relay.test`] = records;
     zone[`${otherHashname}.relay.test`] = { ...records, [A]: [Buffer.of(127, 0, 0, 4)] };
-    zone['_link._udp.relay.test'] = { [SRV]: [srv(2, `${hashname}.relay.test`), srv(1, `${otherHashname}.relay.test`)] };
+    zone['_link._udp.relay.test'] = {
+      [SRV]: [srv(2, `${hashname}.relay.test`), srv(1, `${otherHashname}.relay.test`)],
+    };
     const link = await resolveUri('link://relay.test/', options);
     expect(link.hashname).toBe(hashname);
     expect(link.paths[0]).toEqual({ type: 'udp4', ip: '127.0.0.3', port: 9 });
@@ -95,14 +108,23 @@ describe('resolving a URI', () => {
     pages['/jwks'] = { keys: [{ kty: 'RSA' }, jwk, { ...jwk, kid: otherHashname }] };
     expect(await resolveUri('link://relay.test/', options)).toMatchObject({ hashname, paths });
     pages['/jwks'].keys.reverse();
-    await expect(resolveUri('link://relay.test/', options)).rejects.toThrow(/404.*dns:.*openid: The keys do not belong/);
+    await expect(resolveUri('link://relay.test/', options)).rejects.toThrow(
+      /404.*dns:.*openid: The keys do not belong/,
+    );
   });
 
   test.each([
     ['too long', (response) => response.end(' '.repeat(70_000)), 'over 65536 bytes'],
     ['not JSON', (response) => response.end('<html>'), 'not a JSON object'],
     ['a loop', (response) => response.writeHead(302, { location: '/link.json' }).end(), 'over 3 redirects'],
-    ['a step down to plain HTTP', (response) => response.writeHead(302, { location: `${options.originOf().replace('127.0.0.1', 'localhost')}/x` }).end(), 'not HTTPS'],
+    [
+      'a step down to plain HTTP',
+      (response) =>
+        response
+          .writeHead(302, { location: `${options.originOf().replace('127.0.0.1', 'localhost')}/x` })
+          .end(),
+      'not HTTPS',
+    ],
   ])('refuses a reply that is %s', async (_, page, reason) => {
     finger('/link.json');
     pages['/link.json'] = page;
@@ -111,10 +133,14 @@ describe('resolving a URI', () => {
 
   test('gives up on a silent server, and stops when aborted', async () => {
     pages['/.well-known/webfinger'] = () => undefined;
-    await expect(resolveUri('link://relay.test/', { ...options, timeoutMs: 50 })).rejects.toThrow('webfinger: There was no answer');
+    await expect(resolveUri('link://relay.test/', { ...options, timeoutMs: 50 })).rejects.toThrow(
+      'webfinger: There was no answer',
+    );
     const controller = new AbortController();
     pages['/.well-known/webfinger'] = () => controller.abort(new Error('Enough.'));
-    await expect(resolveUri('link://relay.test/', { ...options, signal: controller.signal })).rejects.toThrow(/^Enough/);
+    await expect(resolveUri('link://relay.test/', { ...options, signal: controller.signal })).rejects.toThrow(
+      /^Enough/,
+    );
   });
 });
 
@@ -124,7 +150,10 @@ test('a key is put together from TXT records in any order', () => {
     const parts = (toBase32(bytes).match(/.{1,60}/g) ?? []).map((part, i) => `2b${i ? i + 1 : ''}=${part}`);
     return fc.tuple(fc.constant(bytes), fc.shuffledSubarray(parts, { minLength: parts.length }));
   });
-  fc.assert(fc.property(records, ([bytes, parts]) => keysOfTxt(parts)['2b']?.equals(bytes)), SEEDED);
+  fc.assert(
+    fc.property(records, ([bytes, parts]) => keysOfTxt(parts)['2b']?.equals(bytes)),
+    SEEDED,
+  );
 });
 
 test("a LAN announcement gives its sender's keys, and a damaged one does not throw", () => {

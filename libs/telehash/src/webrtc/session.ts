@@ -23,7 +23,10 @@ export interface SessionListener {
 export class Session {
   readonly #sent: Signal[] = [];
   readonly #candidates = new Set<string>();
-  readonly #resending = setInterval(() => this.#sent.forEach((signal) => this.listener.signal(signal)), RESEND_MS);
+  readonly #resending = setInterval(
+    () => this.#sent.forEach((signal) => this.listener.signal(signal)),
+    RESEND_MS,
+  );
   readonly #deadline = setTimeout(() => this.close(), OPEN_TIMEOUT_MS);
   #remoteSdp: string | undefined;
   #channel: DataChannel | undefined;
@@ -33,9 +36,12 @@ export class Session {
     private readonly connection: PeerConnection,
     private readonly listener: SessionListener,
   ) {
-    connection.onLocalDescription((sdp, type) => this.#signal({ type: type === 'offer' ? type : 'answer', sdp }));
+    connection.onLocalDescription((sdp, type) =>
+      this.#signal({ type: type === 'offer' ? type : 'answer', sdp }),
+    );
     connection.onLocalCandidate((candidate, sdpMid) => {
-      if (this.#sent.length <= MAX_CANDIDATES) this.#signal({ candidate: { candidate: candidate.replace(/^a=/, ''), sdpMid } });
+      if (this.#sent.length <= MAX_CANDIDATES)
+        this.#signal({ candidate: { candidate: candidate.replace(/^a=/, ''), sdpMid } });
     });
     connection.onDataChannel((channel) => (this.#channel ? channel.close() : this.#adopt(channel)));
     connection.onStateChange((state) => {
@@ -55,7 +61,8 @@ export class Session {
 
   receive(signal: Signal): void {
     try {
-      if ('candidate' in signal) return this.#addCandidate(signal.candidate.candidate, signal.candidate.sdpMid);
+      if ('candidate' in signal)
+        return this.#addCandidate(signal.candidate.candidate, signal.candidate.sdpMid);
       if (this.#remoteSdp !== undefined) return;
       this.#remoteSdp = signal.sdp;
       this.connection.setRemoteDescription(signal.sdp, signal.type);
@@ -67,7 +74,8 @@ export class Session {
 
   send(packet: Buffer): void {
     try {
-      if (this.#state !== 'open' || !this.#channel || this.#channel.bufferedAmount() > MAX_BUFFERED_BYTES) return;
+      if (this.#state !== 'open' || !this.#channel || this.#channel.bufferedAmount() > MAX_BUFFERED_BYTES)
+        return;
       this.#channel.sendMessage(cloak(packet).toString('base64'));
     } catch {
       this.close();
@@ -90,7 +98,12 @@ export class Session {
   }
 
   #addCandidate(candidate: string, mid: string): void {
-    if (this.#remoteSdp === undefined || this.#candidates.has(candidate) || this.#candidates.size >= MAX_CANDIDATES) return;
+    if (
+      this.#remoteSdp === undefined ||
+      this.#candidates.has(candidate) ||
+      this.#candidates.size >= MAX_CANDIDATES
+    )
+      return;
     this.#candidates.add(candidate);
     this.connection.addRemoteCandidate(candidate, mid);
   }
@@ -99,7 +112,8 @@ export class Session {
     if (this.#state === 'closed') return channel.close();
     this.#channel = channel;
     channel.onMessage((message) => {
-      if (this.#state === 'closed' || typeof message !== 'string' || message.length > MAX_MESSAGE_CHARACTERS) return;
+      if (this.#state === 'closed' || typeof message !== 'string' || message.length > MAX_MESSAGE_CHARACTERS)
+        return;
       const packet = decloakInPlace(Buffer.from(message, 'base64'));
       if (packet) this.listener.packet(packet);
     });

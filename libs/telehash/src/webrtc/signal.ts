@@ -11,5 +11,7 @@ export function readSignal(value: unknown): Signal | undefined {
   if ((type === 'offer' || type === 'answer') && typeof sdp === 'string') return { type, sdp };
   if (!isJson(value.candidate)) return undefined;
   const { candidate, sdpMid } = value.candidate;
-  return typeof candidate === 'string' && typeof sdpMid === 'string' ? { candidate: { candidate, sdpMid } } : undefined;
+  return typeof candidate === 'string' && typeof sdpMid === 'string'
+    ? { candidate: { candidate, sdpMid } }
+    : undefined;
 }

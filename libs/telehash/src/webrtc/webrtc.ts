@@ -32,7 +32,9 @@ export class WebRtc implements MeshPlugin {
 
   async start(host: PluginHost): Promise<void> {
     const { PeerConnection } = await import('node-datachannel').catch((cause: unknown) => {
-      throw new Error('WebRTC needs the optional package node-datachannel, which could not be loaded.', { cause });
+      throw new Error('WebRTC needs the optional package node-datachannel, which could not be loaded.', {
+        cause,
+      });
     });
     const { iceServers = [], bindAddress } = this.options;
     const config = { iceServers: [...iceServers], ...(bindAddress && { bindAddress }) };
@@ -80,7 +82,11 @@ export class WebRtc implements MeshPlugin {
         link.channels.openUnreliable({ type: 'webrtc', signal }, { packet: () => undefined, closed });
       },
       opened: () => {
-        attached = host.attach(link, { path: PATH, send: (packet) => session.send(packet), close: () => session.close() });
+        attached = host.attach(link, {
+          path: PATH,
+          send: (packet) => session.send(packet),
+          close: () => session.close(),
+        });
         call.open = call.session === session;
         call.events.emit('settled');
       },
@@ -103,7 +109,12 @@ export class WebRtc implements MeshPlugin {
   }
 
   #add(link: MeshLink): Call {
-    const call: Call = { offered: false, open: false, events: new EventEmitter(), hangUp: () => call.session?.close() };
+    const call: Call = {
+      offered: false,
+      open: false,
+      events: new EventEmitter(),
+      hangUp: () => call.session?.close(),
+    };
     this.#calls.set(link, call);
     link.once('close', call.hangUp);
     return call;
