@@ -1,4 +1,4 @@
-import { type Kind, messageOf } from '@waystation/service/command-line';
+import { type Kind, UsageError, WELL_KNOWN_PATH, messageOf } from '@waystation/service/command-line';
 import { InvalidArgumentError } from 'commander';
 
 /** Lets a tool's flag take the same forms as a setting. */
@@ -10,4 +10,11 @@ export function argumentOf<T>(kind: Kind<T>): (text: string) => T {
       throw new InvalidArgumentError(`It ${messageOf(error)}.`);
     }
   };
+}
+
+export function baseUrlOf(address: string): string {
+  const url = URL.parse(address.trim());
+  if (!url || !/^https?:$/.test(url.protocol))
+    throw new UsageError(`"${address}" must be a URL such as http://127.0.0.1:9464.`);
+  return url.origin + url.pathname.replace(WELL_KNOWN_PATH, '').replace(/\/+$/, '');
 }

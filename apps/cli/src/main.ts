@@ -9,6 +9,7 @@ import { addIdentityCommand } from './identity.js';
 import { addMailCommands } from './mail/commands.js';
 import { addRoomCommands } from './room.js';
 import { addPubCommands } from './ssb-pub.js';
+import { addTelehashCommands } from './telehash/commands.js';
 import { addSettingsCommand, addUpCommand } from './up.js';
 
 const WRONG_USAGE = 2;
@@ -22,6 +23,7 @@ addDoctorCommand(program);
 addBenchCommand(program);
 addIdentityCommand(program);
 addMailCommands(program);
+addTelehashCommands(program);
 addAccessCommands(program);
 addRoomCommands(program);
 addPubCommands(program);

@@ -4,6 +4,10 @@ export { detach, split } from './bytes.js';
 export { type Carrier, type ChannelHandler, MAX_BODY_BYTES } from './channels/channel.js';
 export { Channels } from './channels/channels.js';
 export { ACK_TIMEOUT_MS, type ReliableChannel } from './channels/reliable-channel.js';
+export type { Chat, ChatAddress } from './chat/chat.js';
+export { Chats } from './chat/chats.js';
+export { Mailbox } from './chat/mailbox.js';
+export type { ChatEntry } from './chat/messages.js';
 export { CHUNK_ACK, ChunkReader, toChunks } from './chunking.js';
 export type { Csid } from './cipher-sets/cipher-set.js';
 export { CLOAK_BYTES, cloak, decloakInPlace, isCloaked } from './cloak.js';
@@ -16,8 +20,10 @@ export { type Keys, decodeKeys, encodeKeys, hashnameOf, isHashname } from './has
 export { CSIDS, type Identity, generateIdentity, isCsid, publicKeyOf } from './identity.js';
 export { HANDSHAKE_TIMEOUT_MS, Link } from './link.js';
 export { type Json, type Packet, decodePacket, encodePacket, isWhole } from './lob.js';
+export type { LinkJson } from './mesh/target.js';
 export { type Path, type SocketPath, socketPath } from './paths.js';
 export { type Greeting, Self } from './self.js';
+export { acceptStream, openStream } from './stream/stream.js';
 export {
   MAX_PACKET_BYTES,
   TOKEN_BYTES,

@@ -1,4 +1,9 @@
 // `waystation/telehash`. Every name here is a promise to apps.
+export type { Chat, ChatAddress, ChatOptions } from './chat/chat.js';
+export { Chats } from './chat/chats.js';
+export { Mailbox } from './chat/mailbox.js';
+export type { ChatContent, ChatEntry, ChatReceipt, ReceiptState } from './chat/messages.js';
+export type { Letter } from './chat/sealed-boxes.js';
 export { type Identity, generateIdentity } from './identity.js';
 export type { LinkRequest } from './mesh/doorman.js';
 export type { LinkState, MeshLink } from './mesh/mesh-link.js';

@@ -3,7 +3,8 @@ import { once } from 'node:events';
 import { createServer } from 'node:http';
 import type { AddressInfo } from 'node:net';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { OperatorError, UsageError, WELL_KNOWN_PATH, messageOf } from '@waystation/service/command-line';
+import { OperatorError, messageOf } from '@waystation/service/command-line';
+import { baseUrlOf } from '../arguments.js';
 import { readKeyFile } from '../mail/keys.js';
 import type { Result, Secrets } from './check.js';
 import type { DoctorFlags } from './command.js';
@@ -36,13 +37,6 @@ export async function doctor(address: string, flags: DoctorFlags): Promise<never
     if (!everyMs) process.exit(ok ? 0 : 1);
     await sleep(everyMs);
   }
-}
-
-function baseUrlOf(address: string): string {
-  const url = URL.parse(address.trim());
-  if (!url || !/^https?:$/.test(url.protocol))
-    throw new UsageError(`"${address}" must be a URL such as http://127.0.0.1:9464.`);
-  return url.origin + url.pathname.replace(WELL_KNOWN_PATH, '').replace(/\/+$/, '');
 }
 
 async function serveMetrics(host: string, port: number, latest: () => Result[]): Promise<void> {

@@ -1,5 +1,6 @@
 import { EventEmitter } from 'node:events';
 import type { Channels } from '../channels/channels.js';
+import type { Remote } from '../handshake.js';
 import type { Json } from '../lob.js';
 
 /** A link that is `down` keeps trying. `closed` is final. */
@@ -21,6 +22,7 @@ export interface LinkControl {
   readonly channels: Channels;
   readonly path: Json | undefined;
   readonly csid: string | undefined;
+  readonly exchange: { readonly remote: Remote } | undefined;
   close(): void;
 }
 
@@ -55,6 +57,11 @@ export class MeshLink extends EventEmitter<LinkEvents> {
   /** The cipher set in use. */
   get csid(): string | undefined {
     return this.#control.csid;
+  }
+
+  /** The other endpoint's key, to which a mailbox can send. */
+  get remote(): Remote | undefined {
+    return this.#control.exchange?.remote;
   }
 
   /** Resolves once the link is up, and rejects if it closes first. */

@@ -1,0 +1,27 @@
+// Joins a stream to something local. Each direction ends by itself, and a failure of either ends both.
+import type { Socket } from 'node:net';
+import type { Duplex, Readable, Writable } from 'node:stream';
+import { finished } from 'node:stream/promises';
+
+/** Resolves once the peer has acknowledged all of `input`, and `output` has taken all that the peer sent. */
+export async function splice(stream: Duplex, input: Readable, output: Writable): Promise<void> {
+  for (const local of [input, output]) local.on('error', (error: Error) => stream.destroy(error));
+  input.pipe(stream);
+
+  // A pipe would never end standard output.
+  stream.pipe(output, { end: false });
+  stream.once('end', () => output.end());
+  await finished(stream);
+  await finished(output, { readable: false });
+}
+
+/** A failure resets the connection, so that its program cannot take a part for the whole. */
+export async function spliceSocket(stream: Duplex, socket: Socket): Promise<void> {
+  try {
+    await splice(stream, socket.setNoDelay(), socket);
+  } catch (error) {
+    if (socket.connecting || socket.destroyed) socket.destroy();
+    else socket.resetAndDestroy();
+    throw error;
+  }
+}
