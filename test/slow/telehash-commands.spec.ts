@@ -1,11 +1,12 @@
 import { createHash, randomBytes } from 'node:crypto';
 import { once } from 'node:events';
-import { statSync } from 'node:fs';
+import { openSync, readFileSync, statSync, writeFileSync } from 'node:fs';
 import { createConnection, createServer } from 'node:net';
 import { join } from 'node:path';
 import { buffer } from 'node:stream/consumers';
 import { onCleanup, temporaryFolder } from '../support/cleanup';
-import { TestRelay, waystation } from '../support/relay';
+import { Child } from '../support/process';
+import { BIN, TestRelay, waystation } from '../support/relay';
 import { eventually } from '../support/wait';
 import { stockChatter } from '../telehash/stock-chatter';
 
@@ -29,7 +30,7 @@ async function machine() {
     await eventually(() => expect(child.stderr).toContain(hashname));
     return child;
   }
-  return { home, hashname, run, listen };
+  return { home, options, hashname, run, listen };
 }
 
 describe('listen and connect', () => {
@@ -43,13 +44,38 @@ describe('listen and connect', () => {
     const dialler = bob.run('connect', alice.hashname);
     const [heard, answered] = [listener, dialler].map(async ({ process: { stdout } }) => {
       const chunks = [];
-      await once(stdout.on('data', (chunk) => chunks.push(chunk)), 'end');
+      await once(
+        stdout.on('data', (chunk) => chunks.push(chunk)),
+        'end',
+      );
       return digest(Buffer.concat(chunks));
     });
     dialler.process.stdin.end(request);
     expect(await heard).toBe(digest(request));
     listener.process.stdin.end(reply);
     expect([await answered, await listener.exited, await dialler.exited]).toEqual([digest(reply), 0, 0]);
+  });
+
+  it('end a shell pipe when the peer ends, and read and write files', async () => {
+    const script = '"$@" | (cat > got; echo ended)';
+    const command = [process.execPath, BIN, 'listen', '--relay', relay.zaxUrl, '--allow', bob.hashname];
+    const listener = new Child('sh', ['-c', script, 'sh', ...command], { ...alice.options, cwd: alice.home });
+    onCleanup(() => listener.process.stdin.end());
+    await listener.waitFor(/This is/);
+    const [sent, answer] = [join(bob.home, 'sent'), join(bob.home, 'answer')];
+    writeFileSync(sent, 'question');
+    const stdio = [openSync(sent, 'r'), openSync(answer, 'w'), 'pipe'];
+    const dialler = waystation(['connect', alice.hashname, '--relay', relay.zaxUrl], {
+      ...bob.options,
+      stdio,
+    });
+    await listener.waitFor(/^ended/);
+    listener.process.stdin.end('answer');
+    expect([await dialler.exited, await listener.exited]).toEqual([0, 0]);
+    expect([join(alice.home, 'got'), answer].map((path) => readFileSync(path, 'utf8'))).toEqual([
+      'question',
+      'answer',
+    ]);
   });
 
   it('refuse whoever is not allowed, and exit 1 when the other end stops early', async () => {
@@ -99,7 +125,9 @@ describe('listen and connect', () => {
     onCleanup(() => server.close());
     await once(server.listen(0, '127.0.0.1'), 'listening');
     await alice.listen('--allow', bob.hashname, '--forward', String(server.address().port));
-    const [, port] = await bob.run('connect', alice.hashname, '--port', '0').waitFor(/Forwarding \S+:(\d+)\n/);
+    const [, port] = await bob
+      .run('connect', alice.hashname, '--port', '0')
+      .waitFor(/Forwarding \S+:(\d+)\n/);
     const ask = (data) => buffer(createConnection(Number(port), '127.0.0.1').end(data)).then(String);
 
     const requests = [randomBytes(500_000), randomBytes(10), Buffer.alloc(0)];

@@ -40,7 +40,8 @@ function watch(chat) {
   return Object.assign(chat, { seen, texts: () => seen.message.map(({ text }) => text) });
 }
 
-const lead = ({ chats }, options = {}) => watch(chats.lead({ profile: 'Leader', admit: () => true, ...options }));
+const lead = ({ chats }, options = {}) =>
+  watch(chats.lead({ profile: 'Leader', admit: () => true, ...options }));
 
 async function enter({ chats }, address, profile = 'Guest') {
   const chat = watch(chats.follow(address, { profile }));
@@ -101,7 +102,9 @@ describe('chat', () => {
     third.edit('hello');
     await eventually(() => expect(second.seen.edit).toMatchObject([{ id, text: 'hello' }]));
     second.acknowledge(second.seen.message[0], 'read');
-    await eventually(() => expect(third.seen.receipt).toEqual([{ from: b.mesh.hashname, id, state: 'read' }]));
+    await eventually(() =>
+      expect(third.seen.receipt).toEqual([{ from: b.mesh.hashname, id, state: 'read' }]),
+    );
     expect(second.texts()).toEqual(['helo']);
   });
 
@@ -132,7 +135,9 @@ describe('chat', () => {
 
     await a.mesh.close();
     const stop = new AbortController();
-    const joining = watch(b.chats.follow({ leader: first.leader, id: 'a'.repeat(13) }, { profile: '' })).join(stop);
+    const joining = watch(b.chats.follow({ leader: first.leader, id: 'a'.repeat(13) }, { profile: '' })).join(
+      stop,
+    );
     stop.abort(new Error('enough'));
     await expect(joining).rejects.toThrow('enough');
   });

@@ -41,7 +41,12 @@ export function addTelehashCommands(program: Command): void {
   const withRelay = (name: string, description: string): Command =>
     withKey(name, description)
       .requiredOption('--relay <URL>', 'A port that serves /.well-known/waystation.json.')
-      .option('--timeout <TIME>', 'To reach the relay, or a peer. Default: 30s', argumentOf(duration), 30_000);
+      .option(
+        '--timeout <TIME>',
+        'To reach the relay, or a peer. Default: 30s',
+        argumentOf(duration),
+        30_000,
+      );
 
   withKey('hashname', 'Print the hashname that listen, connect and chat use')
     .option('--json', 'Print the hashname and the public keys as JSON.')

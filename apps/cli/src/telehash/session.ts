@@ -26,13 +26,18 @@ export async function runSession(
   const identity = loadIdentity(flags);
   const signal = AbortSignal.timeout(flags.timeout);
   const router = await routerAt(url, signal);
-  const mesh = await Mesh.start({ ...options, identity, routers: [router], host: hostFor(router), signal }).catch(
-    (error: unknown) => {
-      throw new OperatorError(`Cannot link with the relay. ${messageOf(error)} Try "waystation doctor".`);
-    },
-  );
+  const mesh = await Mesh.start({
+    ...options,
+    identity,
+    routers: [router],
+    host: hostFor(router),
+    signal,
+  }).catch((error: unknown) => {
+    throw new OperatorError(`Cannot link with the relay. ${messageOf(error)} Try "waystation doctor".`);
+  });
   const stopped = new Promise<number>((resolve) => {
-    for (const name of ['SIGINT', 'SIGTERM'] as const) process.once(name, () => resolve(128 + constants.signals[name]));
+    for (const name of ['SIGINT', 'SIGTERM'] as const)
+      process.once(name, () => resolve(128 + constants.signals[name]));
   });
   note(`This is ${mesh.hashname}`);
   const code = await Promise.race([work(mesh).then(() => 0), stopped]).finally(() => mesh.close());
@@ -40,9 +45,12 @@ export async function runSession(
 }
 
 export async function reach(mesh: Mesh, hashname: string, { timeout }: SessionFlags): Promise<MeshLink> {
-  if (hashname === mesh.hashname) throw new UsageError('That is your own hashname. Give each end its own --key.');
+  if (hashname === mesh.hashname)
+    throw new UsageError('That is your own hashname. Give each end its own --key.');
   return mesh.link(hashname, { signal: AbortSignal.timeout(timeout) }).catch(() => {
-    throw new OperatorError(`${hashname} did not answer. It must be on this relay, and --allow ${mesh.hashname}.`);
+    throw new OperatorError(
+      `${hashname} did not answer. It must be on this relay, and --allow ${mesh.hashname}.`,
+    );
   });
 }
 

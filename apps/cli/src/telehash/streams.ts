@@ -8,7 +8,7 @@ import { note } from '../mail/terminal.js';
 import type { Address, ConnectFlags, ListenFlags } from './commands.js';
 import { parseHashname } from './identity.js';
 import { allowOnly, reach, runSession } from './session.js';
-import { splice, spliceSocket } from './splice.js';
+import { spliceSocket, spliceStandardStreams } from './splice.js';
 
 const MAX_CONNECTIONS = 256;
 
@@ -46,12 +46,17 @@ export function connect(target: string, flags: ConnectFlags): Promise<never> {
 async function pipe(link: MeshLink, stream: Duplex): Promise<void> {
   note(`Connected with ${link.hashname}`);
   link.once('down', () => stream.destroy(new Error('The other end has gone silent.')));
-  await splice(stream, process.stdin, process.stdout).catch((error: unknown) => {
+  await spliceStandardStreams(stream).catch((error: unknown) => {
     throw new OperatorError(`The stream was cut short. ${messageOf(error)}`);
   });
 }
 
-async function servePort(mesh: Mesh, hashname: string, { host, port }: Address, flags: ConnectFlags): Promise<void> {
+async function servePort(
+  mesh: Mesh,
+  hashname: string,
+  { host, port }: Address,
+  flags: ConnectFlags,
+): Promise<void> {
   const carry = async (socket: Socket): Promise<void> => {
     // Asked for each time, because the listener may have restarted.
     const link = await reach(mesh, hashname, flags).catch((error: unknown) => {

@@ -85,10 +85,13 @@ export class Chat extends EventEmitter<ChatEvents> implements ChatAddress {
   }
 
   /** Resolves once the leader has admitted us and is connected. By default, the wait ends after 30 s. */
-  async join({ signal = AbortSignal.timeout(PROFILE_LIMIT_MS) }: { signal?: AbortSignal } = {}): Promise<void> {
+  async join({
+    signal = AbortSignal.timeout(PROFILE_LIMIT_MS),
+  }: { signal?: AbortSignal } = {}): Promise<void> {
     await this.#introduceTo(this.leader, signal);
     const stop = AbortSignal.any([signal, this.#leaving.signal]);
-    while (!this.#members.get(this.leader)?.connected) await abortable(once(this, 'connect', { signal: stop }), signal);
+    while (!this.#members.get(this.leader)?.connected)
+      await abortable(once(this, 'connect', { signal: stop }), signal);
   }
 
   /** Gives the message's id. Members who are away get it when they connect, or by `post`. */
@@ -141,7 +144,8 @@ export class Chat extends EventEmitter<ChatEvents> implements ChatAddress {
   async #introduceTo(hashname: string, signal?: AbortSignal): Promise<void> {
     const stop = AbortSignal.any(signal ? [signal, this.#leaving.signal] : [this.#leaving.signal]);
     const peer = await this.#host.reach(hashname, stop);
-    if (!(await abortable(this.#sendProfile(peer), stop))) throw new Error(`${hashname} refused the profile.`);
+    if (!(await abortable(this.#sendProfile(peer), stop)))
+      throw new Error(`${hashname} refused the profile.`);
   }
 
   /** @internal Gives false for a profile that is refused. */
@@ -176,7 +180,9 @@ export class Chat extends EventEmitter<ChatEvents> implements ChatAddress {
 
   #admits(profile: ChatEntry): boolean {
     if (this.leader !== this.#host.hashname) return profile.from === this.leader && profile.id === this.id;
-    return this.#hasRoomFor(profile.from) && (this.#invited.has(profile.from) || this.#admit?.(profile) === true);
+    return (
+      this.#hasRoomFor(profile.from) && (this.#invited.has(profile.from) || this.#admit?.(profile) === true)
+    );
   }
 
   #hasRoomFor(hashname: string): boolean {

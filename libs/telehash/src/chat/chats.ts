@@ -71,7 +71,9 @@ export class Chats extends EventEmitter<ChatsEvents> implements MeshPlugin {
         if (!this.#mailbox) throw new Error('Posting needs chats that were given a mailbox.');
         await this.#mailbox.send(to, encodePacket(json, body), { signal });
       },
-      forget: (chat) => void (this.#chats.get(chat.id) === chat && this.#chats.delete(chat.id)),
+      forget: (chat) => {
+        if (this.#chats.get(chat.id) === chat) this.#chats.delete(chat.id);
+      },
     };
   }
 

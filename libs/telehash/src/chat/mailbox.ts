@@ -49,7 +49,11 @@ export class Mailbox implements MeshPlugin {
     const router = this.#mesh?.routers.find(({ state }) => state === 'up');
     if (!this.#mesh || !router) throw new Error('Mail needs a router that is up.');
     const boxes = boxesAt(this.#mesh, router);
-    await boxes.send('csid' in to && 'key' in to ? to : boxes.recipient(parseTarget(to).keys ?? {}), content, options);
+    await boxes.send(
+      'csid' in to && 'key' in to ? to : boxes.recipient(parseTarget(to).keys ?? {}),
+      content,
+      options,
+    );
   }
 
   /** One box at a time, so that a second notice cannot hand over a letter that is being handled. */

@@ -51,7 +51,9 @@ export class Member {
   /** Resolves once the channel has been answered, or has closed. */
   open(peer: Peer, chat: string): Promise<void> {
     const head = { type: 'chat', chat, last: this.#last };
-    return new Promise((settled) => void this.#line(peer, (h) => peer.channels.openReliable(head, h), settled));
+    return new Promise(
+      (settled) => void this.#line(peer, (h) => peer.channels.openReliable(head, h), settled),
+    );
   }
 
   accept(peer: Peer, open: Packet): void {

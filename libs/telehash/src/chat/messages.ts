@@ -41,7 +41,11 @@ export function isReceiptState(value: unknown): value is ReceiptState {
 }
 
 export function compose(head: Json, content: string | ChatContent): LobMessage {
-  const { text, fields, body = EMPTY }: ChatContent = typeof content === 'string' ? { text: content } : content;
+  const {
+    text,
+    fields,
+    body = EMPTY,
+  }: ChatContent = typeof content === 'string' ? { text: content } : content;
   const json = { ...fields, at: Math.floor(Date.now() / 1000), ...head, text };
   const message = new LobMessage(json, body);
   const bytes = sizeOf(message);
@@ -59,5 +63,11 @@ export function entryOf(from: string, type: 'chat' | 'profile', packet?: LobMess
   if (type === 'profile' && sizeOf(packet) > MAX_PROFILE_BYTES) return undefined;
   const { id, text } = packet.json;
   if (!isChatId(id)) return undefined;
-  return { from, id, text: typeof text === 'string' ? text : '', fields: packet.json, body: packet.body ?? EMPTY };
+  return {
+    from,
+    id,
+    text: typeof text === 'string' ? text : '',
+    fields: packet.json,
+    body: packet.body ?? EMPTY,
+  };
 }

@@ -36,7 +36,9 @@ describe('sealed boxes', () => {
     const { held, recipient, send, box } = pair('3a');
     await send('keep');
     await recipient.collect(box, () => false);
-    await expect(recipient.collect(box, () => Promise.reject(new Error('disk full')))).rejects.toThrow('full');
+    await expect(recipient.collect(box, () => Promise.reject(new Error('disk full')))).rejects.toThrow(
+      'full',
+    );
     expect(held).toHaveLength(1);
   });
 
@@ -49,9 +51,12 @@ describe('sealed boxes', () => {
     let bob;
     await recipient.collect(box, () => undefined);
     await recipient.send(recipient.recipient(alice.keys), Buffer.from('hello'));
-    await new SealedBoxes(alice, client).collect(boxIdOf(to, hashnameOf(alice.keys)).toString('hex'), (letter) => {
-      bob = letter.from;
-    });
+    await new SealedBoxes(alice, client).collect(
+      boxIdOf(to, hashnameOf(alice.keys)).toString('hex'),
+      (letter) => {
+        bob = letter.from;
+      },
+    );
     const impostor = new SealedBoxes({ keys: alice.keys, secrets: generateIdentity(['3a']).secrets }, client);
     await impostor.send(bob, Buffer.from('forged'));
     expect([await recipient.collect(box, take), held.length]).toEqual([{ unreadable: 1 }, 1]);

@@ -49,7 +49,11 @@ export class SealedBoxes {
   }
 
   /** Resolves once the relay has taken the letter. */
-  async send(to: Remote, content: Buffer, options: Abortable & { expirySeconds?: number } = {}): Promise<void> {
+  async send(
+    to: Remote,
+    content: Buffer,
+    options: Abortable & { expirySeconds?: number } = {},
+  ): Promise<void> {
     options.signal?.throwIfAborted();
     const session = this.#locals.get(to.csid)?.session(to.key);
     if (!session) throw new RangeError(`The key of ${to.hashname} is unusable.`);
