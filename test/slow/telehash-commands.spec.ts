@@ -110,7 +110,9 @@ describe('listen and connect', () => {
   it('listen for a stock endpoint', async () => {
     const stock = await stockChatter({ router: relay.document.telehash, peer: alice.hashname });
     const listener = await alice.listen('--allow', stock.link.hashname);
-    stock.order('stream', { to: alice.hashname, text: 'from stock' });
+    const asked = waystation(['hashname', '--json'], alice.options);
+    await asked.exited;
+    stock.order('stream', { to: JSON.parse(asked.stdout), text: 'from stock' });
     await eventually(() => expect(listener.stdout).toBe('from stock'));
     listener.process.stdin.end('to stock');
     await stock.hears({ type: 'data', text: 'to stock' });
