@@ -34,7 +34,13 @@ async function machine() {
 }
 
 describe('listen and connect', () => {
-  it('keep an identity that only its owner can read', () => {
+  it('keep an identity that only its owner can read', async () => {
+    const asked = waystation(['hashname', '--json'], alice.options);
+    await asked.exited;
+    expect(JSON.parse(asked.stdout)).toEqual({
+      hashname: alice.hashname,
+      keys: { '3a': expect.any(String) },
+    });
     expect(statSync(join(alice.home, '.config/waystation/key.json')).mode & 0o777).toBe(0o600);
   });
 
@@ -110,9 +116,9 @@ describe('listen and connect', () => {
   it('listen for a stock endpoint', async () => {
     const stock = await stockChatter({ router: relay.document.telehash, peer: alice.hashname });
     const listener = await alice.listen('--allow', stock.link.hashname);
-    const asked = waystation(['hashname', '--json'], alice.options);
-    await asked.exited;
-    stock.order('stream', { to: JSON.parse(asked.stdout), text: 'from stock' });
+    stock.order('link', { to: alice.hashname });
+    await stock.hears({ type: 'linked' });
+    stock.order('stream', { to: alice.hashname, text: 'from stock' });
     await eventually(() => expect(listener.stdout).toBe('from stock'));
     listener.process.stdin.end('to stock');
     await stock.hears({ type: 'data', text: 'to stock' });

@@ -36,25 +36,23 @@ async function start({ router, peer }) {
       follow(mesh.chat('Stock', () => {}));
       process.send({ type: 'leading', id: chat.id });
     },
-    join({ id: chatId, link = peer }) {
-      const leader = mesh.link(link);
-      let joined = false;
-      leader.status((down) => {
-        if (!down && !joined) join(leader, chatId);
-        joined ||= !down;
-      });
-    },
     say: ({ message }) => chat.send(message),
-    stream({ to, text }) {
+    // A stream is a step of its own: the link is reported up before the other end can receive on it.
+    link({ to }) {
       const link = mesh.link(to);
-      let sent = false;
-      link.status((down) => {
-        if (down || sent) return;
-        sent = true;
-        const stream = link.stream();
-        stream.on('data', (data) => process.send({ type: 'data', text: String(data) }));
-        stream.end(Buffer.from(text));
-      });
+      const probe = () => {
+        const open = { json: { type: 'path', paths: [] } };
+        const channel = link.x.channel(open);
+        channel.receiving = (error) => error || process.send({ type: 'linked' });
+        channel.send(open);
+      };
+      let probing;
+      link.status((down) => down || (probing ??= setInterval(probe, 250)));
+    },
+    stream({ to, text }) {
+      const stream = mesh.link(to).stream();
+      stream.on('data', (data) => process.send({ type: 'data', text: String(data) }));
+      stream.end(Buffer.from(text));
     },
   };
   process.on('message', (order) => actions[order.action](order));
