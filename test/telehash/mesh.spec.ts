@@ -67,6 +67,16 @@ describe('two meshes with no router', () => {
     expect(await echo(await ann.link(bob.toJSON()))).toBe('hello');
   });
 
+  test("come up again when a new mesh takes over one's identity", async () => {
+    const [ann, bob] = [await startMesh(), await startMesh()];
+    await echo(await bob.link(ann.toJSON()));
+    const [link] = ann.links;
+    const again = once(link, 'up');
+    await (await startMesh({ identity: bob.identity })).link(ann.toJSON());
+    await again;
+    expect([await echo(link), ann.links]).toEqual(['hello', [link]]);
+  });
+
   test('end a wait when the mesh closes', async () => {
     const [ann, bob] = [await startMesh(), await startMesh({ accept: undefined })];
     const waiting = expect(ann.link(bob.toJSON())).rejects.toThrow('The mesh is closed.');

@@ -29,14 +29,15 @@ export function echo(link, text = 'hello', type = 'echo') {
 
 /** Stands before a UDP path. `passes` decides by the client's port, and `sizes` lists what clients sent. */
 export async function udpFilter(target) {
+  const sockets = [];
   const bound = async (onMessage) => {
     const socket = createSocket('udp4', onMessage);
-    onCleanup(() => socket.close());
+    sockets.push(socket);
     await once(socket.bind(0, '127.0.0.1'), 'listening');
     return socket;
   };
   const backs = new Map();
-  const filter = { passes: (_port) => true, sizes: [], ports: () => [...backs.keys()] };
+  const filter = { passes: () => true, sizes: [], ports: () => [...backs.keys()] };
   const front = await bound(async (wire, { port }) => {
     if (!filter.passes(port)) return;
     filter.sizes.push(wire.length);
@@ -44,6 +45,6 @@ export async function udpFilter(target) {
     if (!backs.has(port)) backs.set(port, bound(answer));
     (await backs.get(port)).send(wire, target.port, target.ip);
   });
-  onCleanup(() => void (filter.passes = () => false));
+  onCleanup(() => sockets.forEach((socket) => socket.close()));
   return Object.assign(filter, { path: { ...target, port: front.address().port } });
 }

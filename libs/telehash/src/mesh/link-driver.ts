@@ -195,12 +195,12 @@ export class LinkDriver implements LinkControl {
     if (this.state === 'closed') return;
     const { current } = this.routes;
     if (isChannelPacket(packet)) return (this.#detour ?? current)?.send(packet);
-    // Every bridge gets each handshake, which keeps it ready to fall back on.
-    const known = this.routes.all.filter(
-      (route) => !current || route.key === current.key || route.kind === 'bridge',
-    );
+    // An answer goes back the way that it came, or an old process could outrun the one that replaces it.
     const back = this.#arrival && (this.host.bridgeBehind(this.#arrival, this) ?? this.#arrival);
-    const routes = back && !known.some(({ key }) => key === back.key) ? [...known, back] : known;
+    const main = back ?? current;
+    // Every bridge gets each handshake, which keeps it ready to fall back on.
+    const bridges = this.routes.all.filter(({ kind, key }) => kind === 'bridge' && key !== main?.key);
+    const routes = main ? [main, ...bridges] : this.routes.all;
     for (const route of routes) route.send(packet);
     if (!effort || !this.isRouter) return;
     this.#meter ??= new EffortMeter(this.hashname);

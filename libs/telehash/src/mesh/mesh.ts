@@ -183,7 +183,9 @@ export class Mesh extends EventEmitter<MeshEvents> {
     if (this.#handlers.has(type) || type === 'path' || type === 'connect')
       throw new RangeError(`Channels of type ${JSON.stringify(type)} already have a handler.`);
     this.#handlers.set(type, handler);
-    return () => void (this.#handlers.get(type) === handler && this.#handlers.delete(type));
+    return () => {
+      if (this.#handlers.get(type) === handler) this.#handlers.delete(type);
+    };
   }
 
   /** Starts a plug-in, which is closed with the mesh. */
