@@ -34,16 +34,23 @@ describe.each(['1a', '2a', '3a'])('with the stock endpoint on %s', (csid) => {
     const link = await eventually(
       () => mesh.links.find(({ hashname, state }) => hashname === theirs.hashname && state === 'up') ?? false,
     );
-    const answer = await eventually(() => askPath(link));
+    const answer = await askPath(link);
     expect([link.csid, link.path.type, mesh.warnings]).toEqual([csid, router ? 'peer' : 'udp4', []]);
     expect(answer).toHaveProperty('type');
   });
 });
 
+/** Asks until answered: the stock endpoint drops a request that overtakes our handshake. */
 function askPath(link) {
-  return new Promise((resolve, reject) => {
-    const handler = { packet: ({ json }) => resolve(json.path), closed: reject };
-    link.channels.openUnreliable({ type: 'path', paths: [] }, handler);
+  let answer;
+  const handler = { packet: ({ json }) => void (answer ??= json.path) };
+  let askedAtMs = 0;
+  return eventually(() => {
+    if (!answer && Date.now() - askedAtMs >= 500) {
+      askedAtMs = Date.now();
+      link.channels.openUnreliable({ type: 'path', paths: [] }, handler);
+    }
+    return answer ?? false;
   });
 }
 
