@@ -113,11 +113,9 @@ describe('listen and connect', () => {
     expect([await dialler.exited, dialler.stdout]).toEqual([0, 'echo this']);
   });
 
-  it('listen for a stock endpoint', async () => {
+  it('listen for a stock endpoint that opens its stream the moment that its link is up', async () => {
     const stock = await stockChatter({ router: relay.document.telehash, peer: alice.hashname });
     const listener = await alice.listen('--allow', stock.link.hashname);
-    stock.order('link', { to: alice.hashname });
-    await stock.hears({ type: 'linked' });
     stock.order('stream', { to: alice.hashname, text: 'from stock' });
     await eventually(() => expect(listener.stdout).toBe('from stock'));
     listener.process.stdin.end('to stock');

@@ -41,6 +41,30 @@ const [low, high] = [generateIdentity(['3a']), generateIdentity(['3a'])].sort((x
   x.keys['3a'].compare(y.keys['3a']),
 );
 
+describe('channel packets that overtake the handshake with their keys', () => {
+  /** `b` answers the handshake of `a` and opens channels, and the answer arrives last. */
+  function overtake(a, b, types) {
+    a.link.sync();
+    b.link.receive(a.sent.shift());
+    for (const type of types) b.link.channels.notify({ type });
+    b.sent.push(b.sent.shift());
+    for (const packet of b.sent.splice(0)) a.link.receive(packet);
+  }
+
+  it('are delivered in order once it comes, also from a peer that has restarted', () => {
+    const a = start(low, high);
+    overtake(a, start(high, low), ['first', 'second']);
+    overtake(a, start(high, low), ['third']);
+    expect(a.opened).toEqual(['first', 'second', 'third']);
+  });
+
+  it('are kept only up to a limit', () => {
+    const a = start(low, high);
+    overtake(a, start(high, low), Array(100).fill('many'));
+    expect(a.opened).toHaveLength(64);
+  });
+});
+
 describe.each([
   ['even', low, high],
   ['odd', high, low],

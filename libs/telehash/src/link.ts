@@ -1,4 +1,5 @@
 // A link from an endpoint's side: it starts the handshake, keeps it alive and carries channels. It does no I/O.
+import { detach } from './bytes.js';
 import type { Carrier } from './channels/channel.js';
 import { Channels } from './channels/channels.js';
 import type { Exchange } from './exchange.js';
@@ -12,6 +13,8 @@ const RESEND_EFFORT = [10, 13, 16, 18];
 export const HANDSHAKE_TIMEOUT_MS = 30_000;
 /** Short enough for most NATs to keep their mapping. */
 export const KEEPALIVE_MS = 30_000;
+/** More than the 50 packets that a stock sender may have under way. */
+const MAX_EARLY_PACKETS = 64;
 
 export interface LinkHost {
   /** A handshake that is sent again comes with the effort that it deserves. */
@@ -29,6 +32,11 @@ export class Link implements Carrier {
   /** The URI that led to this link, to name with every handshake. */
   uri: string | undefined;
   #channels: Channels;
+  /**
+   * Channel packets that overtook the handshake with their keys, as they do at a relay, which forwards them
+   * faster. A stock peer never sends them again.
+   */
+  readonly #early: Buffer[] = [];
   #up = false;
   #startedAtMs = 0;
   #resends = 0;
@@ -67,7 +75,11 @@ export class Link implements Carrier {
     if (isMessage(packet)) return this.#receiveHandshake(packet);
     if (!isChannelPacket(packet) || tokenOf(packet) !== this.exchange.token) return;
     const inner = this.exchange.decrypt(packet);
-    if (inner && this.#channels.receive(inner) === 'open') this.host.opened(inner);
+    if (inner) {
+      if (this.#channels.receive(inner) === 'open') this.host.opened(inner);
+    } else if (!this.exchange.inSync && this.#early.length < MAX_EARLY_PACKETS) {
+      this.#early.push(detach(packet));
+    }
   }
 
   /** Call a few times a second, after `sync`. A link that is down keeps trying. */
@@ -121,5 +133,6 @@ export class Link implements Carrier {
       this.#up = true;
       this.host.changed(true);
     }
+    if (outcome.fresh || outcome.rekeyed) for (const packet of this.#early.splice(0)) this.receive(packet);
   }
 }

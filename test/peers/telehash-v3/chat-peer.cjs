@@ -37,22 +37,12 @@ async function start({ router, peer }) {
       process.send({ type: 'leading', id: chat.id });
     },
     say: ({ message }) => chat.send(message),
-    // A stream is a step of its own: the link is reported up before the other end can receive on it.
-    link({ to }) {
-      const link = mesh.link(to);
-      const probe = () => {
-        const open = { json: { type: 'path', paths: [] } };
-        const channel = link.x.channel(open);
-        channel.receiving = (error) => error || process.send({ type: 'linked' });
-        channel.send(open);
-      };
-      let probing;
-      link.status((down) => down || (probing ??= setInterval(probe, 250)));
-    },
     stream({ to, text }) {
-      const stream = mesh.link(to).stream();
-      stream.on('data', (data) => process.send({ type: 'data', text: String(data) }));
-      stream.end(Buffer.from(text));
+      mesh.link(to, (_down, link) => {
+        const stream = link.stream();
+        stream.on('data', (data) => process.send({ type: 'data', text: String(data) }));
+        stream.end(Buffer.from(text));
+      });
     },
   };
   process.on('message', (order) => actions[order.action](order));
