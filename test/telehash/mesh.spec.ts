@@ -122,6 +122,15 @@ describe('two meshes with no router', () => {
     expect([await echo(link), bob.warnings, bob.links.length]).toEqual(['hello', [], 1]);
   });
 
+  test("keep a router away from the app's handlers", async () => {
+    const [app, router] = [await startMesh(), await startMesh()];
+    const [, back] = await Promise.all([
+      app.link(router.toJSON(), { router: true }),
+      router.link(app.toJSON()),
+    ]);
+    await expect(echo(back, 'let me in')).rejects.toThrow('unknown type');
+  });
+
   test('say what is wrong with a target', async () => {
     const [ann, bob] = [await startMesh(), await startMesh({ identity: generateIdentity(['1a']) })];
     await expect(ann.link('bob')).rejects.toThrow('Link to a hashname');

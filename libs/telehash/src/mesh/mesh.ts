@@ -178,7 +178,10 @@ export class Mesh extends EventEmitter<MeshEvents> {
     return this.#waiting(signal, 'The router', (either) => this.#invitations.issue(router, either));
   }
 
-  /** Serves one type of channel on every link. Other types are refused. Gives a function that stops it. */
+  /**
+   * Serves one type of channel, and gives a function that stops it. Other types are refused,
+   * and so is any type but `boxes` from a router.
+   */
   handle(type: string, handler: OpenHandler): () => void {
     if (this.#handlers.has(type) || type === 'path' || type === 'connect')
       throw new RangeError(`Channels of type ${JSON.stringify(type)} already have a handler.`);
@@ -301,7 +304,8 @@ export class Mesh extends EventEmitter<MeshEvents> {
       return this.#doorman.introduction(open.body, bridge, peer);
     }
     const { channels } = driver;
-    const handler = this.#handlers.get(String(type));
+    // A router was never put to `accept`, and may have come with someone's invitation.
+    const handler = driver.isRouter && type !== 'boxes' ? undefined : this.#handlers.get(String(type));
     if (!handler) return channels.refuse(open, 'unknown type');
     (async () => handler(driver.link, open))().catch((error: unknown) => {
       channels.refuse(open, 'failed');
