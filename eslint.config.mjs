@@ -59,6 +59,12 @@ export default defineConfig(
   boundary(['apps/cli/**'], noRedis, noPromClient),
   boundary(['libs/service/**'], noApps, noRedis),
   boundary(['libs/engine/**'], noApps, noPromClient),
-  boundary(['libs/{crypto,scuttlebutt,telehash}/**'], noApps, noRedis, noPromClient, noService),
+  boundary(
+    ['libs/{crypto,scuttlebutt,telehash,telehash-legacy}/**'],
+    noApps,
+    noRedis,
+    noPromClient,
+    noService,
+  ),
   boundary(['libs/{zax,client}/**'], noApps, noRedis, noPromClient, noService, noNode),
 );
