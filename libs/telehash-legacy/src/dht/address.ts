@@ -1,0 +1,49 @@
+import ipaddr from 'ipaddr.js';
+
+export interface Address {
+  readonly ip: string;
+  readonly port: number;
+}
+
+export function formatAddress({ ip, port }: Address): string {
+  return ip.includes(':') ? `[${ip}]:${port}` : `${ip}:${port}`;
+}
+
+/** Checks an address from the wire. Host names and unusual spellings of IPv4 are refused. */
+export function toAddress(ip: unknown, port: unknown): Address | undefined {
+  if (typeof ip !== 'string' || typeof port !== 'number') return undefined;
+  if (!Number.isInteger(port) || port < 1 || port > 65535) return undefined;
+  if (ip.length > 45 || ip.includes('%') || !ipaddr.isValid(ip)) return undefined;
+  const canonical = ipaddr.process(ip).toString();
+  return ip.includes(':') || ip === canonical ? { ip: canonical, port } : undefined;
+}
+
+/** Reads what `formatAddress` writes. */
+export function parseAddress(text: unknown): Address | undefined {
+  if (typeof text !== 'string') return undefined;
+  const match = /^(?:([\d.]+)|\[([\da-f.:]+)\]):([1-9]\d{0,4})$/.exec(text);
+  return match ? toAddress(match[1] ?? match[2], Number(match[3])) : undefined;
+}
+
+/** How far inside an address lies. Multicast, broadcast, link-local and the like have no depth. */
+const DEPTHS: Partial<Record<string, number>> = {
+  unicast: 0,
+  private: 1,
+  uniqueLocal: 1,
+  carrierGradeNat: 1,
+  loopback: 2,
+};
+
+function depthOf(ip: string): number | undefined {
+  return ipaddr.isValid(ip) ? DEPTHS[ipaddr.process(ip).range()] : undefined;
+}
+
+export function isPublic({ ip }: Address): boolean {
+  return depthOf(ip) === 0;
+}
+
+/** Nobody may point us further inside than they are: public, then private, then loopback. */
+export function mayName(namer: Address, named: Address): boolean {
+  const depth = depthOf(named.ip);
+  return depth !== undefined && depth <= (depthOf(namer.ip) ?? 0);
+}

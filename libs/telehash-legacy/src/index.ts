@@ -1,0 +1,4 @@
+export { type Address, formatAddress, parseAddress } from './dht/address.js';
+export type { LookupResult } from './dht/lookup.js';
+export { DHT_DROP_REASONS, type DhtDropReason, type DhtIo, type DhtNode, type DhtStats } from './dht/node.js';
+export { bindUdp, type UdpBinding, type UdpOptions } from './dht/udp.js';
