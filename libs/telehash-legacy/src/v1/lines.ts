@@ -1,0 +1,81 @@
+import type { Address } from '../dht/address.js';
+import type { DhtDropReason, DhtIo } from '../dht/node.js';
+import { ReflectionBudget } from '../dht/reflection-budget.js';
+import { Line } from './line.js';
+import { MAX_TELEX_BYTES } from './telex.js';
+
+const MAX_UNPROVEN_LINES = 4096;
+const MAX_LINES_PER_IP = 256;
+
+/** Who pays for a telex: the recipient, whoever named it, or nobody, for a seed or a proven line. */
+export type Payer = 'recipient' | Address | 'nobody';
+
+/** Holds every line, and is the only way out, so that no telex escapes the window or the budget. */
+export class Lines {
+  readonly budget = new ReflectionBudget();
+  readonly proven = new Map<string, Line>();
+  /** Kept apart, so that forged senders push out only each other. */
+  readonly unproven = new Map<string, Line>();
+  now = 0;
+  private readonly linesPerIp = new Map<string, number>();
+
+  constructor(
+    private readonly io: DhtIo,
+    private readonly maxLines: number,
+  ) {}
+
+  get(name: string): Line | undefined {
+    return this.proven.get(name) ?? this.unproven.get(name);
+  }
+
+  open(address: Address, theirRing?: number): Line {
+    if (this.unproven.size >= MAX_UNPROVEN_LINES) {
+      const [oldest = ''] = this.unproven.keys();
+      this.unproven.delete(oldest);
+    }
+    const line = new Line(address, this.now, theirRing);
+    this.unproven.set(line.name, line);
+    return line;
+  }
+
+  /** False when there is no room for another proven line. */
+  promote(line: Line): boolean {
+    const fromIp = this.linesPerIp.get(line.address.ip) ?? 0;
+    if (this.proven.size >= this.maxLines || fromIp >= MAX_LINES_PER_IP) return this.refuse('table_full');
+    this.linesPerIp.set(line.address.ip, fromIp + 1);
+    this.unproven.delete(line.name);
+    this.proven.set(line.name, line);
+    line.proven = true;
+    return true;
+  }
+
+  close({ name, address }: Line): void {
+    this.unproven.delete(name);
+    if (!this.proven.delete(name)) return;
+    const left = (this.linesPerIp.get(address.ip) ?? 1) - 1;
+    if (left > 0) this.linesPerIp.set(address.ip, left);
+    else this.linesPerIp.delete(address.ip);
+  }
+
+  send(line: Line, fields: object, payer: Payer): boolean {
+    const bytes = line.encode(fields);
+    if (bytes.length > MAX_TELEX_BYTES) return this.refuse('too_large');
+    if (!line.hasRoomFor(bytes.length)) return this.refuse('over_window');
+    const refusal = this.charge(payer, line.address, bytes.length);
+    if (refusal) return this.refuse(refusal);
+    line.countSent(bytes.length);
+    this.io.send(bytes, line.address);
+    return true;
+  }
+
+  refuse(reason: DhtDropReason): false {
+    this.io.drop?.(reason);
+    return false;
+  }
+
+  private charge(payer: Payer, to: Address, bytes: number): DhtDropReason | undefined {
+    if (payer === 'nobody') return undefined;
+    if (payer === 'recipient') return this.budget.spend(to, bytes) ? undefined : 'over_budget';
+    return this.budget.firstContact(payer, to, bytes, this.now);
+  }
+}
