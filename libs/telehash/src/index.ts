@@ -3,7 +3,9 @@ export { BOX_IDS_PER_PACKET, BOX_ID_BYTES, boxIdOf, messageIdOf, parseId } from 
 export { detach, split } from './bytes.js';
 export { type Carrier, type ChannelHandler, MAX_BODY_BYTES } from './channels/channel.js';
 export { Channels } from './channels/channels.js';
-export { ACK_TIMEOUT_MS, type ReliableChannel } from './channels/reliable-channel.js';
+export { decodeMiss, encodeMiss } from './channels/miss.js';
+export { ACK_TIMEOUT_MS, ReliableChannel } from './channels/reliable-channel.js';
+export { UnreliableChannel } from './channels/unreliable-channel.js';
 export type { Chat, ChatAddress } from './chat/chat.js';
 export { Chats } from './chat/chats.js';
 export { Mailbox } from './chat/mailbox.js';
