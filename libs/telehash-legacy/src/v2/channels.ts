@@ -83,7 +83,12 @@ export class LineChannels {
 function toV2({ seq, ack, miss, ...rest }: Json): Json {
   const missing = typeof ack === 'number' ? decodeMiss(ack, miss)?.missing : undefined;
   const lower = (n: unknown) => (isWhole(n, 1, Infinity) ? n - 1 : undefined);
-  return { ...rest, seq: lower(seq), ack: lower(ack), miss: missing?.length ? missing.map(lower) : undefined };
+  return {
+    ...rest,
+    seq: lower(seq),
+    ack: lower(ack),
+    miss: missing?.length ? missing.map(lower) : undefined,
+  };
 }
 
 function toV3({ seq, ack, miss, end, ...rest }: Json): Json {
@@ -91,7 +96,9 @@ function toV3({ seq, ack, miss, end, ...rest }: Json): Json {
   const acked = raise(ack) ?? 0;
   const listed: unknown[] = Array.isArray(miss) && miss.length <= MAX_MISSES ? miss : [];
   const edge = acked + WINDOW;
-  const missing = [...new Set(listed.map(raise))].filter((n) => isWhole(n, acked + 1, edge)).sort((a, b) => a - b);
+  const missing = [...new Set(listed.map(raise))]
+    .filter((n) => isWhole(n, acked + 1, edge))
+    .sort((a, b) => a - b);
   return {
     ...rest,
     // The draft writes `"end":"true"`, and implementations send the boolean.

@@ -19,7 +19,9 @@ export function receivePeer(lines: Lines, from: Line, { json }: Packet, route: R
   const paths = proved && mayName(target.route.address, proved) ? [pathOf(proved)] : [];
 
   // The target will send an `open` to an address that nobody has proved, so the sender pays for that here.
-  const other = addresses.find((named) => isPublic(named) && (!proved || familyOf(named) !== familyOf(proved)));
+  const other = addresses.find(
+    (named) => isPublic(named) && (!proved || familyOf(named) !== familyOf(proved)),
+  );
   if (other) {
     const refusal = lines.budget.firstContact(route.address, other, from.offer.wire.length, lines.nowMs);
     if (refusal) lines.drop(refusal);

@@ -1,5 +1,11 @@
 // A v2 identity is an RSA key pair. Its hashname is the SHA-256 of the public key as SPKI DER.
-import { type KeyObject, createHash, createPrivateKey, createPublicKey, generateKeyPairSync } from 'node:crypto';
+import {
+  type KeyObject,
+  createHash,
+  createPrivateKey,
+  createPublicKey,
+  generateKeyPairSync,
+} from 'node:crypto';
 
 export const MIN_RSA_BITS = 2048;
 /** The size of a key and of its exponent set what a stranger's signature costs to check. */

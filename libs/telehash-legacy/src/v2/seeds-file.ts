@@ -29,7 +29,12 @@ export function formatSeedsFile(seeds: readonly V2Seed[]): string {
 
 export function seedEntry(der: Buffer, ip: string, port: number): V2Seed {
   const key = createPublicKey({ key: der, type: 'spki', format: 'der' });
-  return { ip, port, hashname: hashnameOf(der), pubkey: key.export({ type: 'spki', format: 'pem' }).toString() };
+  return {
+    ip,
+    port,
+    hashname: hashnameOf(der),
+    pubkey: key.export({ type: 'spki', format: 'pem' }).toString(),
+  };
 }
 
 export function derOfPem(pem: string): Buffer {
@@ -42,7 +47,9 @@ function readEntry(entry: unknown, name: string): V2Seed {
   if (typeof ip !== 'string' || !isIP(ip)) throw new Error(`${name}: "ip" must be an IP address`);
   if (!isWhole(port, 1, 65_535)) throw new Error(`${name}: "port" must be a number from 1 to 65535`);
   if (typeof pubkey !== 'string' || !readPublicKey(derOfPem(pubkey)))
-    throw new Error(`${name}: "pubkey" must be a PEM RSA public key of ${MIN_RSA_BITS} to ${MAX_RSA_BITS} bits`);
+    throw new Error(
+      `${name}: "pubkey" must be a PEM RSA public key of ${MIN_RSA_BITS} to ${MAX_RSA_BITS} bits`,
+    );
   const expected = hashnameOf(derOfPem(pubkey));
   if (hashname !== expected) throw new Error(`${name}: "hashname" must be that of its key, ${expected}`);
   return { ip, port, hashname: expected, pubkey };

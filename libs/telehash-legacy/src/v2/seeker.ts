@@ -40,7 +40,10 @@ export class Seeker {
       timeoutMs: ANSWER_TIMEOUT_MS,
       ask: (candidate) => {
         const { nowMs } = this.lines;
-        const [c, question] = [randomId(), { lookup, candidate, askedAtMs: nowMs, triedAtMs: nowMs, seeks: 0 }];
+        const [c, question] = [
+          randomId(),
+          { lookup, candidate, askedAtMs: nowMs, triedAtMs: nowMs, seeks: 0 },
+        ];
         this.#questions.set(c, question);
         this.#try(c, question);
         return true;
@@ -66,7 +69,8 @@ export class Seeker {
   }
 
   lineUp(line: Line): void {
-    for (const [c, question] of this.#questions) if (question.candidate.id === line.id) this.#try(c, question);
+    for (const [c, question] of this.#questions)
+      if (question.candidate.id === line.id) this.#try(c, question);
   }
 
   tick(nowMs: number): void {
