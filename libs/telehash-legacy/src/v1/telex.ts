@@ -85,7 +85,18 @@ export function parseTelex(bytes: Uint8Array): Telex | undefined {
     else if (!key.startsWith('_') && key !== '.see' && key !== '.tap') data[key] = json[key];
   }
   const end = isEnd(signals['+end']) ? signals['+end'] : undefined;
-  return { to: isText(to) ? to : undefined, ring, line, bytesReceived: br, hop: hop ?? 0, end, see, tap, signals, data };
+  return {
+    to: isText(to) ? to : undefined,
+    ring,
+    line,
+    bytesReceived: br,
+    hop: hop ?? 0,
+    end,
+    see,
+    tap,
+    signals,
+    data,
+  };
 }
 
 export function encodeTelex(fields: object): Uint8Array {
