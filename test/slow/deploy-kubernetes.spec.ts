@@ -140,9 +140,14 @@ describe.each(readdirSync(join(MANIFESTS, 'overlays')))('the %s overlay', (overl
     );
   });
 
-  test('gives each Deployment its own autoscaler, disruption budget and spread', () => {
+  test('gives each Deployment its own autoscaler, disruption budget and spread, but never runs two seeds', () => {
     for (const deployment of all('Deployment')) {
       const { name } = deployment.metadata;
+      if (name === 'waystation-dht-seed') {
+        expect([deployment.spec.replicas, deployment.spec.strategy]).toEqual([1, { type: 'Recreate' }]);
+        expect(named('HorizontalPodAutoscaler', name) ?? named('PodDisruptionBudget', name)).toBeUndefined();
+        continue;
+      }
       expect(named('HorizontalPodAutoscaler', name).spec.scaleTargetRef.name).toBe(name);
       const [spread] = deployment.spec.template.spec.topologySpreadConstraints;
       for (const selector of [named('PodDisruptionBudget', name).spec.selector, spread.labelSelector])

@@ -14,6 +14,8 @@ export const FREE_PORTS = {
   ssbWebPort: 0,
   ssbRoomPort: 0,
   ssbPubPort: 0,
+  v1Port: 0,
+  v2Port: 0,
   adminPort: 0,
 };
 

@@ -5,6 +5,7 @@ interface IdentityFlags {
   readonly config?: string;
   readonly dataDir?: string;
   readonly keylessCopy?: string;
+  readonly dhtSeed?: boolean;
   readonly json?: boolean;
 }
 
@@ -15,11 +16,12 @@ export function addIdentityCommand(program: Command): void {
     .option('--data-dir <PATH>', 'Holds identity.json. Default: as for "up".')
     .option('--config <PATH>', 'A YAML file of settings, which may name the data-dir.')
     .option('--keyless-copy <DIR>', 'Put a copy without private keys here, for every role but the router.')
+    .option('--dht-seed', 'Also make dht-seed.json, the key of the Telehash v2 seed, unless it exists.')
     .option('--json', 'Print the hashname and the public keys as JSON.')
     .action(showIdentity);
 }
 
-async function showIdentity({ keylessCopy, json, ...flags }: IdentityFlags): Promise<void> {
+async function showIdentity({ keylessCopy, dhtSeed, json, ...flags }: IdentityFlags): Promise<void> {
   if (keylessCopy === '') throw new UsageError('--keyless-copy must name a folder.');
   const { dataDir } = resolveSettings(flags, process.env);
   const [{ RelayIdentity }, { encodeKeys }, { note, printJson, printText }] = await Promise.all([
@@ -32,6 +34,10 @@ async function showIdentity({ keylessCopy, json, ...flags }: IdentityFlags): Pro
   if (keylessCopy) RelayIdentity.copyKeyless(dataDir, keylessCopy);
   note(`The identity in ${dataDir} has ${secrets ? 'its private keys. Back it up' : 'no private keys'}.`);
   if (keylessCopy) note(`The copy in ${keylessCopy} has none, but holds the cluster secret. Keep it secret.`);
+  if (dhtSeed) {
+    const seed = (await import('@waystation/dht-seed')).loadSeedKey(dataDir);
+    note(`The v2 seed is ${seed.hashname}. Its key is in dht-seed.json. Back that up too.`);
+  }
   await (json
     ? printJson({ hashname, keys: encodeKeys(keys), privateKeys: secrets !== undefined })
     : printText(hashname));

@@ -9,4 +9,5 @@ export const ROLE_MODULES: Partial<Record<Role, () => Promise<Type>>> = {
   'box-cache': async () => (await import('@waystation/box-cache')).BoxCacheModule,
   'ssb-room': async () => (await import('@waystation/ssb-room')).SsbRoomModule,
   'ssb-pub': async () => (await import('@waystation/ssb-pub')).SsbPubModule,
+  'dht-seed': async () => (await import('@waystation/dht-seed')).DhtSeedModule,
 };

@@ -1,14 +1,5 @@
-import {
-  closeSync,
-  fsyncSync,
-  linkSync,
-  lstatSync,
-  mkdirSync,
-  openSync,
-  rmSync,
-  writeFileSync,
-} from 'node:fs';
-import { dirname, join } from 'node:path';
+import { lstatSync } from 'node:fs';
+import { join } from 'node:path';
 import { CLUSTER_SECRET_BYTES, ClusterSecret, randomBytes } from '@waystation/crypto';
 import {
   CSIDS,
@@ -20,7 +11,8 @@ import {
   publicKeyOf,
 } from '@waystation/telehash';
 import { z } from 'zod';
-import { OperatorError, codeOf, messageOf } from './operator-error.js';
+import { OperatorError, messageOf } from './operator-error.js';
+import { createSecretFile } from './secret-file.js';
 import { readTextFile } from './text.js';
 
 const FORMAT_VERSION = 1;
@@ -80,7 +72,7 @@ function open(folder: string, ifAbsent: () => IdentityFile, flag: string): Opene
   const path = join(folder, FILE_NAME);
   let text: string;
   try {
-    if (!lstatSync(path, { throwIfNoEntry: false })) create(path, ifAbsent());
+    if (!lstatSync(path, { throwIfNoEntry: false })) createSecretFile(path, ifAbsent());
     text = readTextFile(path);
   } catch (error) {
     throw new OperatorError(`Cannot use ${path}: ${messageOf(error)}. Check ${flag}.`);
@@ -137,21 +129,4 @@ function generate(): IdentityFile {
     clusterSecret: randomBytes(CLUSTER_SECRET_BYTES).toString('base64'),
     telehash: { keys: encodeKeys(keys), secrets: encodeKeys(secrets) },
   };
-}
-
-/** A link appears whole or not at all, and only one of several processes that start together makes it. */
-function create(path: string, contents: IdentityFile): void {
-  mkdirSync(dirname(path), { recursive: true, mode: 0o700 });
-  const draft = `${path}.${randomBytes(6).toString('hex')}`;
-  try {
-    const file = openSync(draft, 'wx', 0o600);
-    writeFileSync(file, `${JSON.stringify(contents, null, 2)}\n`);
-    fsyncSync(file);
-    closeSync(file);
-    linkSync(draft, path);
-  } catch (error) {
-    if (codeOf(error) !== 'EEXIST') throw error;
-  } finally {
-    rmSync(draft, { force: true });
-  }
 }

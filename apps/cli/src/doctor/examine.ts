@@ -1,6 +1,7 @@
 import { WELL_KNOWN_PATH } from '@waystation/service/command-line';
 import { z } from 'zod';
 import { type Check, type Examiner, type Result, type Visitor, failing, perform } from './check.js';
+import { v1Checks, v2Checks } from './dht-seed.js';
 import { pubChecks, roomChecks, webChecks } from './scuttlebutt.js';
 import { telehashChecks } from './telehash.js';
 import { zaxChecks } from './zax.js';
@@ -12,6 +13,8 @@ const EXAMINERS = new Map<string, Examiner>([
   ['ssbRoom', roomChecks],
   ['ssbWeb', webChecks],
   ['ssbPub', pubChecks],
+  ['telehashV1', v1Checks],
+  ['telehashV2', v2Checks],
 ]);
 
 /** Runs one check at a time, so that none disturbs another's timing. */

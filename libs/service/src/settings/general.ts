@@ -15,7 +15,15 @@ import {
   toggle,
 } from './setting.js';
 
-export const ROLES = ['gateway', 'router', 'box-cache', 'zax-relay', 'ssb-room', 'ssb-pub'] as const;
+export const ROLES = [
+  'gateway',
+  'router',
+  'box-cache',
+  'zax-relay',
+  'ssb-room',
+  'ssb-pub',
+  'dht-seed',
+] as const;
 export type Role = (typeof ROLES)[number];
 
 const roles: Kind<Role[]> = {

@@ -3,6 +3,7 @@ import envPaths from 'env-paths';
 import { UsageError, messageOf } from '../operator-error.js';
 import { accessSettings, checkAccessSettings } from './access.js';
 import { readConfigFile } from './config-file.js';
+import { dhtSeedSettings } from './dht-seed.js';
 import { checkEdgeSettings, edgeSettings } from './edge.js';
 import { processSettings, storageSettings } from './general.js';
 import { scuttlebuttSettings } from './scuttlebutt.js';
@@ -25,6 +26,7 @@ const SECTIONS = {
   Scuttlebutt: scuttlebuttSettings,
   'Scuttlebutt pub': ssbPubSettings,
   'Scuttlebutt blobs': ssbBlobSettings,
+  'DHT seeds': dhtSeedSettings,
   'Wake-ups': wakeSettings,
 };
 
@@ -38,6 +40,7 @@ type Schema = typeof processSettings &
   typeof scuttlebuttSettings &
   typeof ssbPubSettings &
   typeof ssbBlobSettings &
+  typeof dhtSeedSettings &
   typeof wakeSettings;
 type Parsed = { readonly [K in keyof Schema]: Schema[K] extends Setting<infer T> ? T : never };
 

@@ -1,0 +1,2 @@
+export { DhtSeedModule } from './dht-seed.module.js';
+export { loadSeedKey } from './seed-key.js';

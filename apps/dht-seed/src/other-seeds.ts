@@ -1,0 +1,26 @@
+import { lookup } from 'node:dns/promises';
+import { type Log, OperatorError, type Settings, messageOf, readTextFile } from '@waystation/service';
+import { type Address, type V2Seed, parseSeedsFile } from '@waystation/telehash-legacy';
+
+/** IPv4 if the name has it, since the stock nodes speak nothing else. Undefined if it does not resolve. */
+export async function ipOf(host: string): Promise<string | undefined> {
+  const found = await lookup(host, { all: true }).catch(() => []);
+  return (found.find(({ family }) => family === 4) ?? found[0])?.address;
+}
+
+/** Another operator's lapsed name must not keep this seed down. */
+export async function resolveV1Seeds(seeds: Settings['v1Seeds'] = [], log: Log): Promise<Address[]> {
+  const resolved = await Promise.all(seeds.map(async (seed) => ({ ...seed, ip: await ipOf(seed.host) })));
+  const hosts = resolved.filter(({ ip }) => !ip).map(({ host }) => host);
+  if (hosts.length > 0) log.warn('Names in --v1-seeds do not resolve, and are left out.', { hosts });
+  return resolved.flatMap(({ ip, port }) => (ip ? [{ ip, port }] : []));
+}
+
+export function readV2Seeds(path: string | undefined): V2Seed[] {
+  if (!path) return [];
+  try {
+    return parseSeedsFile(readTextFile(path));
+  } catch (error) {
+    throw new OperatorError(`Cannot use ${path}: ${messageOf(error)}. Check --v2-seeds.`);
+  }
+}

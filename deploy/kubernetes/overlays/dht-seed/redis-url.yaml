@@ -1,0 +1,11 @@
+- op: add
+  path: /spec/template/spec/containers/0/env/-
+  value:
+    name: REDIS_PASSWORD
+    valueFrom:
+      secretKeyRef: { name: waystation-redis, key: password }
+- op: add
+  path: /spec/template/spec/containers/0/env/-
+  value:
+    name: WAYSTATION_REDIS
+    value: redis+sentinel://:$(REDIS_PASSWORD)@sentinel-0.sentinel,sentinel-1.sentinel,sentinel-2.sentinel/waystation
