@@ -1,6 +1,6 @@
 import { createSocket } from 'node:dgram';
 import { once } from 'node:events';
-import { readFileSync, writeFileSync } from 'node:fs';
+import { readFileSync, renameSync, writeFileSync } from 'node:fs';
 import { createServer } from 'node:http';
 import { join } from 'node:path';
 import { checkV1, checkV2 } from '../peers/telehash-legacy/legacy-check.cjs';
@@ -87,6 +87,37 @@ test('a seed joins the seeds that it is given, and has none otherwise', async ()
   for (const relay of [first, second])
     for (const protocol of ['v1', 'v2'])
       await eventually(async () => (await relay.metric('dht_contacts', { protocol })) === 1);
+});
+
+test('names that do not resolve do not stop the start, and the seeds serve once the public host does', async () => {
+  const dataDir = temporaryFolder();
+  const [resolver, record] = [join(dataDir, 'resolver.cjs'), join(dataDir, 'record')];
+  // Stands in for DNS: every name has the address in the record, once there is one.
+  writeFileSync(
+    resolver,
+    `require('node:dns/promises').lookup = async () =>
+      [{ address: require('node:fs').readFileSync(${JSON.stringify(record)}, 'utf8') }];`,
+  );
+  const flags = toFlags({
+    ...FREE_PORTS,
+    ...SEED,
+    dataDir,
+    publicHost: 'seed.example',
+    v1Seeds: 'gone.example:1',
+  });
+  const env = { ...process.env, NODE_OPTIONS: `--require ${JSON.stringify(resolver)}` };
+  const relay = await TestRelay.attach(waystation(['up', ...flags], { env }));
+  const status = async () => (await (await relay.readiness()).json()).status;
+  expect([relay.document, await status()]).toEqual([{}, 'degraded']);
+  await eventually(() => relay.child.stderr.includes('gone.example'));
+
+  writeFileSync(`${record}.next`, '127.0.0.1');
+  renameSync(`${record}.next`, record);
+  await eventually(async () => (await status()) === 'ready');
+  const { telehashV1, telehashV2 } = (await TestRelay.attach(relay.child)).document;
+  expect([telehashV1.host, telehashV2.ip]).toEqual(['seed.example', '127.0.0.1']);
+  const results = await checkV1({ host: '127.0.0.1', port: telehashV1.port });
+  expect(results.filter(({ ok }) => !ok)).toEqual([]);
 });
 
 test('the key that `identity --dht-seed` makes is the one that every start uses', async () => {
