@@ -11,8 +11,13 @@ export interface LineKeys {
   readonly decrypt: Buffer;
 }
 
+/** Every packet needs an id, and a call for 256 of them costs little more than a call for one. */
+let unusedIds = Buffer.alloc(0);
+let usedBytes = 0;
+
 export function randomId(): string {
-  return randomBytes(ID_BYTES).toString('hex');
+  if (usedBytes === unusedIds.length) [unusedIds, usedBytes] = [randomBytes(256 * ID_BYTES), 0];
+  return unusedIds.toString('hex', usedBytes, (usedBytes += ID_BYTES));
 }
 
 export function isId(value: unknown): value is string {

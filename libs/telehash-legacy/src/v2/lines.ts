@@ -82,8 +82,10 @@ export class Lines {
     if (known || hashname === this.opener.hashname) return known;
     this.#lastAt = Math.max(this.#lastAt + 1, this.nowMs);
     const offer = this.opener.offer(der, this.#lastAt);
-    if (!offer) return void this.drop('weak_key');
-    if (!this.#makeRoom()) return void this.drop('table_full');
+    if (!offer || !this.#makeRoom()) {
+      this.drop(offer ? 'table_full' : 'weak_key');
+      return undefined;
+    }
     const line = new Line(hashname, Buffer.from(der), offer, this.nowMs);
     this.#byHashname.set(hashname, line);
     this.#byLineId.set(offer.lineId, line);

@@ -18,6 +18,12 @@ export interface Sighting {
   readonly address?: Address | undefined;
 }
 
+/** An entry of `see`. Most are never contacted, so the address is checked only when it is asked for. */
+export interface Referral {
+  readonly id: string;
+  readonly hint: () => Address | undefined;
+}
+
 export function familyOf({ ip }: Address): 'ipv4' | 'ipv6' {
   return ip.includes(':') ? 'ipv6' : 'ipv4';
 }
@@ -44,10 +50,10 @@ export function formatSighting({ id, address }: Sighting): string {
   return address ? `${id},${address.ip},${address.port}` : id;
 }
 
-export function readSee(see: unknown, limit: number): Sighting[] {
+export function readSee(see: unknown, limit: number): Referral[] {
   return firstOf(see, limit).flatMap((entry) => {
     const [id, ip, port] = typeof entry === 'string' ? entry.split(',') : [];
-    return isHashname(id) ? { id, address: toAddress(ip, Number(port)) } : [];
+    return isHashname(id) ? { id, hint: () => toAddress(ip, Number(port)) } : [];
   });
 }
 

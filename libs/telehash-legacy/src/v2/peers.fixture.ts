@@ -46,7 +46,7 @@ export function plainOpener(name) {
 }
 
 /** Adds a switch to a simulated network. */
-export function addSwitch(network, opener, { seeds = [], address = undefined, ...limits }: any = {}) {
+export function addSwitch(network, opener, { seeds = [], address = undefined, ...limits } = {}) {
   const entries = seeds.map(({ address, hashname, der }) => ({
     ...address,
     hashname,
@@ -72,8 +72,7 @@ export function handPeer(network, opener, to, address = undefined) {
   const open = opener.read(decodePacket(ear.received[0].bytes));
   const keys = lineKeys(offer.secretWith(open.ecKey), offer.lineId, open.lineId);
   const seal = (json, body?) => sealLine(keys, open.lineId, encodePacket({ c: randomId(), ...json }, body));
-  const heard = (at = ear): any[] =>
-    at.received.flatMap(({ bytes }) => unsealLine(keys, decodePacket(bytes)) ?? []);
+  const heard = (at = ear) => at.received.flatMap(({ bytes }) => unsealLine(keys, decodePacket(bytes)) ?? []);
   const peer = {
     ...ear,
     hashname: opener.hashname,

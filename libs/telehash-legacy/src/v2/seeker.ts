@@ -4,7 +4,7 @@ import { Lookup, type LookupResult } from '../dht/lookup.js';
 import { randomId } from './line-cipher.js';
 import type { Line } from './line.js';
 import type { Lines } from './lines.js';
-import { type Sighting, readSee, seekPrefix } from './paths.js';
+import { type Referral, type Sighting, readSee, seekPrefix } from './paths.js';
 
 export const MAX_SEE = 8;
 /** Above the second that a node waits between two `connect`s for one hashname. */
@@ -12,7 +12,8 @@ const RETRY_MS = 1500;
 const ANSWER_TIMEOUT_MS = 4000;
 const NAT_PING = encodePacket({});
 
-interface Candidate extends Sighting {
+interface Candidate extends Partial<Referral> {
+  readonly id: string;
   readonly namer?: Line;
 }
 
@@ -31,7 +32,13 @@ export class Seeker {
 
   constructor(private readonly lines: Lines) {}
 
-  start(target: string, from: readonly Line[], done: (result: LookupResult<Sighting>) => void): void {
+  /** Nobody more is asked once `enough` says so. */
+  start(
+    target: string,
+    from: readonly Line[],
+    done: (result: LookupResult<Sighting>) => void,
+    enough?: () => boolean,
+  ): void {
     const plain = ({ id }: Candidate): Sighting => ({ id, address: this.lines.get(id)?.address });
     const lookup: Lookup<Candidate> = new Lookup<Candidate>({
       target,
@@ -39,6 +46,7 @@ export class Seeker {
       start: from,
       timeoutMs: ANSWER_TIMEOUT_MS,
       ask: (candidate) => {
+        if (enough?.()) return false;
         const { nowMs } = this.lines;
         const [c, question] = [
           randomId(),
@@ -63,7 +71,7 @@ export class Seeker {
     const question = this.#questions.get(c);
     if (question?.candidate.id !== line.id) return false;
     this.#questions.delete(c);
-    const named = readSee(json.see, MAX_SEE).map((sighting) => ({ ...sighting, namer: line }));
+    const named = readSee(json.see, MAX_SEE).map(({ id, hint }) => ({ id, hint, namer: line }));
     question.lookup.answered(line.id, named);
     return true;
   }
@@ -83,7 +91,7 @@ export class Seeker {
 
   #try(c: string, question: Question): void {
     const { lines } = this;
-    const { id, namer, address } = question.candidate;
+    const { id, namer, hint } = question.candidate;
     const line = lines.proved(id);
     question.triedAtMs = lines.nowMs;
     if (line) {
@@ -93,6 +101,7 @@ export class Seeker {
       line.waitingSinceMs ??= lines.nowMs;
       lines.send(line, { type: 'seek', c, seek: whole ? target : seekPrefix(target, id) });
     } else if (namer?.route) {
+      const address = hint?.();
       if (address) lines.firstContact(namer.route.address, address, NAT_PING);
       const needsRelay = !address || lines.nowMs > question.askedAtMs;
       const paths = needsRelay && namer.address ? [{ type: 'relay', id: randomId() }] : [];

@@ -25,7 +25,7 @@ function echo(from, to, count, ms) {
   to.node.listen('_echo', (channel) => ({
     packet: ({ json, body }) => channel.send({ end: json.end }, body),
   }));
-  const result: any = { bodies: [] };
+  const result = { bodies: [] };
   const channel = from.node.open(
     to.hashname,
     { type: '_echo' },

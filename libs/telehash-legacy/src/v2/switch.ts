@@ -1,7 +1,7 @@
 // A Telehash v2 switch: the protocol draft of January 2014, and the `link` channel that followed it.
 import type { ChannelHandler, Json, Packet } from '@waystation/telehash';
 import type { Address } from '../dht/address.js';
-import { idInBucket } from '../dht/distance.js';
+import { idInBucket, sharedBits } from '../dht/distance.js';
 import type { LookupResult } from '../dht/lookup.js';
 import type { DhtIo, DhtNode, DhtStats } from '../dht/node.js';
 import { RoutingTable } from '../dht/routing-table.js';
@@ -27,6 +27,7 @@ const REDIAL_MS = 5000;
 const FIRST_REFRESH_MS = 60_000;
 const REFRESH_MS = 600_000;
 const MAX_REFRESHED_BUCKETS = 16;
+const FETCHED_PER_BUCKET = 3;
 
 export interface V2Options {
   /** An RSA private key as PEM, such as `generateV2Key` makes. */
@@ -243,14 +244,17 @@ export class V2Switch implements DhtNode {
   #refresh(now: number): void {
     this.#refreshAtMs = now + (this.#refreshed ? REFRESH_MS : FIRST_REFRESH_MS);
     this.#refreshed = true;
-    this.#seekInTurn([this.hashname], () => {
-      const buckets = this.#table.sparseBuckets().slice(0, MAX_REFRESHED_BUCKETS);
-      this.#seekInTurn(buckets.map((bits) => idInBucket(this.hashname, bits)));
-    });
+    this.#seeker.start(this.hashname, this.#table.closest(this.hashname, MAX_SEE), () =>
+      this.#fill(this.#table.sparseBuckets().slice(0, MAX_REFRESHED_BUCKETS)),
+    );
   }
 
-  #seekInTurn([target, ...rest]: string[], done?: () => void): void {
-    if (target === undefined) return done?.();
-    this.#seeker.start(target, this.#table.closest(target, MAX_SEE), () => this.#seekInTurn(rest, done));
+  /** Each new contact costs a handshake, so we fetch a few. Nodes that come to us fill the rest. */
+  #fill([bits, ...rest]: number[]): void {
+    if (bits === undefined) return;
+    const target = idInBucket(this.hashname, bits);
+    const inBucket = ({ id }: Line) => sharedBits(this.hashname, id) === bits;
+    const enough = () => this.#table.all().filter(inBucket).length >= FETCHED_PER_BUCKET;
+    this.#seeker.start(target, this.#table.closest(target, MAX_SEE), () => this.#fill(rest), enough);
   }
 }

@@ -126,7 +126,7 @@ it('takes at most four addresses from any paths, and only hashnames from any see
   );
   const property = fc.property(list, (value) => {
     expect(readPaths(value).addresses.length).toBeLessThanOrEqual(4);
-    for (const sighting of readSee(value, 8)) expect(sighting).toEqual({ id: a.hashname });
+    for (const { id, hint } of readSee(value, 8)) expect([id, hint()]).toEqual([a.hashname, undefined]);
   });
   fc.assert(property, seeded);
 });
