@@ -170,6 +170,16 @@ describe('reflection by a v1 seed', () => {
     });
   });
 
+  it('forwards a +pop from a public sender only for a plainly written public address', () => {
+    const { caller } = v1Network();
+    const [tapper, sender] = [caller(), caller()];
+    tapper.prove();
+    tapper.say({ '.tap': [{ has: ['+pop'] }] });
+    for (const host of ['127.0.0.1', '127.1', '010.0.0.1', 'localhost', '11.9.9.9'])
+      sender.say({ '+pop': `th:${host}:1` });
+    expect(tapper.heard('+pop').map((telex) => telex['+pop'])).toEqual(['th:11.9.9.9:1']);
+  });
+
   it('charges first contacts to whoever named the addresses', () => {
     const { network, caller } = v1Network();
     const namer = caller();

@@ -235,7 +235,10 @@ export class V1Switch implements DhtNode {
   private relay(telex: Telex, sender: Line): void {
     if (Object.keys(telex.signals).length === 0) return;
     // Whoever gets a +pop sees us as its sender, so we must not lend it our place inside a network.
-    const popper = parseAddress(popperOf(telex));
+    const named = popperOf(telex);
+    const popper = parseAddress(named);
+    // Another switch might read a spelling that we cannot judge, such as 127.1, as a private address.
+    if (named !== undefined && !popper) return void this.lines.refuse('malformed');
     if (popper && !mayName(sender.address, popper)) return void this.lines.refuse('private_address');
     this.forward(telex.signals, telex.end, telex.hop);
   }
