@@ -40,7 +40,7 @@ export function receiveConnect(lines: Lines, from: Line, { json, body }: Packet,
   if (!line) return;
   line.introducedAtMs = lines.nowMs;
   const { addresses, relayId } = readPaths(json.paths);
-  for (const address of addresses) lines.firstContact(route.address, address, line.offer.wire);
+  for (const address of addresses) lines.firstContact(route, address, line.offer.wire);
   if (relayId && !route.relay)
     lines.transmit(line, { address: route.address, relay: { via: from, c: relayId } }, line.offer.wire);
 }

@@ -1,6 +1,6 @@
 // Opens lines, proves their routes, and carries packets on them. Every datagram of a switch leaves from here.
 import { type Json, type Packet, decodePacket, encodePacket } from '@waystation/telehash';
-import type { Address } from '../dht/address.js';
+import { type Address, isPublic } from '../dht/address.js';
 import type { DhtDropReason, DhtIo } from '../dht/node.js';
 import { ReflectionBudget } from '../dht/reflection-budget.js';
 import { hashnameOf } from './keys.js';
@@ -115,8 +115,10 @@ export class Lines {
   }
 
   /** Sends a datagram to an address that `namer` pointed us at, and at its cost. */
-  firstContact(namer: Address, to: Address, wire: Buffer): void {
-    const refusal = this.budget.firstContact(namer, to, wire.length, this.nowMs);
+  firstContact(namer: Route, to: Address, wire: Buffer): void {
+    // A relayed node could be anywhere, so it must not borrow its relay's place inside a network.
+    if (namer.relay && !isPublic(to)) return this.drop('private_address');
+    const refusal = this.budget.firstContact(namer.address, to, wire.length, this.nowMs);
     if (refusal) this.drop(refusal);
     else this.io.send(wire, to);
   }
@@ -176,10 +178,10 @@ export class Lines {
     const seen = route.relay ? { priority: 0 } : { priority: 2, path: pathOf(route.address) };
     this.#sendOn(line, route, { c, end: true, ...seen });
     if (!line.isOn(route)) return;
-    for (const address of readPaths(paths).addresses) this.#challenge(line, { address }, route.address);
+    for (const address of readPaths(paths).addresses) this.#challenge(line, { address }, route);
   }
 
-  #challenge(line: Line, route: Route, namer?: Address): void {
+  #challenge(line: Line, route: Route, namer?: Route): void {
     if (!line.remote || !line.wouldMoveTo(route, this.nowMs)) return;
     let challenge = line.challenges.find((other) => routeKey(other.route) === routeKey(route));
     if (!challenge) {

@@ -74,6 +74,19 @@ it.each(['10.0.0.1', '127.0.0.1'])('lets no public node point it at %s', (ip) =>
   expect([drawn([inside]), network.drops.private_address]).toEqual([0, 2]);
 });
 
+it('lets no relayed node point it at a private address, though the relay is private', () => {
+  const inside = network.listen({ ip: '10.0.0.1', port: 42424 });
+  const relay = handPeer(network, third, seed, { ip: '10.0.0.2', port: 42424 }).prove();
+  const sendRelayed = (json, body?) =>
+    relay.send({ type: 'relay', to: seed.hashname }, peer.seal(json, body));
+  sendRelayed({});
+  const [challenge] = peer.heard({ received: relay.ofType('relay').map(({ body }) => ({ bytes: body })) });
+  sendRelayed({ c: challenge.json.c, end: true });
+  sendRelayed({ type: 'connect', paths: [pathOf(inside.address)] }, third.der);
+  sendRelayed({ type: 'path', paths: [pathOf(inside.address)] });
+  expect([drawn([inside]), network.drops.private_address]).toEqual([0, 2]);
+});
+
 it('passes on only the proved address of a node that asks for an introduction', () => {
   const target = handPeer(network, third, seed).prove();
   peer.prove().send({ type: 'peer', peer: target.hashname, paths: paths() });

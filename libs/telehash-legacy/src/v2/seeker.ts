@@ -102,7 +102,7 @@ export class Seeker {
       lines.send(line, { type: 'seek', c, seek: whole ? target : seekPrefix(target, id) });
     } else if (namer?.route) {
       const address = hint?.();
-      if (address) lines.firstContact(namer.route.address, address, NAT_PING);
+      if (address) lines.firstContact(namer.route, address, NAT_PING);
       const needsRelay = !address || lines.nowMs > question.askedAtMs;
       const paths = needsRelay && namer.address ? [{ type: 'relay', id: randomId() }] : [];
       lines.send(namer, { type: 'peer', c: randomId(), end: true, peer: id, paths });
