@@ -21,14 +21,12 @@ import { Push } from './push/push.js';
 import { Refusal, UNAVAILABLE_RETRY_MS, refuse } from './refusal.js';
 import { sendPreflight, sendRefusal, sendText, sendUpgradeRefusal } from './responses.js';
 import { Throttle } from './throttle.js';
+import { Turnstile } from './turnstile.js';
 
 /** The longest, `/prove`, takes 382 bytes when its JSON is compact. */
 const MAX_HANDSHAKE_BYTES = 1024;
 /** Each step at the engine has its own deadline; this one covers a request of several slow steps. */
 const ANSWER_LIMIT_MS = 2700;
-
-/** Made once, because shedding has to cost far less than serving. */
-const SHED = new Refusal('overloaded', UNAVAILABLE_RETRY_MS);
 
 interface Route {
   readonly maxBytes: number;
@@ -41,7 +39,7 @@ interface Route {
 export class ZaxServer implements OnApplicationBootstrap {
   readonly #listener: HttpListener;
   readonly #routes: Map<string, Route>;
-  #pending = 0;
+  readonly #turnstile: Turnstile;
 
   constructor(
     @Inject(SETTINGS) private readonly settings: Settings,
@@ -55,6 +53,7 @@ export class ZaxServer implements OnApplicationBootstrap {
     handshakes: Handshakes,
     commands: Commands,
   ) {
+    this.#turnstile = new Turnstile(settings.zaxMaxPending);
     this.#listener = new HttpListener(edge, {
       maxConnections: settings.zaxMaxConnections,
       refused: () => drops.count('overloaded'),
@@ -104,8 +103,10 @@ export class ZaxServer implements OnApplicationBootstrap {
       const body = await this.bodies.read(request, response, address, route.maxBytes);
       if (!body) return;
       this.throttle.admitAddress(address, body.length);
-      if (this.#pending >= this.settings.zaxMaxPending) throw SHED;
-      const reply = await this.#timed(route.seconds, route.answer(splitLines(body), address));
+      const startedAt = performance.now();
+      const turn = this.#turnstile.enter();
+      if (turn) await turn;
+      const reply = await this.#timed(route.seconds, startedAt, route.answer(splitLines(body), address));
       const text = typeof reply === 'string' ? reply : await reply((stop) => whenClosed(response, stop));
       this.throttle.chargeAddress(address, text.length);
       this.bodies.reserve(text.length, address, response);
@@ -115,16 +116,12 @@ export class ZaxServer implements OnApplicationBootstrap {
     }
   }
 
-  #timed(seconds: Histogram, answer: Promise<Reply>): Promise<Reply> {
-    const startedAt = performance.now();
-    this.#pending++;
+  #timed(seconds: Histogram, startedAt: number, answer: Promise<Reply>): Promise<Reply> {
+    const leftMs = ANSWER_LIMIT_MS - Math.floor(performance.now() - startedAt);
     return new Promise((resolve, reject) => {
-      const limit = setTimeout(
-        () => reject(new Refusal('unavailable', UNAVAILABLE_RETRY_MS)),
-        ANSWER_LIMIT_MS,
-      );
+      const limit = setTimeout(() => reject(new Refusal('unavailable', UNAVAILABLE_RETRY_MS)), leftMs);
       void answer.then(resolve, reject).then(() => {
-        this.#pending--;
+        this.#turnstile.leave();
         clearTimeout(limit);
         seconds.observe((performance.now() - startedAt) / 1000);
       });

@@ -9,7 +9,11 @@ export const zaxSettings = {
     'A demo at the root of the Zax port. Default: on only if every host is loopback, without --zax-url.',
   ),
   zaxMaxConnections: setting(count, '100000', 'The most connections to one replica.'),
-  zaxMaxPending: setting(count, '1024', 'The most requests that one replica works on at once. More get 503.'),
+  zaxMaxPending: setting(
+    count,
+    '256',
+    'The most requests that one replica works on at once. More wait up to 1 s, and then get 503.',
+  ),
   zaxHandshakeTtl: setting(duration, '5m', 'Time from start_session to prove.'),
   zaxSessionTtl: setting(duration, '20m', 'Life of a session. Use does not extend it.'),
   zaxClockWindow: setting(duration, '3m', "How far a nonce's time may be from the relay's."),
