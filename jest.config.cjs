@@ -8,7 +8,7 @@ const esmOnly = ['@noble', '@scure', 'cborg', 'env-paths', 'jose', 'is-safe-file
 module.exports = {
   roots: ['<rootDir>/apps', '<rootDir>/libs', '<rootDir>/test'],
   testMatch: ['**/*.spec.ts'],
-  testPathIgnorePatterns: ['/node_modules/', '<rootDir>/test/slow/'],
+  testPathIgnorePatterns: ['/node_modules/', '<rootDir>/test/slow/', '<rootDir>/test/releases/'],
   modulePathIgnorePatterns: ['<rootDir>/test/peers/.*/node_modules/.*/package.json'],
   transform: { '\\.[tj]s$': ['@swc/jest', { ...swcrc, swcrc: false, module: { type: 'commonjs' } }] },
   transformIgnorePatterns: [`/node_modules/(?!(${esmOnly.join('|')})/)`],

@@ -28,9 +28,9 @@ export function toFlags(settings) {
   );
 }
 
-/** Runs the built command. */
-export function waystation(args: string[], options = {}) {
-  return new Child(process.execPath, [BIN, ...args], options);
+/** Runs the built command, or the one at `bin`. */
+export function waystation(args: string[], { bin = BIN, ...options } = {}) {
+  return new Child(process.execPath, [bin, ...args], options);
 }
 
 /** One `waystation up` process on free loopback ports. Replicas are given the same `redis` and `dataDir`. */
@@ -45,9 +45,10 @@ export class TestRelay {
   }
 
   /** Waits until it listens, but not until it is ready. */
-  static spawn(settings = {}) {
+  static spawn({ bin, ...settings } = {}) {
     const dataDir = settings.dataDir ?? temporaryFolder();
-    return TestRelay.attach(waystation(['up', ...toFlags({ ...FREE_PORTS, ...settings, dataDir })]));
+    const flags = toFlags({ ...FREE_PORTS, ...settings, dataDir });
+    return TestRelay.attach(waystation(['up', ...flags], { bin }));
   }
 
   static async attach(child: Child) {
