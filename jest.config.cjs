@@ -3,7 +3,17 @@ const { readFileSync } = require('node:fs');
 const swcrc = JSON.parse(readFileSync(`${__dirname}/.swcrc`, 'utf8'));
 
 // On Node 20 jest cannot require an ES module, so these are compiled like our own code.
-const esmOnly = ['@noble', '@scure', 'cborg', 'env-paths', 'jose', 'is-safe-filename'];
+const esmOnly = [
+  '@noble',
+  '@scure',
+  'cborg',
+  'env-paths',
+  'jose',
+  'is-safe-filename',
+  'p-limit',
+  'p-timeout',
+  'yocto-queue',
+];
 
 module.exports = {
   roots: ['<rootDir>/apps', '<rootDir>/libs', '<rootDir>/test'],

@@ -1,8 +1,8 @@
 import { randomBytes } from 'node:crypto';
 import { connect, createIdentity, keepAlive } from '@waystation/scuttlebutt';
 import { TestRelay } from '../support/relay';
-import { addressOf, attend, bytesOf, checkRoom, sendAll } from '../support/ssb-room';
 import { eventually } from '../support/wait';
+import { addressOf, attend, bytesOf, checkRoom, sendAll } from './support';
 
 const MIB = 1024 * 1024;
 

@@ -1,6 +1,7 @@
 import { mkdirSync, readFileSync, symlinkSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { Chats, Mailbox, Mesh, encodePacket } from '@waystation/telehash';
+import { Chats, Mailbox, Mesh } from '@waystation/mesh';
+import { encodePacket } from '@waystation/telehash';
 import { onCleanup, temporaryFolder } from '../support/cleanup';
 import { Child } from '../support/process';
 import { ROOT, TestRelay } from '../support/relay';

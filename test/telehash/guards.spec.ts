@@ -1,17 +1,11 @@
 import { randomBytes } from 'node:crypto';
 import { once } from 'node:events';
-import {
-  Endpoint,
-  cloak,
-  decodeKeys,
-  encodePacket,
-  generateIdentity,
-  hashnameOf,
-} from '@waystation/telehash';
+import { cloak, decodeKeys, encodePacket, generateIdentity, hashnameOf } from '@waystation/telehash';
 import { makeCertificate } from '../support/certificate';
 import { onCleanup } from '../support/cleanup';
 import { TestRelay } from '../support/relay';
 import { eventually } from '../support/wait';
+import { Endpoint } from './endpoint';
 import {
   BareEndpoint,
   Tap,

@@ -1,7 +1,8 @@
 import { randomBytes } from 'node:crypto';
 import { createSocket } from 'node:dgram';
 import { once } from 'node:events';
-import { Mesh, encodePacket, fromBase32, generateIdentity, hashnameOf, toBase32 } from '@waystation/telehash';
+import { Mesh } from '@waystation/mesh';
+import { encodePacket, fromBase32, generateIdentity, hashnameOf, toBase32 } from '@waystation/telehash';
 import fc from 'fast-check';
 import { onCleanup } from '../support/cleanup';
 import { expectGuideToRun } from '../support/guide';

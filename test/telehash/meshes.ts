@@ -1,6 +1,6 @@
 import { createSocket } from 'node:dgram';
 import { once } from 'node:events';
-import { Mesh } from '@waystation/telehash';
+import { Mesh } from '@waystation/mesh';
 import { onCleanup } from '../support/cleanup';
 
 /** A mesh on loopback that accepts anyone, and answers `echo` channels. `warnings` has what it caught. */

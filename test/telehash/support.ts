@@ -2,7 +2,6 @@ import { randomBytes } from 'node:crypto';
 import { createSocket } from 'node:dgram';
 import { once } from 'node:events';
 import {
-  Endpoint,
   Link,
   Self,
   cloak,
@@ -15,6 +14,7 @@ import {
 } from '@waystation/telehash';
 import { onCleanup } from '../support/cleanup';
 import { eventually } from '../support/wait';
+import { Endpoint } from './endpoint';
 
 export const pathOf = (router, type) => router.paths.find((path) => path.type === type);
 

@@ -1,18 +1,22 @@
 import { type BeforeApplicationShutdown, Inject, Module, type OnApplicationBootstrap } from '@nestjs/common';
 import { ClusterSecret } from '@waystation/crypto';
 import { Engine } from '@waystation/engine';
-import { Edge, Log, MeteredMailboxes, Metrics, SETTINGS, type Settings } from '@waystation/service';
+import { Edge } from '@waystation/net';
+import { Log, Metrics } from '@waystation/observe';
+import { SETTINGS } from '@waystation/settings';
+import { MeteredMailboxes } from '@waystation/storage';
 import { BOX_CACHE, Registry } from '@waystation/telehash-cluster';
 import { WakeModule, Wakeups } from '@waystation/wake';
 import { BoxCache } from './box-cache.js';
 import { BoxStore } from './box-store.js';
+import type { BoxCacheSettings } from './settings.js';
 
 @Module({ imports: [WakeModule] })
 export class BoxCacheModule implements OnApplicationBootstrap, BeforeApplicationShutdown {
   readonly #cache: BoxCache;
 
   constructor(
-    @Inject(SETTINGS) settings: Settings,
+    @Inject(SETTINGS) settings: BoxCacheSettings,
     private readonly engine: Engine,
     mailboxes: MeteredMailboxes,
     secret: ClusterSecret,

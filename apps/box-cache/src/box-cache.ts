@@ -1,5 +1,5 @@
 import { type Engine, EngineFullError, EngineUnavailableError, type ReplicaId } from '@waystation/engine';
-import type { Counter, CounterBy, Log, Metrics } from '@waystation/service';
+import type { Counter, CounterBy, Log, Metrics } from '@waystation/observe';
 import { detach } from '@waystation/telehash';
 import { BOX_CACHE, type Frame, ROUTER, type Registry, Replicas } from '@waystation/telehash-cluster';
 import type { Wakeups } from '@waystation/wake';

@@ -10,7 +10,7 @@ import {
   type Quota,
   SENDER_BYTES,
 } from '@waystation/engine';
-import type { MeteredMailboxes, Payer } from '@waystation/service';
+import type { MeteredMailboxes, Payer } from '@waystation/storage';
 import { BOX_ID_BYTES } from '@waystation/telehash';
 
 /** Identities cost nothing, so once half of an index is taken, the rest is for addresses with fewer boxes in it. */

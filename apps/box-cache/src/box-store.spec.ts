@@ -1,7 +1,7 @@
 import { randomBytes } from 'node:crypto';
 import { ClusterSecret } from '@waystation/crypto';
 import { MemoryEngine } from '@waystation/engine';
-import { MeteredMailboxes } from '@waystation/service';
+import { MeteredMailboxes } from '@waystation/storage';
 import { messageIdOf } from '@waystation/telehash';
 import fc from 'fast-check';
 import { BoxStore } from './box-store.js';

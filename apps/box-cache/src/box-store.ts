@@ -1,7 +1,8 @@
 // A box is one mailbox of the engine. It has one sender, so making room in it only ever costs that sender.
 import type { ClusterSecret, Name } from '@waystation/crypto';
 import { type Entry, type EntryId, LABEL_BYTES, type Mailboxes, SENDER_BYTES } from '@waystation/engine';
-import { type MeteredMailboxes, type Payer, addressGroup } from '@waystation/service';
+import { addressGroup } from '@waystation/net';
+import type { MeteredMailboxes, Payer } from '@waystation/storage';
 import { messageIdOf } from '@waystation/telehash';
 import { type Box, BoxIndex, type IndexLimits } from './box-index.js';
 
@@ -79,7 +80,7 @@ export class BoxStore {
   async list(recipient: string): Promise<Buffer[]> {
     const [boxIds] = await Promise.all([
       this.#index.list(recipient),
-      this.metered.meet(this.#acquaintanceOf(recipient)),
+      this.metered.markSeen(this.#seenNameOf(recipient)),
     ]);
     return boxIds;
   }
@@ -89,14 +90,14 @@ export class BoxStore {
   }
 
   #payerOf({ recipient }: Box, sender: Payer['sender'], address: string): Payer {
-    return { sender, address, recipient: this.#acquaintanceOf(recipient), isFile: false };
+    return { sender, address, recipient: this.#seenNameOf(recipient), isFile: false };
   }
 
   #mailboxOf({ recipient, boxId }: Box): Name {
     return this.secret.name('telehash box', recipient, boxId);
   }
 
-  #acquaintanceOf(recipient: string): Name {
+  #seenNameOf(recipient: string): Name {
     return this.secret.name('telehash recipient', recipient);
   }
 

@@ -1,4 +1,5 @@
-import { type Kind, UsageError, WELL_KNOWN_PATH, messageOf } from '@waystation/service/command-line';
+import { WELL_KNOWN_PATH } from '@waystation/net/well-known';
+import { type Kind, UsageError, messageOf } from '@waystation/settings';
 import { InvalidArgumentError } from 'commander';
 
 /** Lets a tool's flag take the same forms as a setting. */

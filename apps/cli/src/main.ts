@@ -1,16 +1,16 @@
 #!/usr/bin/env node
-import { OperatorError, UsageError, printable } from '@waystation/service/command-line';
+import { OperatorError, UsageError, printable } from '@waystation/settings';
 import { Command, CommanderError } from 'commander';
 import manifest from '../../../package.json' with { type: 'json' };
-import { addDoctorCommand } from './doctor/command.js';
-import { addAccessCommands } from './access.js';
-import { addBenchCommand } from './bench/command.js';
-import { addIdentityCommand } from './identity.js';
-import { addMailCommands } from './mail/commands.js';
-import { addRoomCommands } from './room.js';
-import { addPubCommands } from './ssb-pub.js';
-import { addTelehashCommands } from './telehash/commands.js';
-import { addSettingsCommand, addUpCommand } from './up.js';
+import { addAccessCommands } from './commands/admin/access.js';
+import { addPubCommands } from './commands/admin/pub.js';
+import { addRoomCommands } from './commands/admin/room.js';
+import { addBenchCommand } from './commands/bench.js';
+import { addDoctorCommand } from './commands/doctor.js';
+import { addIdentityCommand } from './commands/identity.js';
+import { addMailCommands } from './commands/mail/commands.js';
+import { addTelehashCommands } from './commands/telehash/commands.js';
+import { addSettingsCommand, addUpCommand } from './commands/up.js';
 
 const WRONG_USAGE = 2;
 

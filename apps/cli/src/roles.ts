@@ -1,13 +1,19 @@
-import type { Type } from '@nestjs/common';
-import type { Role } from '@waystation/service';
+import { boxCacheRole } from '@waystation/box-cache';
+import { dhtSeedRole } from '@waystation/dht-seed';
+import { gatewayRole } from '@waystation/gateway';
+import type { Role } from '@waystation/host/role';
+import { routerRole } from '@waystation/router';
+import { ssbPubRole } from '@waystation/ssb-pub';
+import { ssbRoomRole } from '@waystation/ssb-room';
+import { zaxRelayRole } from '@waystation/zax-relay';
 
-/** Loaded on demand, so that a process pays only for its own roles. */
-export const ROLE_MODULES: Partial<Record<Role, () => Promise<Type>>> = {
-  'zax-relay': async () => (await import('@waystation/zax-relay')).ZaxRelayModule,
-  gateway: async () => (await import('@waystation/gateway')).GatewayModule,
-  router: async () => (await import('@waystation/router')).RouterModule,
-  'box-cache': async () => (await import('@waystation/box-cache')).BoxCacheModule,
-  'ssb-room': async () => (await import('@waystation/ssb-room')).SsbRoomModule,
-  'ssb-pub': async () => (await import('@waystation/ssb-pub')).SsbPubModule,
-  'dht-seed': async () => (await import('@waystation/dht-seed')).DhtSeedModule,
-};
+/** The one list of roles. A role's settings, and its name in `--roles`, follow from its entry. */
+export const ROLES: readonly Role[] = [
+  gatewayRole,
+  routerRole,
+  boxCacheRole,
+  zaxRelayRole,
+  ssbRoomRole,
+  ssbPubRole,
+  dhtSeedRole,
+];

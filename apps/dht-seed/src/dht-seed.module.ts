@@ -1,9 +1,12 @@
 import { Inject, Module, type OnApplicationBootstrap } from '@nestjs/common';
-import { Edge, Health, Log, Metrics, SETTINGS, type Settings, hostInUrl } from '@waystation/service';
+import { Edge, hostInUrl } from '@waystation/net';
+import { Health, Log, Metrics } from '@waystation/observe';
+import { SETTINGS } from '@waystation/settings';
 import { DHT_DROP_REASONS, V1Switch, V2Switch } from '@waystation/telehash-legacy';
 import { ipOf, readV2Seeds, resolveV1Seeds } from './other-seeds.js';
 import { loadSeedKey } from './seed-key.js';
 import { SeedPort } from './seed-port.js';
+import type { DhtSeedSettings } from './settings.js';
 
 const PROTOCOLS = ['v1', 'v2'] as const;
 type Protocol = (typeof PROTOCOLS)[number];
@@ -19,7 +22,7 @@ export class DhtSeedModule implements OnApplicationBootstrap {
   #serving = false;
 
   constructor(
-    @Inject(SETTINGS) private readonly settings: Settings,
+    @Inject(SETTINGS) private readonly settings: DhtSeedSettings,
     private readonly edge: Edge,
     private readonly log: Log,
     metrics: Metrics,

@@ -1,2 +1,9 @@
-export { DhtSeedModule } from './dht-seed.module.js';
-export { loadSeedKey } from './seed-key.js';
+import type { Role } from '@waystation/host/role';
+import { dhtSeedSettings } from './settings.js';
+
+export const dhtSeedRole: Role = {
+  name: 'dht-seed',
+  settings: [dhtSeedSettings],
+  optIn: true,
+  loadModule: async () => (await import('./dht-seed.module.js')).DhtSeedModule,
+};

@@ -1,6 +1,8 @@
 import { lookup } from 'node:dns/promises';
-import { type Log, OperatorError, type Settings, messageOf, readTextFile } from '@waystation/service';
+import type { Log } from '@waystation/observe';
+import { OperatorError, messageOf, readTextFile } from '@waystation/settings';
 import { type Address, type V2Seed, parseSeedsFile } from '@waystation/telehash-legacy';
+import type { DhtSeedSettings } from './settings.js';
 
 /** IPv4 if the name has it, since the stock nodes speak nothing else. Undefined if it does not resolve. */
 export async function ipOf(host: string): Promise<string | undefined> {
@@ -9,7 +11,7 @@ export async function ipOf(host: string): Promise<string | undefined> {
 }
 
 /** Another operator's lapsed name must not keep this seed down. */
-export async function resolveV1Seeds(seeds: Settings['v1Seeds'] = [], log: Log): Promise<Address[]> {
+export async function resolveV1Seeds(seeds: DhtSeedSettings['v1Seeds'] = [], log: Log): Promise<Address[]> {
   const resolved = await Promise.all(seeds.map(async (seed) => ({ ...seed, ip: await ipOf(seed.host) })));
   const hosts = resolved.filter(({ ip }) => !ip).map(({ host }) => host);
   if (hosts.length > 0) log.warn('Names in --v1-seeds do not resolve, and are left out.', { hosts });

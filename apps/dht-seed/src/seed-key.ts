@@ -1,7 +1,8 @@
 // The v2 hashname is the hash of this key, and other people's seeds files hold it, so it has to last.
 import { lstatSync } from 'node:fs';
 import { join } from 'node:path';
-import { OperatorError, createSecretFile, messageOf, readTextFile } from '@waystation/service';
+import { createSecretFile } from '@waystation/identity';
+import { OperatorError, messageOf, readTextFile } from '@waystation/settings';
 import { V2Switch, generateV2Key } from '@waystation/telehash-legacy';
 import { z } from 'zod';
 

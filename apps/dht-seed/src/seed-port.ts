@@ -1,4 +1,4 @@
-import { listenOnEach } from '@waystation/service';
+import { listenOnEach } from '@waystation/net';
 import {
   type DhtIo,
   type DhtNode,

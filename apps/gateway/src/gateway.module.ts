@@ -1,21 +1,16 @@
 import { Inject, Module, type OnApplicationBootstrap } from '@nestjs/common';
 import { Engine } from '@waystation/engine';
-import {
-  Edge,
-  Health,
-  Log,
-  Metrics,
-  RelayIdentity,
-  SETTINGS,
-  type Settings,
-  hostInUrl,
-} from '@waystation/service';
+import { RelayIdentity } from '@waystation/identity';
+import { Edge, hostInUrl } from '@waystation/net';
+import { Health, Log, Metrics } from '@waystation/observe';
+import { SETTINGS } from '@waystation/settings';
 import { EffortMeter } from '@waystation/telehash';
 import { GATEWAY, ROUTER, Registry } from '@waystation/telehash-cluster';
 import { DROP_REASONS } from './drops.js';
 import { Gateway } from './gateway.js';
 import { Listeners } from './listeners.js';
 import { RESCUE_TICK_MS } from './pins.js';
+import type { GatewaySettings } from './settings.js';
 import type { Receiver } from './transports/transport.js';
 
 @Module({})
@@ -25,7 +20,7 @@ export class GatewayModule implements OnApplicationBootstrap {
   #timer: NodeJS.Timeout | undefined;
 
   constructor(
-    @Inject(SETTINGS) private readonly settings: Settings,
+    @Inject(SETTINGS) private readonly settings: GatewaySettings,
     private readonly engine: Engine,
     identity: RelayIdentity,
     edge: Edge,

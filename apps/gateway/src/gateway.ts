@@ -13,7 +13,7 @@ import {
   isMessage,
   senderTokenOf,
 } from '@waystation/telehash';
-import { type Address, GATEWAY, ROUTER, type Registry, Replicas } from '@waystation/telehash-cluster';
+import { type ClientAddress, GATEWAY, ROUTER, type Registry, Replicas } from '@waystation/telehash-cluster';
 import type { Drops } from './drops.js';
 import { Pins } from './pins.js';
 import { type Exits, type RouteLimits, Routes } from './routes.js';
@@ -27,7 +27,7 @@ export interface GatewayParts {
   readonly registry: Registry;
   readonly drops: Drops;
   readonly meter: EffortMeter;
-  readonly transports: Readonly<Record<Address['transport'], Transport>>;
+  readonly transports: Readonly<Record<ClientAddress['transport'], Transport>>;
   readonly bridged: (bytes: number) => void;
 }
 
@@ -71,7 +71,7 @@ export class Gateway implements Exits {
     );
   }
 
-  receive(wire: Buffer, from: Address): void {
+  receive(wire: Buffer, from: ClientAddress): void {
     const { drops } = this.parts;
     if (wire.length > MAX_PACKET_BYTES) return drops.count('too_large');
     const packet = decloakInPlace(wire);
@@ -88,11 +88,11 @@ export class Gateway implements Exits {
     this.#pins.tick(nowMs);
   }
 
-  toRouter(router: ReplicaId, packet: Buffer, from: Address): void {
+  toRouter(router: ReplicaId, packet: Buffer, from: ClientAddress): void {
     this.#routers.send(router, 'packet', { from, packet });
   }
 
-  toClient(to: Address, packet: Buffer): void {
+  toClient(to: ClientAddress, packet: Buffer): void {
     const { engine, transports, bridged } = this.parts;
     bridged(packet.length);
     if (to.gateway === engine.bus.self) transports[to.transport].send(to, packet);
@@ -103,7 +103,7 @@ export class Gateway implements Exits {
     this.#routers.send(router, 'renewRoute', { endpoint, token });
   }
 
-  #admit(packet: Buffer, nonce: Buffer | undefined, from: Address): void {
+  #admit(packet: Buffer, nonce: Buffer | undefined, from: ClientAddress): void {
     const router = this.#pins.routerFor(senderTokenOf(packet));
     if (!router) return this.parts.drops.count('no_router');
     const effort = nonce && this.parts.meter.measure(nonce, packet, Date.now());

@@ -1,6 +1,6 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import type { Duplex } from 'node:stream';
-import { type Edge, HttpListener } from '@waystation/service';
+import { type Edge, HttpListener } from '@waystation/net';
 import { type Connections, ignoreError } from './transports/connections.js';
 import { SOCKET_IO_PATH, SocketIoListener } from './transports/socket-io.js';
 import { WEBSOCKET_PATH, WebSocketListener } from './transports/websocket.js';

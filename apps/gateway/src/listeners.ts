@@ -1,15 +1,11 @@
 import { lookup } from 'node:dns/promises';
-import {
-  type Edge,
-  type Log,
-  type RelayIdentity,
-  type Settings,
-  hostInUrl,
-  listenOnEach,
-} from '@waystation/service';
+import type { RelayIdentity } from '@waystation/identity';
+import { type Edge, hostInUrl, listenOnEach } from '@waystation/net';
+import type { Log } from '@waystation/observe';
 import { type Path, encodeKeys, socketPath } from '@waystation/telehash';
 import type { Drops } from './drops.js';
 import { HttpPort } from './http-port.js';
+import type { GatewaySettings } from './settings.js';
 import { Connections } from './transports/connections.js';
 import { StreamListeners } from './transports/streams.js';
 import type { Receiver } from './transports/transport.js';
@@ -45,7 +41,7 @@ export class Listeners {
 
   constructor(
     private readonly parts: ListenerParts,
-    private readonly settings: Settings,
+    private readonly settings: GatewaySettings,
   ) {
     const { replica, receive, drops, edge } = parts;
     this.udp = new UdpTransport(replica, receive, drops);

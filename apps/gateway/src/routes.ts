@@ -3,7 +3,7 @@
 import type { Name } from '@waystation/crypto';
 import type { ReplicaId } from '@waystation/engine';
 import { type Token, tokenOf } from '@waystation/telehash';
-import type { Address, Registry, Route } from '@waystation/telehash-cluster';
+import type { ClientAddress, Registry, Route } from '@waystation/telehash-cluster';
 import { LRUCache } from 'lru-cache';
 import type { Drops } from './drops.js';
 
@@ -35,7 +35,7 @@ interface Bridge {
 }
 
 interface Location {
-  address: Address | undefined;
+  address: ClientAddress | undefined;
   router: ReplicaId | undefined;
   foundAtMs: number;
   /** When the bytes bridged so far will have been paid for. */
@@ -44,8 +44,8 @@ interface Location {
 }
 
 export interface Exits {
-  toRouter(router: ReplicaId, packet: Buffer, from: Address): void;
-  toClient(to: Address, packet: Buffer): void;
+  toRouter(router: ReplicaId, packet: Buffer, from: ClientAddress): void;
+  toClient(to: ClientAddress, packet: Buffer): void;
   renewRoute(router: ReplicaId, endpoint: Name, token: Token): void;
 }
 
@@ -54,7 +54,7 @@ export class Routes {
   readonly #locations = new LRUCache<Name, Location>({ max: MAX_CACHED });
   /** Apart from the rest, so that junk cannot push out what is in use. */
   readonly #unknownUntilMs = new LRUCache<Token, number>({ max: MAX_UNKNOWN });
-  readonly #held = new Map<Token, [packet: Buffer, from: Address][]>();
+  readonly #held = new Map<Token, [packet: Buffer, from: ClientAddress][]>();
   #heldCount = 0;
   #budget = { second: 0, left: 0 };
 
@@ -66,7 +66,7 @@ export class Routes {
   ) {}
 
   /** Never waits for the store once the route is cached. */
-  forward(packet: Buffer, from: Address, nowMs: number): void {
+  forward(packet: Buffer, from: ClientAddress, nowMs: number): void {
     const token = tokenOf(packet);
     const target = this.#targets.get(token);
     if (typeof target === 'string') return this.exits.toRouter(target, packet, from);
@@ -110,7 +110,7 @@ export class Routes {
     if (location) void this.#recheckLocation(endpoint, location, nowMs);
   }
 
-  #hold(token: Token, packet: Buffer, from: Address, nowMs: number): void {
+  #hold(token: Token, packet: Buffer, from: ClientAddress, nowMs: number): void {
     if (nowMs < (this.#unknownUntilMs.peek(token) ?? 0)) return this.drops.count('unknown_token');
     const held = this.#held.get(token);
     if (this.#heldCount >= MAX_HELD || held?.length === MAX_HELD_PER_TOKEN)

@@ -1,6 +1,6 @@
 import { randomInt } from 'node:crypto';
 import type { Channels } from '@waystation/telehash';
-import { type Address, wireBytes } from '@waystation/telehash-cluster';
+import { type ClientAddress, wireBytes } from '@waystation/telehash-cluster';
 
 /** An address that may be forged gets at most this many bytes for each that it sent. */
 const AMPLIFICATION_LIMIT = 3;
@@ -24,11 +24,11 @@ export class Approach {
   #probe: { readonly id: number; readonly lowestId: number } | undefined;
 
   constructor(
-    public address: Address,
+    public address: ClientAddress,
     readonly sinceMs: number,
   ) {}
 
-  earn(packet: Buffer, from: Address): void {
+  earn(packet: Buffer, from: ClientAddress): void {
     this.address = from;
     this.#outOfCredit = false;
     this.#creditBytes += AMPLIFICATION_LIMIT * wireBytes(packet, from);

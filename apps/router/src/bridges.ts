@@ -1,12 +1,12 @@
 // The routes that lead to each endpoint. Their list is in the store, so the limit outlasts a link and its router.
-import type { Stamp } from '@waystation/engine';
+import type { Version } from '@waystation/engine';
 import type { Token } from '@waystation/telehash';
 import type { Route } from '@waystation/telehash-cluster';
 import type { Link } from './link.js';
 import type { RouterParts } from './parts.js';
 
 /** Undefined for a route that is on the list, but may not be in the store. */
-type Written = { readonly stamp: Stamp; readonly expiresAtMs: number } | undefined;
+type Written = { readonly version: Version; readonly expiresAtMs: number } | undefined;
 
 export interface Ledger {
   /** From the least recently renewed. Undefined until it has been read. */
@@ -74,7 +74,7 @@ export class Bridges {
     const route = { endpoint: link.endpoint, router: undefined, expiresAtMs: Date.now() + limits.routeTtlMs };
     const written = await registry.routes.write(token, route, {
       ttlMs: limits.routeTtlMs,
-      expected: routes.get(token)?.stamp,
+      expected: routes.get(token)?.version,
       mayReplace: (current) => isBridgeTo(link, current),
     });
     routes.delete(token);
@@ -83,7 +83,7 @@ export class Bridges {
       return false;
     }
 
-    routes.set(token, { stamp: written.stamp, expiresAtMs: route.expiresAtMs });
+    routes.set(token, { version: written.version, expiresAtMs: route.expiresAtMs });
     for (const oldest of routes.keys()) {
       if (routes.size <= limits.routesPerLink) break;
       await this.#remove(link, routes, oldest);

@@ -1,6 +1,6 @@
 // Who may link: whoever the access lists allow, and on a relay that takes JWTs, whoever else presents a good one.
 // A JWT is a message of its own, with the token and `at` of a link handshake, and either may come first.
-import type { Access } from '@waystation/service';
+import type { Access } from '@waystation/access';
 import {
   type Greeting,
   HANDSHAKE_TIMEOUT_MS,

@@ -1,4 +1,4 @@
-import type { CounterBy } from '@waystation/service';
+import type { CounterBy } from '@waystation/observe';
 
 export const DROP_REASONS = [
   'unreadable_handshake',

@@ -58,7 +58,7 @@ export class Expulsions {
       await Promise.all([
         this.bridges.close(link, () => true),
         registry.presences.deleteIf(link.endpoint, ({ endpointToken }) => endpointToken === link.remoteToken),
-        link.tokenStamp && registry.routes.delete(link.exchange.token, link.tokenStamp),
+        link.tokenVersion && registry.routes.delete(link.exchange.token, link.tokenVersion),
       ]);
     } catch {
       drops.count('store_unavailable');

@@ -1,7 +1,7 @@
 // Every token that is new to this router gets a pending link with fresh keys of ours, whether it is a stranger,
 // a restart or a replay. Only the real endpoint can go on to use those keys, so a replay moves nothing.
 import { type Greeting, type Self, type Token, senderTokenOf } from '@waystation/telehash';
-import type { Address, Frame, Presence, ROUTER } from '@waystation/telehash-cluster';
+import type { ClientAddress, Frame, Presence, ROUTER } from '@waystation/telehash-cluster';
 import { Link } from './link.js';
 import type { RouterParts } from './parts.js';
 
@@ -18,7 +18,7 @@ export class Handshakes {
   ) {}
 
   /** A handshake that was `handedOver` is not handed on again. Gives a promise if it has to ask the store. */
-  receive(message: Buffer, from: Address, handedOver: boolean): Promise<void> | undefined {
+  receive(message: Buffer, from: ClientAddress, handedOver: boolean): Promise<void> | undefined {
     const { links, door, drops } = this.parts;
     const token = senderTokenOf(message);
     const link = links.withRemoteToken(token);
@@ -62,7 +62,7 @@ export class Handshakes {
     greeting: Greeting,
     token: Token,
     message: Buffer,
-    from: Address,
+    from: ClientAddress,
     handedOver: boolean,
   ): Promise<void> {
     const { links, registry, routers, gateways, door, drops, limits } = this.parts;
@@ -107,7 +107,7 @@ export class Handshakes {
   }
 
   /** False unless the link's endpoint made this handshake. */
-  #continue(link: Link, message: Buffer, from: Address): boolean {
+  #continue(link: Link, message: Buffer, from: ClientAddress): boolean {
     const outcome = link.exchange.receiveHandshake(message, Date.now());
     if (!outcome) return false;
     this.#respond(link, message, from, outcome);
@@ -118,7 +118,7 @@ export class Handshakes {
   #respond(
     link: Link,
     message: Buffer,
-    from: Address,
+    from: ClientAddress,
     { answer, fresh }: { answer: boolean; fresh: boolean },
   ): void {
     const nowMs = Date.now();

@@ -1,7 +1,7 @@
 // `peer` and `connect`: relays a packet from one endpoint to another, and sets up the bridge for their replies.
 import type { Name } from '@waystation/crypto';
 import type { ReplicaId } from '@waystation/engine';
-import { RateLimiter } from '@waystation/service';
+import { RateLimiter } from '@waystation/net';
 import { type Packet, type Token, detach, isHashname, isMessage, senderTokenOf } from '@waystation/telehash';
 import type { Frame, ROUTER } from '@waystation/telehash-cluster';
 import type { Bridges } from './bridges.js';

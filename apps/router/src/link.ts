@@ -1,8 +1,8 @@
 import type { Name } from '@waystation/crypto';
-import type { Stamp } from '@waystation/engine';
+import type { Version } from '@waystation/engine';
 import { type Carrier, Channels, type Exchange, type Packet, type Token } from '@waystation/telehash';
 import {
-  type Address,
+  type ClientAddress,
   type Frame,
   type GATEWAY,
   type ROUTER,
@@ -21,12 +21,12 @@ const MAX_APPROACHES = 4;
 export class Link implements Carrier {
   readonly channels: Channels;
   /** Where its packets go. Undefined while it is pending. */
-  address: Address | undefined;
+  address: ClientAddress | undefined;
   approaches: Approach[] | undefined;
   /** What it sent while it was pending. */
   held: Packet[] | undefined;
   /** Where its endpoint was linked with a router that has gone. */
-  inheritedAddress: Address | undefined;
+  inheritedAddress: ClientAddress | undefined;
   ledger: Ledger | undefined;
   /** Copies of its `connect`s, while its endpoint seems to be linking anew. */
   forSuccessor: { readonly connects: Frame<typeof ROUTER, 'connect'>[]; untilMs: number } | undefined;
@@ -39,8 +39,8 @@ export class Link implements Carrier {
   closed = false;
 
   // Its records in the engine.
-  presenceStamp: Stamp | undefined;
-  tokenStamp: Stamp | undefined;
+  presenceVersion: Version | undefined;
+  tokenVersion: Version | undefined;
   atCeiling = 0;
   saveAtMs = Infinity;
   saving = false;
@@ -62,19 +62,24 @@ export class Link implements Carrier {
   }
 
   /** Notes an authentic packet, if it came from the proved address. */
-  heardAt(from: Address, nowMs: number): boolean {
+  heardAt(from: ClientAddress, nowMs: number): boolean {
     if (!this.address || !sameAddress(this.address, from)) return false;
     if (from.cloaked && !this.address.cloaked) this.address = from;
     this.heardAtMs = nowMs;
     return true;
   }
 
-  approachAt(from: Address): Approach | undefined {
+  approachAt(from: ClientAddress): Approach | undefined {
     return this.approaches?.find(({ address }) => sameAddress(address, from));
   }
 
   /** Notes an authentic packet from elsewhere. What may be a copy never displaces an `original`. */
-  approachedFrom(from: Address, packet: Buffer, original: boolean, nowMs: number): Approach | undefined {
+  approachedFrom(
+    from: ClientAddress,
+    packet: Buffer,
+    original: boolean,
+    nowMs: number,
+  ): Approach | undefined {
     const approaches = (this.approaches ??= []);
     let approach = this.approachAt(from);
     if (!approach) {

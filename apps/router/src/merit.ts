@@ -1,4 +1,4 @@
-import { RateLimiter } from '@waystation/service';
+import { RateLimiter } from '@waystation/net';
 import { senderTokenOf } from '@waystation/telehash';
 import { type Frame, type ROUTER, sameAddress } from '@waystation/telehash-cluster';
 import { LRUCache } from 'lru-cache';

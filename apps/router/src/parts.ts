@@ -1,5 +1,7 @@
 import type { ReplicaId } from '@waystation/engine';
-import type { Counter, Rate, RelayIdentity } from '@waystation/service';
+import type { RelayIdentity } from '@waystation/identity';
+import type { Rate } from '@waystation/net';
+import type { Counter } from '@waystation/observe';
 import type { BOX_CACHE, GATEWAY, ROUTER, Registry, Replicas } from '@waystation/telehash-cluster';
 import type { Wakeups } from '@waystation/wake';
 import type { Door } from './door.js';

@@ -50,33 +50,33 @@ export class Presences {
 
   /** Removes the records of a link that has ended. Any that this misses will expire. */
   async erase(link: Link): Promise<void> {
-    const { endpoint, presenceStamp } = link;
+    const { endpoint, presenceVersion } = link;
     await Promise.allSettled([
-      presenceStamp && this.parts.registry.presences.delete(endpoint, presenceStamp),
+      presenceVersion && this.parts.registry.presences.delete(endpoint, presenceVersion),
       this.eraseToken(link),
     ]);
   }
 
   /** For a link that another has replaced, and whose presence that one writes over. */
-  async eraseToken({ exchange, tokenStamp }: Link): Promise<void> {
-    if (tokenStamp)
-      await this.parts.registry.routes.delete(exchange.token, tokenStamp).catch(() => undefined);
+  async eraseToken({ exchange, tokenVersion }: Link): Promise<void> {
+    if (tokenVersion)
+      await this.parts.registry.routes.delete(exchange.token, tokenVersion).catch(() => undefined);
   }
 
   async #writePresence(link: Link, presence: Presence, moved: boolean): Promise<boolean> {
     const { registry, links, routers, gateways } = this.parts;
     // A new link replaces any other. One that finds its record replaced has lost its endpoint.
-    const isNew = link.presenceStamp === undefined;
+    const isNew = link.presenceVersion === undefined;
     const written = await registry.presences.write(link.endpoint, presence, {
       ttlMs: RECORD_TTL_MS,
-      expected: link.presenceStamp,
+      expected: link.presenceVersion,
       mayReplace: ({ routerToken }) => !link.closed && (isNew || routerToken === presence.routerToken),
     });
     if (!written) {
       links.remove(link);
       return false;
     }
-    link.presenceStamp = written.stamp;
+    link.presenceVersion = written.version;
 
     const { replaced } = written;
     if (replaced && replaced.routerToken !== presence.routerToken) {
@@ -94,7 +94,8 @@ export class Presences {
       router: this.parts.replica,
       expiresAtMs: Date.now() + RECORD_TTL_MS,
     };
-    const options = { ttlMs: RECORD_TTL_MS, expected: link.tokenStamp, mayReplace: () => true };
-    link.tokenStamp = (await this.parts.registry.routes.write(link.exchange.token, route, options))?.stamp;
+    const options = { ttlMs: RECORD_TTL_MS, expected: link.tokenVersion, mayReplace: () => true };
+    link.tokenVersion = (await this.parts.registry.routes.write(link.exchange.token, route, options))
+      ?.version;
   }
 }

@@ -1,15 +1,10 @@
 import { type BeforeApplicationShutdown, Inject, Module, type OnApplicationBootstrap } from '@nestjs/common';
+import { Access, AccessModule } from '@waystation/access';
 import { Engine } from '@waystation/engine';
-import {
-  Access,
-  AccessModule,
-  Edge,
-  Metrics,
-  OperatorError,
-  RelayIdentity,
-  SETTINGS,
-  type Settings,
-} from '@waystation/service';
+import { RelayIdentity } from '@waystation/identity';
+import { Edge } from '@waystation/net';
+import { Metrics } from '@waystation/observe';
+import { OperatorError, SETTINGS } from '@waystation/settings';
 import { Self } from '@waystation/telehash';
 import { BOX_CACHE, GATEWAY, ROUTER, Registry, Replicas } from '@waystation/telehash-cluster';
 import { WakeModule, Wakeups } from '@waystation/wake';
@@ -18,6 +13,7 @@ import { DROP_REASONS } from './drops.js';
 import { jwtExpiryMs, parseJwtKeys } from './jwt-keys.js';
 import { Links } from './links.js';
 import { Router, SWEEP_MS, TICK_MS } from './router.js';
+import type { RouterSettings } from './settings.js';
 
 const BURST_SECONDS = 10;
 
@@ -27,7 +23,7 @@ export class RouterModule implements OnApplicationBootstrap, BeforeApplicationSh
   readonly #timers: NodeJS.Timeout[] = [];
 
   constructor(
-    @Inject(SETTINGS) settings: Settings,
+    @Inject(SETTINGS) settings: RouterSettings,
     private readonly engine: Engine,
     { keys, secrets, secret }: RelayIdentity,
     wakeups: Wakeups,
@@ -96,7 +92,7 @@ export class RouterModule implements OnApplicationBootstrap, BeforeApplicationSh
 }
 
 function jwtCheck(
-  { telehashJwtKeys, telehashJwtIssuer: issuer }: Settings,
+  { telehashJwtKeys, telehashJwtIssuer: issuer }: RouterSettings,
   access: Access,
   relay: string,
 ): JwtCheck | undefined {

@@ -1,4 +1,4 @@
-import { RateLimiter } from '@waystation/service';
+import { RateLimiter } from '@waystation/net';
 import {
   HANDSHAKE_TIMEOUT_MS,
   type Json,
@@ -10,7 +10,7 @@ import {
   socketPath,
   tokenOf,
 } from '@waystation/telehash';
-import type { Address } from '@waystation/telehash-cluster';
+import type { ClientAddress } from '@waystation/telehash-cluster';
 import type { Approach } from './approach.js';
 import { Backlog } from './backlog.js';
 import { Boxes } from './boxes/boxes.js';
@@ -172,7 +172,7 @@ export class Router {
     }
   }
 
-  #receiveChannelPacket(wire: Buffer, from: Address): void {
+  #receiveChannelPacket(wire: Buffer, from: ClientAddress): void {
     const { links, drops } = this.parts;
     const link = links.withToken(tokenOf(wire));
     if (!link) return drops.count('unknown_token');
@@ -213,7 +213,7 @@ export class Router {
   }
 
   /** The endpoint has proved this address with `proof`. */
-  #settleAt(link: Link, address: Address, proof: Packet): void {
+  #settleAt(link: Link, address: ClientAddress, proof: Packet): void {
     const { links, limits, drops } = this.parts;
     const moved = link.address !== undefined;
     if (!moved && links.liveCount >= limits.maxLinks && !links.liveTo(link.endpoint)) {

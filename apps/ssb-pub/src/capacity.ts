@@ -1,8 +1,10 @@
 import { type BeforeApplicationShutdown, Inject, Injectable, type OnModuleInit } from '@nestjs/common';
 import { DurableStore, type Table } from '@waystation/engine';
-import { Metrics, SETTINGS, type Settings } from '@waystation/service';
+import { Metrics } from '@waystation/observe';
+import { SETTINGS } from '@waystation/settings';
 import { Chore } from './chore.js';
 import { Drops } from './drops.js';
+import type { PubSettings } from './settings.js';
 
 const KEY = 'v1/bytes';
 const SYNC_INTERVAL_MS = 1000;
@@ -17,7 +19,7 @@ export class Capacity implements OnModuleInit, BeforeApplicationShutdown {
   readonly #sync: Chore;
 
   constructor(
-    @Inject(SETTINGS) private readonly settings: Settings,
+    @Inject(SETTINGS) private readonly settings: PubSettings,
     store: DurableStore,
     metrics: Metrics,
     drops: Drops,

@@ -1,6 +1,6 @@
 import { Injectable } from '@nestjs/common';
 import { EngineFullError, EngineUnavailableError } from '@waystation/engine';
-import { type CounterBy, Log, Metrics } from '@waystation/service';
+import { type CounterBy, Log, Metrics } from '@waystation/observe';
 
 const REASONS = [
   'malformed',

@@ -4,17 +4,18 @@
 // A notice to other replicas is: version (1), the feed's id. It may be lost, so heads are also re-read in turn.
 import { EventEmitter } from 'node:events';
 import { type BeforeApplicationShutdown, Inject, Injectable, type OnModuleInit } from '@nestjs/common';
-import { type Commit, DurableStore, Engine } from '@waystation/engine';
-import { type Counter, Metrics, SETTINGS, type Settings } from '@waystation/service';
+import { type Commit, DurableStore, Engine, TOPICS } from '@waystation/engine';
+import { type Counter, Metrics } from '@waystation/observe';
+import { SETTINGS } from '@waystation/settings';
 import { Capacity } from './capacity.js';
 import { Chore } from './chore.js';
 import { Drops } from './drops.js';
 import { EMPTY_HEAD, type Entry, FeedTable, type Head, type Links, bytesOf } from './feed-table.js';
 import { PubIdentity } from './identity.js';
 import { reachFrom } from './reach.js';
+import type { PubSettings } from './settings.js';
 
 const ROLE = 'ssb-pub';
-const TOPIC = 12;
 const VERSION = 1;
 const READS_AT_ONCE = 100;
 const SWEEP_INTERVAL_MS = 1000;
@@ -50,7 +51,7 @@ export class Feeds extends EventEmitter<Events> implements OnModuleInit, BeforeA
   readonly served: Counter;
 
   constructor(
-    @Inject(SETTINGS) private readonly settings: Settings,
+    @Inject(SETTINGS) private readonly settings: PubSettings,
     private readonly store: DurableStore,
     private readonly engine: Engine,
     private readonly identity: PubIdentity,
@@ -70,7 +71,7 @@ export class Feeds extends EventEmitter<Events> implements OnModuleInit, BeforeA
       "The length of the pub's own feed.",
       () => this.headOf(identity.id)?.sequence ?? 0,
     );
-    engine.bus.handle(TOPIC, (notice) => {
+    engine.bus.handle(TOPICS.pubFeeds, (notice) => {
       const feed = notice.toString('latin1', 1);
       if (notice[0] === VERSION && this.#find(feed)) this.refresh(feed).catch(onError);
     });
@@ -129,7 +130,8 @@ export class Feeds extends EventEmitter<Events> implements OnModuleInit, BeforeA
     this.#advance(feed, head);
     const { bus, roster } = this.engine;
     const notice = Buffer.concat([Buffer.of(VERSION), Buffer.from(feed, 'latin1')]);
-    for (const replica of roster.members(ROLE)) if (replica !== bus.self) bus.send(replica, TOPIC, notice);
+    for (const replica of roster.members(ROLE))
+      if (replica !== bus.self) bus.send(replica, TOPICS.pubFeeds, notice);
     return true;
   }
 

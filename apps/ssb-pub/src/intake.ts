@@ -1,12 +1,13 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import { Inject, Injectable } from '@nestjs/common';
-import { SETTINGS, type Settings } from '@waystation/service';
+import { SETTINGS } from '@waystation/settings';
 import { Capacity } from './capacity.js';
 import { Drops, type Reason } from './drops.js';
 import { type Entry, type Head, bytesOf } from './feed-table.js';
 import { Feeds } from './feeds.js';
 import type { Offer } from './formats.js';
 import { PubIdentity } from './identity.js';
+import type { PubSettings } from './settings.js';
 
 /** Checking this many signatures holds the event loop for about 25 ms. */
 const MAX_BATCH = 512;
@@ -31,7 +32,7 @@ export class Intake {
   readonly #writers = new Set<Promise<void>>();
 
   constructor(
-    @Inject(SETTINGS) private readonly settings: Settings,
+    @Inject(SETTINGS) private readonly settings: PubSettings,
     private readonly feeds: Feeds,
     private readonly capacity: Capacity,
     private readonly identity: PubIdentity,

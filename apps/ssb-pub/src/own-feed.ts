@@ -6,12 +6,14 @@
 import { Inject, Injectable } from '@nestjs/common';
 import { randomBytes } from '@waystation/crypto';
 import type { Commit } from '@waystation/engine';
+import { type Counter, Metrics } from '@waystation/observe';
 import { createIdentity } from '@waystation/scuttlebutt';
-import { type Counter, Metrics, SETTINGS, type Settings } from '@waystation/service';
+import { SETTINGS } from '@waystation/settings';
 import { Refusal } from './drops.js';
 import { type Entry, type FeedTable, checkVersion } from './feed-table.js';
 import { Feeds } from './feeds.js';
 import { PubIdentity } from './identity.js';
+import type { PubSettings } from './settings.js';
 
 const VERSION = 1;
 const SEED_BYTES = 32;
@@ -39,7 +41,7 @@ export class OwnFeed {
   readonly #redeemed: Counter;
 
   constructor(
-    @Inject(SETTINGS) private readonly settings: Settings,
+    @Inject(SETTINGS) private readonly settings: PubSettings,
     private readonly identity: PubIdentity,
     private readonly feeds: Feeds,
     metrics: Metrics,

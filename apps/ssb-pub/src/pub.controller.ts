@@ -7,8 +7,8 @@ import {
   Post,
   UseGuards,
 } from '@nestjs/common';
+import { AdminGuard } from '@waystation/access';
 import { isFeedId } from '@waystation/scuttlebutt';
-import { AdminGuard } from '@waystation/service';
 import { z } from 'zod';
 import { Drops } from './drops.js';
 import { OwnFeed } from './own-feed.js';

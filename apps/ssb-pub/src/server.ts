@@ -4,9 +4,11 @@ import {
   Injectable,
   type OnApplicationBootstrap,
 } from '@nestjs/common';
+import { Edge, RateLimiter } from '@waystation/net';
+import { SsbListener } from '@waystation/net/ssb-listener';
+import { Log, Metrics } from '@waystation/observe';
 import { type Methods, type Peer, type RawJson, RpcError, isFeedId } from '@waystation/scuttlebutt';
-import { Edge, Log, Metrics, RateLimiter, SETTINGS, type Settings } from '@waystation/service';
-import { SsbListener } from '@waystation/ssb-listener';
+import { SETTINGS } from '@waystation/settings';
 import { Blobs } from './blobs/index.js';
 import { Connection } from './connection.js';
 import { Drops, Refusal } from './drops.js';
@@ -15,6 +17,7 @@ import { withKey } from './history.js';
 import { PubIdentity } from './identity.js';
 import { Intake } from './intake.js';
 import { OwnFeed } from './own-feed.js';
+import type { PubSettings } from './settings.js';
 
 /** A peer without EBT opens a stream for each feed that it wants. */
 const MAX_OPEN_CALLS = 10_000;
@@ -31,7 +34,7 @@ export class PubServer implements OnApplicationBootstrap, BeforeApplicationShutd
   readonly #connections = new Set<Connection>();
 
   constructor(
-    @Inject(SETTINGS) private readonly settings: Settings,
+    @Inject(SETTINGS) private readonly settings: PubSettings,
     private readonly identity: PubIdentity,
     private readonly feeds: Feeds,
     private readonly intake: Intake,
@@ -47,6 +50,8 @@ export class PubServer implements OnApplicationBootstrap, BeforeApplicationShutd
       { settings, edge, metrics, log },
       {
         role: 'ssb-pub',
+        port: settings.ssbPubPort,
+        wellKnownKey: 'ssbPub',
         identity: identity.keys,
         methods: {
           'invite.use': { type: 'async', call: ([request], peer) => this.#useInvite(request, peer) },

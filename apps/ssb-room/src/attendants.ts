@@ -1,10 +1,9 @@
 // Who is in the room, on any replica. Each replica tells the others of its own attendants, and numbers the changes.
 // A frame is: version (1) | kind (1) | number of the sender's latest change (6) | public keys (32 each)
-import type { Engine, ReplicaId } from '@waystation/engine';
+import { type Engine, type ReplicaId, TOPICS } from '@waystation/engine';
 import { feedId, feedKey } from '@waystation/scuttlebutt';
 import { type Drops, ROLE } from './drops.js';
 
-const TOPIC = 32;
 const FRAME_VERSION = 1;
 const HEADER_BYTES = 8;
 const KEY_BYTES = 32;
@@ -32,7 +31,7 @@ export class Attendants {
     private readonly drops: Drops,
     private readonly changed: (type: 'joined' | 'left', id: string) => void,
   ) {
-    engine.bus.handle(TOPIC, (frame, from) => this.#receive(frame, from));
+    engine.bus.handle(TOPICS.roomAttendants, (frame, from) => this.#receive(frame, from));
     engine.roster.onChange((role) => role === ROLE && this.#broadcast(KIND.beat));
   }
 
@@ -128,6 +127,10 @@ export class Attendants {
   #send(to: ReplicaId, kind: number, ids: Iterable<string> = []): void {
     const header = Buffer.of(FRAME_VERSION, kind, 0, 0, 0, 0, 0, 0);
     header.writeUIntBE(this.#own.changes, 2, 6);
-    this.engine.bus.send(to, TOPIC, Buffer.concat([header, ...[...ids].flatMap((id) => feedKey(id) ?? [])]));
+    this.engine.bus.send(
+      to,
+      TOPICS.roomAttendants,
+      Buffer.concat([header, ...[...ids].flatMap((id) => feedKey(id) ?? [])]),
+    );
   }
 }

@@ -2,12 +2,11 @@
 // gap ends the tunnel. Each also says how many were taken, which opens the other side's window.
 //   version (1) | kind (1) | tunnel (8) | bytes sent (6) | bytes taken (6) | body
 import { randomBytes } from '@waystation/crypto';
-import type { Bus, ReplicaId } from '@waystation/engine';
+import { type Bus, type ReplicaId, TOPICS } from '@waystation/engine';
 import { RpcError, type StreamListener } from '@waystation/scuttlebutt';
 import type { Drops } from './drops.js';
 import type { TunnelEnd } from './splice.js';
 
-const TOPIC = 33;
 const FRAME_VERSION = 1;
 const HEADER_BYTES = 22;
 /** The body of `open` is the two ids with a space between, and that of `fail` a message. */
@@ -42,7 +41,7 @@ export class Crossings {
     private readonly drops: Drops,
     private readonly arrived: (crossing: TunnelEnd, origin: string, target: string) => void,
   ) {
-    bus.handle(TOPIC, (frame, from) => this.#receive(frame, from));
+    bus.handle(TOPICS.roomTunnels, (frame, from) => this.#receive(frame, from));
   }
 
   open(replica: ReplicaId, origin: string, target: string): TunnelEnd {
@@ -76,7 +75,7 @@ export class Crossings {
       send: (frame) => {
         if (this.#turnBytes === 0) setImmediate(() => this.#nextTurn());
         this.#turnBytes += frame.length;
-        this.bus.send(replica, TOPIC, frame);
+        this.bus.send(replica, TOPICS.roomTunnels, frame);
       },
       isBusy: () => this.#turnBytes >= TURN_BYTES && Boolean(this.#deferred.add(key)),
       broke: () => this.drops.count('tunnel_broken'),

@@ -1,22 +1,18 @@
 import { type BeforeApplicationShutdown, Inject, Module, type OnApplicationBootstrap } from '@nestjs/common';
 import { sha256 } from '@waystation/crypto';
 import { Engine } from '@waystation/engine';
+import { RelayIdentity } from '@waystation/identity';
+import { Edge } from '@waystation/net';
+import { SsbListener } from '@waystation/net/ssb-listener';
+import { Log, Metrics } from '@waystation/observe';
 import { type Identity, createIdentity } from '@waystation/scuttlebutt';
-import {
-  Edge,
-  Log,
-  Metrics,
-  OperatorError,
-  RelayIdentity,
-  SETTINGS,
-  type Settings,
-} from '@waystation/service';
-import { SsbListener } from '@waystation/ssb-listener';
+import { OperatorError, SETTINGS } from '@waystation/settings';
 import { BEAT_INTERVAL_MS } from './attendants.js';
 import { Community, CommunityModule } from './community/index.js';
 import { CHECK_INTERVAL_MS } from './crossings.js';
 import { DROPS, ROLE } from './drops.js';
 import { roomMethods } from './methods.js';
+import type { RoomSettings } from './settings.js';
 import { Tunnels } from './tunnels.js';
 import { Visitors } from './visitors.js';
 
@@ -31,7 +27,7 @@ export class SsbRoomModule implements OnApplicationBootstrap, BeforeApplicationS
   readonly #timers: NodeJS.Timeout[];
 
   constructor(
-    @Inject(SETTINGS) settings: Settings,
+    @Inject(SETTINGS) settings: RoomSettings,
     private readonly engine: Engine,
     private readonly community: Community,
     relay: RelayIdentity,
@@ -56,6 +52,8 @@ export class SsbRoomModule implements OnApplicationBootstrap, BeforeApplicationS
       { settings, edge, metrics, log },
       {
         role: ROLE,
+        port: settings.ssbRoomPort,
+        wellKnownKey: 'ssbRoom',
         identity,
         methods: roomMethods(visitors, tunnels, community),
         admits: (id) => community.mayConnect(id),

@@ -1,9 +1,11 @@
 import type { Bus } from '@waystation/engine';
+import { RateLimiter } from '@waystation/net';
+import type { Counter, Metrics } from '@waystation/observe';
 import { type Peer, RpcError, type RpcStream, isFeedId } from '@waystation/scuttlebutt';
-import { type Counter, type Metrics, RateLimiter, type Settings } from '@waystation/service';
 import type { Community } from './community/index.js';
 import { Crossings } from './crossings.js';
 import type { Drops } from './drops.js';
+import type { RoomSettings } from './settings.js';
 import { type Side, type TunnelEnd, splice } from './splice.js';
 import type { Visit, Visitors } from './visitors.js';
 
@@ -30,7 +32,7 @@ export class Tunnels {
   constructor(
     private readonly parts: Parts,
     private readonly portal: string,
-    { rateLimits, ssbTunnelRate }: Pick<Settings, 'rateLimits' | 'ssbTunnelRate'>,
+    { rateLimits, ssbTunnelRate }: Pick<RoomSettings, 'rateLimits' | 'ssbTunnelRate'>,
   ) {
     const { bus, drops, metrics } = parts;
     this.#openings = new RateLimiter(rateLimits ? OPENINGS : undefined);

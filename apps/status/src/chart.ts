@@ -1,4 +1,4 @@
-import type { ChartView, Unit } from '@waystation/service/status-view';
+import type { ChartView, Unit } from '@waystation/host/status-view';
 import { element, shape } from './dom.js';
 import { duration, format } from './format.js';
 

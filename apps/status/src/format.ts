@@ -1,4 +1,4 @@
-import type { Unit } from '@waystation/service/status-view';
+import type { Unit } from '@waystation/host/status-view';
 
 const BYTE_UNITS = ['B', 'KiB', 'MiB', 'GiB', 'TiB'];
 const compact = new Intl.NumberFormat('en', { notation: 'compact', maximumSignificantDigits: 3 });

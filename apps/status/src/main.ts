@@ -1,5 +1,5 @@
 // The status page. It draws whatever /status.json lists, and knows no role or metric by name.
-import type { ReplicaView, StatusView } from '@waystation/service/status-view';
+import type { ReplicaView, StatusView } from '@waystation/host/status-view';
 import { chart } from './chart.js';
 import { element, table } from './dom.js';
 import { duration, format } from './format.js';

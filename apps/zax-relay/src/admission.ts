@@ -1,5 +1,5 @@
 import { Inject, Injectable } from '@nestjs/common';
-import { SETTINGS, type Settings } from '@waystation/service';
+import { SETTINGS } from '@waystation/settings';
 import {
   type Command,
   type CommandName,
@@ -11,6 +11,7 @@ import {
 import { decodeLine } from './lines.js';
 import { refuse } from './refusal.js';
 import { type Session, Sessions } from './sessions.js';
+import type { ZaxSettings } from './settings.js';
 import { Throttle } from './throttle.js';
 
 const FILE_COMMANDS = new Set<CommandName>([
@@ -35,7 +36,7 @@ export interface Admitted {
 @Injectable()
 export class Admission {
   constructor(
-    @Inject(SETTINGS) private readonly settings: Settings,
+    @Inject(SETTINGS) private readonly settings: ZaxSettings,
     private readonly sessions: Sessions,
     private readonly throttle: Throttle,
   ) {}

@@ -5,12 +5,12 @@
 // A notice is: version (1), whether it is for new mail (1), the mailbox's name (16).
 import { Inject, Injectable, type OnApplicationBootstrap } from '@nestjs/common';
 import { ClusterSecret, type Name, nameFromBytes, nameToBytes } from '@waystation/crypto';
-import { Engine, EngineUnavailableError, type Key, type ReplicaId } from '@waystation/engine';
-import { SETTINGS, type Settings } from '@waystation/service';
+import { Engine, EngineUnavailableError, type Key, type ReplicaId, TOPICS } from '@waystation/engine';
+import { SETTINGS } from '@waystation/settings';
 import { Wakeups } from '@waystation/wake';
+import type { ZaxSettings } from './settings.js';
 
 const ROLE = 'zax-relay';
-const TOPIC = 1;
 const VERSION = 1;
 const MAX_REPLICAS = 8;
 const SWAP_ATTEMPTS = 8;
@@ -29,13 +29,13 @@ export class Arrivals implements OnApplicationBootstrap {
   readonly #item: Name;
 
   constructor(
-    @Inject(SETTINGS) private readonly settings: Settings,
+    @Inject(SETTINGS) private readonly settings: ZaxSettings,
     private readonly engine: Engine,
     private readonly wakeups: Wakeups,
     secret: ClusterSecret,
   ) {
     this.#item = secret.name('zax listeners');
-    engine.bus.handle(TOPIC, (notice) => {
+    engine.bus.handle(TOPICS.zaxMail, (notice) => {
       if (notice[0] === VERSION) this.#tell(nameFromBytes(notice.subarray(2)), notice[1] === 1);
     });
   }
@@ -78,7 +78,11 @@ export class Arrivals implements OnApplicationBootstrap {
     if (news === 'login') this.wakeups.renew(mailbox);
     const notify = (replicas: ReplicaId[]): void => {
       for (const replica of replicas)
-        bus.send(replica, TOPIC, Buffer.of(VERSION, Number(news === 'mail'), ...nameToBytes(mailbox)));
+        bus.send(
+          replica,
+          TOPICS.zaxMail,
+          Buffer.of(VERSION, Number(news === 'mail'), ...nameToBytes(mailbox)),
+        );
       if (news === 'mail' && !replicas.some((replica) => roster.members(ROLE).includes(replica)))
         this.unheard(mailbox);
     };
@@ -107,10 +111,11 @@ export class Arrivals implements OnApplicationBootstrap {
       const record = await keys.get(key);
       const others = replicasIn(record?.value).filter((replica) => replica !== bus.self);
       const replicas = this.#listeners.has(mailbox) ? [...others, bus.self].slice(-MAX_REPLICAS) : others;
-      if (replicas.length === 0) return record && keys.delete(key, record.stamp);
+      if (replicas.length === 0) return record && keys.delete(key, record.version);
       const value = Buffer.concat([Buffer.of(VERSION), Buffer.from(replicas.join(''), 'hex')]);
       // No listener outlives its session.
-      if (await keys.swap(key, record?.stamp, value, { ttlMs: this.settings.zaxSessionTtl })) return;
+      if (await keys.compareAndSet(key, record?.version, value, { ttlMs: this.settings.zaxSessionTtl }))
+        return;
     }
     throw new EngineUnavailableError('Too many replicas are changing one record.');
   }

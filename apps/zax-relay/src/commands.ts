@@ -1,6 +1,6 @@
 import { Injectable } from '@nestjs/common';
 import { randomBytes } from '@waystation/crypto';
-import { type CounterBy, Metrics } from '@waystation/service';
+import { type CounterBy, Metrics } from '@waystation/observe';
 import { Wakeups } from '@waystation/wake';
 import { COMMAND_NAMES, type CommandName, LINE_END } from '@waystation/zax';
 import { Admission, type Admitted } from './admission.js';

@@ -1,6 +1,9 @@
 import { Inject, Injectable, type OnModuleInit } from '@nestjs/common';
-import { SETTINGS, type Settings, isLoopback, readPageFile } from '@waystation/service';
+import { isLoopback } from '@waystation/net';
+import { readPageFile } from '@waystation/pages';
+import { SETTINGS } from '@waystation/settings';
 import { Pages } from './pages.js';
+import type { ZaxSettings } from './settings.js';
 
 const FILES = [
   // A path is looked up without its last slash.
@@ -14,7 +17,7 @@ const FILES = [
 @Injectable()
 export class DemoPage implements OnModuleInit {
   constructor(
-    @Inject(SETTINGS) private readonly settings: Settings,
+    @Inject(SETTINGS) private readonly settings: ZaxSettings,
     private readonly pages: Pages,
   ) {}
 

@@ -1,7 +1,10 @@
 import { Inject, Injectable } from '@nestjs/common';
 import { ClusterSecret, type Name } from '@waystation/crypto';
-import { Metrics, SETTINGS, type Settings, TallyCache, lapseAfter } from '@waystation/service';
+import { Metrics } from '@waystation/observe';
+import { SETTINGS } from '@waystation/settings';
+import { TallyCache, lapseAfter } from '@waystation/storage';
 import { refuse } from './refusal.js';
+import type { ZaxSettings } from './settings.js';
 
 const MINUTE_MS = 60_000;
 const STEPS_PER_PERIOD = 12;
@@ -15,7 +18,7 @@ export class Difficulty {
   readonly #load: Name;
 
   constructor(
-    @Inject(SETTINGS) private readonly settings: Settings,
+    @Inject(SETTINGS) private readonly settings: ZaxSettings,
     private readonly tallies: TallyCache,
     private readonly secret: ClusterSecret,
     metrics: Metrics,

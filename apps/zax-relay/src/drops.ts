@@ -1,6 +1,6 @@
 import { Injectable } from '@nestjs/common';
 import { EngineFullError, EngineUnavailableError } from '@waystation/engine';
-import { type CounterBy, Log, Metrics } from '@waystation/service';
+import { type CounterBy, Log, Metrics } from '@waystation/observe';
 import { REFUSALS, Refusal, type RefusalReason, UNAVAILABLE_RETRY_MS } from './refusal.js';
 
 /** The one place where failures are counted. */

@@ -1,7 +1,8 @@
 import { Inject, Injectable } from '@nestjs/common';
 import { ClusterSecret, type Name } from '@waystation/crypto';
 import { Engine, EngineFullError, type NewEntry, type Quota } from '@waystation/engine';
-import { MeteredMailboxes, SETTINGS, type Settings } from '@waystation/service';
+import { SETTINGS } from '@waystation/settings';
+import { MeteredMailboxes } from '@waystation/storage';
 import { CHUNK_TAG_BYTES, type Fields, MAX_CHUNK_BYTES, TOKEN_BYTES } from '@waystation/zax';
 import {
   type Chunk,
@@ -16,6 +17,7 @@ import {
 } from './file-record.js';
 import { type Caller, Messages } from './messages.js';
 import { Refusal, refuse } from './refusal.js';
+import type { ZaxSettings } from './settings.js';
 
 /** Enough for the largest file in chunks of 16 KiB. */
 const MAX_PARTS = 65_536;
@@ -49,7 +51,7 @@ const quotaOf = ({ size }: FileHeader): Quota => ({
 @Injectable()
 export class Files {
   constructor(
-    @Inject(SETTINGS) private readonly settings: Settings,
+    @Inject(SETTINGS) private readonly settings: ZaxSettings,
     private readonly engine: Engine,
     private readonly metered: MeteredMailboxes,
     private readonly secret: ClusterSecret,

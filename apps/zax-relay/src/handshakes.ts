@@ -1,7 +1,7 @@
 import { Inject, Injectable } from '@nestjs/common';
 import { ClusterSecret, boxKey, boxKeyPair, openSecretbox, randomBytes } from '@waystation/crypto';
-import { Engine, type Key, type Stamp } from '@waystation/engine';
-import { SETTINGS, type Settings } from '@waystation/service';
+import { Engine, type Key, type Version } from '@waystation/engine';
+import { SETTINGS } from '@waystation/settings';
 import { LINE_END, NONCE_BYTES, TOKEN_BYTES, h2, isProofOfWork, parseProof } from '@waystation/zax';
 import { Arrivals } from './arrivals.js';
 import { Difficulty } from './difficulty.js';
@@ -10,6 +10,7 @@ import { decodeLine } from './lines.js';
 import { Messages } from './messages.js';
 import { refuse } from './refusal.js';
 import { Sessions } from './sessions.js';
+import type { ZaxSettings } from './settings.js';
 
 /** Long enough for the engine to recognise its own retry of the write that ends a handshake. */
 const PROVED_TTL_MS = 5000;
@@ -18,7 +19,7 @@ const PROVED_TTL_MS = 5000;
 @Injectable()
 export class Handshakes {
   constructor(
-    @Inject(SETTINGS) private readonly settings: Settings,
+    @Inject(SETTINGS) private readonly settings: ZaxSettings,
     private readonly engine: Engine,
     private readonly secret: ClusterSecret,
     private readonly difficulty: Difficulty,
@@ -43,10 +44,10 @@ export class Handshakes {
 
   async verify([idLine, answerLine]: Buffer[]): Promise<string> {
     const answer = decodeLine(answerLine, TOKEN_BYTES, 'bad_work');
-    const { key, stamp, handshake } = await this.#find(idLine);
+    const { key, version, handshake } = await this.#find(idLine);
     if (!isProofOfWork(handshake, answer)) refuse('bad_work');
     if (handshake.keys) return handshake.keys.publicKey.toString('base64');
-    const { keys } = await this.#settle(key, stamp, { ...handshake, keys: boxKeyPair() });
+    const { keys } = await this.#settle(key, version, { ...handshake, keys: boxKeyPair() });
     this.difficulty.countLoad();
     return keys?.publicKey.toString('base64') ?? refuse('no_handshake');
   }
@@ -58,7 +59,7 @@ export class Handshakes {
       decodeLine(boxLine),
     ];
     this.sessions.checkClock(nonce);
-    const { key, stamp, handshake } = await this.#find(idLine);
+    const { key, version, handshake } = await this.#find(idLine);
     const { secretKey } = handshake.keys ?? refuse('no_handshake');
 
     const sessionKey = boxKey(clientKey, secretKey) ?? refuse('bad_box');
@@ -78,7 +79,8 @@ export class Handshakes {
     const hpk = Buffer.from(h2(publicKey));
     this.sessions.checkAccess(hpk);
     await this.sessions.spendLoginNonces(hpk, nonce, innerNonce);
-    if (!(await this.engine.keys.swap(key, stamp, PROVED, { ttlMs: PROVED_TTL_MS }))) refuse('no_handshake');
+    if (!(await this.engine.keys.compareAndSet(key, version, PROVED, { ttlMs: PROVED_TTL_MS })))
+      refuse('no_handshake');
     const [waiting] = await Promise.all([this.messages.welcome(hpk), this.sessions.begin(hpk, sessionKey)]);
     // Whoever listens under the session that this one replaces finds that it has ended.
     this.arrivals.announce(this.messages.mailboxOf(hpk), 'login');
@@ -89,21 +91,21 @@ export class Handshakes {
     return { group: this.secret.name('zax handshake', id) };
   }
 
-  async #find(idLine: Buffer | undefined): Promise<{ key: Key; stamp: Stamp; handshake: Handshake }> {
+  async #find(idLine: Buffer | undefined): Promise<{ key: Key; version: Version; handshake: Handshake }> {
     const key = this.#keyOf(decodeLine(idLine, TOKEN_BYTES, 'no_handshake'));
-    const { value, stamp } = (await this.engine.keys.get(key)) ?? refuse('no_handshake');
-    return { key, stamp, handshake: decodeHandshake(value) ?? refuse('no_handshake') };
+    const { value, version } = (await this.engine.keys.get(key)) ?? refuse('no_handshake');
+    return { key, version, handshake: decodeHandshake(value) ?? refuse('no_handshake') };
   }
 
   /** Stores the next state of a handshake, unless a copy of the request was first. Gives the state that holds. */
-  async #settle(key: Key, expected: Stamp | undefined, next: Handshake): Promise<Handshake> {
+  async #settle(key: Key, expected: Version | undefined, next: Handshake): Promise<Handshake> {
     const { keys } = this.engine;
     const lifetime = { ttlMs: Math.max(1, next.expiresAt - Date.now()) };
-    if (await keys.swap(key, expected, encodeHandshake(next), lifetime)) return next;
+    if (await keys.compareAndSet(key, expected, encodeHandshake(next), lifetime)) return next;
     const held = await keys.get(key);
     const winner = decodeHandshake(held?.value);
     if (winner) return winner;
     // A client may start again with the token of a handshake that has just ended.
-    return expected === undefined && held ? this.#settle(key, held.stamp, next) : refuse('no_handshake');
+    return expected === undefined && held ? this.#settle(key, held.version, next) : refuse('no_handshake');
   }
 }

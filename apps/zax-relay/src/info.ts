@@ -1,5 +1,5 @@
 import { Inject, Injectable } from '@nestjs/common';
-import { SETTINGS, type Settings } from '@waystation/service';
+import { SETTINGS } from '@waystation/settings';
 import { Wakeups } from '@waystation/wake';
 import {
   KEEPALIVE_SECONDS,
@@ -8,12 +8,13 @@ import {
   MAX_WAIT_SECONDS,
   type RelayInfo,
 } from '@waystation/zax';
+import type { ZaxSettings } from './settings.js';
 
 /** What a client may ask before it logs in: the time, the limits and the extensions. */
 @Injectable()
 export class Info {
   constructor(
-    @Inject(SETTINGS) private readonly settings: Settings,
+    @Inject(SETTINGS) private readonly settings: ZaxSettings,
     private readonly wakeups: Wakeups,
   ) {}
 

@@ -1,11 +1,13 @@
 import { Inject, Injectable } from '@nestjs/common';
 import { ClusterSecret, type Name } from '@waystation/crypto';
 import { Engine, type EntryMatch, LABEL_BYTES, type Quota, SENDER_BYTES } from '@waystation/engine';
-import { MeteredMailboxes, type Payer, SETTINGS, type Settings } from '@waystation/service';
+import { SETTINGS } from '@waystation/settings';
+import { MeteredMailboxes, type Payer } from '@waystation/storage';
 import { type Fields, MAX_COMMAND_BYTES, MAX_MESSAGES_PER_COMMAND, NO_SUCH_MESSAGE } from '@waystation/zax';
 import { Arrivals } from './arrivals.js';
 import { type Message, encodeMessage, messageJson } from './message-record.js';
 import { refuse } from './refusal.js';
+import type { ZaxSettings } from './settings.js';
 import { placeOf, tokenOf } from './storage-token.js';
 
 export interface Caller {
@@ -35,7 +37,7 @@ export class Messages {
   readonly #quota: Quota;
 
   constructor(
-    @Inject(SETTINGS) private readonly settings: Settings,
+    @Inject(SETTINGS) private readonly settings: ZaxSettings,
     private readonly engine: Engine,
     private readonly metered: MeteredMailboxes,
     private readonly secret: ClusterSecret,
@@ -51,7 +53,7 @@ export class Messages {
 
   /** For a login. Gives the number of waiting messages. */
   async welcome(hpk: Buffer): Promise<number> {
-    const [count] = await Promise.all([this.count(hpk), this.metered.meet(this.mailboxOf(hpk))]);
+    const [count] = await Promise.all([this.count(hpk), this.metered.markSeen(this.mailboxOf(hpk))]);
     return count;
   }
 

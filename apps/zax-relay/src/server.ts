@@ -1,15 +1,9 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import type { Duplex } from 'node:stream';
 import { Inject, Injectable, type OnApplicationBootstrap } from '@nestjs/common';
-import {
-  Edge,
-  type Histogram,
-  HttpListener,
-  Metrics,
-  SETTINGS,
-  type Settings,
-  addressGroup,
-} from '@waystation/service';
+import { Edge, HttpListener, addressGroup } from '@waystation/net';
+import { type Histogram, Metrics } from '@waystation/observe';
+import { SETTINGS } from '@waystation/settings';
 import { MAX_COMMAND_BYTES, PUSH_PATH } from '@waystation/zax';
 import { Bodies } from './bodies.js';
 import { Commands, type Reply } from './commands.js';
@@ -20,6 +14,7 @@ import { Pages } from './pages.js';
 import { Push } from './push/push.js';
 import { Refusal, UNAVAILABLE_RETRY_MS, refuse } from './refusal.js';
 import { sendPreflight, sendRefusal, sendText, sendUpgradeRefusal } from './responses.js';
+import type { ZaxSettings } from './settings.js';
 import { Throttle } from './throttle.js';
 import { Turnstile } from './turnstile.js';
 
@@ -42,7 +37,7 @@ export class ZaxServer implements OnApplicationBootstrap {
   readonly #turnstile: Turnstile;
 
   constructor(
-    @Inject(SETTINGS) private readonly settings: Settings,
+    @Inject(SETTINGS) private readonly settings: ZaxSettings,
     private readonly edge: Edge,
     private readonly drops: Drops,
     private readonly throttle: Throttle,

@@ -1,10 +1,12 @@
 import { Inject, Injectable } from '@nestjs/common';
+import { Access } from '@waystation/access';
 import { ClusterSecret, KEY_BYTES, type Name, openSecretbox, randomBytes } from '@waystation/crypto';
 import { Engine, type Guard } from '@waystation/engine';
-import { Access, SETTINGS, type Settings } from '@waystation/service';
+import { SETTINGS } from '@waystation/settings';
 import { nonceTimeMs } from '@waystation/zax';
 import { LRUCache } from 'lru-cache';
 import { UNAVAILABLE_RETRY_MS, refuse } from './refusal.js';
+import type { ZaxSettings } from './settings.js';
 
 // A record is: version (1), expiry in Unix ms (6), the secretbox key that the two session key pairs share (32).
 const VERSION = 1;
@@ -33,7 +35,7 @@ export class Sessions {
   readonly #decoyKey = randomBytes(KEY_BYTES);
 
   constructor(
-    @Inject(SETTINGS) private readonly settings: Settings,
+    @Inject(SETTINGS) private readonly settings: ZaxSettings,
     private readonly engine: Engine,
     private readonly secret: ClusterSecret,
     private readonly access: Access,
@@ -57,7 +59,7 @@ export class Sessions {
     const record = Buffer.alloc(AT.key + KEY_BYTES, VERSION);
     record.writeUIntBE(Date.now() + ttlMs, AT.expiry, AT.key - AT.expiry);
     key.copy(record, AT.key);
-    await this.engine.keys.set({ group: this.#groupOf(hpk) }, record, { ttlMs, durable: true });
+    await this.engine.keys.set({ group: this.#groupOf(hpk) }, record, { ttlMs, replicated: true });
   }
 
   /** A box that does not open gets the same refusal as an hpk with no session. */
@@ -76,12 +78,12 @@ export class Sessions {
   }
 
   async isCurrent({ guard }: Session): Promise<boolean> {
-    return (await this.engine.keys.get(guard.key))?.stamp === guard.stamp;
+    return (await this.engine.keys.get(guard.key))?.version === guard.version;
   }
 
   /** Passes for just one copy of a request across all replicas, and only while the session is current. */
-  async spendNonce({ guard }: Session, nonce: Buffer, durable: boolean): Promise<void> {
-    await this.#spend(guard.key.group, nonce, durable, guard);
+  async spendNonce({ guard }: Session, nonce: Buffer, replicated: boolean): Promise<void> {
+    await this.#spend(guard.key.group, nonce, replicated, guard);
   }
 
   /** One after the other, so that two copies of a request cannot each win one and both fail. */
@@ -89,10 +91,10 @@ export class Sessions {
     for (const nonce of nonces) await this.#spend(this.#groupOf(hpk), nonce, false);
   }
 
-  async #spend(group: Name, nonce: Buffer, durable: boolean, guard?: Guard): Promise<void> {
+  async #spend(group: Name, nonce: Buffer, replicated: boolean, guard?: Guard): Promise<void> {
     const ttlMs = nonceTimeMs(nonce) + this.settings.zaxClockWindow + REPLICA_SKEW_MS - Date.now();
     const key = { group, item: this.secret.name('zax nonce', nonce) };
-    const claim = await this.engine.keys.claim(key, { ttlMs, durable }, guard);
+    const claim = await this.engine.keys.claim(key, { ttlMs, replicated }, guard);
     if (claim === 'stale') this.#cache.delete(group);
     if (claim !== 'claimed') refuse(claim === 'stale' ? 'no_session' : 'replay');
   }
@@ -108,7 +110,7 @@ export class Sessions {
       key: kept.subarray(0, KEY_BYTES),
       hpk: kept.subarray(KEY_BYTES),
       expiresAt: stored.value.readUIntBE(AT.expiry, AT.key - AT.expiry),
-      guard: { key: { group }, stamp: stored.stamp },
+      guard: { key: { group }, version: stored.version },
     };
   }
 

@@ -1,6 +1,8 @@
 import { Inject, Injectable } from '@nestjs/common';
-import { RateLimiter, SETTINGS, type Settings } from '@waystation/service';
+import { RateLimiter } from '@waystation/net';
+import { SETTINGS } from '@waystation/settings';
 import { refuse } from './refusal.js';
+import type { ZaxSettings } from './settings.js';
 
 /** Moving this much costs the relay about as much as one more request. */
 const BYTES_PER_REQUEST = 32 * 1024;
@@ -12,7 +14,7 @@ export class Throttle {
   readonly #hpks: RateLimiter;
   readonly #addresses: RateLimiter;
 
-  constructor(@Inject(SETTINGS) settings: Settings) {
+  constructor(@Inject(SETTINGS) settings: ZaxSettings) {
     const limiter = (perSecond: number): RateLimiter =>
       new RateLimiter(settings.rateLimits ? { perSecond, burst: perSecond * BURST_SECONDS } : undefined);
     this.#hpks = limiter(settings.zaxCommandsPerSecond);

@@ -1,7 +1,7 @@
 import type { ReplicaId } from '@waystation/engine';
-import { type Drain, type Origin, addressGroup } from '@waystation/service';
+import { type Drain, type Origin, addressGroup } from '@waystation/net';
 import { cloak, isCloaked } from '@waystation/telehash';
-import type { Address } from '@waystation/telehash-cluster';
+import type { ClientAddress } from '@waystation/telehash-cluster';
 import type { Drops } from '../drops.js';
 import type { Receiver, Transport } from './transport.js';
 
@@ -27,7 +27,7 @@ export interface Framing {
 export interface Connection {
   readonly framing: Framing;
   readonly openedAtMs: number;
-  address: Address;
+  address: ClientAddress;
   heardAtMs: number;
   linked: boolean;
 }
@@ -51,7 +51,7 @@ export class Connections implements Transport {
   }
 
   /** Gives nothing, and counts a drop, if the connection is one too many. */
-  open(transport: Address['transport'], origin: Origin, framing: Framing): Connection | undefined {
+  open(transport: ClientAddress['transport'], origin: Origin, framing: Framing): Connection | undefined {
     const { remoteAddress, remotePort: port } = origin;
     const ip = remoteAddress?.replace(/^::ffff:(?=\d+\.)/, '');
     if (this.#closing || ip === undefined || port === undefined) {
@@ -85,7 +85,7 @@ export class Connections implements Transport {
       this.#countUnlinked(connection, -1);
   }
 
-  send(to: Address, packet: Buffer): void {
+  send(to: ClientAddress, packet: Buffer): void {
     const connection = this.#open.get(to.socket);
     if (!connection) return this.drops.count('connection_gone');
     if (connection.framing.unsentBytes >= MAX_UNSENT_BYTES) return this.drops.count('slow_reader');
@@ -100,7 +100,7 @@ export class Connections implements Transport {
     return false;
   }
 
-  linked({ socket }: Address): void {
+  linked({ socket }: ClientAddress): void {
     const connection = this.#open.get(socket);
     if (!connection || connection.linked) return;
     connection.linked = true;

@@ -1,5 +1,5 @@
 import type { ServerResponse } from 'node:http';
-import type { Origin } from '@waystation/service';
+import type { Origin } from '@waystation/net';
 import type { WebSocket } from 'ws';
 import type { Connection, Connections, Framing } from './connections.js';
 import { FRAME, decodeEvent, encodeEvent, encodePayload } from './socket-io-wire.js';

@@ -1,6 +1,6 @@
 // TCP and TLS, which carry packets in chunks.
 import type { Socket } from 'node:net';
-import { type Edge, type Origin, TcpListener, type TcpService } from '@waystation/service';
+import { type Edge, type Origin, TcpListener, type TcpService } from '@waystation/net';
 import { CHUNK_ACK, ChunkReader, MAX_PACKET_BYTES, toChunks } from '@waystation/telehash';
 import type { Connection, Connections, Framing } from './connections.js';
 

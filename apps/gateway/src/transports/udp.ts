@@ -3,7 +3,7 @@ import { once } from 'node:events';
 import { isIPv6 } from 'node:net';
 import type { ReplicaId } from '@waystation/engine';
 import { cloak, isCloaked } from '@waystation/telehash';
-import type { Address } from '@waystation/telehash-cluster';
+import type { ClientAddress } from '@waystation/telehash-cluster';
 import type { Drops } from '../drops.js';
 import type { Receiver, Transport } from './transport.js';
 
@@ -48,7 +48,7 @@ export class UdpTransport implements Transport {
     });
   }
 
-  send(to: Address, packet: Buffer): void {
+  send(to: ClientAddress, packet: Buffer): void {
     const socket = this.#sockets[to.socket];
     // A forged source can have port 0, for which `send` throws.
     if (!socket || to.port === 0 || socket.getSendQueueCount() >= MAX_QUEUED_DATAGRAMS) {

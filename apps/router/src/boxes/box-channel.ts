@@ -1,4 +1,4 @@
-import { addressGroup } from '@waystation/service';
+import { addressGroup } from '@waystation/net';
 import { type Json, type Packet, type ReliableChannel, parseId } from '@waystation/telehash';
 import type { Drops } from '../drops.js';
 import type { Link } from '../link.js';

@@ -6,7 +6,7 @@
 //   v1/used/ACCOUNT  bytes charged to a feed, or to `guests`
 import { type DurableStore, EngineUnavailableError, type Table } from '@waystation/engine';
 import { blobId } from '@waystation/scuttlebutt';
-import type { Settings } from '@waystation/service';
+import type { PubSettings } from '../settings.js';
 import { Turns } from './turns.js';
 
 /** The account that peers outside the follow graph share, since their keys cost nothing to make. */
@@ -33,7 +33,7 @@ export class BlobTable {
 
   constructor(
     store: DurableStore,
-    private readonly settings: Settings,
+    private readonly settings: PubSettings,
   ) {
     this.#table = store.table('blobs');
   }

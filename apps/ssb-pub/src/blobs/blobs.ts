@@ -2,11 +2,14 @@
 // uploads: it wants its own blob, hears the pub want it too, and answers with the size.
 import { type BeforeApplicationShutdown, Inject, Injectable, type OnModuleInit } from '@nestjs/common';
 import { DurableStore, Engine } from '@waystation/engine';
-import { isBlobId, type Method, type Methods, type Peer, RpcError } from '@waystation/scuttlebutt';
-import { Metrics, RateLimiter, SETTINGS, type Settings } from '@waystation/service';
+import { RateLimiter } from '@waystation/net';
+import { Metrics } from '@waystation/observe';
+import { type Method, type Methods, type Peer, RpcError, isBlobId } from '@waystation/scuttlebutt';
+import { SETTINGS } from '@waystation/settings';
 import { Chore } from '../chore.js';
 import { Drops } from '../drops.js';
 import { Feeds } from '../feeds.js';
+import type { PubSettings } from '../settings.js';
 import { BlobTable, GUESTS } from './blob-table.js';
 import { downloadIn, serve } from './download.js';
 import { Fetcher } from './fetcher.js';
@@ -42,7 +45,7 @@ export class Blobs implements OnModuleInit, BeforeApplicationShutdown {
   #timer: NodeJS.Timeout | undefined;
 
   constructor(
-    @Inject(SETTINGS) private readonly settings: Settings,
+    @Inject(SETTINGS) private readonly settings: PubSettings,
     store: DurableStore,
     engine: Engine,
     private readonly feeds: Feeds,

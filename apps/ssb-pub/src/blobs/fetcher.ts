@@ -1,6 +1,7 @@
 // Fetches wanted blobs from the peers that offer them: one at a time from each, and each blob from one peer at a time.
-import { blobId, type Peer } from '@waystation/scuttlebutt';
-import type { Counter, Settings } from '@waystation/service';
+import type { Counter } from '@waystation/observe';
+import { type Peer, blobId } from '@waystation/scuttlebutt';
+import type { PubSettings } from '../settings.js';
 import { type BlobTable, GUESTS } from './blob-table.js';
 import type { BlobRefusal, Refusals } from './refusals.js';
 import type { Trader } from './trader.js';
@@ -27,7 +28,7 @@ export class Fetcher {
 
   constructor(
     private readonly parts: FetcherParts,
-    private readonly settings: Settings,
+    private readonly settings: PubSettings,
   ) {}
 
   offer(trader: Trader, id: string, size: number): void {

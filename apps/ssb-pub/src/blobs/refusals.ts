@@ -1,4 +1,4 @@
-import type { CounterBy } from '@waystation/service';
+import type { CounterBy } from '@waystation/observe';
 
 export const BLOB_REFUSALS = [
   'blob_malformed',

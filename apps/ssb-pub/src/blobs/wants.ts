@@ -2,13 +2,12 @@
 //
 // A notice to other replicas is: version (1), hops (1), the blob's id. Zero hops say that the blob is stored.
 // Notices may be lost, so each replica also goes through its wants in turn, checks the store, and repeats its own.
-import type { Engine } from '@waystation/engine';
+import { type Engine, TOPICS } from '@waystation/engine';
 import { isBlobId } from '@waystation/scuttlebutt';
 import { LRUCache } from 'lru-cache';
 import type { BlobTable } from './blob-table.js';
 
 const ROLE = 'ssb-pub';
-const TOPIC = 13;
 const VERSION = 1;
 const STORED = 0;
 const MAX_WANTS = 2000;
@@ -36,7 +35,7 @@ export class Wants {
     private readonly table: BlobTable,
     private readonly listener: WantListener,
   ) {
-    engine.bus.handle(TOPIC, (notice) => {
+    engine.bus.handle(TOPICS.pubBlobs, (notice) => {
       const [version, hops = STORED] = notice;
       const id = notice.toString('latin1', 2);
       if (version !== VERSION || !isBlobId(id)) return;
@@ -99,6 +98,7 @@ export class Wants {
   #notify(id: string, hops: number): void {
     const { bus, roster } = this.engine;
     const notice = Buffer.concat([Buffer.of(VERSION, hops), Buffer.from(id, 'latin1')]);
-    for (const replica of roster.members(ROLE)) if (replica !== bus.self) bus.send(replica, TOPIC, notice);
+    for (const replica of roster.members(ROLE))
+      if (replica !== bus.self) bus.send(replica, TOPICS.pubBlobs, notice);
   }
 }

@@ -1,7 +1,7 @@
 import { Injectable } from '@nestjs/common';
 import { isFeedId } from '@waystation/scuttlebutt';
-import { ROOM_MODES, type RoomMode } from '@waystation/service';
 import { z } from 'zod';
+import { ROOM_MODES, type RoomMode } from '../settings.js';
 import { Community } from './community.js';
 import type { Invite } from './invites.js';
 import type { Standing } from './membership.js';

@@ -1,8 +1,11 @@
 import { type BeforeApplicationShutdown, Inject, Injectable } from '@nestjs/common';
 import { ClusterSecret } from '@waystation/crypto';
 import { DurableStore, Engine } from '@waystation/engine';
+import { RateLimiter } from '@waystation/net';
+import { Health, Log } from '@waystation/observe';
 import { isFeedId } from '@waystation/scuttlebutt';
-import { Health, Log, RateLimiter, SETTINGS, type Settings } from '@waystation/service';
+import { SETTINGS } from '@waystation/settings';
+import type { RoomSettings } from '../settings.js';
 import { Aliases } from './aliases.js';
 import { Invites } from './invites.js';
 import { Membership } from './membership.js';
@@ -76,7 +79,7 @@ export class Community implements BeforeApplicationShutdown {
   };
 
   constructor(
-    @Inject(SETTINGS) private readonly settings: Settings,
+    @Inject(SETTINGS) private readonly settings: RoomSettings,
     engine: Engine,
     store: DurableStore,
     secret: ClusterSecret,

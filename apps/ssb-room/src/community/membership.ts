@@ -1,6 +1,6 @@
 // Who belongs to the room. Every replica holds all of it, so that a connection costs no trip to the store.
 import type { Commit, Table } from '@waystation/engine';
-import { ROOM_MODES, type RoomMode, type Settings } from '@waystation/service';
+import { ROOM_MODES, type RoomMode, type RoomSettings } from '../settings.js';
 import { readAll, untilWritten } from './records.js';
 import { Refusal } from './refusal.js';
 
@@ -21,7 +21,7 @@ export class Membership {
 
   constructor(
     private readonly table: Table,
-    private readonly settings: Pick<Settings, 'ssbRoomMode' | 'ssbRoomAdmins'>,
+    private readonly settings: Pick<RoomSettings, 'ssbRoomMode' | 'ssbRoomAdmins'>,
     private readonly events: {
       /** This replica's copy has changed, for these ids or else for everyone. */
       learned(ids: readonly string[] | undefined): void;

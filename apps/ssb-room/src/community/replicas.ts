@@ -1,8 +1,7 @@
-import type { Engine, ReplicaId } from '@waystation/engine';
+import { type Engine, type ReplicaId, TOPICS } from '@waystation/engine';
 import { z } from 'zod';
 
 const ROLE = 'ssb-community';
-const TOPIC = 40;
 const FORMAT_VERSION = 1;
 
 /** A frame is the version byte and this, in JSON. */
@@ -22,7 +21,7 @@ export class Replicas {
   #serial = 0;
 
   constructor(private readonly engine: Pick<Engine, 'bus' | 'roster'>) {
-    engine.bus.handle(TOPIC, (message, from) => {
+    engine.bus.handle(TOPICS.roomCommunity, (message, from) => {
       const { data } = frame.safeParse(
         message[0] === FORMAT_VERSION && JSON.parse(message.toString('utf8', 1)),
       );
@@ -70,6 +69,10 @@ export class Replicas {
   }
 
   #send(to: ReplicaId, sent: Frame): void {
-    this.engine.bus.send(to, TOPIC, Buffer.from(String.fromCharCode(FORMAT_VERSION) + JSON.stringify(sent)));
+    this.engine.bus.send(
+      to,
+      TOPICS.roomCommunity,
+      Buffer.from(String.fromCharCode(FORMAT_VERSION) + JSON.stringify(sent)),
+    );
   }
 }

@@ -9,7 +9,7 @@ import {
   ServiceUnavailableException,
   UseGuards,
 } from '@nestjs/common';
-import { AdminGuard } from '@waystation/service';
+import { AdminGuard } from '@waystation/access';
 import { Administration, type Outcome, type Overview, adminAction } from './administration.js';
 import { Refusal, STORE_TROUBLE, isStoreTrouble } from './refusal.js';
 

@@ -49,7 +49,9 @@ export class Sessions {
     return untilWritten(async () => {
       const stored = await this.keys.get(key);
       const value = encode(change(liveIn(stored?.value)));
-      return (await this.keys.swap(key, stored?.stamp, value, { ttlMs: SESSION_LIFE_MS })) !== undefined;
+      return (
+        (await this.keys.compareAndSet(key, stored?.version, value, { ttlMs: SESSION_LIFE_MS })) !== undefined
+      );
     });
   }
 

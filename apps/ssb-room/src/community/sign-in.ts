@@ -56,7 +56,7 @@ export class SignIn {
     const stored = await this.keys.get(key);
     const pending = stored && (decode(stored.value) as Pending);
     if (!pending || pending.id) throw new Refusal(LAPSED);
-    if (!(await this.keys.swap(key, stored.stamp, encode({ ...pending, id }), LIFETIME)))
+    if (!(await this.keys.compareAndSet(key, stored.version, encode({ ...pending, id }), LIFETIME)))
       throw new Refusal(LAPSED);
   }
 

@@ -1,5 +1,5 @@
 import { EngineUnavailableError } from '@waystation/engine';
-import type { Counter } from '@waystation/service';
+import type { Counter } from '@waystation/observe';
 import { type Fields, PUSH_CLOSE_BASE } from '@waystation/zax';
 import type { WebSocket } from 'ws';
 import { type BufferBudget, SMALL_BUFFER_BYTES } from '../buffer-budget.js';

@@ -1,8 +1,11 @@
 import type { IncomingMessage } from 'node:http';
 import type { Duplex } from 'node:stream';
 import { Inject, Injectable } from '@nestjs/common';
+import { Access } from '@waystation/access';
 import { Engine } from '@waystation/engine';
-import { Access, type Drain, Metrics, SETTINGS, type Settings } from '@waystation/service';
+import type { Drain } from '@waystation/net';
+import { Metrics } from '@waystation/observe';
+import { SETTINGS } from '@waystation/settings';
 import type { Fields } from '@waystation/zax';
 import { type WebSocket, WebSocketServer } from 'ws';
 import { Admission } from '../admission.js';
@@ -13,6 +16,7 @@ import { splitLines } from '../lines.js';
 import { type MailPage, Messages } from '../messages.js';
 import { Refusal, refuse } from '../refusal.js';
 import { type Session, Sessions } from '../sessions.js';
+import type { ZaxSettings } from '../settings.js';
 import { LongPoll } from './long-poll.js';
 import { type PushParts, PushSocket, closeWith } from './push-socket.js';
 import { Subscription } from './subscription.js';
@@ -36,7 +40,7 @@ export class Push {
   #closing = false;
 
   constructor(
-    @Inject(SETTINGS) private readonly settings: Settings,
+    @Inject(SETTINGS) private readonly settings: ZaxSettings,
     private readonly admission: Admission,
     arrivals: Arrivals,
     messages: Messages,

@@ -1,4 +1,4 @@
-import { ROOM_MODES } from '@waystation/service';
+import { ROOM_MODES } from '../../settings.js';
 import type { Outcome, Overview } from '../administration.js';
 import { Refusal } from '../refusal.js';
 import { type Html, html, qrCode } from './html.js';

@@ -1,15 +1,8 @@
 import { Inject, Injectable, type OnApplicationBootstrap } from '@nestjs/common';
-import {
-  type CounterBy,
-  Edge,
-  HttpListener,
-  Log,
-  Metrics,
-  RateLimiter,
-  SETTINGS,
-  type Settings,
-  addressGroup,
-} from '@waystation/service';
+import { Edge, HttpListener, RateLimiter, addressGroup } from '@waystation/net';
+import { type CounterBy, Log, Metrics } from '@waystation/observe';
+import { SETTINGS } from '@waystation/settings';
+import type { RoomSettings } from '../../settings.js';
 import { Administration } from '../administration.js';
 import { Community } from '../community.js';
 import { Refusal, STORE_TROUBLE, isStoreTrouble } from '../refusal.js';
@@ -36,7 +29,7 @@ export class Website implements OnApplicationBootstrap {
   readonly #drops: CounterBy<(typeof DROPS)[number]>;
 
   constructor(
-    @Inject(SETTINGS) private readonly settings: Settings,
+    @Inject(SETTINGS) private readonly settings: RoomSettings,
     private readonly community: Community,
     administration: Administration,
     private readonly edge: Edge,

@@ -1,0 +1,76 @@
+import { constants, openAsBlob } from 'node:fs';
+import { access, stat } from 'node:fs/promises';
+import { basename } from 'node:path';
+import { UsageError, messageOf } from '@waystation/settings';
+import { parsePublicKey } from '../../key-file.js';
+import { note, printJson } from '../../terminal.js';
+import type { SendFlags } from './commands.js';
+import { connector } from './connection.js';
+import { withProgress } from './progress.js';
+
+/** No relay takes a message this long, so reading stops here. */
+const MAX_INPUT_BYTES = 1024 ** 2;
+
+export async function send(words: string[], flags: SendFlags): Promise<void> {
+  const to = parsePublicKey('--to', flags.to);
+  const connect = connector(flags);
+  const files = await Promise.all((flags.file ?? []).map(openFile));
+  const text = words.length > 0 || files.length === 0 ? await textOf(words) : undefined;
+
+  await connect(async ({ client, patiently }) => {
+    if (text !== undefined) {
+      await patiently(() => client.send(to, text));
+      if (flags.json) await printJson({ kind: 'text', to });
+      else note('Sent.');
+    }
+    for (const file of files) {
+      const { name, data } = file;
+      await withProgress(name, data.size, (report) =>
+        patiently((progressed) =>
+          client.sendFile(to, file, {
+            onProgress(bytes) {
+              progressed();
+              report(bytes);
+            },
+          }),
+        ),
+      );
+      if (flags.json) await printJson({ kind: 'file', to, name, size: data.size });
+      else note(`Sent ${name} (${data.size} bytes).`);
+    }
+  });
+}
+
+async function openFile(path: string): Promise<{ name: string; data: Blob }> {
+  try {
+    if (!(await stat(path)).isFile()) throw new Error('it is not a regular file');
+    await access(path, constants.R_OK);
+    return { name: basename(path), data: await openAsBlob(path) };
+  } catch (error) {
+    throw new UsageError(`Cannot send ${path}: ${messageOf(error)}.`);
+  }
+}
+
+async function textOf(words: string[]): Promise<string> {
+  const typed = words.join(' ');
+  const text = words.length === 0 || typed === '-' ? await readStandardInput() : typed;
+  if (text === '') throw new UsageError('There is nothing to send: give text, standard input or --file.');
+  return text;
+}
+
+async function readStandardInput(): Promise<string> {
+  if (process.stdin.isTTY) note('Type the message, then Ctrl-D on a line of its own.');
+  const chunks: Buffer[] = [];
+  let bytes = 0;
+  for await (const chunk of process.stdin as AsyncIterable<Buffer>) {
+    bytes += chunk.length;
+    if (bytes > MAX_INPUT_BYTES)
+      throw new UsageError('Standard input is too long for a message. Use --file.');
+    chunks.push(chunk);
+  }
+  try {
+    return new TextDecoder('utf-8', { fatal: true }).decode(Buffer.concat(chunks));
+  } catch {
+    throw new UsageError('Standard input is not UTF-8 text. Use --file.');
+  }
+}

@@ -1,0 +1,83 @@
+import type { Relay } from '@waystation/host';
+import { WELL_KNOWN_PATH } from '@waystation/net/well-known';
+import { settingsReference } from '@waystation/settings';
+import { type Command, Option } from 'commander';
+import { ROLES } from '../roles.js';
+import { ALL_SETTINGS, SETTING_GROUPS, type Settings, readSettings } from '../settings.js';
+
+/** A terminal and npm can each pass on the same Ctrl-C. */
+const SAME_SIGNAL_MS = 1000;
+
+export function addUpCommand(program: Command): void {
+  const up = program.command('up').description('Start the relay');
+  for (const { section, flag, kind, help, defaultText } of ALL_SETTINGS) {
+    const description = defaultText === undefined ? help : `${help} Default: ${defaultText}`;
+    const option = new Option(
+      `${flag} ${kind.placeholder ? `<${kind.placeholder}>` : '[on|off]'}`,
+      description,
+    );
+    if (!kind.placeholder) option.preset('on');
+    up.addOption(option.helpGroup(`${section}:`));
+  }
+  up.addHelpText(
+    'after',
+    '\nEach flag is also a variable (WAYSTATION_ZAX_PORT) and a key in the --config file (zax-port).',
+  );
+  up.action((flags: Record<string, string>) => run(readSettings(flags)));
+}
+
+export function addSettingsCommand(program: Command): void {
+  program
+    .command('settings')
+    .description('Print the settings reference, in Markdown')
+    .action(() => void process.stdout.write(settingsReference(SETTING_GROUPS)));
+}
+
+async function run(settings: Settings): Promise<void> {
+  const stopAsked = stopSignal();
+  const { startRelay } = await import('@waystation/host');
+  const { drainDelayOf, stopLimitOf } = await import('@waystation/net');
+  const relay = await startRelay(settings, ROLES);
+  console.log(banner(relay, settings));
+  // Ctrl-C comes from a person, who is waiting.
+  const delayMs = (await stopAsked) === 'SIGINT' ? 0 : drainDelayOf(settings);
+  setTimeout(() => process.exit(1), stopLimitOf(delayMs));
+  await relay.stop(delayMs);
+  process.exit(0);
+}
+
+/** Resolves at the first signal. A later one means that the operator will not wait. */
+function stopSignal(): Promise<NodeJS.Signals> {
+  let firstAt: number | undefined;
+  return new Promise((resolve) => {
+    const onSignal = (signal: NodeJS.Signals): void => {
+      firstAt ??= Date.now();
+      if (Date.now() - firstAt > SAME_SIGNAL_MS) process.exit(1);
+      resolve(signal);
+    };
+    process.on('SIGINT', onSignal).on('SIGTERM', onSignal);
+  });
+}
+
+function banner({ directory, adminUrl }: Relay, { roles, redis, dataDir }: Settings): string {
+  const rows = [
+    ...directory.listeners,
+    {
+      service: 'mail',
+      address: redis ? 'in Redis' : 'in this process, and gone when it stops (see --redis)',
+    },
+    { service: 'identity', address: `in ${dataDir}` },
+  ];
+  const width = Math.max(...rows.map(({ service }) => service.length));
+  return [
+    `Waystation is up: ${roles.join(', ')}`,
+    '',
+    ...rows.map(({ service, address }) => `  ${service.padEnd(width)}  ${address}`),
+    '',
+    'Try next:',
+    `  curl ${adminUrl}${WELL_KNOWN_PATH}   # what to give your clients`,
+    `  curl ${adminUrl}/metrics`,
+    '  Add --host 0.0.0.0 --public-host NAME to serve other machines; --help lists every setting.',
+    '',
+  ].join('\n');
+}

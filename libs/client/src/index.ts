@@ -1,5 +1,0 @@
-export type * from './api.js';
-export { openClient } from './client.js';
-export { ClientError, type ClientErrorCode } from './error.js';
-export { generateSecretKey, parseKey, publicKeyOf } from './keys.js';
-export { webStorage } from './web-storage.js';

@@ -1,0 +1,3 @@
+export { Access } from './access.js';
+export { AccessModule } from './access.module.js';
+export { AdminGuard } from './admin/admin-guard.js';

@@ -1,0 +1,32 @@
+// A sealed copy of the rulings in the data folder, for when the store and every replica restart together.
+import { existsSync, readFileSync, renameSync, rmSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { type ClusterSecret, randomBytes } from '@waystation/crypto';
+import { OperatorError, messageOf } from '@waystation/settings';
+
+const FILE = 'access.sealed';
+
+export function loadRulings(dataDir: string, secret: ClusterSecret): Buffer | undefined {
+  const path = join(dataDir, FILE);
+  if (!existsSync(path)) return undefined;
+  try {
+    const copy = secret.open(readFileSync(path), FILE);
+    if (!copy) throw new Error("it is damaged, or is another identity's");
+    return copy;
+  } catch (error) {
+    throw new OperatorError(
+      `Cannot use ${path}: ${messageOf(error)}. Restore it, or remove it to lose its copy of who is allowed and denied.`,
+    );
+  }
+}
+
+export function saveRulings(dataDir: string, secret: ClusterSecret, copy: Buffer): void {
+  const path = join(dataDir, FILE);
+  const draft = `${path}.${randomBytes(6).toString('hex')}`;
+  try {
+    writeFileSync(draft, secret.seal(copy, FILE), { mode: 0o600, flush: true });
+    renameSync(draft, path);
+  } finally {
+    rmSync(draft, { force: true });
+  }
+}

@@ -1,0 +1,53 @@
+import type { Name } from '@waystation/crypto';
+
+/** Keys of one group lie in one hash slot, so that a step can involve several. */
+export interface Key {
+  readonly group: Name;
+  readonly item?: Name;
+}
+
+/** Identifies one write to a key. Writing the same value again gives another version. */
+export type Version = string & { readonly version: unique symbol };
+
+export interface Stored {
+  readonly value: Buffer;
+  readonly version: Version;
+}
+
+export interface Lifetime {
+  readonly ttlMs: number;
+  /** Wait until the configured number of Redis replicas have the write. */
+  readonly replicated?: boolean;
+  /** Refuse the write when mail would be refused, which keeps it out of the reserve for logins and routes. */
+  readonly expendable?: boolean;
+}
+
+/** A key of the same group, and the write that it must still hold. */
+export interface Guard {
+  readonly key: Key;
+  readonly version: Version;
+}
+
+/** `taken`: it was claimed before. `stale`: the guard no longer holds, and nothing was recorded. */
+export type Claim = 'claimed' | 'taken' | 'stale';
+
+/** Small records that expire. */
+export interface Keys {
+  get(key: Key): Promise<Stored | undefined>;
+
+  set(key: Key, value: Buffer, lifetime: Lifetime): Promise<Version>;
+
+  /** Writes only if the key holds the `expected` write, or is absent when none is given. Undefined if not. */
+  compareAndSet(
+    key: Key,
+    expected: Version | undefined,
+    value: Buffer,
+    lifetime: Lifetime,
+  ): Promise<Version | undefined>;
+
+  /** With `expected`, removes the key only if it still holds that write. */
+  delete(key: Key, expected?: Version): Promise<void>;
+
+  /** Marks a key as used, for exactly one of any number of callers. Such a key has no value to get. */
+  claim(key: Key, lifetime: Lifetime, guard?: Guard): Promise<Claim>;
+}

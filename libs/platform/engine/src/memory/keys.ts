@@ -1,0 +1,83 @@
+import { EngineFullError } from '../engine.js';
+import type { Claim, Guard, Key, Keys, Lifetime, Stored, Version } from '../keys.js';
+
+/** About what V8 spends on a key, its record and its place in the map. */
+const RECORD_OVERHEAD_BYTES = 200;
+/** Expendable keys may take this much of the reserve. */
+const EXPENDABLE_SHARE = 0.5;
+
+interface Held {
+  /** A string, because a small Buffer would keep its whole pool alive. */
+  readonly latin1: string;
+  readonly serial: number;
+  readonly expiresAt: number;
+}
+
+const pathOf = ({ group, item }: Key): string => group + (item ?? '');
+const versionOf = (held: Held | undefined): Version | undefined =>
+  held?.serial.toString() as Version | undefined;
+
+export class MemoryKeys implements Keys {
+  readonly #records = new Map<string, Held>();
+  #usedBytes = 0;
+  #serial = 0;
+
+  constructor(private readonly reserveBytes: number) {}
+
+  get(key: Key): Promise<Stored | undefined> {
+    const held = this.#find(key);
+    return Promise.resolve(
+      held && { value: Buffer.from(held.latin1, 'latin1'), version: versionOf(held) as Version },
+    );
+  }
+
+  set(key: Key, value: Buffer, { ttlMs, expendable }: Lifetime): Promise<Version> {
+    const path = pathOf(key);
+    const limit = this.reserveBytes * (expendable ? EXPENDABLE_SHARE : 1);
+    const size = RECORD_OVERHEAD_BYTES + value.length;
+    if (this.#usedBytes + size > limit) return Promise.reject(new EngineFullError('The reserve is full.'));
+    this.#forget(path);
+    const held = { latin1: value.toString('latin1'), serial: ++this.#serial, expiresAt: Date.now() + ttlMs };
+    this.#records.set(path, held);
+    this.#usedBytes += size;
+    return Promise.resolve(versionOf(held) as Version);
+  }
+
+  compareAndSet(
+    key: Key,
+    expected: Version | undefined,
+    value: Buffer,
+    lifetime: Lifetime,
+  ): Promise<Version | undefined> {
+    return versionOf(this.#find(key)) === expected
+      ? this.set(key, value, lifetime)
+      : Promise.resolve(undefined);
+  }
+
+  delete(key: Key, expected?: Version): Promise<void> {
+    if (expected === undefined || versionOf(this.#find(key)) === expected) this.#forget(pathOf(key));
+    return Promise.resolve();
+  }
+
+  async claim(key: Key, lifetime: Lifetime, guard?: Guard): Promise<Claim> {
+    if (guard && versionOf(this.#find(guard.key)) !== guard.version) return 'stale';
+    return (await this.compareAndSet(key, undefined, Buffer.alloc(0), lifetime)) ? 'claimed' : 'taken';
+  }
+
+  expire(): void {
+    const now = Date.now();
+    for (const [path, held] of this.#records) if (held.expiresAt <= now) this.#forget(path);
+  }
+
+  #find(key: Key): Held | undefined {
+    const held = this.#records.get(pathOf(key));
+    return held && held.expiresAt > Date.now() ? held : undefined;
+  }
+
+  #forget(path: string): void {
+    const held = this.#records.get(path);
+    if (!held) return;
+    this.#records.delete(path);
+    this.#usedBytes -= RECORD_OVERHEAD_BYTES + held.latin1.length;
+  }
+}

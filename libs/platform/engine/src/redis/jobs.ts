@@ -1,0 +1,147 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import type { Name } from '@waystation/crypto';
+import { type Job, type Processor, Queue, Worker } from 'bullmq';
+import { EngineUnavailableError } from '../engine.js';
+import type { JobQueue, Jobs, QueuePolicy, Work } from '../jobs.js';
+import type { EngineObserver } from '../observer.js';
+import type { RedisAddress } from './address.js';
+import { type Client, createClient } from './client.js';
+import { Deadline } from './deadline.js';
+import { JOBS_PREFIX } from './layout.js';
+
+/** BullMQ would wait for a Redis that is away for as long as it takes. */
+const CLOSE_LIMIT_MS = 1000;
+const CHECK_INTERVAL_MS = 5000;
+const OVERDUE_MS = 10_000;
+
+interface Repeating {
+  readonly everyMs: number;
+  readonly queue: Queue;
+}
+
+interface Opened {
+  readonly queue: Queue;
+  readonly hire: () => Worker;
+  worker: Worker;
+  running: number;
+}
+
+/** One BullMQ queue for each kind of job, so that a job goes only to the replicas that can do it. */
+export class RedisJobs implements Jobs {
+  readonly #repeating: Repeating[] = [];
+  readonly #opened: Opened[] = [];
+  readonly #deadline = new Deadline();
+  #client: Client | undefined;
+  #checks: NodeJS.Timeout | undefined;
+  #stopped = false;
+
+  constructor(
+    private readonly address: RedisAddress,
+    private readonly observer: EngineObserver,
+  ) {}
+
+  get working(): boolean {
+    return (this.#client?.status ?? 'ready') === 'ready';
+  }
+
+  repeat(name: string, everyMs: number, task: () => Promise<void>): void {
+    const job = { everyMs, queue: this.#open(name, 1, () => task().catch(this.#report)) };
+    this.#repeating.push(job);
+    schedule(job);
+    this.#checks ??= setInterval(() => void this.#reviveIfStuck(), CHECK_INTERVAL_MS);
+  }
+
+  queue(name: string, { maxJobs, concurrency, attempts, backoffMs }: QueuePolicy, work: Work): JobQueue {
+    const queue = this.#open(name, concurrency, async (job: Job) => {
+      const outcome = await work(job.name as Name, job.attemptsMade + 1 >= attempts).catch(this.#report);
+      // BullMQ stores an error's text, so the work's own errors stop here.
+      if (outcome !== 'done') throw new Error('retry');
+    });
+    const add = async (subject: Name, delay: number): Promise<boolean> => {
+      if ((await queue.getJobCountByTypes('delayed', 'waiting', 'active')) >= maxJobs) return false;
+      await queue.add(subject, null, {
+        delay,
+        attempts,
+        backoff: { type: 'exponential', delay: backoffMs },
+        deduplication: { id: subject, keepLastIfActive: true },
+        removeOnComplete: true,
+        removeOnFail: true,
+        stackTraceLimit: 0,
+      });
+      return true;
+    };
+    return {
+      // This connection holds commands through an outage, and they must not pile up.
+      add: (subject, delayMs) =>
+        this.#deadline.retrying(() =>
+          this.working ? add(subject, delayMs) : Promise.reject(new Error('not connected')),
+        ),
+    };
+  }
+
+  /** Schedules live in Redis, and go when it comes back empty. */
+  reschedule(): void {
+    this.#repeating.forEach(schedule);
+  }
+
+  async stop(): Promise<void> {
+    this.#stopped = true;
+    clearInterval(this.#checks);
+    const closed = Promise.allSettled(
+      this.#opened.flatMap(({ queue, worker }) => [worker.close(true), queue.close()]),
+    );
+    await Promise.race([closed, sleep(CLOSE_LIMIT_MS, undefined, { ref: false })]);
+    this.#client?.disconnect();
+  }
+
+  #open(name: string, concurrency: number, run: Processor): Queue {
+    this.#client ??= createClient(this.address, 'jobs');
+    const options = { connection: this.#client, prefix: JOBS_PREFIX, skipVersionCheck: true };
+    const queue = new Queue(name, { ...options, streams: { events: { maxLen: 10 } } });
+    const counted: Processor = async (job) => {
+      opened.running++;
+      await run(job).finally(() => opened.running--);
+    };
+    // These errors are connection faults, which `working` reports.
+    const hire = (): Worker =>
+      new Worker(name, counted, { ...options, concurrency, runRetryDelay: 1000 }).on(
+        'error',
+        () => undefined,
+      );
+    queue.on('error', () => undefined);
+    const opened: Opened = { queue, hire, worker: hire(), running: 0 };
+    this.#opened.push(opened);
+    return queue;
+  }
+
+  /**
+   * BullMQ drops a schedule if a cluster is down just as a run begins, and its workers do not always find
+   * their way back. Either shows as a run that is missing or long overdue.
+   */
+  async #reviveIfStuck(): Promise<void> {
+    if (!this.working) return;
+    const overdue = await this.#deadline
+      .once(() => Promise.all(this.#repeating.map(isOverdue)))
+      .catch((): boolean[] => []);
+    if (!overdue.includes(true) || this.#stopped) return;
+    this.reschedule();
+    for (const opened of this.#opened.filter(({ running }) => running === 0)) {
+      opened.worker.close(true).catch(() => undefined);
+      opened.worker = opened.hire();
+    }
+  }
+
+  readonly #report = (error: unknown): void => {
+    if (!(error instanceof EngineUnavailableError)) this.observer.failed(error);
+  };
+}
+
+async function isOverdue({ queue }: Repeating): Promise<boolean> {
+  return ((await queue.getJobScheduler(queue.name))?.next ?? 0) < Date.now() - OVERDUE_MS;
+}
+
+function schedule({ queue, everyMs }: Repeating): void {
+  const template = { opts: { removeOnComplete: true, removeOnFail: true } };
+  // If this fails Redis is away, and its return schedules the job again.
+  queue.upsertJobScheduler(queue.name, { every: everyMs }, template).catch(() => undefined);
+}

@@ -1,0 +1,99 @@
+import { SEAL_HEADER_BYTES, randomBytes } from '@waystation/crypto';
+import type { Claim, Guard, Key, Keys, Lifetime, Stored, Version } from '../keys.js';
+import type { Connection } from './connection.js';
+import { recordKey } from './layout.js';
+import { defineScript } from './script.js';
+import type { Store } from './store.js';
+
+// A value's version is its seal's header. The random nonce in it also lets a retry recognise its own write.
+// A retry writes again even so, because WAIT covers only what its connection wrote.
+const VERSION_OF = `local function version(key) return redis.call('GETRANGE', key, 0, ${SEAL_HEADER_BYTES - 1}) end`;
+
+const SET = defineScript('allow-oom', `return redis.call('SET', KEYS[1], ARGV[1], 'PX', ARGV[2])`);
+
+const COMPARE_AND_SET = defineScript(
+  'allow-oom',
+  `${VERSION_OF}
+local value, ttl, expected = ARGV[1], ARGV[2], ARGV[3]
+local held = version(KEYS[1])
+if held ~= expected and held ~= value:sub(1, ${SEAL_HEADER_BYTES}) then return 0 end
+redis.call('SET', KEYS[1], value, 'PX', ttl)
+return 1`,
+);
+
+const DELETE_IF = defineScript(
+  'allow-oom',
+  `${VERSION_OF}\nif version(KEYS[1]) == ARGV[1] then redis.call('DEL', KEYS[1]) end`,
+);
+
+const CLAIM = defineScript(
+  'allow-oom',
+  `${VERSION_OF}
+local attempt, ttl, guard = ARGV[1], ARGV[2], ARGV[3]
+local holder = redis.call('GET', KEYS[1])
+if holder ~= attempt then
+  if guard and version(KEYS[2]) ~= guard then return 'stale' end
+  if holder then return 'taken' end
+end
+redis.call('SET', KEYS[1], attempt, 'PX', ttl)
+return 'claimed'`,
+);
+
+const ATTEMPT_BYTES = 8;
+
+const versionOf = (sealed: Buffer): Version => sealed.toString('latin1', 0, SEAL_HEADER_BYTES) as Version;
+const bytesOf = (version: Version | undefined): Buffer => Buffer.from(version ?? '', 'latin1');
+
+export class RedisKeys implements Keys {
+  constructor(private readonly store: Store) {}
+
+  async get(key: Key): Promise<Stored | undefined> {
+    const path = recordKey(key);
+    const sealed = (await this.store.redis.call('get', path)) as Buffer | null;
+    if (!sealed) return undefined;
+    const value = this.store.secret.open(sealed, path);
+    if (!value) this.store.observer.warn('A record in Redis does not open under the cluster secret.');
+    return value && { value, version: versionOf(sealed) };
+  }
+
+  async set(key: Key, value: Buffer, lifetime: Lifetime): Promise<Version> {
+    const path = recordKey(key);
+    const sealed = this.store.secret.seal(value, path);
+    await this.#writer(sealed, lifetime).run(SET, [path], [sealed, Math.ceil(lifetime.ttlMs)]);
+    return versionOf(sealed);
+  }
+
+  async compareAndSet(
+    key: Key,
+    expected: Version | undefined,
+    value: Buffer,
+    lifetime: Lifetime,
+  ): Promise<Version | undefined> {
+    const path = recordKey(key);
+    const sealed = this.store.secret.seal(value, path);
+    const args = [sealed, Math.ceil(lifetime.ttlMs), bytesOf(expected)];
+    return (await this.#writer(sealed, lifetime).run(COMPARE_AND_SET, [path], args)) === 1
+      ? versionOf(sealed)
+      : undefined;
+  }
+
+  async delete(key: Key, expected?: Version): Promise<void> {
+    if (expected === undefined) await this.store.redis.call('del', recordKey(key));
+    else await this.store.redis.run(DELETE_IF, [recordKey(key)], [bytesOf(expected)]);
+  }
+
+  async claim(key: Key, lifetime: Lifetime, guard?: Guard): Promise<Claim> {
+    const attempt = randomBytes(ATTEMPT_BYTES);
+    const writer = this.#writer(attempt, lifetime);
+    const args = [attempt, Math.ceil(lifetime.ttlMs)];
+    const reply = guard
+      ? writer.run(CLAIM, [recordKey(key), recordKey(guard.key)], [...args, bytesOf(guard.version)])
+      : writer.run(CLAIM, [recordKey(key)], args);
+    return String(await reply) as Claim;
+  }
+
+  #writer(value: Buffer, { replicated, expendable }: Lifetime): Connection {
+    this.store.headroom.take(value.length, expendable ? 'mail' : 'reserve');
+    return replicated ? this.store.replicated : this.store.redis;
+  }
+}

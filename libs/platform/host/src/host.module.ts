@@ -1,0 +1,20 @@
+import { type DynamicModule, Module, type Type } from '@nestjs/common';
+import { AdminController } from './admin.controller.js';
+import { ClusterStatus } from './status/cluster-status.js';
+import { StatusController } from './status/status.controller.js';
+
+export type Shared = readonly [token: symbol | (abstract new (...args: never[]) => unknown), value: unknown];
+
+/** The root module: the admin routes, the chosen roles, and what every role may inject. */
+@Module({ controllers: [AdminController, StatusController], providers: [ClusterStatus] })
+export class HostModule {
+  static with(roles: Type[], shared: Shared[]): DynamicModule {
+    return {
+      module: HostModule,
+      global: true,
+      imports: roles,
+      providers: shared.map(([provide, useValue]) => ({ provide, useValue })),
+      exports: shared.map(([token]) => token),
+    };
+  }
+}

@@ -1,0 +1,39 @@
+// What the host needs to know of a role. This file loads no Nest, so that every command can list the settings.
+import type { Type } from '@nestjs/common';
+import { type Kind, type SettingGroup, listOf, oneOf, setting, settingGroup } from '@waystation/settings';
+
+export interface Role {
+  /** Its name in `--roles`. */
+  readonly name: string;
+  /** Its own settings, and those that it shares with other roles. */
+  readonly settings: readonly SettingGroup[];
+  /** It runs only if `--roles` names it. */
+  readonly optIn?: boolean;
+  /** It keeps mail, so the process sweeps expired mail and reports how much is stored. */
+  readonly storesMail?: boolean;
+  readonly needsDurableStore?: boolean;
+  /** Some of its work goes on while the engine is unavailable, so the process stays ready. */
+  readonly servesWithoutEngine?: boolean;
+  /** Its Nest module, loaded on demand so that a process pays only for its own roles. */
+  loadModule(): Promise<Type>;
+}
+
+export interface RoleSettings {
+  readonly roles: string[];
+}
+
+/** The injection token for every `Role` of this release, running here or not. */
+export const KNOWN_ROLES = Symbol('known roles');
+
+/** Declares `--roles`. */
+export function roleSettings(known: readonly Role[]): SettingGroup<RoleSettings> {
+  const names = known.map(({ name }) => name);
+  const defaults = known.filter(({ optIn }) => !optIn).map(({ name }) => name);
+  const roleList: Kind<string[]> = {
+    placeholder: 'LIST',
+    parse: (text) => (text.toLowerCase() === 'all' ? [...names] : listOf(oneOf(...names)).parse(text)),
+  };
+  return settingGroup('Process', {
+    roles: setting(roleList, defaults.join(), 'The roles to run, or "all".'),
+  });
+}

@@ -1,0 +1,107 @@
+import 'reflect-metadata';
+import type { AddressInfo } from 'node:net';
+import { NestFactory } from '@nestjs/core';
+import { FastifyAdapter, type NestFastifyApplication } from '@nestjs/platform-fastify';
+import { ClusterSecret } from '@waystation/crypto';
+import { DurableStore, Engine } from '@waystation/engine';
+import { RelayIdentity } from '@waystation/identity';
+import { Directory, Edge, hostInUrl, listenOnEach } from '@waystation/net';
+import { Health, Log, Metrics, isReady } from '@waystation/observe';
+import { SETTINGS } from '@waystation/settings';
+import { MeteredMailboxes, TallyCache, openDurable, openEngine } from '@waystation/storage';
+import { HostModule } from './host.module.js';
+import { KNOWN_ROLES, type Role } from './role.js';
+import type { HostSettings } from './settings.js';
+
+const SWEEP_INTERVAL_MS = 3000;
+
+export interface Relay {
+  readonly directory: Directory;
+  readonly adminUrl: string;
+  /** Fails readiness, serves on for `delayMs`, and then closes. */
+  stop(delayMs: number): Promise<void>;
+}
+
+/**
+ * Starts one process's roles. A role opens its ports in `onApplicationBootstrap` and closes them in
+ * `Drain.atClose`. The rest of its work ends in `beforeApplicationShutdown`. It has the engine throughout.
+ */
+export async function startRelay(settings: HostSettings, knownRoles: readonly Role[]): Promise<Relay> {
+  const roles = settings.roles.flatMap((name) => knownRoles.filter((role) => role.name === name));
+  const roleModules = await Promise.all(roles.map((role) => role.loadModule()));
+  const log = new Log(settings.logLevel);
+  const [metrics, health, directory] = [new Metrics(), new Health(), new Directory()];
+  const identity = RelayIdentity.load(settings.dataDir);
+  const engine = await openEngine(settings, identity, log, metrics);
+  const edge = new Edge(settings, directory, log, metrics);
+  const tallies = new TallyCache(engine.tallies);
+  const mailboxes = new MeteredMailboxes(engine, tallies, identity.secret, settings);
+
+  const servesWithoutEngine = roles.every((role) => role.servesWithoutEngine);
+  health.check(servesWithoutEngine ? 'degraded' : 'unready', () => engine.problems());
+  metrics.watchProcess();
+  metrics.gauge('ready', 'Whether /readyz gives 200.', () => Number(isReady(health.readiness())));
+  metrics.gauge('engine_up', 'Whether every connection to the engine works.', () =>
+    Number(engine.problems().length === 0),
+  );
+  if (roles.some((role) => role.storesMail)) {
+    engine.jobs.repeat('sweep', SWEEP_INTERVAL_MS, () => engine.mailboxes.sweep());
+    metrics.gauge('stored_bytes', 'Mail and files held by the whole cluster.', () => mailboxes.storedBytes());
+    metrics.gauge(
+      'capacity_bytes',
+      'Room for mail and files in the whole cluster.',
+      () => mailboxes.capacityBytes,
+    );
+  }
+
+  const durableRoles = roles.filter((role) => role.needsDurableStore).map(({ name }) => name);
+  const durable = await openDurable(settings, durableRoles, { engine, secret: identity.secret, health, log });
+
+  const root = HostModule.with(roleModules, [
+    [SETTINGS, settings],
+    [KNOWN_ROLES, knownRoles],
+    [Log, log],
+    [Metrics, metrics],
+    [Health, health],
+    [Directory, directory],
+    [Edge, edge],
+    [RelayIdentity, identity],
+    [ClusterSecret, identity.secret],
+    [Engine, engine],
+    [DurableStore, durable],
+    [TallyCache, tallies],
+    [MeteredMailboxes, mailboxes],
+  ]);
+  const adapter = new FastifyAdapter({ forceCloseConnections: true });
+  const app = await NestFactory.create<NestFastifyApplication>(root, adapter, {
+    logger: false,
+    abortOnError: false,
+  });
+  await app.init();
+  const adminPort = await listenOnEach(
+    { hosts: [settings.adminHost], port: settings.adminPort, flag: '--admin-port' },
+    async (host, port) => {
+      const server = await app.listen(port, host);
+      return (server.address() as AddressInfo).port;
+    },
+  );
+  const adminUrl = `http://${hostInUrl(settings.adminHost)}:${adminPort}`;
+  directory.announce('admin', adminUrl);
+  health.phase = 'serving';
+  log.info('Started.', {
+    roles: settings.roles,
+    engine: settings.redis ? 'redis' : 'embedded',
+    admin: adminUrl,
+  });
+
+  const stop = async (delayMs: number): Promise<void> => {
+    health.phase = 'draining';
+    log.info('Stopping.', { delayMs });
+    await edge.drain.run(delayMs);
+    await app.close();
+    await tallies.close();
+    await Promise.all([engine.close(), durable?.close()]);
+    log.info('Stopped.');
+  };
+  return { directory, adminUrl, stop };
+}

@@ -1,0 +1,46 @@
+import type { Metrics } from '@waystation/observe';
+import { LINES, type Line } from './charts.js';
+import type { Report } from './report.js';
+
+/** Reads this process's metrics, and turns running totals into what has happened since the last time. */
+export class Sampler {
+  readonly #totals = new Map<string, number>();
+  #sampledAtMs: number | undefined;
+
+  constructor(private readonly metrics: Metrics) {}
+
+  async sample(nowMs: number): Promise<Pick<Report, 'readings' | 'drops'>> {
+    const seconds = (nowMs - (this.#sampledAtMs ?? NaN)) / 1000;
+    this.#sampledAtMs = nowMs;
+    const [readings, drops]: [Report['readings'], Report['drops']] = [{}, {}];
+    for (const line of LINES) {
+      const value = await this.#read(line, seconds);
+      if (Number.isFinite(value)) readings[line.metric] = Number(value.toPrecision(4));
+    }
+    for (const { labels, value } of await this.metrics.read('drops_total')) {
+      const key = [labels.role, labels.reason].join(' ');
+      const count = this.#growth(key, value);
+      if (count > 0) drops[key] = count;
+    }
+    return { readings, drops };
+  }
+
+  /** NaN where there is nothing to tell: no such metric, a first rate, or the mean of nothing. */
+  async #read({ metric, reading }: Line, seconds: number): Promise<number> {
+    const growthOf = async (name: string) => this.#growth(name, await this.#sum(name));
+    if (reading === 'level') return this.#sum(metric);
+    if (reading === 'rate') return (await growthOf(metric)) / seconds;
+    return (await growthOf(`${metric}_sum`)) / (await growthOf(`${metric}_count`));
+  }
+
+  async #sum(metric: string): Promise<number> {
+    const samples = await this.metrics.read(metric);
+    return samples.length > 0 ? samples.reduce((sum, { value }) => sum + value, 0) : NaN;
+  }
+
+  #growth(key: string, total: number): number {
+    const before = this.#totals.get(key) ?? 0;
+    this.#totals.set(key, total);
+    return total - before;
+  }
+}

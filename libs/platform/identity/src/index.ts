@@ -1,0 +1,2 @@
+export { RelayIdentity } from './relay-identity.js';
+export { createSecretFile } from './secret-file.js';

@@ -1,0 +1,39 @@
+import type { Log, Metrics } from '@waystation/observe';
+import { Drain } from './drain.js';
+import { Proxies } from './proxies/trusted-proxies.js';
+import type { EdgeSettings } from './settings.js';
+import { Certificate } from './tls/reloading-certificate.js';
+import type { Directory } from './well-known/directory.js';
+
+/** What all the public ports of a process share. */
+export class Edge {
+  readonly drain = new Drain();
+  readonly proxies: Proxies;
+  #certificate: Certificate | undefined;
+
+  constructor(
+    private readonly settings: EdgeSettings,
+    readonly directory: Directory,
+    private readonly log: Log,
+    metrics: Metrics,
+  ) {
+    this.proxies = new Proxies(settings);
+    metrics.gauge(
+      'tls_reload_failed',
+      'Whether the TLS files are unfit, so that an older pair is in use.',
+      () => Number(this.#certificate?.reloadFailed ?? false),
+    );
+    metrics.gauge(
+      'tls_expiry_timestamp_seconds',
+      'When the certificate in use expires, or 0 without one.',
+      () => (this.#certificate?.expiresAtMs ?? 0) / 1000,
+    );
+  }
+
+  /** Loaded on first use, so that a role with no public port needs no copy of the key. */
+  get certificate(): Certificate | undefined {
+    const { tlsCert: cert, tlsKey: key } = this.settings;
+    if (this.#certificate || !cert || !key) return this.#certificate;
+    return (this.#certificate = new Certificate({ cert, key }, this.log));
+  }
+}

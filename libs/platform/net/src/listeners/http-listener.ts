@@ -1,0 +1,88 @@
+import { once } from 'node:events';
+import { type IncomingMessage, type RequestListener, type Server, createServer } from 'node:http';
+import { createServer as createHttpsServer } from 'node:https';
+import type { AddressInfo } from 'node:net';
+import type { Duplex } from 'node:stream';
+import { hostInUrl } from '../address.js';
+import type { Edge } from '../edge.js';
+import { WELL_KNOWN_PATH } from '../well-known/document.js';
+import { type Place, listenOnEach } from './listen-on-each.js';
+
+const SERVER_OPTIONS = {
+  headersTimeout: 10_000,
+  // Enough for a 500 KB chunk at 100 kbit/s.
+  requestTimeout: 60_000,
+  connectionsCheckingInterval: 2000,
+  // Longer than the minute for which most balancers keep an idle connection, so that they close first.
+  keepAliveTimeout: 75_000,
+};
+const HTTPS_OPTIONS = { ...SERVER_OPTIONS, handshakeTimeout: SERVER_OPTIONS.headersTimeout };
+/** Ends a connection whose client has stopped reading. It is longer than any long poll. */
+const STALL_LIMIT_MS = 90_000;
+const DRAIN_LIMIT_MS = 10_000;
+const DRAIN_POLL_MS = 25;
+
+export interface HttpService {
+  readonly request: RequestListener;
+  /** Whoever takes an upgraded socket must close it. */
+  readonly upgrade?: (request: IncomingMessage, socket: Duplex, head: Buffer) => void;
+  /** For each host. */
+  readonly maxConnections: number;
+  /** A connection was turned away. */
+  readonly refused: () => void;
+}
+
+/** A public HTTP port, on bare node:http for speed. It serves the well-known document and hands on the rest. */
+export class HttpListener {
+  readonly servers: Server[] = [];
+
+  constructor(
+    private readonly edge: Edge,
+    private readonly service: HttpService,
+  ) {}
+
+  listen(place: Place): Promise<number> {
+    const { certificate } = this.edge;
+    return listenOnEach(place, async (host, port) => {
+      const server = certificate
+        ? certificate.renews(createHttpsServer({ ...HTTPS_OPTIONS, ...certificate.pair }, this.#route))
+        : createServer(SERVER_OPTIONS, this.#route);
+      // Left alone, Node would invite the body before the handler could refuse its length.
+      server.on('checkContinue', this.#route);
+      if (this.service.upgrade) server.on('upgrade', this.service.upgrade);
+      server.maxConnections = this.service.maxConnections;
+      server.timeout = STALL_LIMIT_MS;
+      await once(server.listen({ host, port, ipv6Only: place.hosts.length > 1, backlog: 4096 }), 'listening');
+      // An error now is one such as running out of file descriptors.
+      server.on('error', this.service.refused).on('drop', this.service.refused);
+      this.servers.push(server);
+      return (server.address() as AddressInfo).port;
+    });
+  }
+
+  urlAt(host: string, port: number): string {
+    return `${this.edge.certificate ? 'https' : 'http'}://${hostInUrl(host)}:${port}`;
+  }
+
+  /** Lets requests under way finish, for a while. */
+  async close(): Promise<void> {
+    await Promise.all(this.servers.map(drain));
+  }
+
+  readonly #route: RequestListener = (request, response) => {
+    // A connection that is kept alive would never go back through the balancer.
+    if (this.edge.drain.begun) response.shouldKeepAlive = false;
+    if (request.method !== 'GET' || request.url?.split('?')[0] !== WELL_KNOWN_PATH)
+      return this.service.request(request, response);
+    response.writeHead(200, { 'Content-Type': 'application/json', 'Access-Control-Allow-Origin': '*' });
+    response.end(JSON.stringify(this.edge.directory.document));
+  };
+}
+
+async function drain(server: Server): Promise<void> {
+  const poll = setInterval(() => server.closeIdleConnections(), DRAIN_POLL_MS);
+  const limit = setTimeout(() => server.closeAllConnections(), DRAIN_LIMIT_MS);
+  await new Promise((resolve) => server.close(resolve));
+  clearInterval(poll);
+  clearTimeout(limit);
+}

@@ -1,0 +1,232 @@
+import { type IncomingMessage, createServer } from 'node:http';
+import type { Socket } from 'node:net';
+import type { Duplex } from 'node:stream';
+import { EngineUnavailableError } from '@waystation/engine';
+import type { CounterBy, Log, Metrics } from '@waystation/observe';
+import {
+  type AcceptOptions,
+  HANDSHAKE_LIMIT_MS,
+  HandshakeError,
+  type Identity,
+  type Methods,
+  PEER_REFUSALS,
+  type Peer,
+  accept,
+  formatAddress,
+  overWebSocket,
+  pingMethod,
+} from '@waystation/scuttlebutt';
+import { WebSocketServer } from 'ws';
+import { addressGroup, hostInUrl } from '../address.js';
+import type { Edge } from '../edge.js';
+import type { Origin } from '../proxies/trusted-proxies.js';
+import { RateLimiter } from '../rate-limiter.js';
+import type { SsbListenerSettings } from '../settings.js';
+import { listenOnEach } from './listen-on-each.js';
+import { TcpListener } from './tcp-listener.js';
+
+const DROPS = [
+  ...PEER_REFUSALS,
+  'connection_limit',
+  'bad_proxy_header',
+  'tls_failed',
+  'handshake_rate',
+  'wrong_network',
+  'bad_handshake',
+  'handshake_unfinished',
+  'not_admitted',
+  'idle',
+  'unavailable',
+] as const;
+
+/** A handshake starts with a hash, so one in 2^40 starts like this. */
+const HTTP_START = 'GET /';
+const MAX_WEBSOCKET_MESSAGE_BYTES = 2 * 1024 * 1024;
+const MAX_SWEEP_INTERVAL_MS = 10_000;
+
+export interface SsbService {
+  /** Also names the port's flag and gauge: `ssb-room` has `--ssb-room-port` and `ssb_room_connections`. */
+  readonly role: string;
+  readonly port: number;
+  /** The role's key in the well-known document. */
+  readonly wellKnownKey: string;
+  readonly identity: Identity;
+  /** `gossip.ping`, `whoami` and `manifest` are added. */
+  readonly methods: Methods;
+  /** Asked during the handshake, once the id is proved. Default: everyone. */
+  readonly admits?: (id: string) => boolean | Promise<boolean>;
+  /** Runs before the peer's first call is served. It may replace `peer.methods`. */
+  readonly connected?: (peer: Peer, origin: Origin) => void;
+  readonly maxFrameBytes?: number;
+  readonly maxOpenCalls?: number;
+}
+
+interface Surroundings {
+  readonly settings: SsbListenerSettings;
+  readonly edge: Edge;
+  readonly metrics: Metrics;
+  readonly log: Log;
+}
+
+/** The public port of a room or a pub. It takes TCP and WebSocket alike, and closes with the drain. */
+export class SsbListener {
+  readonly peers = new Set<Peer>();
+  /** The port and the multiserver address that clients are told. They are known once `listen` has resolved. */
+  port = 0;
+  address = '';
+
+  /** Sockets that have not yet shown which transport they are, each with its time limit. */
+  readonly #undecided = new Map<Duplex, { origin: Origin; limit: NodeJS.Timeout }>();
+  readonly #sockets = new Set<Socket>();
+  readonly #drops: CounterBy<(typeof DROPS)[number]>;
+  readonly #handshakes: RateLimiter;
+  readonly #options: AcceptOptions;
+  readonly #webSockets = new WebSocketServer({
+    noServer: true,
+    clientTracking: false,
+    maxPayload: MAX_WEBSOCKET_MESSAGE_BYTES,
+  });
+  readonly #http = createServer((_request, response) => {
+    response.writeHead(426, { Upgrade: 'websocket', Connection: 'close' }).end();
+  }).on('upgrade', (request, socket, head) => this.#upgrade(request, socket, head));
+
+  constructor(
+    private readonly surroundings: Surroundings,
+    private readonly service: SsbService,
+  ) {
+    const { settings, metrics } = surroundings;
+    const { role, identity, admits, maxFrameBytes, maxOpenCalls } = service;
+    this.#drops = metrics.drops(role, DROPS);
+    const gaugeName = `${role.replaceAll('-', '_')}_connections`;
+    metrics.gauge(gaugeName, 'Connections that have finished the handshake.', () => this.peers.size);
+    const perSecond = settings.ssbHandshakeRate;
+    this.#handshakes = new RateLimiter(
+      settings.rateLimits ? { perSecond, burst: perSecond * 10 } : undefined,
+    );
+    this.#options = {
+      identity,
+      admits,
+      maxFrameBytes,
+      maxOpenCalls,
+      networkKey: settings.ssbNetworkKey,
+      methods: {
+        'gossip.ping': pingMethod(settings.ssbIdle / 2),
+        whoami: { type: 'async', call: () => ({ id: identity.id }) },
+        manifest: { type: 'async', call: (_args, peer) => manifestOf(peer.methods) },
+        ...service.methods,
+      },
+      refused: (reason) => this.#drops.count(reason),
+      failed: (error) => this.#failed(error),
+    };
+  }
+
+  /** Opens the port, and adds the role's entry to the well-known document. */
+  async listen(): Promise<void> {
+    const { settings, edge } = this.surroundings;
+    const { role, identity } = this.service;
+    const tcp = new TcpListener(edge.proxies, {
+      accept: (socket, origin) => this.#arrive(socket, origin),
+      maxConnections: settings.ssbMaxConnections,
+      handshakeLimitMs: HANDSHAKE_LIMIT_MS,
+      refused: (reason) => this.#drops.count(reason),
+    });
+    const place = { hosts: settings.host, port: this.service.port, flag: `--${role}-port` };
+    this.port = await listenOnEach(place, async (host, port) => (await tcp.listen(host, port)).port);
+    const { publicHost: host } = settings;
+    this.address = formatAddress({ transport: 'net', host, port: this.port, publicKey: identity.publicKey });
+    edge.directory.publish(this.service.wellKnownKey, { address: this.address });
+    edge.directory.announce(role, `tcp://${hostInUrl(host)}:${this.port}`);
+
+    const sweeps = setInterval(() => this.#dropIdle(), Math.min(settings.ssbIdle / 4, MAX_SWEEP_INTERVAL_MS));
+    sweeps.unref();
+    edge.drain.atClose(async () => {
+      tcp.close();
+      clearInterval(sweeps);
+      await edge.drain.spread(this.peers, (peer) => peer.close());
+      await new Promise(setImmediate);
+      for (const socket of this.#sockets) socket.destroy();
+    });
+  }
+
+  #arrive(socket: Socket, origin: Origin): void {
+    const limit = setTimeout(() => socket.destroy(), HANDSHAKE_LIMIT_MS);
+    this.#undecided.set(socket, { origin, limit });
+    this.#sockets.add(socket);
+    socket.on('close', () => {
+      this.#sockets.delete(socket);
+      if (this.#decide(socket) && socket.bytesRead > 0) this.#drops.count('handshake_unfinished');
+    });
+    socket.once('data', (first: Buffer) => {
+      socket.pause().unshift(first);
+      if (first.toString('latin1', 0, HTTP_START.length) === HTTP_START) {
+        this.#http.emit('connection', socket);
+        socket.resume();
+      } else if (this.#decide(socket)) void this.#greet(socket, origin);
+    });
+    socket.resume();
+  }
+
+  #decide(socket: Duplex): Origin | undefined {
+    const { origin, limit } = this.#undecided.get(socket) ?? {};
+    this.#undecided.delete(socket);
+    clearTimeout(limit);
+    return origin;
+  }
+
+  #upgrade(request: IncomingMessage, socket: Duplex, head: Buffer): void {
+    this.#webSockets.handleUpgrade(request, socket, head, (webSocket) => {
+      const origin = this.#decide(socket);
+      // A PROXY header has already named the client.
+      const proxied = origin && origin !== request.socket;
+      void this.#greet(
+        overWebSocket(webSocket),
+        proxied ? origin : this.surroundings.edge.proxies.originOf(request),
+      );
+    });
+  }
+
+  async #greet(socket: Duplex, origin: Origin): Promise<void> {
+    if (this.#handshakes.take(addressGroup(origin.remoteAddress ?? '')) > 0) {
+      socket.destroy();
+      return this.#drops.count('handshake_rate');
+    }
+    try {
+      const peer = await accept(socket, this.#options);
+      this.peers.add(peer);
+      peer.onClose(() => this.peers.delete(peer));
+      this.service.connected?.(peer, origin);
+    } catch (error) {
+      socket.destroy();
+      if (error instanceof HandshakeError) this.#drops.count(error.reason);
+      else this.#failed(error);
+    }
+  }
+
+  #dropIdle(): void {
+    const silentSince = performance.now() - this.surroundings.settings.ssbIdle;
+    for (const peer of this.peers) {
+      if (peer.heardAtMs > silentSince) continue;
+      this.#drops.count('idle');
+      peer.close();
+    }
+  }
+
+  #failed(error: unknown): void {
+    if (error instanceof EngineUnavailableError) this.#drops.count('unavailable');
+    else this.surroundings.log.error('A Scuttlebutt call failed.', error);
+  }
+}
+
+interface Manifest {
+  [name: string]: Manifest | string;
+}
+
+function manifestOf(methods: Methods): Manifest {
+  const manifest: Manifest = {};
+  for (const [name, { type }] of Object.entries(methods)) {
+    const [group = '', member] = name.split('.');
+    const siblings = manifest[group];
+    manifest[group] = member ? { ...(typeof siblings === 'object' && siblings), [member]: type } : type;
+  }
+  return manifest;
+}

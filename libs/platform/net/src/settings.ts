@@ -1,0 +1,98 @@
+// The settings of every public port: TLS, and how the relay meets balancers, proxies and an Ingress.
+import { isIP } from 'node:net';
+import {
+  type ProcessSettings,
+  UsageError,
+  type ValuesOf,
+  base64Key,
+  count,
+  duration,
+  kind,
+  listOf,
+  optional,
+  path,
+  setting,
+  settingGroup,
+  toggle,
+} from '@waystation/settings';
+import ipaddr from 'ipaddr.js';
+
+const MAX_DRAIN_DELAY_MS = 60_000;
+
+const delay = kind(duration.placeholder, 'a time of at most 1m, or 0', (text) => {
+  const ms = /^0+\s*(ms|s|m)?$/i.test(text) ? 0 : duration.parse(text);
+  return ms <= MAX_DRAIN_DELAY_MS ? ms : undefined;
+});
+
+/** In CIDR form. The parser alone would take `10.1` for an address. */
+const network = kind('NETWORK', 'IP addresses or networks, such as 10.0.0.0/8', (text) => {
+  const [ip = '', ...prefix] = text.split('/');
+  if (!isIP(ip) || ip.includes('%')) return undefined;
+  const cidr =
+    prefix.length > 0
+      ? text
+      : `${ipaddr.process(ip).toString()}/${ipaddr.process(ip).toByteArray().length * 8}`;
+  return ipaddr.isValidCIDR(cidr) ? cidr : undefined;
+});
+
+export const tlsSettings = settingGroup(
+  'Process',
+  {
+    tlsCert: optional(
+      path,
+      'A PEM certificate chain. It turns the public HTTP ports to HTTPS, and opens the telehash TLS port.',
+    ),
+    tlsKey: optional(path, 'Its PEM private key. Both files are read again when they change.'),
+  },
+  ({ tlsCert, tlsKey }) => {
+    if (!tlsCert !== !tlsKey) throw new UsageError('--tls-cert and --tls-key go together.');
+  },
+);
+
+export const edgeSettings = settingGroup(
+  'Behind a balancer',
+  {
+    trustedProxies: optional(
+      listOf(network),
+      'Addresses and networks whose X-Forwarded-For and PROXY headers are believed.',
+    ),
+    proxyProtocol: setting(
+      toggle,
+      'off',
+      'On the TCP and TLS ports, trusted proxies must send a PROXY header, v1 or v2. Not on HTTP ports.',
+    ),
+    drainDelay: optional(
+      delay,
+      'After SIGTERM, fail /readyz but serve for this long. Default: 0 if every host is loopback, or else 5s.',
+    ),
+  },
+  ({ proxyProtocol, trustedProxies }) => {
+    if (proxyProtocol && !trustedProxies) throw new UsageError('--proxy-protocol needs --trusted-proxies.');
+  },
+);
+
+/** What the ports of the room and the pub share. */
+export const ssbListenerSettings = settingGroup('Scuttlebutt', {
+  ssbNetworkKey: {
+    ...setting(
+      base64Key,
+      '1KHLiKZvAvjbY1ziZEHMXawbCEIM6qwjCDm3VYRan/s=',
+      "Only peers with the same key can connect. The default is the main network's.",
+    ),
+    secret: true,
+  },
+  ssbMaxConnections: setting(
+    count,
+    '20000',
+    'The most connections to one replica of the room, or of the pub.',
+  ),
+  ssbHandshakeRate: setting(
+    count,
+    '100',
+    'Handshakes a second from one address, in bursts of ten times that.',
+  ),
+  ssbIdle: setting(duration, '10m', 'Ends a connection that is silent for this long.'),
+});
+
+export type EdgeSettings = ProcessSettings & ValuesOf<typeof tlsSettings | typeof edgeSettings>;
+export type SsbListenerSettings = ProcessSettings & ValuesOf<typeof ssbListenerSettings>;

@@ -1,0 +1,70 @@
+import { X509Certificate, createPrivateKey } from 'node:crypto';
+import { type Server, createSecureContext } from 'node:tls';
+import type { Log } from '@waystation/observe';
+import { OperatorError, messageOf, readTextFile } from '@waystation/settings';
+
+/** The files are read, not watched: a watch misses the swap of a symbolic link above them. */
+const POLL_MS = 1000;
+
+interface Pair {
+  readonly cert: string;
+  readonly key: string;
+}
+
+/** The operator's certificate chain and key: the last pair in the files that was fit to use. */
+export class Certificate {
+  pair: Pair = { cert: '', key: '' };
+  expiresAtMs = 0;
+  reloadFailed = false;
+  readonly #servers = new Set<Server>();
+
+  constructor(
+    private readonly paths: Pair,
+    private readonly log: Log,
+  ) {
+    try {
+      this.#adopt(this.#read());
+    } catch (error) {
+      throw new OperatorError(this.#explain(error));
+    }
+    setInterval(() => this.#reload(), POLL_MS).unref();
+  }
+
+  /** Gives the server each later pair, for its new connections. */
+  renews<S extends Server>(server: S): S {
+    this.#servers.add(server);
+    return server;
+  }
+
+  #reload(): void {
+    try {
+      const pair = this.#read();
+      if (pair.cert !== this.pair.cert || pair.key !== this.pair.key) {
+        this.#adopt(pair);
+        this.log.info('Loaded a new certificate.', { expires: new Date(this.expiresAtMs).toISOString() });
+      }
+      this.reloadFailed = false;
+    } catch (error) {
+      if (!this.reloadFailed) this.log.warn('Keeping the old certificate.', { cause: this.#explain(error) });
+      this.reloadFailed = true;
+    }
+  }
+
+  #read(): Pair {
+    return { cert: readTextFile(this.paths.cert), key: readTextFile(this.paths.key) };
+  }
+
+  #adopt(pair: Pair): void {
+    // A context alone would accept an empty file, or a key of another type than the certificate's.
+    const leaf = new X509Certificate(pair.cert);
+    if (!leaf.checkPrivateKey(createPrivateKey(pair.key)))
+      throw new Error("the key is not the certificate's");
+    createSecureContext(pair);
+    for (const server of this.#servers) server.setSecureContext(pair);
+    [this.pair, this.expiresAtMs] = [pair, Date.parse(leaf.validTo)];
+  }
+
+  #explain(error: unknown): string {
+    return `Cannot use --tls-cert ${this.paths.cert} with --tls-key ${this.paths.key}: ${messageOf(error)}`;
+  }
+}

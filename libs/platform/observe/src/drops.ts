@@ -1,0 +1,44 @@
+import type { Log } from './log.js';
+import type { CounterBy, Metrics } from './metrics.js';
+import { Refusal } from './refusal.js';
+
+export interface DropRules<Reason extends string> {
+  readonly role: string;
+  readonly reasons: readonly Reason[];
+  /** The refusal for a routine error, such as a full store. Undefined for any other error. */
+  readonly refusalOf: (error: unknown) => Refusal<Reason> | undefined;
+  /** For any other error, which is a fault of our own: the line to log, and what the client is told. */
+  readonly fault: { readonly logMessage: string; readonly refusal: Refusal<Reason> };
+}
+
+/** Turns a role's errors into refusals, and counts each under its reason. */
+export class Drops<Reason extends string> {
+  readonly #counter: CounterBy<Reason>;
+
+  constructor(
+    metrics: Metrics,
+    private readonly log: Log,
+    private readonly rules: DropRules<Reason>,
+  ) {
+    this.#counter = metrics.drops(rules.role, rules.reasons);
+  }
+
+  count(reason: Reason): void {
+    this.#counter.count(reason);
+  }
+
+  /** Counts an error, and gives what the client is to be told. */
+  refusalFor(error: unknown): Refusal<Reason> {
+    const refusal = this.#classify(error);
+    this.count(refusal.reason);
+    return refusal;
+  }
+
+  #classify(error: unknown): Refusal<Reason> {
+    if (error instanceof Refusal) return error as Refusal<Reason>;
+    const routine = this.rules.refusalOf(error);
+    if (routine) return routine;
+    this.log.error(this.rules.fault.logMessage, error);
+    return this.rules.fault.refusal;
+  }
+}

@@ -1,0 +1,34 @@
+import { parse } from 'yaml';
+import { UsageError, codeOf, messageOf } from './operator-error.js';
+import { readTextFile } from './text-file.js';
+
+/** Gives each key with its value as text, just as a flag would have it. */
+export function readConfigFile(path: string): [key: string, text: string][] {
+  let document: unknown;
+  try {
+    // The failsafe schema guesses no types, so "off" and "010" stay as they were written.
+    document = parse(withPlainSpaces(readTextFile(path)), { schema: 'failsafe', logLevel: 'error' }) ?? {};
+  } catch (error) {
+    const [firstLine = ''] = messageOf(error).split('\n');
+    const cause = codeOf(error) === 'ENOENT' ? 'there is no such file' : firstLine.replace(/:$/, '');
+    throw new UsageError(`Cannot read --config ${path}: ${cause}.`);
+  }
+  if (typeof document !== 'object' || Array.isArray(document)) {
+    throw new UsageError(`${path} must hold lines of the form "zax-port: 8080".`);
+  }
+  return Object.entries(document as Record<string, unknown>).map(([key, value]) => {
+    const items: unknown[] = Array.isArray(value) ? value : [value ?? ''];
+    // In a comment, a legacy code page does no harm. In a path, it would name another file.
+    if (items.some((item) => typeof item === 'string' && item.includes('\ufffd')))
+      throw new UsageError(`"${key}" in ${path} has a character that is not UTF-8. Save the file as UTF-8.`);
+    if (items.every((item) => typeof item === 'string')) return [key, items.join(',')];
+    throw new UsageError(`"${key}" in ${path} must be a single value or a list.`);
+  });
+}
+
+/** Text copied from a web page has no-break spaces, which YAML takes as part of a key. Values keep theirs. */
+function withPlainSpaces(text: string): string {
+  return text.replace(/^[ \u00a0]*(?:[\w-]+[ \u00a0]*:|-)?[ \u00a0]*/gm, (start) =>
+    start.replaceAll('\u00a0', ' '),
+  );
+}

@@ -1,0 +1,99 @@
+import { join } from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
+import type { ClusterSecret } from '@waystation/crypto';
+import {
+  type DurableStore,
+  type Engine,
+  EngineUnavailableError,
+  RedisRefusedError,
+  openDurableStore,
+} from '@waystation/engine';
+import type { Health, Log } from '@waystation/observe';
+import { OperatorError, messageOf } from '@waystation/settings';
+import type { StorageSettings } from './settings.js';
+
+const CLAIM = { ttlMs: 60_000 };
+const RENEW_MS = 2000;
+/** Long enough for a replica that was killed to leave the roster. */
+const RIVAL_WAIT_MS = 6000;
+
+const rivalry = (role: string): string =>
+  `Another ${role} replica has a different durable store. Give all of them the same --durable-redis.`;
+
+export interface DurableParts {
+  readonly engine: Engine;
+  readonly secret: ClusterSecret;
+  readonly health: Health;
+  readonly log: Log;
+}
+
+/** Opens the store if a role needs it, and sees that all replicas of that role have the same one. */
+export async function openDurable(
+  settings: StorageSettings,
+  roles: readonly string[],
+  parts: DurableParts,
+): Promise<DurableStore | undefined> {
+  if (roles.length === 0) return undefined;
+  const store = await open(settings, parts.log);
+  parts.health.check('unready', () => store.problems());
+  await Promise.all(roles.map((role) => holdRole(role, store, parts)));
+  return store;
+}
+
+async function open(
+  { durableRedis: address, dataDir, allowUnsafeRedis }: StorageSettings,
+  log: Log,
+): Promise<DurableStore> {
+  const folder = join(dataDir, 'durable');
+  try {
+    return await openDurableStore(
+      address ? { address, allowUnsafe: allowUnsafeRedis, warn: (text) => log.warn(text) } : folder,
+    );
+  } catch (error) {
+    if (error instanceof RedisRefusedError) throw new OperatorError(error.message);
+    throw new OperatorError(
+      `Cannot open the durable store in ${address ? '--durable-redis' : folder}: ${messageOf(error)}`,
+    );
+  }
+}
+
+async function holdRole(role: string, store: DurableStore, parts: DurableParts): Promise<void> {
+  const { engine, health, log } = parts;
+  const giveUpAt = Date.now() + RIVAL_WAIT_MS;
+  // If the engine is away, the claim is made when it returns.
+  const tryClaim = (): Promise<boolean | undefined> =>
+    claim(role, store, parts).catch((error: unknown) => {
+      if (!(error instanceof EngineUnavailableError))
+        log.warn(`Cannot compare durable stores: ${messageOf(error)}`);
+      return undefined;
+    });
+  let ours = await tryClaim();
+  for (; ours === false; ours = await tryClaim()) {
+    if (Date.now() < giveUpAt) await sleep(200);
+    else {
+      await engine.roster.leave(holdersOf(role));
+      throw new OperatorError(rivalry(role));
+    }
+  }
+  health.check('unready', () => (ours === false ? [rivalry(role)] : []));
+  setInterval(() => void tryClaim().then((claimed) => (ours = claimed ?? ours)), RENEW_MS).unref();
+}
+
+const holdersOf = (role: string): string => `${role}-store`;
+
+/** A record names the store in use. It binds only while some other replica of the role is alive. */
+async function claim(role: string, store: DurableStore, { engine, secret }: DurableParts): Promise<boolean> {
+  const { keys, roster, bus } = engine;
+  const [key, ours] = [
+    { group: secret.name('durable store', role) },
+    secret.hash(16, 'durable seed', store.seed),
+  ];
+  for (;;) {
+    const held = await keys.get(key);
+    // Joining also brings the view up to date, so it has whoever wrote that record.
+    await roster.join(holdersOf(role));
+    const alone = roster.members(holdersOf(role)).every((replica) => replica === bus.self);
+    if (held && !held.value.equals(ours) && !alone) return false;
+    if (await keys.compareAndSet(key, held?.version, ours, CLAIM)) return true;
+  }
+}

@@ -1,0 +1,260 @@
+// A Telehash v2 switch: the protocol draft of January 2014, and the `link` channel that followed it.
+import type { ChannelHandler, Json, Packet } from '@waystation/telehash';
+import type { Address } from '../dht/address.js';
+import { idInBucket, sharedBits } from '../dht/distance.js';
+import type { LookupResult } from '../dht/lookup.js';
+import type { DhtIo, DhtNode, DhtStats } from '../dht/node.js';
+import { RoutingTable } from '../dht/routing-table.js';
+import { LineChannels, type V2Channel } from './channels.js';
+import { receiveConnect, receivePeer, receiveRelay } from './introductions.js';
+import { isHashname, readKeyPair } from './keys.js';
+import { randomId } from './line-cipher.js';
+import type { Line, Route } from './line.js';
+import { type LineEvents, Lines } from './lines.js';
+import { type Opener, rsaOpener } from './open.js';
+import { type Sighting, formatSighting } from './paths.js';
+import { type V2Seed, derOfPem, seedEntry } from './seeds-file.js';
+import { MAX_SEE, Seeker } from './seeker.js';
+
+const UPKEEP_MS = 1000;
+/** How long a handshake or a question may go unanswered. */
+const ANSWER_LIMIT_MS = 10_000;
+const PING_RETRY_MS = 3000;
+/** Under the minute after which NATs forget. */
+const KEEPALIVE_MS = 55_000;
+const IDLE_LIMIT_MS = 120_000;
+const REDIAL_MS = 5000;
+const FIRST_REFRESH_MS = 60_000;
+const REFRESH_MS = 600_000;
+const MAX_REFRESHED_BUCKETS = 16;
+const FETCHED_PER_BUCKET = 3;
+
+export interface V2Options {
+  /** An RSA private key as PEM, such as `generateV2Key` makes. */
+  key: string;
+  seeds?: readonly V2Seed[];
+  /** Default 4,096. */
+  maxLines?: number;
+  /** Handshakes read or begun for others, of which one IP address gets a fifth. Default 100. */
+  opensPerSecond?: number;
+}
+
+/** Returns the handler of a channel that another node has begun. The handler then gets the first packet. */
+export type V2Listener = (channel: V2Channel, from: string) => ChannelHandler;
+
+export class V2Switch implements DhtNode {
+  readonly hashname: string;
+  readonly #lines: Lines;
+  readonly #table: RoutingTable<Line>;
+  readonly #seeker: Seeker;
+  readonly #seeds: readonly V2Seed[];
+  readonly #listeners = new Map<unknown, { reliable: boolean; accept: V2Listener }>();
+  #upkeepAtMs = 0;
+  #dialAtMs = 0;
+  #refreshAtMs = 0;
+  #refreshed = false;
+
+  constructor(
+    private readonly io: DhtIo,
+    { key, seeds = [], maxLines = 4096, opensPerSecond = 100 }: V2Options,
+    /** @internal Lets a simulation leave out the public-key work. */
+    opener: Opener = rsaOpener(readKeyPair(key)),
+  ) {
+    this.hashname = opener.hashname;
+    this.#seeds = seeds.filter(({ hashname }) => hashname !== this.hashname);
+    this.#table = new RoutingTable(this.hashname);
+    const events: LineEvents = {
+      up: (line) => this.#lineUp(line),
+      down: (line) => this.#lineDown(line),
+      packet: (line, packet, route) => this.#dispatch(line, packet, route),
+      isNeeded: (line) => this.#table.get(line.id) === line,
+    };
+    this.#lines = new Lines(opener, io, events, { maxLines, opensPerSecond });
+    this.#seeker = new Seeker(this.#lines);
+  }
+
+  get stats(): DhtStats {
+    return { contacts: this.#table.size, lines: this.#lines.all().filter((line) => line.route).length };
+  }
+
+  /** This switch's entry for a seeds file. */
+  seedEntry({ ip, port }: Address): V2Seed {
+    return seedEntry(this.#lines.opener.der, ip, port);
+  }
+
+  receive(bytes: Uint8Array, from: Address): void {
+    this.#lines.receive(Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length), { address: from });
+  }
+
+  tick(now: number): void {
+    this.#lines.nowMs = now;
+    this.#seeker.tick(now);
+    if (now < this.#upkeepAtMs) return;
+    this.#upkeepAtMs = now + UPKEEP_MS;
+    for (const line of this.#lines.all()) this.#maintain(line, now);
+    if (now >= this.#dialAtMs) this.#dialSeeds(now);
+    if (now >= this.#refreshAtMs && this.#table.size > 0) this.#refresh(now);
+  }
+
+  /** Finds a node. If it is found, there is a line to it. */
+  lookup(hashname: string): Promise<LookupResult<Sighting>> {
+    if (!isHashname(hashname)) return Promise.reject(new Error('a hashname is 64 lower-case hex digits'));
+    const direct = this.#lines.proved(hashname);
+    const start = [...(direct ? [direct] : []), ...this.#table.closest(hashname, 2 * MAX_SEE)];
+    return new Promise((resolve) => this.#seeker.start(hashname, start, resolve));
+  }
+
+  /** Accepts channels of an application's type, which begins with an underscore. */
+  listen(type: `_${string}`, accept: V2Listener, { reliable = true } = {}): void {
+    this.#listeners.set(type, { reliable, accept });
+  }
+
+  /** Begins a channel to a node that we have a line with, and sends its first packet. */
+  open(
+    hashname: string,
+    first: Json & { type: `_${string}` },
+    handler: ChannelHandler,
+    { reliable = true, body }: { reliable?: boolean; body?: Buffer } = {},
+  ): V2Channel {
+    const line = this.#lines.proved(hashname);
+    if (!line) throw new Error(`there is no line to ${hashname}: look it up first`);
+    const channels = this.#channelsOf(line);
+    if (channels.full) throw new Error(`too many channels are open to ${hashname}`);
+    const channel = channels.add(randomId(), reliable, handler);
+    channel.send(first, body);
+    return channel;
+  }
+
+  #dispatch(line: Line, packet: Packet, route: Route): void {
+    const { type, seq, err } = packet.json;
+    const c = String(packet.json.c);
+    if (line.channels?.receive(c, packet) || this.#seeker.receive(line, packet)) return;
+    if (c === line.ownLink || c === line.remoteLink) return this.#receiveLink(line, packet);
+    // Answers to pings end here: hearing them was their whole purpose.
+    if (type === undefined || err !== undefined) return;
+    if (seq === undefined) {
+      if (type === 'seek') return this.#answerSeek(line, packet);
+      if (type === 'link') return this.#receiveLink(line, packet);
+      if (type === 'peer') return receivePeer(this.#lines, line, packet, route);
+      if (type === 'connect') return receiveConnect(this.#lines, line, packet, route);
+      if (type === 'relay') return receiveRelay(this.#lines, line, packet, route);
+    }
+    const listener = this.#listeners.get(type);
+    if (listener?.reliable !== (seq !== undefined))
+      return this.#refuse(line, c, 'unknown_channel', 'unknown type');
+    const channels = this.#channelsOf(line);
+    if (channels.full) return this.#refuse(line, c, 'table_full', 'too many channels');
+    const handler: ChannelHandler = {
+      packet: (content) => accepted.packet(content),
+      room: () => accepted.room?.(),
+      closed: (error) => accepted.closed?.(error),
+    };
+    let accepted: ChannelHandler = { packet() {} };
+    accepted = listener.accept(channels.add(c, listener.reliable, handler), line.id);
+    channels.receive(c, packet);
+  }
+
+  #refuse(line: Line, c: string, reason: 'unknown_channel' | 'table_full', err: string): void {
+    this.#lines.drop(reason);
+    this.#lines.send(line, { c, err });
+  }
+
+  #channelsOf(line: Line): LineChannels {
+    return (line.channels ??= new LineChannels(
+      (json, body) => this.#lines.send(line, json, body),
+      () => this.#lines.nowMs,
+    ));
+  }
+
+  /** Matches come from all lines, the newest first; the rest are the closest that offer themselves. */
+  #answerSeek(from: Line, { json: { c, seek } }: Packet): void {
+    if (typeof seek !== 'string' || !/^[0-9a-f]{1,64}$/.test(seek)) return this.#lines.drop('malformed');
+    const matches = this.#lines.all().filter((line) => line.route && line.id.startsWith(seek));
+    const named = new Set([...matches.reverse(), ...this.#table.closest(seek, MAX_SEE)]);
+    const see = [...named].slice(0, MAX_SEE).map(formatSighting);
+    this.#lines.send(from, { c, end: true, see });
+  }
+
+  #receiveLink(line: Line, { json: { c, type, seed, end, err } }: Packet): void {
+    if (end || err) {
+      if (c === line.ownLink) line.ownLink = undefined;
+      else line.remoteLink = undefined;
+      return;
+    }
+    line.seed = seed === true;
+    if (!line.seed) this.#table.remove(line.id);
+    const begins = type === 'link';
+    if (begins) line.remoteLink = String(c);
+    // An empty `see`: thjs cannot look up a node for five seconds after it was named here.
+    if (begins) this.#sendLink(line, { c, see: [] });
+    else if (this.#lines.nowMs - line.linkSentAtMs > KEEPALIVE_MS / 2) this.#sendLink(line, { c });
+  }
+
+  #sendLink(line: Line, json: Json): void {
+    line.linkSentAtMs = this.#lines.nowMs;
+    this.#lines.send(line, { ...json, seed: true });
+  }
+
+  #lineUp(line: Line): void {
+    this.#enlist(line);
+    this.#seeker.lineUp(line);
+  }
+
+  #enlist(line: Line): void {
+    if (line.seed === false || this.#table.get(line.id) || !this.#table.add(line) || line.remoteLink) return;
+    line.ownLink = randomId();
+    this.#sendLink(line, { type: 'link', c: line.ownLink, see: [] });
+  }
+
+  #lineDown(line: Line): void {
+    this.#table.remove(line.id);
+    line.ownLink = line.remoteLink = line.seed = line.waitingSinceMs = undefined;
+    line.channels?.closeAll('line closed');
+    if (this.#table.size === 0) this.#refreshAtMs = 0;
+  }
+
+  #maintain(line: Line, now: number): void {
+    const silentMs = now - line.heardAtMs;
+    const unanswered = now - (line.waitingSinceMs ?? now) >= ANSWER_LIMIT_MS;
+    if (unanswered || silentMs >= (line.route ? IDLE_LIMIT_MS : ANSWER_LIMIT_MS))
+      return this.#lines.close(line);
+    if (!line.route) return;
+    line.channels?.tick(now);
+    this.#enlist(line);
+    if (this.#table.get(line.id)) {
+      const c = line.remoteLink ?? line.ownLink;
+      if (c && now - line.linkSentAtMs >= KEEPALIVE_MS) this.#sendLink(line, { c });
+      if (silentMs >= KEEPALIVE_MS) line.waitingSinceMs ??= now;
+    }
+    if (now - Math.max(line.waitingSinceMs ?? now, line.pingedAtMs) < PING_RETRY_MS) return;
+    line.pingedAtMs = now;
+    this.#lines.send(line, { type: 'path', c: randomId() });
+  }
+
+  /** The operator named these addresses, so no budget applies. */
+  #dialSeeds(now: number): void {
+    this.#dialAtMs = now + REDIAL_MS;
+    for (const { hashname, pubkey, ip, port } of this.#seeds) {
+      const line = this.#lines.proved(hashname) ? undefined : this.#lines.begin(derOfPem(pubkey));
+      if (line) this.io.send(line.offer.wire, { ip, port });
+    }
+  }
+
+  /** Seeks our own hashname, then one in each bucket that has room. */
+  #refresh(now: number): void {
+    this.#refreshAtMs = now + (this.#refreshed ? REFRESH_MS : FIRST_REFRESH_MS);
+    this.#refreshed = true;
+    this.#seeker.start(this.hashname, this.#table.closest(this.hashname, MAX_SEE), () =>
+      this.#fill(this.#table.sparseBuckets().slice(0, MAX_REFRESHED_BUCKETS)),
+    );
+  }
+
+  /** Each new contact costs a handshake, so we fetch a few. Nodes that come to us fill the rest. */
+  #fill([bits, ...rest]: number[]): void {
+    if (bits === undefined) return;
+    const target = idInBucket(this.hashname, bits);
+    const inBucket = ({ id }: Line) => sharedBits(this.hashname, id) === bits;
+    const enough = () => this.#table.all().filter(inBucket).length >= FETCHED_PER_BUCKET;
+    this.#seeker.start(target, this.#table.closest(target, MAX_SEE), () => this.#fill(rest), enough);
+  }
+}

@@ -1,0 +1,117 @@
+import type { Json, Packet } from '../encoding/lob.js';
+import { Congestion } from './congestion.js';
+import { type Outgoing, ReliableChannel } from './reliable-channel.js';
+import { RoundTrip } from './round-trip.js';
+
+export const BULK_WINDOW = 256;
+/** A burst is acknowledged in parts, so that one lost `ack` does not stop the sender. */
+const PACKETS_PER_ACK = 16;
+
+/** A reliable channel for much data: timers from measured round trips, congestion control, and fewer acks. */
+export class BulkChannel extends ReliableChannel {
+  readonly #roundTrip = new RoundTrip();
+  readonly #congestion = new Congestion(BULK_WINDOW);
+  /** Packets past the `ack` that seem to have arrived, and so no longer load the path. */
+  #arrived = 0;
+  #timer: NodeJS.Timeout | undefined;
+  #timerAtMs = Infinity;
+  #acksOwed = 0;
+  #acksSent = 0;
+  #ackSoon: NodeJS.Immediate | undefined;
+
+  get #accepting(): boolean {
+    return this.highestSent === 0;
+  }
+
+  override send(json: Json, body?: Buffer): void {
+    super.send(json, body);
+    this.#setTimer();
+  }
+
+  override close(error?: string, finalAck?: number): void {
+    clearTimeout(this.#timer);
+    clearImmediate(this.#ackSoon);
+    super.close(error, finalAck);
+  }
+
+  protected override accept(packet: Packet): void {
+    super.accept(packet);
+    this.#setTimer();
+  }
+
+  /** A reader may pause for as long as it likes, provided that its side still answers. */
+  protected override get waitingSinceMs(): number {
+    return Math.max(this.progressAtMs, this.heardAtMs);
+  }
+
+  protected override get receiveWindow(): number {
+    return BULK_WINDOW;
+  }
+
+  protected override sendWindow(room: number): number {
+    return Math.min(room, BULK_WINDOW, this.#congestion.window + this.#arrived);
+  }
+
+  protected override resendAtMs(oldest: Outgoing): number {
+    return Math.max(oldest.sentAtMs, this.progressAtMs) + this.#roundTrip.timeoutMs;
+  }
+
+  protected override timedOut(oldest: Outgoing): void {
+    this.#congestion.lost(oldest.seq, this.highestSent);
+    if (this.#roundTrip.backedOff) this.#congestion.restart();
+    this.#roundTrip.backOff();
+    this.resend(oldest);
+  }
+
+  protected override heardAck(confirmed: Outgoing[], missed: Outgoing[]): void {
+    const newest = confirmed.at(-1);
+    if (newest) {
+      // An `ack` that waited for a repair says nothing of the path.
+      if (!confirmed.some(({ resent }) => resent)) this.#roundTrip.measure(this.#ageMs(newest));
+      this.#roundTrip.progressed();
+      this.#congestion.confirmed(confirmed.length);
+    }
+    const [oldest, lastMissed] = [this.oldest, missed.at(-1)];
+    // A gap is known only from the packet after it.
+    this.#arrived = oldest && lastMissed ? Math.max(0, lastMissed.seq + 2 - oldest.seq - missed.length) : 0;
+    for (const packet of missed) {
+      if (this.#ageMs(packet) <= this.#roundTrip.reorderMs) continue;
+      this.#congestion.lost(packet.seq, this.highestSent);
+      this.resend(packet);
+    }
+  }
+
+  protected override acknowledge(): void {
+    // Any answer would say that the channel is accepted.
+    if (this.#accepting && !this.handledOpen) return;
+    if (this.handledEnd || ++this.#acksOwed >= PACKETS_PER_ACK) this.#acknowledgeNow();
+    else if (!this.closed) this.#ackSoon ??= setImmediate(() => this.#acknowledgeNow());
+  }
+
+  #acknowledgeNow(): void {
+    clearImmediate(this.#ackSoon);
+    this.#ackSoon = undefined;
+    this.#acksOwed = 0;
+    // Until it is told, the sender assumes the stock peer's window. It is told again in case that is lost.
+    super.acknowledge(this.#acksSent++ % PACKETS_PER_ACK === 0);
+  }
+
+  #ageMs(packet: Outgoing): number {
+    return Math.max(0, this.heardAtMs - packet.sentAtMs);
+  }
+
+  /** The link's tick is too coarse for a short round trip. A timer that comes early only sets the next. */
+  #setTimer(): void {
+    const atMs = this.oldest && !this.closed ? this.resendAtMs(this.oldest) : Infinity;
+    if (atMs >= this.#timerAtMs) return;
+    clearTimeout(this.#timer);
+    this.#timerAtMs = atMs;
+    const { carrier } = this.owner;
+    const expire = () => {
+      this.#timerAtMs = Infinity;
+      this.tick(carrier.nowMs());
+      this.#setTimer();
+    };
+    this.#timer = setTimeout(expire, Math.max(1, atMs - carrier.nowMs())).unref();
+  }
+}

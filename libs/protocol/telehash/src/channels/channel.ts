@@ -1,0 +1,94 @@
+import { type Json, type Packet, encodePacket } from '../encoding/lob.js';
+
+/** Channel ids and sequence numbers are 32 bits. */
+export const MAX_ID = 0xffff_ffff;
+
+/** A body that leaves a packet under 1,400 bytes with any cipher set and our own headers. */
+export const MAX_BODY_BYTES = 1200;
+
+/** What channels need from their link. */
+export interface Carrier {
+  /** Encrypts and sends. The packet may be lost. */
+  transmit(inner: Buffer): void;
+  nowMs(): number;
+}
+
+export interface ChannelHandler {
+  /**
+   * Gets each packet with content, the open included. A reliable channel waits for a returned promise before
+   * it acknowledges the packet and delivers the next, and fails if that rejects.
+   */
+  packet(packet: Packet): void | Promise<void>;
+  /** Told how many bytes a reliable channel keeps of packets that wait for their turn, when that changes. */
+  backlog?(bytes: number): void;
+  /** Called when an acknowledgement leaves a reliable channel with room for more. */
+  room?(): void;
+  /** Called once: without an error when both sides have ended. */
+  closed?(error?: string): void;
+}
+
+export interface ChannelOwner {
+  readonly carrier: Carrier;
+  /** `finalAck` is given when a reliable channel ended cleanly. */
+  release(id: number, finalAck?: number): void;
+}
+
+export abstract class Channel {
+  #closed = false;
+  protected heardAtMs: number;
+
+  constructor(
+    readonly id: number,
+    protected readonly owner: ChannelOwner,
+    protected readonly handler: ChannelHandler,
+  ) {
+    this.heardAtMs = owner.carrier.nowMs();
+  }
+
+  get closed(): boolean {
+    return this.#closed;
+  }
+
+  abstract send(json: Json, body?: Buffer): void;
+
+  abstract tick(nowMs: number): void;
+
+  receive(packet: Packet): void {
+    const { err } = packet.json;
+    if (err !== undefined) return this.close(typeof err === 'string' && err !== '' ? err : 'error');
+    this.heardAtMs = this.owner.carrier.nowMs();
+    this.accept(packet);
+  }
+
+  /** Closes the channel and tells the other side why. */
+  fail(error: string): void {
+    this.transmit({ err: error });
+    this.close(error);
+  }
+
+  /** Closes the channel without a word to the other side. */
+  close(error?: string, finalAck?: number): void {
+    if (this.#closed) return;
+    this.#closed = true;
+    this.owner.release(this.id, finalAck);
+    this.handler.closed?.(error);
+  }
+
+  protected abstract accept(packet: Packet): void;
+
+  protected transmit(json: Json, body?: Buffer): void {
+    if (!this.#closed) this.owner.carrier.transmit(encodePacket({ c: this.id, ...json }, body));
+  }
+
+  /** True if the handler has finished with the packet; otherwise `later` is called once it has. */
+  protected deliver(packet: Packet, later?: () => void): boolean {
+    try {
+      const handling = this.handler.packet(packet);
+      if (!handling) return true;
+      handling.then(later, () => this.fail('failed'));
+    } catch {
+      this.fail('failed');
+    }
+    return false;
+  }
+}

@@ -1,0 +1,136 @@
+// Cipher set 3a: NaCl. As deployed, "secret" is the crypto_box_beforenm value and channel keys are not folded.
+//   message: KEY (32), NONCE (24), secretbox, AUTH (16)      channel: NONCE (24), secretbox
+import {
+  KEY_BYTES,
+  NONCE_BYTES,
+  TAG_BYTES,
+  boxKey,
+  boxKeyPair,
+  boxPublicKey,
+  openSecretbox,
+  randomBytes,
+  secretbox,
+} from '@waystation/crypto';
+import sodium from 'sodium-native';
+import type { ChannelCipher, CipherSet, Sender, Session } from './cipher-set.js';
+import { digest } from './digest.js';
+
+const BOX_AT = KEY_BYTES + NONCE_BYTES;
+const MIN_MESSAGE_BYTES = BOX_AT + 2 * TAG_BYTES;
+
+const nonceOf = (message: Buffer) => message.subarray(KEY_BYTES, BOX_AT);
+
+/** A link holds its keys for hours. As a string a key takes 48 bytes, and as a Buffer of its own ten times that. */
+type KeptKey = string & { readonly keptKey: unique symbol };
+
+const keep = (key: Buffer) => key.toString('latin1') as KeptKey;
+const bytesOf = (key: KeptKey) => Buffer.from(key, 'latin1');
+
+export const cs3a: CipherSet = {
+  minMessageBytes: MIN_MESSAGE_BYTES,
+  generateSecret: () => boxKeyPair().secretKey,
+
+  load(secret) {
+    if (secret.length !== KEY_BYTES) throw new RangeError(`A 3a secret is 32 bytes, not ${secret.length}.`);
+    return {
+      publicKey: boxPublicKey(secret),
+
+      senderOf(message) {
+        if (message.length < MIN_MESSAGE_BYTES) return undefined;
+        const prefix = message.subarray(0, KEY_BYTES);
+        const messageKey = boxKey(prefix, secret);
+        return messageKey && new Sender3a(keep(prefix), keep(messageKey));
+      },
+
+      decrypt(message, { messageKey }) {
+        const inner = openSecretbox(message.subarray(BOX_AT, -TAG_BYTES), nonceOf(message), messageKey);
+        return inner && { inner };
+      },
+
+      session(remoteKey, ephemeralSecret = randomBytes(KEY_BYTES)) {
+        if (remoteKey.length !== KEY_BYTES) return undefined;
+        const identityKey = boxKey(remoteKey, secret);
+        const messageKey = identityKey && boxKey(remoteKey, ephemeralSecret);
+        return messageKey && new Session3a(keep(identityKey), keep(messageKey), keep(ephemeralSecret));
+      },
+    };
+  },
+};
+
+class Sender3a implements Sender {
+  constructor(
+    private readonly keptPrefix: KeptKey,
+    private readonly keptMessageKey: KeptKey,
+  ) {}
+
+  get prefix(): Buffer {
+    return bytesOf(this.keptPrefix);
+  }
+
+  get ephemeralKey(): Buffer {
+    return this.prefix;
+  }
+
+  get messageKey(): Buffer {
+    return bytesOf(this.keptMessageKey);
+  }
+}
+
+class Session3a implements Session {
+  readonly #prefix: KeptKey;
+
+  constructor(
+    private readonly identityKey: KeptKey,
+    private readonly messageKey: KeptKey,
+    private readonly ephemeralSecret: KeptKey,
+  ) {
+    this.#prefix = keep(boxPublicKey(bytesOf(ephemeralSecret)));
+  }
+
+  get prefix(): Buffer {
+    return bytesOf(this.#prefix);
+  }
+
+  encrypt(inner: Buffer): Buffer {
+    const nonce = randomBytes(NONCE_BYTES);
+    const box = secretbox(inner, nonce, bytesOf(this.messageKey));
+    const message = Buffer.concat([this.prefix, nonce, box], BOX_AT + box.length + TAG_BYTES);
+    const authKey = digest(nonce, bytesOf(this.identityKey));
+    sodium.crypto_onetimeauth(message.subarray(-TAG_BYTES), message.subarray(0, -TAG_BYTES), authKey);
+    return message;
+  }
+
+  verify(message: Buffer): boolean {
+    const authKey = digest(nonceOf(message), bytesOf(this.identityKey));
+    const signed = message.subarray(0, -TAG_BYTES);
+    return sodium.crypto_onetimeauth_verify(message.subarray(-TAG_BYTES), signed, authKey);
+  }
+
+  channelCipher({ ephemeralKey: theirs }: Sender): ChannelCipher | undefined {
+    const secret = boxKey(theirs, bytesOf(this.ephemeralSecret));
+    const ours = this.prefix;
+    return (
+      secret && new ChannelCipher3a(keep(digest(secret, ours, theirs)), keep(digest(secret, theirs, ours)))
+    );
+  }
+}
+
+class ChannelCipher3a implements ChannelCipher {
+  constructor(
+    private readonly sendKey: KeptKey,
+    private readonly receiveKey: KeptKey,
+  ) {}
+
+  encrypt(inner: Buffer): Buffer {
+    const nonce = randomBytes(NONCE_BYTES);
+    return Buffer.concat([nonce, secretbox(inner, nonce, bytesOf(this.sendKey))]);
+  }
+
+  decrypt(sealed: Buffer): Buffer | undefined {
+    return openSecretbox(
+      sealed.subarray(NONCE_BYTES),
+      sealed.subarray(0, NONCE_BYTES),
+      bytesOf(this.receiveKey),
+    );
+  }
+}

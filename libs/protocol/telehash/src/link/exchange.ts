@@ -1,0 +1,182 @@
+// An exchange: our ephemeral key for one remote endpoint, the `at` that both sides agree on, and channel keys.
+import type { ChannelCipher, LocalKey, Sender, Session } from '../cipher-sets/cipher-set.js';
+import type { Codec } from '../encoding/compression.js';
+import { type Packet, decodePacket, encodePacket } from '../encoding/lob.js';
+import {
+  type JwtHandshake,
+  type Remote,
+  decodeJwtHandshake,
+  decodeLinkHandshake,
+  encodeLinkHandshake,
+} from './handshake.js';
+import {
+  type Token,
+  ciphertextOf,
+  csidOf,
+  encodeChannelPacket,
+  encodeMessage,
+  messageBodyOf,
+  senderTokenOf,
+} from './wire.js';
+
+/**
+ * A stock peer of even order answers every even `at`, its own echoed too, so repeats must not be answered
+ * at once. A real resend comes after a second.
+ */
+const REPEAT_ANSWER_MS = 750;
+
+export interface OwnKey {
+  readonly local: LocalKey;
+  readonly attachment: Buffer;
+  readonly codec?: Codec;
+}
+
+export interface HandshakeOutcome {
+  /** It raised or confirmed `at`, so it is no replay of one that we have seen. */
+  readonly fresh: boolean;
+  /** The remote endpoint has new channel keys, and its old channels are gone. */
+  readonly rekeyed: boolean;
+  /** It is owed `handshake()`. */
+  readonly answer: boolean;
+}
+
+export class Exchange {
+  /** The endpoint with the higher key uses odd values of `at` and odd channel ids. */
+  readonly odd: boolean;
+  /** What channel packets for us carry. */
+  readonly token: Token;
+  #at: number;
+  #awaitingEcho = false;
+  /** Set while both sides offer the same. */
+  #codec: Codec | undefined;
+  #answeredAtMs = -Infinity;
+  #far: { readonly sender: Sender; readonly token: Token; readonly cipher: ChannelCipher } | undefined;
+
+  constructor(
+    private readonly own: OwnKey,
+    readonly remote: Remote,
+    private readonly session: Session,
+    highestAt: number,
+  ) {
+    this.odd = own.local.publicKey.compare(remote.key) > 0;
+    this.#at = highestAt;
+    this.token = senderTokenOf(encodeMessage(remote.csid, session.prefix));
+  }
+
+  get remoteToken(): Token | undefined {
+    return this.#far?.token;
+  }
+
+  get at(): number {
+    return this.#at;
+  }
+
+  get inSync(): boolean {
+    return this.#far !== undefined && !this.#awaitingEcho;
+  }
+
+  /** Picks a higher `at` of our own parity, for the remote endpoint to echo. */
+  advance(atLeast = 0): void {
+    const at = Math.max(this.#at + 1, atLeast);
+    this.#at = at % 2 === Number(this.odd) ? at : at + 1;
+    this.#awaitingEcho = true;
+  }
+
+  handshake(): Buffer {
+    const inner = encodeLinkHandshake({
+      at: this.#at,
+      attachment: this.own.attachment,
+      z: this.own.codec?.z,
+    });
+    return encodeMessage(this.remote.csid, this.session.encrypt(inner));
+  }
+
+  /** The message that presents a JWT, given as a packet, along with `handshake()`. */
+  jwtHandshake(jwt: Buffer): Buffer {
+    return encodeMessage(
+      this.remote.csid,
+      this.session.encrypt(encodePacket({ type: 'jwt', at: this.#at }, jwt)),
+    );
+  }
+
+  /** The message that names the URI behind this link, along with `handshake()`. */
+  uriHandshake(uri: string): Buffer {
+    const inner = encodePacket({ type: 'uri', at: this.#at, uri });
+    return encodeMessage(this.remote.csid, this.session.encrypt(inner));
+  }
+
+  /** The inside of a message, if the remote endpoint made it. Changes nothing. */
+  read(message: Buffer, sender?: Sender): Buffer | undefined {
+    return this.#open(message, sender)?.inner;
+  }
+
+  /** Undefined unless the remote endpoint made this message, and it presents a JWT. Changes nothing. */
+  readJwt(message: Buffer, sender?: Sender): JwtHandshake | undefined {
+    const opened = this.#open(message, sender);
+    return opened && decodeJwtHandshake(opened.inner);
+  }
+
+  /**
+   * Undefined unless the remote endpoint made this handshake. One from its current exchange needs no key
+   * agreement, and neither does one whose `sender` the caller has already worked out.
+   */
+  receiveHandshake(message: Buffer, nowMs: number, sender?: Sender): HandshakeOutcome | undefined {
+    const opened = this.#open(message, sender);
+    if (!opened) return undefined;
+    const { inner, from, known } = opened;
+    const { at, z } = decodeLinkHandshake(inner) ?? {};
+    if (at === undefined) return undefined;
+
+    const higher = at > this.#at;
+    const fresh = higher || (at === this.#at && this.#awaitingEcho);
+    // Only a fresh handshake may replace working keys: anything else could be a replay.
+    const rekeyed = !known && (fresh || !this.#far);
+    if (rekeyed) {
+      const cipher = this.session.channelCipher(from);
+      if (!cipher) return undefined;
+      this.#far = { sender: from, token: senderTokenOf(message), cipher };
+      this.#codec = z === this.own.codec?.z ? this.own.codec : undefined;
+    }
+
+    let answer: boolean;
+    if (fresh) {
+      this.#at = at;
+      this.#awaitingEcho = false;
+      answer = higher;
+    } else if (!known && !this.#awaitingEcho) {
+      // An endpoint that restarted with its clock behind will echo this; a replayer cannot.
+      this.advance();
+      answer = true;
+    } else {
+      answer = nowMs - this.#answeredAtMs >= REPEAT_ANSWER_MS;
+    }
+    if (answer || fresh) this.#answeredAtMs = nowMs;
+    return { fresh, rekeyed, answer };
+  }
+
+  /** Undefined until a handshake has come. */
+  encrypt(inner: Buffer): Buffer | undefined {
+    return (
+      this.#far &&
+      encodeChannelPacket(this.#far.token, this.#far.cipher.encrypt(this.#codec?.compress(inner) ?? inner))
+    );
+  }
+
+  decrypt(channelPacket: Buffer): Packet | undefined {
+    const plain = this.#far?.cipher.decrypt(ciphertextOf(channelPacket));
+    const inner = plain && this.#codec ? this.#codec.expand(plain) : plain;
+    return inner && decodePacket(inner);
+  }
+
+  #open(message: Buffer, sender?: Sender): { inner: Buffer; from: Sender; known: boolean } | undefined {
+    if (csidOf(message) !== this.remote.csid) return undefined;
+    const body = messageBodyOf(message);
+    const current = this.#far?.sender;
+    const prefix = current?.prefix;
+    const known = prefix?.equals(body.subarray(0, prefix.length)) ?? false;
+    const from = known ? current : (sender ?? this.own.local.senderOf(body));
+    const decrypted = from && this.own.local.decrypt(body, from);
+    if (!decrypted || !this.session.verify(body, decrypted)) return undefined;
+    return { inner: decrypted.inner, from, known };
+  }
+}

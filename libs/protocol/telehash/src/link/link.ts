@@ -1,0 +1,138 @@
+// A link from an endpoint's side: it starts the handshake, keeps it alive and carries channels. It does no I/O.
+import type { Carrier } from '../channels/channel.js';
+import { Channels } from '../channels/channels.js';
+import { detach } from '../encoding/bytes.js';
+import type { Packet } from '../encoding/lob.js';
+import type { Exchange } from './exchange.js';
+import { isChannelPacket, isMessage, tokenOf } from './wire.js';
+
+/** When an unanswered handshake is sent again, counted from the first try. */
+const RESEND_AFTER_MS = [1000, 3000, 8000, 20_000];
+/** The effort of each resend, in bits. Only a relay with a backlog asks for any. */
+const RESEND_EFFORT = [10, 13, 16, 18];
+export const HANDSHAKE_TIMEOUT_MS = 30_000;
+/** Short enough for most NATs to keep their mapping. */
+export const KEEPALIVE_MS = 30_000;
+/** More than the 50 packets that a stock sender may have under way. */
+const MAX_EARLY_PACKETS = 64;
+
+export interface LinkHost {
+  /** A handshake that is sent again comes with the effort that it deserves. */
+  send(packet: Buffer, effort?: number): void;
+  nowMs(): number;
+  /** The remote endpoint opens a channel. */
+  opened(open: Packet): void;
+  /** Also called with true when the remote endpoint comes back with new keys. */
+  changed(up: boolean): void;
+}
+
+export class Link implements Carrier {
+  /** A JWT, as a packet, to present with every handshake. */
+  jwt: Buffer | undefined;
+  /** The URI that led to this link, to name with every handshake. */
+  uri: string | undefined;
+  #channels: Channels;
+  /**
+   * Channel packets that overtook the handshake with their keys, as they do at a relay, which forwards them
+   * faster. A stock peer never sends them again.
+   */
+  readonly #early: Buffer[] = [];
+  #up = false;
+  #startedAtMs = 0;
+  #resends = 0;
+
+  constructor(
+    private readonly exchange: Exchange,
+    private readonly host: LinkHost,
+  ) {
+    this.#channels = new Channels(exchange.odd, this);
+  }
+
+  get up(): boolean {
+    return this.#up;
+  }
+
+  /** Replaced whenever the remote endpoint's keys are. */
+  get channels(): Channels {
+    return this.#channels;
+  }
+
+  /** Starts a handshake. Only the first takes its `at` from the clock, so that `at` grows slowly. */
+  sync(): void {
+    this.#startedAtMs = this.nowMs();
+    this.#resends = 0;
+    this.exchange.advance(this.exchange.at === 0 ? Math.floor(this.#startedAtMs / 1000) : 0);
+    this.#sendHandshake();
+  }
+
+  /** Sends the current handshake again, as when a new route opens. */
+  resend(): void {
+    this.#sendHandshake();
+  }
+
+  /** Takes a packet that is already decloaked. Anything not from the remote endpoint is ignored. */
+  receive(packet: Buffer): void {
+    if (isMessage(packet)) return this.#receiveHandshake(packet);
+    if (!isChannelPacket(packet) || tokenOf(packet) !== this.exchange.token) return;
+    const inner = this.exchange.decrypt(packet);
+    if (inner) {
+      if (this.#channels.receive(inner) === 'open') this.host.opened(inner);
+    } else if (!this.exchange.inSync && this.#early.length < MAX_EARLY_PACKETS) {
+      this.#early.push(detach(packet));
+    }
+  }
+
+  /** Call a few times a second, after `sync`. A link that is down keeps trying. */
+  tick(): void {
+    const nowMs = this.nowMs();
+    const elapsedMs = nowMs - this.#startedAtMs;
+    this.#channels.tick(nowMs);
+    if (this.exchange.inSync) {
+      if (elapsedMs >= KEEPALIVE_MS) this.sync();
+    } else if (elapsedMs >= HANDSHAKE_TIMEOUT_MS) {
+      this.#channels.closeAll('timeout');
+      this.#up = false;
+      this.host.changed(false);
+      this.sync();
+    } else if (elapsedMs >= (RESEND_AFTER_MS[this.#resends] ?? Infinity)) {
+      this.#sendHandshake(RESEND_EFFORT[this.#resends++]);
+    }
+  }
+
+  transmit(inner: Buffer): void {
+    const packet = this.exchange.encrypt(inner);
+    if (packet) this.host.send(packet);
+  }
+
+  nowMs(): number {
+    return this.host.nowMs();
+  }
+
+  #sendHandshake(effort?: number): void {
+    if (this.jwt) this.host.send(this.exchange.jwtHandshake(this.jwt), effort);
+    if (this.uri) this.host.send(this.exchange.uriHandshake(this.uri), effort);
+    this.host.send(this.exchange.handshake(), effort);
+  }
+
+  #receiveHandshake(message: Buffer): void {
+    const atBefore = this.exchange.at;
+    const outcome = this.exchange.receiveHandshake(message, this.nowMs());
+    if (!outcome) return;
+    if (outcome.answer) this.#sendHandshake();
+    // An answer that raises `at` starts a handshake of our own.
+    if (!outcome.fresh && this.exchange.at > atBefore) {
+      this.#startedAtMs = this.nowMs();
+      this.#resends = 0;
+    }
+    if (outcome.rekeyed) {
+      const old = this.#channels;
+      this.#channels = new Channels(this.exchange.odd, this);
+      old.closeAll('reset');
+    }
+    if (outcome.fresh && (outcome.rekeyed || !this.#up)) {
+      this.#up = true;
+      this.host.changed(true);
+    }
+    if (outcome.fresh || outcome.rekeyed) for (const packet of this.#early.splice(0)) this.receive(packet);
+  }
+}

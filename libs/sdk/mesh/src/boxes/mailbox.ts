@@ -1,0 +1,80 @@
+// Sealed mail through the boxes of a mesh's routers.
+import { BOX_ID_BYTES, type Packet, type Remote, split } from '@waystation/telehash';
+import type { MeshLink } from '../mesh/mesh-link.js';
+import type { Mesh } from '../mesh/mesh.js';
+import type { MeshPlugin } from '../mesh/plugin.js';
+import { type LinkJson, type LinkJwk, parseTarget } from '../mesh/target.js';
+import { BoxClient } from './box-client.js';
+import { type Letter, SealedBoxes } from './sealed-boxes.js';
+
+const MAX_WAITING_BOXES = 4096;
+
+/** The letter is removed once this settles, unless it gives false or fails. */
+type Receiver = (letter: Letter) => unknown;
+
+export class Mailbox implements MeshPlugin {
+  readonly #receivers: Receiver[];
+  /** The boxes still to read, for each router that is being read from. */
+  readonly #waiting = new Map<MeshLink, Set<string>>();
+  #mesh: Mesh | undefined;
+
+  constructor({ receive }: { readonly receive?: Receiver } = {}) {
+    this.#receivers = receive ? [receive] : [];
+  }
+
+  /** @internal */
+  start({ mesh }: { readonly mesh: Mesh }): void {
+    this.#mesh = mesh;
+    mesh.handle('boxes', (link, open) => {
+      if (!mesh.routers.includes(link)) return link.channels.refuse(open, 'not a router');
+      const packet = (notice: Packet): void => void this.#collect(mesh, link, notice);
+      link.channels.acceptUnreliable(open, { packet }).receive(open);
+    });
+  }
+
+  /** @internal Gives another part of the library first choice of the letters. */
+  divert(receiver: Receiver): void {
+    this.#receivers.unshift(receiver);
+  }
+
+  /** Resolves once the first router that is up has taken the letter. `to` may be the `from` of a letter. */
+  async send(
+    to: LinkJson | LinkJwk | Remote,
+    content: Buffer,
+    options: { readonly signal?: AbortSignal; readonly expirySeconds?: number } = {},
+  ): Promise<void> {
+    const router = this.#mesh?.routers.find(({ state }) => state === 'up');
+    if (!this.#mesh || !router) throw new Error('Mail needs a router that is up.');
+    const boxes = boxesAt(this.#mesh, router);
+    await boxes.send(
+      'csid' in to && 'key' in to ? to : boxes.recipient(parseTarget(to).keys ?? {}),
+      content,
+      options,
+    );
+  }
+
+  /** One box at a time, so that a second notice cannot hand over a letter that is being handled. */
+  async #collect(mesh: Mesh, router: MeshLink, { body }: Packet): Promise<void> {
+    const reading = this.#waiting.get(router);
+    const waiting = reading ?? new Set<string>();
+    for (const id of split(body, BOX_ID_BYTES))
+      if (id.length === BOX_ID_BYTES && waiting.size < MAX_WAITING_BOXES) waiting.add(id.toString('hex'));
+    if (reading) return;
+    this.#waiting.set(router, waiting);
+    const boxes = boxesAt(mesh, router);
+    for (const box of waiting) {
+      waiting.delete(box);
+      await boxes.collect(box, this.#hand).catch((error: unknown) => mesh.emit('warning', error));
+    }
+    this.#waiting.delete(router);
+  }
+
+  readonly #hand = async (letter: Letter): Promise<boolean> => {
+    for (const receive of this.#receivers) if ((await receive(letter)) !== false) return true;
+    return false;
+  };
+}
+
+function boxesAt(mesh: Mesh, router: MeshLink): SealedBoxes {
+  return new SealedBoxes(mesh.identity, new BoxClient(() => router.channels));
+}

@@ -1,0 +1,126 @@
+// Mail that only its recipient can read, and that proves its sender. It is a message of their cipher set,
+// as a handshake is, around:  {type: "box", v: 1, to, key: <length of the attachment>}  attachment, content
+import {
+  CIPHER_SETS,
+  CSIDS,
+  type Csid,
+  type Identity,
+  type Keys,
+  type LocalKey,
+  type Remote,
+  boxIdOf,
+  csidOf,
+  decodeAttachment,
+  decodePacket,
+  encodeAttachment,
+  encodeMessage,
+  encodePacket,
+  hashnameOf,
+  isMessage,
+  isWhole,
+  messageBodyOf,
+  messageIdOf,
+} from '@waystation/telehash';
+import type { BoxClient } from './box-client.js';
+
+const VERSION = 1;
+
+export interface Letter {
+  /** The same if the relay hands the letter over again. */
+  readonly id: string;
+  /** Verified. A reply can be sent to it. */
+  readonly from: Remote;
+  readonly content: Buffer;
+}
+
+interface Abortable {
+  readonly signal?: AbortSignal;
+}
+
+export class SealedBoxes {
+  readonly #hashname: string;
+  readonly #keys: Keys;
+  readonly #locals = new Map<Csid, LocalKey>();
+
+  constructor(
+    { keys, secrets }: Identity,
+    private readonly client: Pick<BoxClient, 'send' | 'read' | 'remove'>,
+  ) {
+    this.#hashname = hashnameOf(keys);
+    this.#keys = keys;
+    for (const csid of CSIDS) {
+      const secret = secrets[csid];
+      if (secret) this.#locals.set(csid, CIPHER_SETS[csid].load(secret));
+    }
+  }
+
+  /** Whom to address, given all of an endpoint's public keys. */
+  recipient(keys: Keys): Remote {
+    const csid = CSIDS.findLast((id) => keys[id] && this.#locals.has(id));
+    const key = csid && keys[csid];
+    if (!key) throw new RangeError('The recipient has no key of a cipher set that we have.');
+    return { hashname: hashnameOf(keys), csid, key };
+  }
+
+  /** Resolves once the relay has taken the letter. */
+  async send(
+    to: Remote,
+    content: Buffer,
+    options: Abortable & { expirySeconds?: number } = {},
+  ): Promise<void> {
+    options.signal?.throwIfAborted();
+    const session = this.#locals.get(to.csid)?.session(to.key);
+    if (!session) throw new RangeError(`The key of ${to.hashname} is unusable.`);
+    const attachment = encodeAttachment(this.#keys, to.csid);
+    const head = { type: 'box', v: VERSION, to: to.hashname, key: attachment.length };
+    const sealed = session.encrypt(encodePacket(head, Buffer.concat([attachment, content])));
+    await abortable(this.client.send(to.hashname, encodeMessage(to.csid, sealed), options), options.signal);
+  }
+
+  /**
+   * Hands over each letter in a box, oldest first, and removes it unless `take` gives false or fails.
+   * What does not verify is left to expire, and counted.
+   */
+  async collect(
+    box: string,
+    take: (letter: Letter) => unknown,
+    { signal }: Abortable = {},
+  ): Promise<{ unreadable: number }> {
+    signal?.throwIfAborted();
+    let unreadable = 0;
+    for (const message of (await abortable(this.client.read(box), signal)).messages) {
+      const letter = this.#open(Buffer.from(box, 'hex'), message);
+      if (!letter) unreadable++;
+      else if ((await take(letter)) !== false) await abortable(this.client.remove(box, letter.id), signal);
+    }
+    return { unreadable };
+  }
+
+  #open(box: Buffer, message: Buffer): Letter | undefined {
+    const csid = isMessage(message) ? csidOf(message) : undefined;
+    const local = csid && this.#locals.get(csid);
+    const body = messageBodyOf(message);
+    const sender = local?.senderOf(body);
+    const decrypted = sender && local?.decrypt(body, sender);
+    const inner = decrypted && decodePacket(decrypted.inner);
+    if (!csid || !inner) return undefined;
+    const { type, v, to, key } = inner.json;
+    if (type !== 'box' || v !== VERSION || to !== this.#hashname) return undefined;
+    if (!isWhole(key, 1, inner.body.length)) return undefined;
+    const from = decodeAttachment(inner.body.subarray(0, key), csid);
+    if (!from || !boxIdOf(from.hashname, this.#hashname).equals(box)) return undefined;
+    if (!local?.session(from.key)?.verify(body, decrypted)) return undefined;
+    return { id: messageIdOf(box, message).toString('hex'), from, content: inner.body.subarray(key) };
+  }
+}
+
+/** Ends the wait, not the work. */
+export function abortable<T>(work: Promise<T>, signal?: AbortSignal): Promise<T> {
+  if (!signal) return work;
+  return new Promise((resolve, reject) => {
+    const abort = (): void => reject(signal.reason as Error);
+    if (signal.aborted) abort();
+    signal.addEventListener('abort', abort, { once: true });
+    void work.then(resolve, reject).finally(() => signal.removeEventListener('abort', abort));
+  });
+}

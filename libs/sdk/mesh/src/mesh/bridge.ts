@@ -1,0 +1,17 @@
+import { isChannelPacket } from '@waystation/telehash';
+import type { LinkDriver } from './link-driver.js';
+import type { Route } from './route.js';
+
+/** The way to an endpoint through a router: handshakes go in `peer` requests, and channel packets as they are. */
+export function bridgeRoute(router: LinkDriver, hashname: string): Route {
+  return {
+    key: `peer ${router.hashname}`,
+    kind: 'bridge',
+    path: { type: 'peer', hn: router.hashname },
+    send(packet) {
+      if (router.state !== 'up') return;
+      if (isChannelPacket(packet)) router.routes.current?.send(packet);
+      else router.channels.notify({ type: 'peer', peer: hashname }, packet);
+    },
+  };
+}

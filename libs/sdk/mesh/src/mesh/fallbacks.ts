@@ -1,0 +1,70 @@
+// When no route of a link works: UDP from a new port, then TCP, TLS and WebSocket, one after another.
+import type { Json } from '@waystation/telehash';
+import type { DialledPath } from './pipe.js';
+import type { Route } from './route.js';
+import type { Routes } from './routes.js';
+import type { Sockets } from './sockets.js';
+import { dialledPath, isUdp } from './target.js';
+
+const ORDER = ['udp4', 'udp6', 'tcp4', 'tcp6', 'tls', 'ws'];
+/** How long each way has before the next is tried as well. */
+const STEP_MS = 2000;
+/** The pause before all are dialled again. */
+const ROUND_MS = 10_000;
+
+export class Fallbacks {
+  #paths: DialledPath[] = [];
+  #dialled: Route[] = [];
+  #dialling = new AbortController();
+  #next = 0;
+  #dueAtMs = 0;
+
+  constructor(
+    private readonly sockets: Sockets,
+    private readonly routes: Routes,
+    private readonly opened: (route: Route) => void,
+  ) {}
+
+  /** Only paths that the app gave are dialled, never those that a peer offers. */
+  use(paths: readonly Json[]): void {
+    this.#paths = paths
+      .flatMap((path) => dialledPath(path) ?? [])
+      .sort((a, b) => ORDER.indexOf(a.type) - ORDER.indexOf(b.type));
+    this.#next = 0;
+    this.#dueAtMs = this.#paths.some(isUdp) ? Date.now() + STEP_MS : 0;
+  }
+
+  /** Call whenever the route in use changes. It hangs up what lost the race. */
+  settle(): void {
+    this.#next = 0;
+    this.#dueAtMs = Date.now() + STEP_MS;
+    if (this.routes.current) this.hangUp();
+  }
+
+  tick(): void {
+    if (this.routes.current || Date.now() < this.#dueAtMs) return;
+    if (this.#next === 0) this.hangUp();
+    const path = this.#paths[this.#next++];
+    this.#dueAtMs = Date.now() + (path ? STEP_MS : ROUND_MS);
+    if (!path) return void (this.#next = 0);
+    const { signal } = this.#dialling;
+    this.sockets.dial(path, signal).then(
+      (route) => {
+        if (signal.aborted) return route.close?.();
+        this.#dialled.push(route);
+        this.routes.offer(route);
+        this.opened(route);
+      },
+      // A refusal needs no wait.
+      () => signal.aborted || (this.#dueAtMs = 0),
+    );
+  }
+
+  hangUp(): void {
+    this.#dialling.abort();
+    this.#dialling = new AbortController();
+    const { current } = this.routes;
+    for (const route of this.#dialled) if (route !== current) this.routes.remove(route);
+    this.#dialled = this.#dialled.filter((route) => route === current);
+  }
+}

@@ -1,0 +1,260 @@
+// Runs one link of a mesh: its handshakes, its `path` channels, and the routes that its packets take.
+import {
+  type Channels,
+  EffortMeter,
+  type Exchange,
+  HANDSHAKE_TIMEOUT_MS,
+  type Json,
+  Link,
+  type Packet,
+  type Remote,
+  type Self,
+  encodePacket,
+  isChannelPacket,
+  isJson,
+} from '@waystation/telehash';
+import { Fallbacks } from './fallbacks.js';
+import { type LinkControl, type LinkState, MeshLink } from './mesh-link.js';
+import type { Route } from './route.js';
+import { Routes } from './routes.js';
+import type { Sockets } from './sockets.js';
+import { dialledPath, isUdp, pathsIn } from './target.js';
+
+/** Between handshakes while no route works. */
+const SEARCH_MS = 3000;
+
+export interface DriverHost {
+  readonly self: Self;
+  readonly sockets: Sockets;
+  readonly keepaliveMs: number;
+  ownPaths(): Json[];
+  /** The bridge that this route stands for, if it leads to a router and not to the link's own endpoint. */
+  bridgeBehind(route: Route, driver: LinkDriver): Route | undefined;
+  keyed(driver: LinkDriver, exchange: Exchange): void;
+  opened(driver: LinkDriver, open: Packet): void;
+  changed(driver: LinkDriver): void;
+  /** Runs the app's code, which may throw. */
+  guard(act: () => void): void;
+}
+
+export class LinkDriver implements LinkControl {
+  readonly link = new MeshLink(this);
+  readonly routes: Routes;
+  state: LinkState = 'connecting';
+  /** The app asked for this link, so it outlives an outage. */
+  wanted = false;
+  /** How many calls wait for it to come up. */
+  waiting = 0;
+  isRouter = false;
+  jwt: Buffer | undefined;
+  uri: string | undefined;
+  exchange: Exchange | undefined;
+  /** Our address, as the other endpoint sees it. */
+  observed: Json | undefined;
+  readonly #fallbacks: Fallbacks;
+  readonly #closing = new AbortController();
+  readonly #createdAtMs = Date.now();
+  #meter: EffortMeter | undefined;
+  #core: Link | undefined;
+  #searchAtMs = 0;
+  #offered = '';
+  /** The route of the packet that is being received. */
+  #arrival: Route | undefined;
+  /** Takes the packet that is being sent, in place of the route in use. */
+  #detour: Route | undefined;
+
+  constructor(
+    readonly hashname: string,
+    private readonly host: DriverHost,
+  ) {
+    this.routes = new Routes({
+      keepaliveMs: host.keepaliveMs,
+      nowMs: Date.now,
+      probe: (route) => this.#probe(route),
+      moved: (route) => {
+        this.#fallbacks.settle();
+        this.#searchAtMs = Date.now() + SEARCH_MS;
+        if (route) host.guard(() => this.link.emit('path', route.path));
+      },
+    });
+    this.#fallbacks = new Fallbacks(host.sockets, this.routes, (route) => {
+      if (this.state === 'up') this.#probe(route);
+      else this.search();
+    });
+  }
+
+  get channels(): Channels {
+    if (!this.#core) throw new Error(`The link with ${this.hashname} has not come up yet.`);
+    return this.#core.channels;
+  }
+
+  get path(): Json | undefined {
+    return this.routes.current?.path;
+  }
+
+  get csid(): string | undefined {
+    return this.exchange?.remote.csid;
+  }
+
+  /** Gives the link its keys, unless it has some. False if they are unusable. */
+  key(remote: Remote, prepared?: Exchange): boolean {
+    if (this.exchange) return true;
+    const exchange = (this.exchange = prepared ?? this.host.self.exchange(remote));
+    if (!exchange) return false;
+    this.#core = new Link(exchange, {
+      send: (packet, effort) => this.#send(packet, effort),
+      nowMs: Date.now,
+      opened: (open) => (open.json.type === 'path' ? this.#answerPath(open) : this.host.opened(this, open)),
+      changed: (up) => (up ? this.#cameUp() : this.#wentDown()),
+    });
+    this.host.keyed(this, exchange);
+    return true;
+  }
+
+  /** Takes paths that the app gave. */
+  usePaths(paths: readonly Json[]): void {
+    this.offerPaths(paths);
+    if (paths.length > 0) this.#fallbacks.use(paths);
+  }
+
+  /** Takes paths that others named, of which only UDP is tried. */
+  offerPaths(paths: readonly Json[]): void {
+    for (const path of paths.map(dialledPath).filter(isUdp)) {
+      const route = this.host.sockets.udpRoute(path);
+      if (route && !this.host.bridgeBehind(route, this)) this.routes.offer(route);
+    }
+  }
+
+  /** Sends a handshake on every route. Without keys, it asks for the other endpoint's. */
+  search(): void {
+    this.#searchAtMs = Date.now() + SEARCH_MS;
+    if (!this.#core) {
+      for (const route of this.routes.all.filter(({ kind }) => kind === 'bridge'))
+        for (const introduction of this.host.self.introductions()) route.send(introduction);
+      return;
+    }
+    Object.assign(this.#core, { jwt: this.jwt, uri: this.uri });
+    if (this.exchange?.inSync || this.exchange?.at === 0) this.#core.sync();
+    else this.#core.resend();
+  }
+
+  /** Tells the other endpoint our paths again. */
+  announce(): void {
+    if (this.state === 'up' && this.routes.current) this.#probe(this.routes.current);
+  }
+
+  receive(packet: Buffer, route: Route): void {
+    this.#arrival = route;
+    try {
+      this.#core?.receive(packet);
+    } finally {
+      this.#arrival = undefined;
+    }
+  }
+
+  tick(): void {
+    const nowMs = Date.now();
+    const stale = this.state === 'connecting' && nowMs - this.#createdAtMs >= HANDSHAKE_TIMEOUT_MS;
+    if (stale && !this.wanted) return this.close();
+    if (!this.routes.current && nowMs >= this.#searchAtMs) this.search();
+    this.#core?.tick();
+    if (this.state === 'closed') return;
+    if (this.state === 'up') this.routes.tick();
+    this.#fallbacks.tick();
+  }
+
+  close(): void {
+    if (this.state === 'up') this.channels.notify({ type: 'path', paths: [], bye: true });
+    this.#end();
+  }
+
+  #end(): void {
+    if (this.state === 'closed') return;
+    this.state = 'closed';
+    this.#closing.abort();
+    this.#fallbacks.hangUp();
+    this.routes.close();
+    this.host.changed(this);
+    this.host.guard(() => this.#core?.channels.closeAll('closed'));
+    this.host.guard(() => this.link.emit('close'));
+  }
+
+  #cameUp(): void {
+    this.state = 'up';
+    if (this.#arrival) this.routes.restart(this.host.bridgeBehind(this.#arrival, this) ?? this.#arrival);
+    // A channel packet shows a router that its handshake reached this address.
+    this.routes.tick();
+    this.host.changed(this);
+    this.host.guard(() => this.link.emit('up'));
+  }
+
+  #wentDown(): void {
+    if (this.state !== 'up') return;
+    this.state = 'down';
+    this.observed = undefined;
+    this.routes.abandon();
+    this.host.guard(() => this.link.emit('down'));
+    if (!this.wanted) this.#end();
+  }
+
+  #send(packet: Buffer, effort?: number): void {
+    if (this.state === 'closed') return;
+    const { current } = this.routes;
+    if (isChannelPacket(packet)) return (this.#detour ?? current)?.send(packet);
+    // An answer goes back the way that it came, or an old process could outrun the one that replaces it.
+    const back = this.#arrival && (this.host.bridgeBehind(this.#arrival, this) ?? this.#arrival);
+    const main = back ?? current;
+    // Every bridge gets each handshake, which keeps it ready to fall back on.
+    const bridges = this.routes.all.filter(({ kind, key }) => kind === 'bridge' && key !== main?.key);
+    const routes = main ? [main, ...bridges] : this.routes.all;
+    for (const route of routes) route.send(packet);
+    if (!effort || !this.isRouter) return;
+    this.#meter ??= new EffortMeter(this.hashname);
+    void this.#meter.cloak(packet, effort, Date.now(), this.#closing.signal).then((wire) => {
+      if (wire) for (const route of routes) route.sendCloaked?.(wire);
+    });
+  }
+
+  #via(route: Route | undefined, send: () => void): void {
+    this.#detour = route;
+    try {
+      send();
+    } finally {
+      this.#detour = undefined;
+    }
+  }
+
+  #probe(route: Route): void {
+    const request = { type: 'path', paths: this.isRouter ? [] : this.host.ownPaths() };
+    this.#via(route, () => {
+      const channel = this.channels.openUnreliable(request, {
+        packet: ({ json: { path } }) => {
+          channel.close();
+          this.routes.confirm(route);
+          if (!this.isRouter || route.kind !== 'udp' || !isJson(path)) return;
+          const seen = dialledPath(path);
+          if (!isUdp(seen) || JSON.stringify(seen) === JSON.stringify(this.observed)) return;
+          this.observed = { ...seen };
+          this.host.changed(this);
+        },
+      });
+    });
+  }
+
+  #answerPath({ json: { c, paths, bye } }: Packet): void {
+    if (bye === true && !this.isRouter) return this.#end();
+    const from = this.#arrival && (this.host.bridgeBehind(this.#arrival, this) ?? this.#arrival);
+    this.#via(from, () => this.#core?.transmit(encodePacket({ c, path: from?.path })));
+    if (from) this.routes.offer(from);
+    if (!this.isRouter) this.#learn(pathsIn(paths));
+  }
+
+  /** Every probe repeats the list, and only a new one earns new tries. Ours go back, so that both sides punch. */
+  #learn(paths: readonly Json[]): void {
+    const offered = JSON.stringify(paths);
+    if (offered === this.#offered) return;
+    this.#offered = offered;
+    this.offerPaths(paths);
+    this.announce();
+  }
+}

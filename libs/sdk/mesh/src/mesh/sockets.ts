@@ -1,0 +1,149 @@
+// A mesh's sockets. One UDP socket serves every link, so the address that a router sees also works for peers.
+import { type Socket as UdpSocket, createSocket } from 'node:dgram';
+import { once } from 'node:events';
+import { type AddressInfo, type Server, type Socket, createServer, isIPv6 } from 'node:net';
+import { networkInterfaces } from 'node:os';
+import {
+  CHUNK_ACK,
+  ChunkReader,
+  MAX_PACKET_BYTES,
+  type SocketPath,
+  cloak,
+  decloakInPlace,
+  socketPath,
+  toChunks,
+} from '@waystation/telehash';
+import { type DialledPath, dial } from './pipe.js';
+import type { Route, RouteListener } from './route.js';
+import { isUdp } from './target.js';
+
+/** Room for a burst of a reliable channel's window. The kernel may grant less. */
+const RECEIVE_BUFFER_BYTES = 2 ** 21;
+/** A reader that is this far behind loses packets. */
+const MAX_UNSENT_BYTES = 2 ** 20;
+const MAX_CONNECTIONS = 1024;
+/** Twice the time between keepalives. */
+const IDLE_MS = 60_000;
+
+export interface ListenOptions {
+  /** The IP address to bind. Default 0.0.0.0. */
+  readonly host?: string;
+  /** For UDP and TCP. By default, any free one. */
+  readonly port?: number;
+  /** Also take TCP connections. Default false. */
+  readonly tcp?: boolean;
+}
+
+export class Sockets {
+  readonly #connections = new Set<Socket>();
+  #udp: UdpSocket | undefined;
+  #udpType: string | undefined;
+  #server: Server | undefined;
+  #serial = 0;
+
+  constructor(private readonly listener: RouteListener) {}
+
+  async listen({ host = '0.0.0.0', port = 0, tcp = false }: ListenOptions): Promise<void> {
+    const type = (this.#udpType = isIPv6(host) ? 'udp6' : 'udp4');
+    const udp = (this.#udp = createSocket({ type, recvBufferSize: RECEIVE_BUFFER_BYTES }, (wire, from) => {
+      const route = from.port > 0 && this.udpRoute({ type, ip: from.address, port: from.port });
+      if (route && wire.length <= MAX_PACKET_BYTES) this.#receive(wire, route);
+    }));
+    // Later errors are a lost datagram, or a connection that was not taken.
+    await once(udp.on('error', () => undefined).bind(port, host), 'listening');
+    if (!tcp) return;
+    this.#server = createServer((socket) => this.#adopt(socket)).on('error', () => undefined);
+    this.#server.maxConnections = MAX_CONNECTIONS;
+    await once(this.#server.listen(port, host), 'listening');
+  }
+
+  get paths(): SocketPath[] {
+    const tcp = this.#server?.address() as AddressInfo | undefined;
+    return [...pathsAt('udp', this.#udp?.address()), ...pathsAt('tcp', tcp)];
+  }
+
+  /** Undefined if the path is of the other IP version. */
+  udpRoute(path: SocketPath): Route | undefined {
+    if (path.type !== this.#udpType) return undefined;
+    const sendCloaked = (wire: Buffer) => this.#udp?.send(wire, path.port, path.ip);
+    const key = `${path.ip} ${path.port}`;
+    return { key, kind: 'udp', path: { ...path }, send: (packet) => sendCloaked(cloak(packet)), sendCloaked };
+  }
+
+  /** Opens a socket for this route alone. */
+  async dial(path: DialledPath, signal: AbortSignal): Promise<Route> {
+    let open = true;
+    const close = () => {
+      if (open) pipe.close();
+      open = false;
+    };
+    const sendCloaked = (wire: Buffer) => open && pipe.send(wire);
+    const route: Route = {
+      key: `dialled ${this.#serial++}`,
+      kind: isUdp(path) ? 'spare-port' : 'connection',
+      path: { ...path },
+      send: (packet) => sendCloaked(pipe.wantsCloak ? cloak(packet) : packet),
+      sendCloaked,
+      close,
+    };
+    const { listener } = this;
+    const pipe = await dial(
+      path,
+      { packet: (packet) => listener.packet(packet, route), lost: () => listener.lost(route) },
+      signal,
+    );
+    return route;
+  }
+
+  async close(): Promise<void> {
+    const [udp, server] = [this.#udp, this.#server];
+    this.#udp = this.#server = undefined;
+    // A datagram leaves a turn after `send`, and the last ones say goodbye.
+    await new Promise(setImmediate);
+    for (const socket of this.#connections) socket.destroy();
+    await Promise.all(
+      [udp, server].map((each) => new Promise((done) => (each ? each.close(() => done(0)) : done(0)))),
+    );
+  }
+
+  #adopt(socket: Socket): void {
+    const reader = new ChunkReader(MAX_PACKET_BYTES);
+    const write = (bytes: Buffer) => socket.writableLength < MAX_UNSENT_BYTES && socket.write(bytes);
+    const route: Route = {
+      key: `accepted ${this.#serial++}`,
+      kind: 'connection',
+      path: { ...socketPath('tcp', socket.remoteAddress ?? '', socket.remotePort ?? 0) },
+      send: (packet) => write(toChunks(packet)),
+    };
+    this.#connections.add(socket);
+    socket.setNoDelay().setTimeout(IDLE_MS, () => socket.destroy());
+    socket.on('error', () => undefined);
+    socket.on('close', () => {
+      this.#connections.delete(socket);
+      this.listener.lost(route);
+    });
+    socket.on('data', (bytes: Buffer) => {
+      const packets = reader.read(bytes);
+      if (!packets) return void socket.destroy();
+      for (const wire of packets) this.#receive(wire, route);
+      // The C peer sends no more until something arrives.
+      if (packets.length > 0) write(CHUNK_ACK);
+    });
+  }
+
+  #receive(wire: Buffer, route: Route): void {
+    const packet = decloakInPlace(wire);
+    if (packet) this.listener.packet(packet, route);
+  }
+}
+
+function pathsAt(transport: 'udp' | 'tcp', bound: AddressInfo | undefined): SocketPath[] {
+  if (!bound) return [];
+  const { address, family, port } = bound;
+  if (address !== '0.0.0.0' && address !== '::') return [socketPath(transport, address, port)];
+  const all = Object.values(networkInterfaces())
+    .flatMap((each) => each ?? [])
+    .filter((each) => each.family === family && !each.scopeid);
+  const outward = all.filter((each) => !each.internal);
+  return (outward.length > 0 ? outward : all).map((each) => socketPath(transport, each.address, port));
+}

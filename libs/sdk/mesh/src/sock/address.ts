@@ -1,0 +1,16 @@
+import { SocketAddress, isIP } from 'node:net';
+import { isJson, isWhole } from '@waystation/telehash';
+
+export interface Address {
+  readonly ip: string;
+  readonly port: number;
+}
+
+/** Takes no names, and gives each address in one spelling, so that what the app allows is what is dialled. */
+export function addressOf(value: unknown): Address | undefined {
+  if (!isJson(value)) return undefined;
+  const { ip, port } = value;
+  if (typeof ip !== 'string' || !isIP(ip) || ip.includes('%') || !isWhole(port, 1, 65_535)) return undefined;
+  const { address } = new SocketAddress({ address: ip, family: isIP(ip) === 4 ? 'ipv4' : 'ipv6' });
+  return { ip: address.replace(/^::ffff:(?=\d+\.)/, ''), port };
+}

@@ -1,1 +1,0 @@
-export { type SsbService, SsbListener } from './ssb-listener.js';

@@ -1,0 +1,2 @@
+export { bench } from './bench.js';
+export type { BenchFlags } from './plan.js';

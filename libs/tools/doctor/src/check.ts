@@ -1,0 +1,69 @@
+import { messageOf } from '@waystation/settings';
+
+export interface Check {
+  /** From a closed list, since it becomes a metric's label. */
+  readonly name: string;
+  readonly target: string;
+  /** What to look at if it fails. */
+  readonly mend: string;
+  /** False if an earlier check has found that the relay does not offer this. */
+  readonly offered?: () => boolean;
+  /** Says more than "no answer" when its time runs out. */
+  readonly lastError?: () => string | undefined;
+  /** Must let go of its sockets when `signal` aborts, which happens after every run. */
+  run(signal: AbortSignal): Promise<void>;
+}
+
+export interface Result {
+  readonly check: string;
+  readonly target: string;
+  readonly ok: boolean;
+  readonly seconds: number;
+  readonly error?: string;
+  readonly mend?: string;
+}
+
+/** Gives the same secret for the same purpose, for as long as the doctor keeps its key. */
+export type Secrets = (purpose: string) => Buffer;
+
+/** Who the doctor is to the relay. */
+export interface Visitor {
+  readonly secrets: Secrets;
+  readonly ssbNetworkKey: Buffer | undefined;
+}
+
+/** Makes the checks for one entry of the well-known document. Throws if the entry is misshapen. */
+export type Examiner = (entry: unknown, visitor: Visitor) => Check[];
+
+export async function perform(check: Check, limitMs: number): Promise<Result> {
+  const [startedAt, stop] = [performance.now(), new AbortController()];
+  const outcome = { check: check.name, target: check.target };
+  const elapsed = (): number => Math.round((performance.now() - startedAt) * 10) / 10_000;
+  let timer: NodeJS.Timeout | undefined;
+  const overdue = new Promise<never>((_, reject) => {
+    timer = setTimeout(
+      () => reject(new Error(check.lastError?.() ?? `no answer within ${limitMs / 1000} s`)),
+      limitMs,
+    );
+  });
+  try {
+    await Promise.race([check.run(stop.signal), overdue]);
+    return { ...outcome, ok: true, seconds: elapsed() };
+  } catch (error) {
+    return { ...outcome, ok: false, seconds: elapsed(), error: causeOf(error), mend: check.mend };
+  } finally {
+    clearTimeout(timer);
+    stop.abort();
+  }
+}
+
+/** The innermost cause is the one that names the network's complaint. */
+function causeOf(error: unknown): string {
+  const cause: unknown =
+    error instanceof AggregateError ? error.errors[0] : (error as Error | undefined)?.cause;
+  return cause instanceof Error ? causeOf(cause) : messageOf(error);
+}
+
+export function failing(name: string, target: string, error: string, mend: string): Check {
+  return { name, target, mend, run: () => Promise.reject(new Error(error)) };
+}

@@ -1,0 +1,101 @@
+// The ways in which users get the product. Each starts from a copy of what git tracks here.
+import { execFileSync } from 'node:child_process';
+import { cpSync, existsSync, readdirSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { onCleanup, temporaryFolder } from '../../support/cleanup';
+import { environmentFor, unpackDebianRedis } from '../../support/find-redis';
+import { Child } from '../../support/process';
+import { FREE_PORTS, ROOT, TestRelay, toFlags } from '../../support/relay';
+import { RawClient } from '../../zax/raw-client';
+
+// As in a user's shell, and not inside one of our npm scripts.
+const env = {
+  ...Object.fromEntries(
+    Object.entries(process.env).filter(
+      ([name]) => !/^(npm_(?!config_registry)|NODE_ENV$|INIT_CWD$)/.test(name),
+    ),
+  ),
+  PATH: process.env.PATH.split(':')
+    .filter((folder) => !folder.includes('node_modules'))
+    .join(':'),
+};
+const run = (cwd, command, ...args) =>
+  execFileSync(command, args, { cwd, env, encoding: 'utf8', stdio: 'pipe' });
+
+function freshClone() {
+  const folder = temporaryFolder();
+  const files = run(ROOT, 'git', 'ls-files', '-z', '--cached', '--others', '--exclude-standard').split('\0');
+  for (const file of files)
+    if (file && existsSync(join(ROOT, file))) cpSync(join(ROOT, file), join(folder, file));
+  run(folder, 'git', 'init');
+  run(folder, 'git', 'add', '.');
+  run(folder, 'git', '-c', 'user.name=test', '-c', 'user.email=test@localhost', 'commit', '-m', 'Copy');
+  return folder;
+}
+
+async function expectToRelay(cwd, command, ...args) {
+  const child = new Child(command, [...args, ...toFlags({ ...FREE_PORTS, dataDir: temporaryFolder() })], {
+    cwd,
+    env,
+    detached: true,
+  });
+  // Like a terminal, signal the whole group: npm and its shell stand between us and the relay.
+  const signalGroup = (signal) => child.running && process.kill(-child.process.pid, signal);
+  onCleanup(() => signalGroup('SIGKILL'));
+  const client = await RawClient.login((await TestRelay.attach(child)).zaxUrl);
+  await client.upload(client, 'hello');
+  expect(await client.downloadTexts()).toEqual(['hello']);
+  signalGroup('SIGINT');
+  await child.exited;
+  expect(child.stderr).toContain('Stopped.');
+}
+
+test('npm start alone runs the relay in a fresh clone', () =>
+  expectToRelay(freshClone(), 'npm', 'start', '--'));
+
+test('the tarball from npm pack installs globally and runs', async () => {
+  const [clone, prefix] = [freshClone(), temporaryFolder()];
+  run(clone, 'npm', 'pack');
+  const tarball = readdirSync(clone).find((name) => name.endsWith('.tgz'));
+  run(prefix, 'npm', 'install', '--global', '--engine-strict', '--prefix', prefix, join(clone, tarball));
+  await expectToRelay(prefix, join(prefix, 'bin/waystation'), 'up');
+});
+
+test("the tarball's client library type-checks and runs in a project of its own", async () => {
+  const [clone, project] = [freshClone(), temporaryFolder()];
+  run(clone, 'npm', 'pack', '--pack-destination', project);
+  const [tarball] = readdirSync(project);
+  writeFileSync(join(project, 'package.json'), '{ "type": "module" }');
+  run(project, 'npm', 'install', `./${tarball}`);
+  writeFileSync(
+    join(project, 'app.ts'),
+    `import { openClient, webStorage } from 'waystation/client';
+    const client = await openClient({ relays: ['${(await TestRelay.start()).zaxUrl}'] });
+    await client.send(client.publicKey, 'hello');
+    for await (const message of client.receive({ follow: false }))
+      if (message.kind === 'text') console.log(message.text);
+
+    export async function inPage(file: File) {
+      const page = await openClient({ relays: [], storage: webStorage(localStorage), WebSocket });
+      await page.sendFile('bob', { name: file.name, data: file });
+      // @ts-expect-error This type is from another of our workspaces, and must not have become any.
+      await page.registerWake({ method: 'pigeon' });
+    }`,
+  );
+  run(project, join(ROOT, 'node_modules/.bin/tsc'), '--strict', '--module', 'nodenext', 'app.ts');
+  expect(run(project, process.execPath, 'app.js')).toBe('hello\n');
+});
+
+test('a git URL installs as a dependency and runs', async () => {
+  const project = temporaryFolder();
+  writeFileSync(join(project, 'package.json'), '{}');
+  run(project, 'npm', 'install', `git+file://${freshClone()}`);
+  await expectToRelay(project, join(project, 'node_modules/.bin/waystation'), 'up');
+});
+
+test("the tests' last resort, Debian's Redis unpacked in a folder, runs", () => {
+  const source = unpackDebianRedis(temporaryFolder());
+  expect(
+    execFileSync(source.binary, ['--version'], { env: environmentFor(source), encoding: 'utf8' }),
+  ).toMatch(/^Redis server v=/);
+});
