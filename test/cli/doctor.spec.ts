@@ -2,7 +2,7 @@ import { once } from 'node:events';
 import { createServer } from 'node:http';
 import { onCleanup } from '../support/cleanup';
 import { TestRelay, waystation } from '../support/relay';
-import { eventually, freePort } from '../support/wait';
+import { eventuallyPasses, freePort } from '../support/wait';
 
 let relay;
 beforeAll(async () => (relay = await TestRelay.start()));
@@ -46,9 +46,11 @@ test('it repeats, and exports each round as metrics', async () => {
   const child = waystation(['doctor', await serving(document), '--every', '100ms', '--metrics-port', '0']);
   const [, port] = await child.waitFor(/on port (\d+)/);
   const scrape = async () => (await fetch(`http://127.0.0.1:${port}/metrics`)).text();
-  await eventually(async () => expect(await scrape()).toContain('waystation_doctor_up{check="document"} 0'));
+  await eventuallyPasses(async () =>
+    expect(await scrape()).toContain('waystation_doctor_up{check="document"} 0'),
+  );
   document.telehash = relay.document.telehash;
-  await eventually(async () =>
+  await eventuallyPasses(async () =>
     expect(await scrape()).toContain('waystation_doctor_up{check="telehash-box"} 1'),
   );
   expect(await child.stop()).toBe(0);

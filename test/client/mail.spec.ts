@@ -1,7 +1,7 @@
 import { generateSecretKey, openClient } from '@waystation/client';
 import WebSocket from 'ws';
 import { TestRelay } from '../support/relay';
-import { eventually, freePort } from '../support/wait';
+import { eventually, eventuallyPasses, freePort } from '../support/wait';
 import { glowMailbox } from '../zax/glow';
 import { clientOf, follow, numbers, pairOn, proxyTo, stockZaxBefore, textsOf, waiting } from './clients';
 
@@ -34,7 +34,7 @@ describe.each([
     const texts = follow(follower);
     await eventually(() => follower.status.relays[0].transport === transport);
     for (const text of numbers(10)) await sender.send(sender.publicKey, text);
-    await eventually(() => expect(texts).toEqual(numbers(10)));
+    await eventuallyPasses(() => expect(texts).toEqual(numbers(10)));
   });
 });
 
@@ -64,7 +64,9 @@ test('the outbox survives a restart, in order, without what was aborted', async 
   const alice = await clientOf(`http://127.0.0.1:${await freePort()}`, { storage });
   const sends = numbers(12).map((text) => alice.send(bob.publicKey, text).catch(({ code }) => code));
   const regret = alice.send(bob.publicKey, 'regret', withdrawn);
-  await eventually(() => expect(alice.status).toMatchObject({ unsent: 13, relays: [{ state: 'offline' }] }));
+  await eventuallyPasses(() =>
+    expect(alice.status).toMatchObject({ unsent: 13, relays: [{ state: 'offline' }] }),
+  );
   withdrawn.abort();
   await expect(regret).rejects.toMatchObject({ code: 'aborted' });
   alice.close();

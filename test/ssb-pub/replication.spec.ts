@@ -6,7 +6,7 @@ import {
   feedId,
   tombstoneSubfeed,
 } from '@waystation/scuttlebutt';
-import { eventually } from '../support/wait';
+import { eventually, eventuallyPasses } from '../support/wait';
 import { Author, TestPub } from './support';
 
 let pub: TestPub;
@@ -149,5 +149,7 @@ test('a peer that opens EBT sessions without pause is refused', async () => {
     peer
       .duplex('ebt.replicate', { version: 3, format: 'classic' })
       .listen({ end: (error) => errors.push(error?.message) });
-  await eventually(() => expect(errors).toContainEqual(expect.stringContaining('Too many EBT sessions')));
+  await eventuallyPasses(() =>
+    expect(errors).toContainEqual(expect.stringContaining('Too many EBT sessions')),
+  );
 });

@@ -1,7 +1,7 @@
 import { randomBytes } from 'node:crypto';
 import { connect, createIdentity, keepAlive } from '@waystation/scuttlebutt';
 import { TestRelay } from '../support/relay';
-import { eventually } from '../support/wait';
+import { eventually, eventuallyPasses } from '../support/wait';
 import { addressOf, attend, bytesOf, checkRoom, sendAll } from './support';
 
 const MIB = 1024 * 1024;
@@ -40,7 +40,7 @@ describe('an embedded room', () => {
     );
     await bob.peer.call('tunnel.announce');
     const types = () => alice.events.filter(({ id }) => id === bob.id).map(({ type }) => type);
-    await eventually(() => expect(types()).toEqual(['joined', 'left', 'joined']));
+    await eventuallyPasses(() => expect(types()).toEqual(['joined', 'left', 'joined']));
   });
 
   test('refuses bad tunnels and a fifth list, and keeps the connection', async () => {

@@ -2,18 +2,30 @@ import { once } from 'node:events';
 import { createServer } from 'node:net';
 import { setTimeout as sleep } from 'node:timers/promises';
 
-/** Repeats `check` until it neither throws nor gives false, and gives its result. */
-export async function eventually(check, limitMs = 20_000) {
-  const giveUpAt = Date.now() + limitMs;
+const DEFAULT_LIMIT_MS = 20_000;
+const PAUSE_MS = 20;
+
+/** Repeats `check` until it gives a truthy value without throwing, and gives that value. */
+export function eventually(check, limitMs = DEFAULT_LIMIT_MS) {
+  return repeatUntil(Boolean, check, limitMs);
+}
+
+/** Repeats `assertion` until it no longer throws. A `false` is a condition given by mistake, and never passes. */
+export function eventuallyPasses(assertion, limitMs = DEFAULT_LIMIT_MS) {
+  return repeatUntil((result) => result !== false, assertion, limitMs);
+}
+
+async function repeatUntil(isDone, step, limitMs) {
+  const giveUpAt = performance.now() + limitMs;
   for (;;) {
     try {
-      const result = await check();
-      if (result !== false) return result;
-      throw new Error(`Still false after ${limitMs} ms: ${check}`);
+      const result = await step();
+      if (isDone(result)) return result;
+      throw new Error(`Still ${result} after ${limitMs} ms: ${step}`);
     } catch (error) {
-      if (Date.now() > giveUpAt) throw error;
+      if (performance.now() > giveUpAt) throw error;
     }
-    await sleep(20);
+    await sleep(PAUSE_MS);
   }
 }
 

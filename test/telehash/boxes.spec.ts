@@ -3,7 +3,7 @@ import { boxIdOf, generateIdentity, hashnameOf, messageIdOf } from '@waystation/
 import { temporaryFolder } from '../support/cleanup';
 import { TestRedis } from '../support/redis';
 import { TestRelay, startReplicas } from '../support/relay';
-import { eventually } from '../support/wait';
+import { eventually, eventuallyPasses } from '../support/wait';
 import { BareEndpoint, drops, expectBridged, expectDrop, introduce, linked, untilConnected } from './support';
 
 const LIMITS = { boxSize: 200_000, boxMessageSize: 90_000, boxesPerRecipient: 125 };
@@ -34,11 +34,11 @@ describe.each(['embedded', 'Redis'])('boxes on the %s engine', (engine) => {
   it('announce mail on link and as it comes, and keep it when it is read', async () => {
     await send('first');
     const recipient = await arrive();
-    await eventually(() => expect(recipient.announced).toContainEqual([box]));
+    await eventuallyPasses(() => expect(recipient.announced).toContainEqual([box]));
     await recipient.boxes.read(box);
     recipient.announced.length = 0;
     await send('second');
-    await eventually(() => expect(recipient.announced).toContainEqual([box]));
+    await eventuallyPasses(() => expect(recipient.announced).toContainEqual([box]));
     for (let reading = 0; reading < 2; reading++) {
       const { messages, cap } = await recipient.boxes.read(box);
       expect([text(messages), cap]).toEqual([['first', 'second'], LIMITS.boxSize]);
@@ -87,7 +87,7 @@ describe.each(['embedded', 'Redis'])('boxes on the %s engine', (engine) => {
     await send('lasting');
     await send('brief', { expirySeconds: 0.2 });
     const recipient = await arrive();
-    await eventually(async () =>
+    await eventuallyPasses(async () =>
       expect(text((await recipient.boxes.read(box)).messages)).toEqual(['lasting']),
     );
   });
@@ -97,7 +97,7 @@ describe.each(['embedded', 'Redis'])('boxes on the %s engine', (engine) => {
     await Promise.all(Array.from({ length: LIMITS.boxesPerRecipient }, leave));
     await expectDrop(relay, 'box-cache', 'too_many_boxes', leave);
     const recipient = await arrive();
-    await eventually(() =>
+    await eventuallyPasses(() =>
       expect(recipient.announced.slice(0, 2).map((ids) => ids.length)).toEqual([120, 5]),
     );
   });
@@ -121,7 +121,7 @@ describe.each(['embedded', 'Redis'])('boxes on the %s engine', (engine) => {
     const inbox = recipient.channels.openReliable({ type: 'inbox', box }, { packet });
     inbox.send({ id: idOf('a') });
     inbox.send({ clear: true });
-    await eventually(() => expect(answers).toEqual(['a', 'b', ...Array(3).fill(LIMITS.boxSize)]));
+    await eventuallyPasses(() => expect(answers).toEqual(['a', 'b', ...Array(3).fill(LIMITS.boxSize)]));
     expect((await recipient.boxes.read(box)).messages).toEqual([]);
   });
 
@@ -174,5 +174,5 @@ test('with box-cache away, routing goes on and a message is acknowledged only on
   await startReplicas(redis.url, [{ roles: 'box-cache' }], { dataDir });
   await sending;
   const box = boxIdOf(sender.hashname, recipient.hashname).toString('hex');
-  await eventually(() => expect(recipient.announced.flat()).toContain(box));
+  await eventuallyPasses(() => expect(recipient.announced.flat()).toContain(box));
 });

@@ -5,7 +5,7 @@ import { encodePacket } from '@waystation/telehash';
 import { onCleanup, temporaryFolder } from '../support/cleanup';
 import { Child } from '../support/process';
 import { ROOT, TestRelay } from '../support/relay';
-import { eventually } from '../support/wait';
+import { eventually, eventuallyPasses } from '../support/wait';
 import { stockChatter } from './stock-chatter';
 
 const LONG = 'é'.repeat(3000);
@@ -63,7 +63,9 @@ describe.each(['directly', 'through the relay'])('chat with the stock endpoint %
     const id = chat.send(LONG);
     await stock.hears({ type: 'chat', id, text: LONG });
     for (const message of ['one', LONG, { type: 'ack', id, ack: 'read' }]) stock.order('say', { message });
-    await eventually(() => expect(chat.seen.receipt).toEqual([{ from: link.hashname, id, state: 'read' }]));
+    await eventuallyPasses(() =>
+      expect(chat.seen.receipt).toEqual([{ from: link.hashname, id, state: 'read' }]),
+    );
     expect(chat.texts()).toEqual(['one', LONG]);
     expect(chat.members.map(({ text }) => text)).toEqual(['Stock']);
     expect(link.path.type).toBe(direct ? 'udp4' : 'peer');
@@ -95,15 +97,15 @@ describe('chat', () => {
     const invited = new Promise((resolve) => c.chats.once('invite', resolve));
     await first.invite(c.mesh.hashname);
     const third = await enter(c, await invited, 'C');
-    await eventually(() => expect([first.texts(), third.texts()]).toEqual([['early'], ['early']]));
+    await eventuallyPasses(() => expect([first.texts(), third.texts()]).toEqual([['early'], ['early']]));
     expect(third.members.map(({ text }) => text)).toEqual(['Leader', 'B']);
 
     expect(await first.leave()).toBe(true);
     const id = third.send('helo');
     third.edit('hello');
-    await eventually(() => expect(second.seen.edit).toMatchObject([{ id, text: 'hello' }]));
+    await eventuallyPasses(() => expect(second.seen.edit).toMatchObject([{ id, text: 'hello' }]));
     second.acknowledge(second.seen.message[0], 'read');
-    await eventually(() =>
+    await eventuallyPasses(() =>
       expect(third.seen.receipt).toEqual([{ from: b.mesh.hashname, id, state: 'read' }]),
     );
     expect(second.texts()).toEqual(['helo']);
@@ -120,12 +122,12 @@ describe('chat', () => {
     await first.post();
     await a.mesh.close();
     await b.arrive();
-    await eventually(() => expect(second.texts()).toEqual(['while you were away', LONG]));
+    await eventuallyPasses(() => expect(second.texts()).toEqual(['while you were away', LONG]));
 
     await a.arrive();
     first.send('back');
     await second.join();
-    await eventually(() => expect(second.texts()).toEqual(['while you were away', LONG, 'back']));
+    await eventuallyPasses(() => expect(second.texts()).toEqual(['while you were away', LONG, 'back']));
   });
 
   it('admits nobody by default, and stops waiting when aborted', async () => {
@@ -148,7 +150,7 @@ describe('chat', () => {
     const second = await enter(await person(), first);
     expect(() => first.send('x'.repeat(60_000))).toThrow('limit');
     first.send('x'.repeat(59_000));
-    await eventually(() => expect(second.texts()).toEqual(['x'.repeat(59_000)]));
+    await eventuallyPasses(() => expect(second.texts()).toEqual(['x'.repeat(59_000)]));
   });
 
   it.each([

@@ -4,7 +4,7 @@ import { cloak, decodeKeys, encodePacket, generateIdentity, hashnameOf } from '@
 import { makeCertificate } from '../support/certificate';
 import { onCleanup } from '../support/cleanup';
 import { TestRelay } from '../support/relay';
-import { eventually } from '../support/wait';
+import { eventually, eventuallyPasses } from '../support/wait';
 import { Endpoint } from './endpoint';
 import {
   BareEndpoint,
@@ -71,7 +71,7 @@ describe('with default limits', () => {
       await expectDrop(relay, 'router', 'bad_peer_request', () => peer(bad));
     }
     peer(uri);
-    await eventually(() => expect(connects).toEqual([[a.hashname, handshake]]));
+    await eventuallyPasses(() => expect(connects).toEqual([[a.hashname, handshake]]));
   });
 
   test('a channel packet that is replayed from other ports draws no probe', async () => {
@@ -105,7 +105,7 @@ describe('with default limits', () => {
     expect((await drops(relay, 'router', 'peer_absent')) - before).toBeGreaterThanOrEqual(24);
     await late.useNewSocket(router);
     late.link.sync();
-    await eventually(() => expect(late.connects).toHaveLength(1));
+    await eventuallyPasses(() => expect(late.connects).toHaveLength(1));
   });
 
   test('a connect that comes while a restarted endpoint proves its address reaches it', async () => {
@@ -118,7 +118,7 @@ describe('with default limits', () => {
     await eventually(() => restarted.link.up);
     const body = await introduce(a, earlier);
     await restarted.roundTrip();
-    await eventually(() => expect(restarted.connects).toEqual([{ peer: a.hashname, body }]));
+    await eventuallyPasses(() => expect(restarted.connects).toEqual([{ peer: a.hashname, body }]));
   });
 
   test('a link may hold 16 box channels', async () => {

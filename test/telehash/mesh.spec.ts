@@ -7,7 +7,7 @@ import fc from 'fast-check';
 import { onCleanup } from '../support/cleanup';
 import { expectGuideToRun } from '../support/guide';
 import { TestRelay } from '../support/relay';
-import { eventually } from '../support/wait';
+import { eventuallyPasses } from '../support/wait';
 import { echo, startMesh, udpFilter } from './meshes';
 
 const JWT = ['{"alg":"HS256"}', '{"sub":"ann"}', 'signature']
@@ -160,7 +160,7 @@ describe('two meshes with a relay', () => {
     ];
     const link = await ann.link(bob.hashname);
     expect([link.csid, await echo(link)]).toEqual(['3a', 'hello']);
-    await eventually(() => expect(link.path).toEqual(bob.paths[0]));
+    await eventuallyPasses(() => expect(link.path).toEqual(bob.paths[0]));
   });
 
   test('link by an invitation, which does not show the hashname', async () => {

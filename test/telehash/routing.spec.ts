@@ -3,7 +3,7 @@ import { connect } from 'node:net';
 import { decloakInPlace, encodePacket, generateIdentity, toChunks } from '@waystation/telehash';
 import { onCleanup } from '../support/cleanup';
 import { TestRelay } from '../support/relay';
-import { eventually } from '../support/wait';
+import { eventually, eventuallyPasses } from '../support/wait';
 import {
   BareEndpoint,
   Tap,
@@ -46,7 +46,7 @@ describe('one process', () => {
     expect(bytesOf(newcomer.tap.received)).toBeLessThanOrEqual(3 * bytesOf(newcomer.tap.sent));
     expect(newcomer.connects).toEqual([]);
     await newcomer.roundTrip();
-    await eventually(() => expect(newcomer.connects).toHaveLength(1));
+    await eventuallyPasses(() => expect(newcomer.connects).toHaveLength(1));
   });
 
   it('proves the address of an endpoint that opens no channel by asking it', async () => {
@@ -61,7 +61,7 @@ describe('one process', () => {
     const { exchange } = new BareEndpoint(router);
     exchange.advance();
     tap.send(exchange.handshake());
-    await eventually(() => expect(tap.received[0].subarray(0, 3)).toEqual(Buffer.of(0, 1, 0x3a)));
+    await eventuallyPasses(() => expect(tap.received[0].subarray(0, 3)).toEqual(Buffer.of(0, 1, 0x3a)));
   });
 
   it('moves nothing for packets replayed from another address, of this exchange or an earlier one', async () => {

@@ -13,7 +13,7 @@ import {
   tokenBytes,
 } from '@waystation/telehash';
 import { onCleanup } from '../support/cleanup';
-import { eventually } from '../support/wait';
+import { eventually, eventuallyPasses } from '../support/wait';
 import { Endpoint } from './endpoint';
 
 export const pathOf = (router, type) => router.paths.find((path) => path.type === type);
@@ -130,7 +130,9 @@ export const packetFor = (handshake) =>
 export async function introduce(owner, other) {
   const handshake = someHandshake();
   owner.peer(other.hashname, handshake);
-  await eventually(() => expect(other.connects).toContainEqual({ peer: owner.hashname, body: handshake }));
+  await eventuallyPasses(() =>
+    expect(other.connects).toContainEqual({ peer: owner.hashname, body: handshake }),
+  );
   return handshake;
 }
 

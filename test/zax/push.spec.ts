@@ -2,7 +2,7 @@ import { randomBytes } from 'node:crypto';
 import { once } from 'node:events';
 import { WebSocket } from 'ws';
 import { onCleanup } from '../support/cleanup';
-import { eventually } from '../support/wait';
+import { eventually, eventuallyPasses } from '../support/wait';
 import { RawClient, b64, nonceAt } from './raw-client';
 import { DEPLOYMENTS } from './relays';
 
@@ -52,7 +52,7 @@ describe.each(Object.keys(DEPLOYMENTS))('%s', (deployment) => {
         for (const text of texts.slice(120)) await alice.upload(bob, text);
       })(),
     ]);
-    await eventually(() => expect(push.texts()).toEqual(texts), 8000);
+    await eventuallyPasses(() => expect(push.texts()).toEqual(texts), 8000);
     expect(push.frames).toMatchObject(push.frames.map((_, seq) => ({ seq, subscription: push.lines[1] })));
   });
 
@@ -114,7 +114,7 @@ test('a silent socket, a stopped reader and the oldest of too many are closed, w
   const sockets = [];
   for (let i = 0; i < 9; i++) sockets.push(await subscribe(url, alice, { keepalive: 1 }));
   expect(await sockets[0].closed).toBe('4429 rate-limited');
-  await eventually(() => expect(sockets[8].frames[1]).toMatchObject({ seq: 1, messages: [] }));
+  await eventuallyPasses(() => expect(sockets[8].frames[1]).toMatchObject({ seq: 1, messages: [] }));
 
   const polling = bob.call('fetch', { after: 2 ** 52, wait: 50 });
   await eventually(async () => (await relay.metric('zax_subscriptions')) === 9);
@@ -143,5 +143,5 @@ test('mail whose notice is lost is still pushed', async () => {
   await redis.client.acl('SETUSER', 'default', '-info');
   await eventually(async () => (await redis.client.acl('LOG')).flat().includes('info'));
   await redis.client.acl('SETUSER', 'default', '+@all');
-  await eventually(() => expect(push.texts()).toEqual(['unannounced']), 30_000);
+  await eventuallyPasses(() => expect(push.texts()).toEqual(['unannounced']), 30_000);
 });

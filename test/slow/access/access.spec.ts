@@ -8,7 +8,7 @@ import { findLeaks, observe } from '../../support/blindness';
 import { onCleanup, temporaryFolder } from '../../support/cleanup';
 import { TestRedis } from '../../support/redis';
 import { FREE_PORTS, TestRelay, startReplicas, toFlags, waystation } from '../../support/relay';
-import { eventually } from '../../support/wait';
+import { eventually, eventuallyPasses } from '../../support/wait';
 import {
   BareEndpoint,
   drops,
@@ -88,7 +88,7 @@ test('a denial outlasts a Redis that comes back empty, and a restart of everythi
   await eventually(() => RawClient.login(first.zaxUrl));
   await expect(login(first)).rejects.toThrow('403');
   const newcomer = await TestRelay.start({ ...settings, dataDir: copyOfIdentity(dataDir) });
-  await eventually(() => expect(login(newcomer)).rejects.toThrow('403'));
+  await eventuallyPasses(() => expect(login(newcomer)).rejects.toThrow('403'));
 
   await Promise.all([first.child.stop('SIGKILL'), newcomer.child.stop('SIGKILL')]);
   await redis.restart();

@@ -1,6 +1,6 @@
 import { onCleanup } from '../../support/cleanup';
 import { TestRelay, waystation } from '../../support/relay';
-import { eventually } from '../../support/wait';
+import { eventuallyPasses } from '../../support/wait';
 
 async function bench(...args) {
   const child = waystation(['bench', '--json', '--duration=1s', '--rounds=1', '--warm-up=0', ...args]);
@@ -15,7 +15,7 @@ test('the room scenarios count what a named relay did', async () => {
   const relay = await TestRelay.start({ roles: 'ssb-room', rateLimits: 'off' });
   await bench('ssb-room-connect', '--relay', relay.adminUrl);
   const mib = await bench('ssb-room-tunnel', '--relay', relay.adminUrl);
-  await eventually(async () =>
+  await eventuallyPasses(async () =>
     expect(await relay.metric('ssb_room_tunnel_bytes_total')).toBe(mib * 256 * 4130),
   );
 });

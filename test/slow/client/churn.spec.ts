@@ -3,7 +3,7 @@ import { connect, createServer } from 'node:net';
 import WebSocket from 'ws';
 import { clientOf, follow, numbers, waiting } from '../../client/clients';
 import { onCleanup } from '../../support/cleanup';
-import { eventually } from '../../support/wait';
+import { eventually, eventuallyPasses } from '../../support/wait';
 import { DEPLOYMENTS } from '../../zax/relays';
 
 /** Spreads connections over the replicas in turn, dead ones too. `cut` breaks those that are open. */
@@ -84,7 +84,9 @@ test('a reader that stands still closes its socket, and later gets everything fr
   const mail = reader.receive({ senders: [writer.publicKey] })[Symbol.asyncIterator]();
   await Promise.all([mail.next(), writer.send(reader.publicKey, 'first')]);
   for (const n of numbers(14)) await writer.send(reader.publicKey, n.padEnd(300_000));
-  await eventually(() => expect(sockets.map(({ readyState }) => readyState)).toEqual([WebSocket.CLOSED]));
+  await eventuallyPasses(() =>
+    expect(sockets.map(({ readyState }) => readyState)).toEqual([WebSocket.CLOSED]),
+  );
   for (const n of numbers(14)) expect((await mail.next()).value.text.trim()).toBe(n);
   expect(sockets).toHaveLength(2);
 });

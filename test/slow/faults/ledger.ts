@@ -2,7 +2,7 @@
 // so a message that arrives twice was stored twice by the relay.
 import { setTimeout as sleep } from 'node:timers/promises';
 import { onCleanup } from '../../support/cleanup';
-import { eventually } from '../../support/wait';
+import { eventually, eventuallyPasses } from '../../support/wait';
 import { RawClient } from '../../zax/raw-client';
 import { PATIENCE_MS } from './topologies';
 
@@ -61,7 +61,7 @@ export class Ledger {
   /** Resolves once every sender has had two more uploads acknowledged, so one that began after now. */
   async flowing() {
     const before = this.#pairs.map(({ accepted }) => accepted);
-    await eventually(() => {
+    await eventuallyPasses(() => {
       const stuck = this.#pairs.find(({ accepted }, i) => accepted < before[i] + 2);
       if (stuck) throw new Error(`Sender ${stuck.name} is not served: ${stuck.lastFailure ?? 'no reply'}`);
     }, PATIENCE_MS);

@@ -2,7 +2,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { temporaryFolder } from '../../support/cleanup';
 import { TestRedis } from '../../support/redis';
 import { TestRelay, startReplicas } from '../../support/relay';
-import { eventually, freePort } from '../../support/wait';
+import { eventually, eventuallyPasses, freePort } from '../../support/wait';
 import { BareEndpoint, expectBridged, introduce } from '../../telehash/support';
 import { RawClient } from '../../zax/raw-client';
 import { BALANCED, Ledger, report } from './ledger';
@@ -31,7 +31,7 @@ test('with Redis away for 30 s bridges flow and requests are refused, and it may
 
   await redis.kill();
   const returnAt = Date.now() + 30_000;
-  await eventually(async () => expect(await statusesOf(relays)).toEqual([200, 503, 503, 503]));
+  await eventuallyPasses(async () => expect(await statusesOf(relays)).toEqual([200, 503, 503, 503]));
   await eventually(async () => (await healthOf(gateway)).status === 'degraded');
   const heldByRedis = [...ledger.acknowledged];
   while (Date.now() < returnAt) {
@@ -90,7 +90,7 @@ test('readiness fails while only the subscription is lost', async () => {
   const redis = await TestRedis.start();
   const relay = await TestRelay.start({ redis: redis.url, roles: 'zax-relay' });
   await redis.client.call('acl', 'setuser', 'default', 'resetchannels');
-  await eventually(async () => expect((await healthOf(relay)).problems.join()).toContain('for bus'));
+  await eventuallyPasses(async () => expect((await healthOf(relay)).problems.join()).toContain('for bus'));
   expect(await statusesOf([relay])).toEqual([503]);
   await redis.client.call('acl', 'setuser', 'default', 'allchannels');
   await untilReady([relay]);

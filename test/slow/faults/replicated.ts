@@ -2,7 +2,7 @@
 import { readdirSync } from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { startReplicas } from '../../support/relay';
-import { eventually } from '../../support/wait';
+import { eventually, eventuallyPasses } from '../../support/wait';
 import { BALANCED, Ledger, report } from './ledger';
 import { untilJobsRun, untilReady } from './probes';
 
@@ -71,7 +71,7 @@ export function survivesFaults(startTopology) {
     ] = await topology.whole();
     await client.config('SET', 'repl-diskless-load', 'disabled');
     const warning = new RegExp(`replica at 127.0.0.1:${port} .*repl-diskless-load swapdb`);
-    await eventually(() => expect(relays[0].child.output).toMatch(warning), 60_000).finally(() =>
+    await eventuallyPasses(() => expect(relays[0].child.output).toMatch(warning), 60_000).finally(() =>
       client.config('SET', 'repl-diskless-load', 'swapdb'),
     );
   });

@@ -1,7 +1,7 @@
 import { TestBrowser } from '../../support/browser';
 import { TestRedis } from '../../support/redis';
 import { TestRelay, startReplicas } from '../../support/relay';
-import { eventually } from '../../support/wait';
+import { eventuallyPasses } from '../../support/wait';
 import { BareEndpoint, expectBridged, introduce, untilConnected } from '../../telehash/support';
 import { RawClient } from '../../zax/raw-client';
 
@@ -11,7 +11,7 @@ let browser;
 beforeAll(async () => (browser = await TestBrowser.start()));
 
 const shows = (locator, pattern) =>
-  eventually(async () => expect(await locator.innerText()).toMatch(pattern), 60_000);
+  eventuallyPasses(async () => expect(await locator.innerText()).toMatch(pattern), 60_000);
 const rowOf = (page, text) => page.getByRole('row').filter({ hasText: text });
 const chartOf = (page, title) => page.getByRole('figure').filter({ hasText: title });
 

@@ -6,7 +6,7 @@ import { startBalancer } from '../../support/balancer';
 import { onCleanup, temporaryFolder } from '../../support/cleanup';
 import { TestRedis } from '../../support/redis';
 import { startReplicas } from '../../support/relay';
-import { eventually } from '../../support/wait';
+import { eventually, eventuallyPasses } from '../../support/wait';
 import { Endpoint } from '../../telehash/endpoint';
 import { linked, pathOf, untilConnected } from '../../telehash/support';
 import { RawClient, b64 } from '../../zax/raw-client';
@@ -116,5 +116,7 @@ test('while every process is replaced, no request fails and all that is acknowle
 
   expect([zax, telehash, ...loads].flatMap(({ failures }) => failures)).toEqual([]);
   for (const { acknowledged, delivered } of loads)
-    await eventually(async () => expect((await delivered()).toSorted()).toEqual(acknowledged.toSorted()));
+    await eventuallyPasses(async () =>
+      expect((await delivered()).toSorted()).toEqual(acknowledged.toSorted()),
+    );
 }, 180_000);

@@ -13,7 +13,7 @@ import { TestBrowser } from '../../support/browser';
 import { onCleanup, temporaryFolder } from '../../support/cleanup';
 import { TestRedis } from '../../support/redis';
 import { TestRelay, startReplicas, waystation } from '../../support/relay';
-import { eventually } from '../../support/wait';
+import { eventually, eventuallyPasses } from '../../support/wait';
 
 const NAME = '<img src=x> & "Harbour"';
 const adminKeys = ssbKeys.generate();
@@ -298,7 +298,7 @@ test('while the durable store is away, bans hold, others connect, and invites sa
   await enter(other, b);
   await expect(call(banned.connect, addressOf(b))).rejects.toBeDefined();
   await durable.restart();
-  await eventually(() => call(other.httpInviteClient.claim, link));
+  await eventuallyPasses(() => call(other.httpInviteClient.claim, link));
 });
 
 test('an embedded room keeps its members through kill -9, and limits requests', async () => {

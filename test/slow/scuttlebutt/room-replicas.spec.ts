@@ -4,7 +4,7 @@ import { addressOf, attend, bytesOf, checkRoom, sendAll } from '../../ssb-room/s
 import { temporaryFolder } from '../../support/cleanup';
 import { TestRedis } from '../../support/redis';
 import { startReplicas } from '../../support/relay';
-import { eventually } from '../../support/wait';
+import { eventually, eventuallyPasses } from '../../support/wait';
 
 let one, two, startMore;
 beforeAll(async () => {
@@ -67,5 +67,5 @@ test('after a replica is killed, its tunnels fail, and `left` comes once for eac
   await watcher.tunnelTo(again);
   expect(left()).toEqual([lost.id]);
   again.peer.close();
-  await eventually(() => expect(left()).toEqual([lost.id, twice.id]));
+  await eventuallyPasses(() => expect(left()).toEqual([lost.id, twice.id]));
 });

@@ -2,7 +2,7 @@ import { randomBytes } from 'node:crypto';
 import { boxIdOf } from '@waystation/telehash';
 import { TestRedis } from '../../support/redis';
 import { startReplicas } from '../../support/relay';
-import { eventually } from '../../support/wait';
+import { eventually, eventuallyPasses } from '../../support/wait';
 import { linked, untilConnected } from '../../telehash/support';
 
 test("endpoints on different gateways and routers use each other's boxes, which outlast a box-cache", async () => {
@@ -33,7 +33,7 @@ test("endpoints on different gateways and routers use each other's boxes, which 
     previous = next;
     return (await allCount(routers, 'telehash_links')) && allCount(caches, 'telehash_box_messages_total');
   });
-  for (const { to, box } of letters) await eventually(() => expect(to.announced.flat()).toContain(box));
+  for (const { to, box } of letters) await eventuallyPasses(() => expect(to.announced.flat()).toContain(box));
 
   await caches[0].child.stop('SIGKILL');
   await Promise.all(

@@ -7,7 +7,7 @@ import { buffer } from 'node:stream/consumers';
 import { onCleanup, temporaryFolder } from '../../support/cleanup';
 import { Child } from '../../support/process';
 import { BIN, TestRelay, waystation } from '../../support/relay';
-import { eventually } from '../../support/wait';
+import { eventually, eventuallyPasses } from '../../support/wait';
 import { stockChatter } from '../../telehash/stock-chatter';
 
 const digest = (bytes) => createHash('sha256').update(bytes).digest('hex');
@@ -27,7 +27,7 @@ async function machine() {
   const hashname = asked.stdout.trim();
   async function listen(...args) {
     const child = run('listen', ...args);
-    await eventually(() => expect(child.stderr).toContain(hashname));
+    await eventuallyPasses(() => expect(child.stderr).toContain(hashname));
     return child;
   }
   return { home, options, hashname, run, listen };
@@ -117,7 +117,7 @@ describe('listen and connect', () => {
     const stock = await stockChatter({ router: relay.document.telehash, peer: alice.hashname });
     const listener = await alice.listen('--allow', stock.link.hashname);
     stock.order('stream', { to: alice.hashname, text: 'from stock' });
-    await eventually(() => expect(listener.stdout).toBe('from stock'));
+    await eventuallyPasses(() => expect(listener.stdout).toBe('from stock'));
     listener.process.stdin.end('to stock');
     await stock.hears({ type: 'data', text: 'to stock' });
     expect(await listener.exited).toBe(0);

@@ -6,7 +6,7 @@ import { connect } from 'node:tls';
 import { makeCertificate } from '../../support/certificate';
 import { temporaryFolder } from '../../support/cleanup';
 import { FREE_PORTS, TestRelay, toFlags, waystation } from '../../support/relay';
-import { eventually } from '../../support/wait';
+import { eventuallyPasses } from '../../support/wait';
 import { pathOf, untilConnected } from '../../telehash/support';
 import { linkOver } from '../../telehash/wires';
 
@@ -49,10 +49,10 @@ test('every port takes a new certificate, and keeps it while the files are bad',
     (key) => rmSync(key),
   ]) {
     mount(second);
-    await eventually(() => expectServed(second, 0));
+    await eventuallyPasses(() => expectServed(second, 0));
     damage(broken.settings.tlsKey);
     mount(broken);
-    await eventually(() => expectServed(second, 1));
+    await eventuallyPasses(() => expectServed(second, 1));
   }
   await endpoint.roundTrip();
 });

@@ -3,7 +3,7 @@ import { startCrowd } from '../../peers/telehash-v3/crowd.cjs';
 import { onCleanup, temporaryFolder } from '../../support/cleanup';
 import { TestRedis } from '../../support/redis';
 import { startReplicas } from '../../support/relay';
-import { eventually } from '../../support/wait';
+import { eventually, eventuallyPasses } from '../../support/wait';
 import {
   BareEndpoint,
   drops,
@@ -39,7 +39,7 @@ async function startCluster(settings = {}) {
 }
 
 const untilLinks = (router, count) =>
-  eventually(async () => expect(await router.metric('telehash_links')).toBe(count));
+  eventuallyPasses(async () => expect(await router.metric('telehash_links')).toBe(count));
 
 test.each(['SIGKILL', 'SIGTERM'])(
   'after %s to a router its bridges go on, and another links with its endpoints unasked',
@@ -108,7 +108,7 @@ test('a URI, and the count of routes, outlast the router that made them', async 
   const callers = [];
   host.on('connect', (hashname) => callers.push(hashname));
   stranger.link.channels.notify({ type: 'peer', uri }, someHandshake());
-  await eventually(() => expect(callers).toEqual([stranger.hashname]));
+  await eventuallyPasses(() => expect(callers).toEqual([stranger.hashname]));
   await introduce(owner, stranger);
   await expectDrop(gateway, 'gateway', 'unknown_token', () => stranger.tap.send(packetFor(older)));
 });
@@ -147,7 +147,7 @@ test('a connect follows an endpoint that restarts and proves its address at anot
     await eventually(() => restarted.link.up);
     const body = await introduce(caller, current);
     await restarted.roundTrip();
-    await eventually(() => expect(restarted.connects).toContainEqual({ peer: caller.hashname, body }));
+    await eventuallyPasses(() => expect(restarted.connects).toContainEqual({ peer: caller.hashname, body }));
     current = restarted;
   } while ((await router.metric('telehash_links')) === 2);
 });

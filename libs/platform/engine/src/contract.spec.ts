@@ -2,7 +2,7 @@
 import { ClusterSecret, randomBytes } from '@waystation/crypto';
 import { onCleanup } from '../../../../test/support/cleanup';
 import { TestRedis, startRedisCluster } from '../../../../test/support/redis';
-import { eventually } from '../../../../test/support/wait';
+import { eventually, eventuallyPasses } from '../../../../test/support/wait';
 import { MemoryEngine } from './index.js';
 import { ROOMY, entryOf, openTestEngine, recordingObserver, tag } from './redis/engine.fixture.js';
 
@@ -33,7 +33,7 @@ describe.each(Object.keys(ENGINES))('%s', (kind) => {
   let a, b, box;
   beforeAll(async () => {
     [a, b] = await ENGINES[kind](observer);
-    await eventually(() => expect([...a.problems(), ...b.problems()]).toEqual([]));
+    await eventuallyPasses(() => expect([...a.problems(), ...b.problems()]).toEqual([]));
   });
   beforeEach(() => void (box = fresh()));
   afterEach(() => expect(observer.failures).toEqual([]));
@@ -228,7 +228,7 @@ describe.each(Object.keys(ENGINES))('%s', (kind) => {
     }
     a.bus.send(b.bus.self, 8, Buffer.of());
     a.bus.send('0000000000000000', 7, Buffer.of());
-    await eventually(() =>
+    await eventuallyPasses(() =>
       expect(observer.drops).toEqual(expect.arrayContaining(['bus_no_handler', 'bus_unavailable'])),
     );
     expect(heard).toEqual(messages.map((message) => [message, a.bus.self]));
@@ -268,14 +268,14 @@ describe.each(Object.keys(ENGINES))('%s', (kind) => {
       return 'done';
     });
     await queue.add(box, 0);
-    await eventually(() => expect(runs).toBe(2));
+    await eventuallyPasses(() => expect(runs).toBe(2));
   });
 
   test('a job is retried after growing pauses, and told of its last attempt', async () => {
     const runs = [];
     const [queue] = openQueue(async (_, last) => (runs.push({ last, at: Date.now() }), 'retry'));
     await queue.add(box, 0);
-    await eventually(() => expect(runs.map(({ last }) => last)).toEqual([false, false, true]));
+    await eventuallyPasses(() => expect(runs.map(({ last }) => last)).toEqual([false, false, true]));
     expect(runs[2].at - runs[1].at).toBeGreaterThanOrEqual(95);
   });
 
@@ -287,6 +287,6 @@ describe.each(Object.keys(ENGINES))('%s', (kind) => {
   test('a repeating job keeps running', async () => {
     let runs = 0;
     for (const engine of new Set([a, b])) engine.jobs.repeat('tick', 100, async () => void runs++);
-    await eventually(() => expect(runs).toBeGreaterThanOrEqual(3));
+    await eventuallyPasses(() => expect(runs).toBeGreaterThanOrEqual(3));
   });
 });

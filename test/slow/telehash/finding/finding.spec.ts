@@ -1,12 +1,12 @@
 import { encodePacket, hashnameOf, toBase32 } from '@waystation/telehash';
-import { eventually } from '../../../support/wait';
+import { eventuallyPasses } from '../../../support/wait';
 import { GATEWAY, HOME, makeLan } from './lan';
 
 let lan;
 beforeEach(async () => void (lan = await makeLan()));
 
 const sees = (machine, type, value) =>
-  eventually(() => expect(machine.seen(type)).toContainEqual(value), 60_000);
+  eventuallyPasses(() => expect(machine.seen(type)).toContainEqual(value), 60_000);
 
 describe('LAN discovery', () => {
   test('reports only the endpoint that announces, which can then be linked', async () => {
@@ -44,7 +44,10 @@ describe('port mapping', () => {
   const startGateway = (speaks) => lan.gateway('gateway.mjs', { address: GATEWAY, outside, ...speaks });
   const startHome = (mapping) => lan.home('endpoint.mjs', { listen: { port: 4000 }, mapping });
   const advertises = (home) =>
-    eventually(() => home.tell('paths') && expect(home.seen('paths').at(-1)).toContainEqual(outside), 60_000);
+    eventuallyPasses(
+      () => home.tell('paths') && expect(home.seen('paths').at(-1)).toContainEqual(outside),
+      60_000,
+    );
 
   test('asks the default gateway by NAT-PMP, and gives the port back', async () => {
     const gateway = await startGateway({ pmp: true });

@@ -1,7 +1,7 @@
 import { randomBytes } from 'node:crypto';
 import { onCleanup, temporaryFolder } from '../../../../../test/support/cleanup';
 import { TestRedis } from '../../../../../test/support/redis';
-import { eventually } from '../../../../../test/support/wait';
+import { eventuallyPasses } from '../../../../../test/support/wait';
 import { EngineUnavailableError, openDurableStore, parseRedisUrl } from '../index.js';
 
 const inRedis = ({ url }) => ({ address: parseRedisUrl(url), allowUnsafe: false, warn() {} });
@@ -78,6 +78,6 @@ test('a Redis with no append-only log is refused, and one that has been emptied 
   await expect(open(inRedis(redis))).rejects.toThrow('appendonly yes');
   const store = await open({ ...inRedis(redis), allowUnsafe: true });
   await redis.restart();
-  await eventually(() => expect(store.problems()).toEqual([expect.stringContaining('empty')]));
+  await eventuallyPasses(() => expect(store.problems()).toEqual([expect.stringContaining('empty')]));
   await expect(store.table('t').commit({ put: [['a', bytes('a')]] })).rejects.toThrow(EngineUnavailableError);
 });

@@ -2,7 +2,7 @@
 import { randomBytes } from '@waystation/crypto';
 import { Link } from '../../../../../test/support/link';
 import { TestRedis } from '../../../../../test/support/redis';
-import { eventually } from '../../../../../test/support/wait';
+import { eventually, eventuallyPasses } from '../../../../../test/support/wait';
 import { EngineFullError, EngineUnavailableError, RedisRefusedError } from '../index.js';
 import { ROOMY, SECRET, entryOf, openTestEngine, recordingObserver, tag } from './engine.fixture.js';
 
@@ -48,7 +48,7 @@ test('calls fail while Redis is frozen or away, and all works again when it come
   await eventually(() => engine.problems().length > 0);
 
   await redis.restart();
-  await eventually(() => expect(engine.problems()).toEqual([]));
+  await eventuallyPasses(() => expect(engine.problems()).toEqual([]));
   expect(recoveries).toBeGreaterThan(0);
   expect(await engine.keys.get(key)).toBeUndefined();
   const before = runs;
@@ -175,7 +175,7 @@ test('expired mail leaves Redis unread, and deleted or refused mail leaves no ke
     entries: 1,
     bytes: 1,
   });
-  await eventually(async () => expect(await mailboxKeys(redis)).toEqual([]));
+  await eventuallyPasses(async () => expect(await mailboxKeys(redis)).toEqual([]));
 
   await engine.mailboxes.append(box, entryOf('brief', 'alice', 'mail', { ttlMs: 50 }), ROOMY);
   await eventually(async () => (await mailboxKeys(redis)).length === 0);
@@ -195,7 +195,7 @@ test('through an open Sentinel the engine finds the primary, and logs in there',
   const sentinel = await TestRedis.startSentinel('mail', primary);
   await primary.client.config('SET', 'requirepass', 'secret');
   const engine = await openTestEngine(`redis+sentinel://:secret@127.0.0.1:${sentinel.port}/mail`);
-  await eventually(() => expect(engine.problems()).toEqual([]));
+  await eventuallyPasses(() => expect(engine.problems()).toEqual([]));
   await engine.mailboxes.append(box, entryOf('1', 'alice', 'mail'), ROOMY);
   expect(await mailboxKeys(primary)).toHaveLength(5);
 });
