@@ -91,8 +91,9 @@ test('glow.ts and the client exchange files', async () => {
   expect(Buffer.concat(parts).equals(small)).toBe(true);
 
   const theirs = await glow.startFileUpload(url, 'us', { name: 'theirs', orig_size: small.length });
-  for (const [part, bytes] of [small.subarray(0, 1000), small.subarray(1000)].entries())
+  for (const [part, bytes] of [small.subarray(0, 1000), small.subarray(1000)].entries()) {
     await glow.uploadFileChunk(url, theirs.uploadID, new Uint8Array(bytes), part, 2, theirs.skey);
+  }
   expect((await contentOf((await waiting(client))[0])).equals(small)).toBe(true);
 });
 

@@ -63,8 +63,9 @@ test('WebSocket and socket.io clients have the address that a trusted proxy forw
     { type: 'ws', url: `${direct.http}/telehash`, headers },
     { type: 'http', url: direct.http, options: { extraHeaders: headers, upgrade: false } },
     { type: 'http', url: direct.http, options: { extraHeaders: headers, transports: ['websocket'] } },
-  ])
+  ]) {
     expect(await seenBy(path)).toMatchObject({ ip: '192.0.2.7' });
+  }
 });
 
 test('Zax limits each client behind a trusted proxy, and anyone else by their own address', async () => {
@@ -88,11 +89,12 @@ describe.each(['tcp4', 'tls'])('on %s', (type) => {
     for (const [write, ip] of [
       [headerV1, '192.0.2.1'],
       [headerV2, '2001:db8::2'],
-    ])
+    ]) {
       expect(await seenBy({ type: 'stream', socket: proxied(type, write(ip, 4711)) })).toMatchObject({
         ip,
         port: 4711,
       });
+    }
   });
 
   test('a proxy must send the header, and anyone else need not', async () => {

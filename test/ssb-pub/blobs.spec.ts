@@ -77,8 +77,9 @@ test('get, getSlice and has answer in each form that peers use', async () => {
   const alice = await blobPeer(relay);
   const { id, bytes } = await alice.upload(randomBlob(MAX_SIZE));
   const absent = randomBlob(8).id;
-  for (const request of [id, { key: id, max: MAX_SIZE }, { hash: id, size: MAX_SIZE }])
+  for (const request of [id, { key: id, max: MAX_SIZE }, { hash: id, size: MAX_SIZE }]) {
     expect((await alice.get(request)).equals(bytes)).toBe(true);
+  }
   await expect(alice.get({ key: id, max: MAX_SIZE - 1 })).rejects.toThrow(/more than/);
   await expect(alice.get({ key: id, size: 1 })).rejects.toThrow(/not 1/);
   await expect(alice.get(absent)).rejects.toThrow(/does not have/);
@@ -147,11 +148,14 @@ test('a blob that nobody wants is not fetched until somebody does', async () => 
 test('malformed notes and calls are counted, and the connection is kept', async () => {
   const alice = await blobPeer(relay);
   const { id } = randomBlob(8);
-  for (const notes of [7, null, Buffer.alloc(9), { nonsense: -1 }, { [id]: '-1' }, { [id]: -1.5 }])
+  for (const notes of [7, null, Buffer.alloc(9), { nonsense: -1 }, { [id]: '-1' }, { [id]: -1.5 }]) {
     await refused('blob_malformed', () => alice.say(notes));
-  for (const request of [undefined, 'nonsense', {}, { key: id, start: -1 }])
+  }
+  for (const request of [undefined, 'nonsense', {}, { key: id, start: -1 }]) {
     await expect(alice.get(request)).rejects.toThrow(/Give a blob id/);
-  for (const request of [[id, 7], Array(2001).fill(id)])
+  }
+  for (const request of [[id, 7], Array(2001).fill(id)]) {
     await expect(alice.peer.call('blobs.has', request)).rejects.toThrow(/Give a blob id/);
+  }
   expect(await alice.peer.call('blobs.has', id)).toBe(false);
 });

@@ -145,10 +145,11 @@ test("a member's metafeed and its subfeeds are replicated, until a tombstone", a
 test('a peer that opens EBT sessions without pause is refused', async () => {
   const peer = await pub.dial();
   const errors = [];
-  for (let i = 0; i < 100; i++)
+  for (let i = 0; i < 100; i++) {
     peer
       .duplex('ebt.replicate', { version: 3, format: 'classic' })
       .listen({ end: (error) => errors.push(error?.message) });
+  }
   await eventuallyPasses(() =>
     expect(errors).toContainEqual(expect.stringContaining('Too many EBT sessions')),
   );

@@ -59,8 +59,9 @@ export class TestPub {
   async history(id: string, options = {}, reader = undefined) {
     const peer = await this.dial(reader);
     const values = [];
-    for await (const value of peer.source('createHistoryStream', { id, keys: false, ...options }))
+    for await (const value of peer.source('createHistoryStream', { id, keys: false, ...options })) {
       values.push(value);
+    }
     peer.close();
     return values;
   }

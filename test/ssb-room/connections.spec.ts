@@ -45,10 +45,11 @@ describe('an embedded room', () => {
 
   test('refuses bad tunnels and a fifth list, and keeps the connection', async () => {
     const [alice, bob] = [await attend(address), await attend(address)];
-    for (const request of [null, {}, { target: 7 }, { target: alice.id }])
+    for (const request of [null, {}, { target: 7 }, { target: alice.id }]) {
       await expect(bytesOf(alice.peer.duplex('tunnel.connect', request))).rejects.toThrow(
         'feed id of someone else',
       );
+    }
     const [near, far] = await alice.tunnelTo(bob);
     near.write({ not: 'bytes' });
     await expect(bytesOf(far)).rejects.toThrow('only bytes');

@@ -52,7 +52,8 @@ export async function bytesOf(stream) {
 }
 
 export async function sendAll(stream, bytes, progress = { sent: 0 }) {
-  for (; progress.sent < bytes.length; progress.sent += 32_768)
+  for (; progress.sent < bytes.length; progress.sent += 32_768) {
     if (!stream.write(bytes.subarray(progress.sent, progress.sent + 32_768))) await stream.drained();
+  }
   stream.end();
 }

@@ -33,8 +33,9 @@ export function unpackDebian(cache: string, packages: string[]): string {
   const run = (command, ...args) =>
     execFileSync(command, args, { cwd: work, stdio: 'pipe', timeout: 120_000 });
   try {
-    for (const folder of ['lists/partial', 'apt/archives/partial'])
+    for (const folder of ['lists/partial', 'apt/archives/partial']) {
       mkdirSync(join(work, folder), { recursive: true });
+    }
     const folders = [
       '-o',
       `Dir::State::Lists=${join(work, 'lists')}`,

@@ -37,10 +37,11 @@ export class Link {
       this.cuts++;
       near.destroy();
     });
-    for (const socket of [near, far])
+    for (const socket of [near, far]) {
       socket
         .setNoDelay()
         .on('error', () => {})
         .on('close', () => [near, far].forEach((end) => end.destroy()));
+    }
   }
 }

@@ -122,7 +122,8 @@ export async function startRedisCluster() {
     await client.call('cluster', 'addslotsrange', ends[i], ends[i + 1] - 1);
     for (let j = 0; j < i; j++) await client.call('cluster', 'meet', '127.0.0.1', nodes[j].port, busPorts[j]);
   }
-  for (const { client } of nodes)
+  for (const { client } of nodes) {
     await eventually(async () => /cluster_state:ok/.test(await client.cluster('INFO')));
+  }
   return { nodes, url: `redis+cluster://${nodes.map(({ port }) => `127.0.0.1:${port}`).join(',')}` };
 }

@@ -179,10 +179,12 @@ describe('with tight limits', () => {
   }
 
   test('bridged bytes, peer requests and channels are limited for each endpoint, unless limits are off', async () => {
-    for (const [role, reason] of await exceedLimits(router))
+    for (const [role, reason] of await exceedLimits(router)) {
       expect(await drops(relay, role, reason)).toBeGreaterThan(0);
+    }
     const free = await TestRelay.start({ ...LIMITS, rateLimits: 'off' });
-    for (const [role, reason] of await exceedLimits(free.document.telehash))
+    for (const [role, reason] of await exceedLimits(free.document.telehash)) {
       expect(await drops(free, role, reason)).toBe(0);
+    }
   });
 });

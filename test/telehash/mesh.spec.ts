@@ -114,8 +114,9 @@ describe('two meshes with no router', () => {
     onCleanup(() => socket.close());
     const heads = fc.constantFrom([], [0, 0], [0, 1, 0x1a], [0, 1, 0x2a], [0, 1, 0x3a]);
     const wires = fc.tuple(heads, fc.uint8Array({ maxLength: 700, size: 'max' }));
-    for (const [head, rest] of fc.sample(wires, { seed: 1, numRuns: 100 }))
+    for (const [head, rest] of fc.sample(wires, { seed: 1, numRuns: 100 })) {
       socket.send(Buffer.from([...head, ...rest]), bob.paths[0].port, '127.0.0.1');
+    }
     for (const paths of fc.sample(fc.jsonValue({ maxDepth: 2 }), { seed: 1, numRuns: 50 })) {
       link.channels.notify({ type: 'path', paths });
       link.channels.carrier.transmit(encodePacket({ c: paths, type: paths }));

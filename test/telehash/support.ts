@@ -20,8 +20,9 @@ export const pathOf = (router, type) => router.paths.find((path) => path.type ==
 
 /** Waits until each of these processes has found the roles that it depends on. */
 export async function untilConnected(relays) {
-  for (const relay of relays)
+  for (const relay of relays) {
     await eventually(async () => (await (await relay.readiness()).json()).status === 'ready');
+  }
 }
 
 export const drops = (relay, role, reason) => relay.metric('drops_total', { role, reason });

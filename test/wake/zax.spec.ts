@@ -62,8 +62,9 @@ describe.each(Object.keys(DEPLOYMENTS))('wake-ups, %s', (deployment) => {
     expect(claims).toMatchObject({ aud: service.origin, sub: service.settings.wakeContact });
     expect(claims.exp - Date.now() / 1000).toBeLessThan(86_400);
     expect([body.length, headers.ttl]).toEqual([0, '86400']);
-    for (const url of urls)
+    for (const url of urls) {
       expect((await infoAt(url)).wake).toEqual({ methods: ['webpush', 'webhook'], vapidKey });
+    }
   });
 
   test('a subscription with keys gets a fixed word, encrypted', async () => {

@@ -36,8 +36,9 @@ async function converse(url) {
   ];
   expect(status).toMatchObject({ status: 'COMPLETE', total_chunks: 10 });
   const parts = [];
-  for (let part = 0; part < 10; part++)
+  for (let part = 0; part < 10; part++) {
     parts.push(await bob.downloadFileChunk(url, uploadID, part, metadata.skey));
+  }
   expect(Buffer.concat(parts).equals(file)).toBe(true);
   expect(await bob.deleteFile(url, uploadID)).toEqual({ status: 'OK' });
 

@@ -138,8 +138,9 @@ describe('difficulty', () => {
   test('with defaults, 500 logins from one address succeed, at rising cost to that address alone', async () => {
     const { urls } = await DEPLOYMENTS.embedded();
     const seen = [];
-    for (let batch = 0; batch < 50; batch++)
+    for (let batch = 0; batch < 50; batch++) {
       seen.push(...(await logins(10, urls)).map(({ difficulty }) => difficulty));
+    }
     expect(seen[0]).toBe(2);
     expect(Math.max(...seen.slice(0, 200))).toBeLessThanOrEqual(10);
     expect(seen[499]).toBeGreaterThan(seen[100]);

@@ -199,8 +199,9 @@ describe.each(Object.keys(DEPLOYMENTS))('%s', (deployment) => {
       });
 
       const chunks = [0, 1, 2].map(() => randomBytes(116));
-      for (const part of [2, 0, 0])
+      for (const part of [2, 0, 0]) {
         expect(await alice.sendChunk(file, part, chunks[part], part === 2)).toEqual({ status: 'OK' });
+      }
       expect(await statusOf(bob, file)).toEqual({
         status: 'UPLOADING',
         file_size: 300,
@@ -255,11 +256,13 @@ describe.each(Object.keys(DEPLOYMENTS))('%s', (deployment) => {
       const file = await alice.startFile(bob, 100);
       const [{ uploadID }, chunk] = [file, randomBytes(50)];
       await alice.sendChunk(file, 0, chunk);
-      for (const client of [bob, eve])
+      for (const client of [bob, eve]) {
         expect(await client.sendChunk(file, 0, randomBytes(50))).toEqual({ status: 'NOT_FOUND' });
+      }
       expect(await statusOf(eve, file)).toEqual({ status: 'NOT_FOUND', bytes_stored: 0 });
-      for (const cmd of ['downloadFileChunk', 'deleteFile'])
+      for (const cmd of ['downloadFileChunk', 'deleteFile']) {
         expect(await eve.call(cmd, { uploadID, part: 0 })).toEqual({ status: 'NOT_FOUND' });
+      }
       expect((await bob.call('downloadFileChunk', { uploadID, part: 0 })).chunk).toEqual(chunk);
     });
 

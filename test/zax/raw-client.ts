@@ -37,8 +37,9 @@ export function meetsDifficulty(hash, difficulty) {
 export function solve({ clientToken, relayToken, difficulty }) {
   if (difficulty === 0) return h2(clientToken, relayToken);
   const answer = randomBytes(32);
-  for (let i = 0; !meetsDifficulty(h2(clientToken, relayToken, answer), difficulty); i++)
+  for (let i = 0; !meetsDifficulty(h2(clientToken, relayToken, answer), difficulty); i++) {
     answer.writeUInt32BE(i);
+  }
   return answer;
 }
 
@@ -143,8 +144,9 @@ export class RawClient {
   open(nonce, ctext) {
     const plain = Buffer.alloc(bytesOf(ctext).length - 16);
     const { relayKey, secretKey } = this.session;
-    if (!sodium.crypto_box_open_easy(plain, bytesOf(ctext), bytesOf(nonce), relayKey, secretKey))
+    if (!sodium.crypto_box_open_easy(plain, bytesOf(ctext), bytesOf(nonce), relayKey, secretKey)) {
       throw new Error('The reply does not open.');
+    }
     return JSON.parse(plain.toString());
   }
 

@@ -74,8 +74,9 @@ export class BoxCache {
 
     const endpoint = registry.endpointOf(letter.recipient);
     const presence = await registry.presences.get(endpoint);
-    if (presence)
+    if (presence) {
       this.#routers.send(presence.router, 'announce', { endpoint, boxIds: letter.boxId, answersList: false });
+    }
     if (!presence || !this.#routers.members.includes(presence.router)) this.parts.wakeups.wake(endpoint);
   }
 

@@ -36,8 +36,9 @@ async function boxesStarted(store, ip) {
 it("one address takes at most half of a recipient's boxes, and each later one four", async () => {
   const store = storeOn(engine.mailboxes);
   const counts = [];
-  for (const ip of ['2001:db8::1', '2001:db8::2', '192.0.2.1', '192.0.2.2', '192.0.2.3'])
+  for (const ip of ['2001:db8::1', '2001:db8::2', '192.0.2.1', '192.0.2.2', '192.0.2.3']) {
     counts.push(await boxesStarted(store, ip));
+  }
   expect(counts).toEqual([10, 0, 4, 4, 2]);
 });
 

@@ -54,10 +54,12 @@ export class BoxStore {
     const id = this.#entryOf(letter, messageIdOf(letter.boxId, message));
     const entry = { ...id, body: message, size: message.length, ttlMs };
     const quota = { entries: MAX_MESSAGES_PER_BOX, bytes: this.limits.boxBytes, evictOldest: true };
-    if (!(await this.metered.append(this.#mailboxOf(letter), entry, quota, payer)))
+    if (!(await this.metered.append(this.#mailboxOf(letter), entry, quota, payer))) {
       return 'message_too_large';
-    if (!(await this.#index.has(letter, listing)))
+    }
+    if (!(await this.#index.has(letter, listing))) {
       await this.#index.restore(letter, this.limits.maxTtlMs, payer);
+    }
     return 'stored';
   }
 
@@ -68,8 +70,9 @@ export class BoxStore {
     else if ((await this.metered.remove(mailbox, [this.#entryOf(box, messageId)])) > 0) return;
     await this.#index.remove(box);
     // The sender is not known here, so the box itself pays.
-    if (await this.#holdsMail(box))
+    if (await this.#holdsMail(box)) {
       await this.#index.restore(box, this.limits.maxTtlMs, this.#payerOf(box, box.boxId, ''));
+    }
   }
 
   read(box: Box, after: number): Promise<Entry[]> {

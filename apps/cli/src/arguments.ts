@@ -15,7 +15,8 @@ export function argumentOf<T>(kind: Kind<T>): (text: string) => T {
 
 export function baseUrlOf(address: string): string {
   const url = URL.parse(address.trim());
-  if (!url || !/^https?:$/.test(url.protocol))
+  if (!url || !/^https?:$/.test(url.protocol)) {
     throw new UsageError(`"${address}" must be a URL such as http://127.0.0.1:9464.`);
+  }
   return url.origin + url.pathname.replace(WELL_KNOWN_PATH, '').replace(/\/+$/, '');
 }

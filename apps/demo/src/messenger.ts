@@ -34,8 +34,9 @@ export class Messenger {
     const time = Date.now();
     const bubble = new Bubble(true, text, 'Sending…');
     this.#conversations.add(peer, bubble);
-    if (await bubble.track(clock(time), () => this.client.send(peer, text)))
+    if (await bubble.track(clock(time), () => this.client.send(peer, text))) {
       remember({ peer, mine: true, text, time });
+    }
   }
 
   async sendFile(file: File): Promise<void> {
@@ -51,8 +52,9 @@ export class Messenger {
   async #listen(): Promise<void> {
     this.#listening.abort();
     this.#listening = new AbortController();
-    for await (const message of this.client.receive({ signal: this.#listening.signal }))
+    for await (const message of this.client.receive({ signal: this.#listening.signal })) {
       await this.#take(message);
+    }
   }
 
   async #take(message: Message): Promise<void> {

@@ -22,8 +22,9 @@ export function loadSeedKey(dataDir: string): SeedKey {
   const path = join(dataDir, FILE_NAME);
   let text: string;
   try {
-    if (!lstatSync(path, { throwIfNoEntry: false }))
+    if (!lstatSync(path, { throwIfNoEntry: false })) {
       createSecretFile(path, { version: FORMAT_VERSION, privateKey: generateV2Key() });
+    }
     text = readTextFile(path);
   } catch (error) {
     throw new OperatorError(

@@ -34,8 +34,9 @@ export class HttpPort {
   readonly #serve = (request: IncomingMessage, response: ServerResponse): void => {
     const [path, query] = targetOf(request);
     if (path === SOCKET_IO_PATH) return this.socketIo.serve(request, response, query);
-    if (path === LINK_PATH)
+    if (path === LINK_PATH) {
       return sendJson(response, 'application/json', this.edge.directory.document.telehash);
+    }
     if (path === '/.well-known/webfinger') return this.#webFinger(response, query);
     response.writeHead(404).end();
   };
@@ -44,10 +45,11 @@ export class HttpPort {
     const [path, query] = targetOf(request);
     if (path === SOCKET_IO_PATH) this.socketIo.upgrade(request, socket, head, query);
     else if (path === WEBSOCKET_PATH) this.#webSockets.upgrade(request, socket, head);
-    else
+    else {
       socket
         .on('error', ignoreError)
         .end('HTTP/1.1 404 Not Found\r\nConnection: close\r\n\r\n', () => socket.destroy());
+    }
   };
 
   /** RFC 7033. Every resource leads to the relay, so that no answer says whether a URI is in use. */

@@ -60,10 +60,11 @@ export class Listeners {
     this.port = await this.#bindUdpAndTcp(FREE_PORT_ATTEMPTS);
     edge.directory.announce('telehash', `${hostInUrl(publicHost)}:${this.port} (UDP and TCP)`);
     await this.#publish([...(await this.#openHttp()), ...(await this.#openTls())]);
-    if (!this.resolved)
+    if (!this.resolved) {
       log.warn('--public-host does not resolve. The UDP and TCP paths will be published when it does.', {
         publicHost,
       });
+    }
     this.#sweeper = setInterval(() => {
       this.connections.sweep(Date.now());
       this.#http.socketIo.sweep(Date.now());

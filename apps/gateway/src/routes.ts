@@ -113,8 +113,9 @@ export class Routes {
   #hold(token: Token, packet: Buffer, from: ClientAddress, nowMs: number): void {
     if (nowMs < (this.#unknownUntilMs.peek(token) ?? 0)) return this.drops.count('unknown_token');
     const held = this.#held.get(token);
-    if (this.#heldCount >= MAX_HELD || held?.length === MAX_HELD_PER_TOKEN)
+    if (this.#heldCount >= MAX_HELD || held?.length === MAX_HELD_PER_TOKEN) {
       return this.drops.count('lookup_backlog');
+    }
     if (!held && !this.#spendLookup(nowMs)) return this.drops.count('lookup_budget');
     this.#heldCount++;
     if (held) return void held.push([packet, from]);
@@ -186,9 +187,10 @@ export class Routes {
     if (this.#targets.peek(token) !== bridge) return;
     bridge.expiresAtMs = route?.expiresAtMs ?? bridge.expiresAtMs;
     const leftMs = bridge.expiresAtMs - nowMs;
-    if (leftMs <= 0 || (route && (route.router || route.endpoint !== bridge.endpoint)))
+    if (leftMs <= 0 || (route && (route.router || route.endpoint !== bridge.endpoint))) {
       this.#targets.delete(token);
-    else if (router && (!route || leftMs < this.limits.routeTtlMs / 2))
+    } else if (router && (!route || leftMs < this.limits.routeTtlMs / 2)) {
       this.exits.renewRoute(router, bridge.endpoint, token);
+    }
   }
 }

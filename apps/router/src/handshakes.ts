@@ -36,8 +36,9 @@ export class Handshakes {
     const { links, registry, gateways, door, drops, limits } = this.parts;
     if (links.liveTo(endpoint)) return;
     const presence = await registry.presences.get(endpoint).catch(() => drops.count('store_unavailable'));
-    if (!presence || presence.router !== from || presence.endpointToken !== token || links.liveTo(endpoint))
+    if (!presence || presence.router !== from || presence.endpointToken !== token || links.liveTo(endpoint)) {
       return;
+    }
     if (links.liveCount >= limits.maxLinks) return drops.count('link_limit');
 
     const { hashname, csid, key, address, atCeiling } = presence;
@@ -94,8 +95,9 @@ export class Handshakes {
     const link = new Link(exchange, token, endpoint, nowMs, gateways);
     link.jwtUntilMs = jwtUntilMs;
     if (!links.addPending(link)) drops.count('handshake_backlog');
-    if (presence && routers.members.includes(presence.router))
+    if (presence && routers.members.includes(presence.router)) {
       routers.send(presence.router, 'relinking', { endpoint });
+    }
     this.#respond(link, message, from, { answer: true, fresh: true });
     for (const approach of link.approaches ?? []) approach.soleWitness = true;
   }

@@ -49,8 +49,9 @@ export class Introductions {
     if (!endpoint || endpoint === link.endpoint || body.length === 0) return drops.count('bad_peer_request');
     await this.#withStore(link, async () => {
       // The route has to be there before the far endpoint can use it.
-      if (isMessage(body) && !(await this.bridges.claim(link, senderTokenOf(body), hashname)))
+      if (isMessage(body) && !(await this.bridges.claim(link, senderTokenOf(body), hashname))) {
         return drops.count('token_taken');
+      }
       const connect = { endpoint, sender: link.hashname, attached: body };
       if (!(await this.#relay(connect.endpoint, [connect]))) this.#hold(connect);
     });
@@ -62,20 +63,23 @@ export class Introductions {
     if (!link) return this.#hold(connect);
     link.channels.notify({ type: 'connect', peer: connect.sender }, connect.attached);
     const copies = link.forSuccessor?.connects;
-    if (copies && copies.length < MAX_HELD_PER_ENDPOINT)
+    if (copies && copies.length < MAX_HELD_PER_ENDPOINT) {
       copies.push({ ...connect, attached: detach(connect.attached) });
+    }
   }
 
   /** The new handshake may be a replay, so the link goes on getting its `connect`s, and copies are kept. */
   relinking(endpoint: Name): void {
     const link = this.parts.links.liveTo(endpoint);
-    if (link)
+    if (link) {
       link.forSuccessor = { connects: link.forSuccessor?.connects ?? [], untilMs: Date.now() + RELINK_MS };
+    }
   }
 
   replaced({ forSuccessor }: Link, successorsRouter: ReplicaId): void {
-    for (const connect of forSuccessor?.connects ?? [])
+    for (const connect of forSuccessor?.connects ?? []) {
       this.parts.routers.send(successorsRouter, 'connect', connect);
+    }
   }
 
   async renewRoute(link: Link, token: Token): Promise<void> {

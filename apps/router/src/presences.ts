@@ -59,8 +59,9 @@ export class Presences {
 
   /** For a link that another has replaced, and whose presence that one writes over. */
   async eraseToken({ exchange, tokenVersion }: Link): Promise<void> {
-    if (tokenVersion)
+    if (tokenVersion) {
       await this.parts.registry.routes.delete(exchange.token, tokenVersion).catch(() => undefined);
+    }
   }
 
   async #writePresence(link: Link, presence: Presence, moved: boolean): Promise<boolean> {

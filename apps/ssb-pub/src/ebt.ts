@@ -67,8 +67,9 @@ export class EbtSession {
   #receiveClock(clock: object): void {
     const declined: Record<string, number> = {};
     for (const [feed, note] of Object.entries(clock)) {
-      if (feedFormat(feed) !== this.format || typeof note !== 'number' || !Number.isSafeInteger(note))
+      if (feedFormat(feed) !== this.format || typeof note !== 'number' || !Number.isSafeInteger(note)) {
         continue;
+      }
       if (note < 0) this.#drop(feed);
       else if (this.connection.shares(feed)) this.#place(feed, note);
       // Answered at once, since a peer can name any number of feeds and none of them should be remembered.

@@ -130,8 +130,9 @@ export class Feeds extends EventEmitter<Events> implements OnModuleInit, BeforeA
     this.#advance(feed, head);
     const { bus, roster } = this.engine;
     const notice = Buffer.concat([Buffer.of(VERSION), Buffer.from(feed, 'latin1')]);
-    for (const replica of roster.members(ROLE))
+    for (const replica of roster.members(ROLE)) {
       if (replica !== bus.self) bus.send(replica, TOPICS.pubFeeds, notice);
+    }
     return true;
   }
 
@@ -191,8 +192,9 @@ export class Feeds extends EventEmitter<Events> implements OnModuleInit, BeforeA
     }
     const { linkedAt } = known.head;
     if (!withLinks) Object.assign(known, { links: NO_LINKS, linksAt: 0 });
-    else if (linkedAt !== known.linksAt)
+    else if (linkedAt !== known.linksAt) {
       Object.assign(known, { links: await this.tableOf(feed).links(), linksAt: linkedAt });
+    }
     return known.links;
   }
 }

@@ -113,8 +113,9 @@ export class Intake {
       else if (offer.sequence > next) refusal = 'out_of_order';
       else if (offer.sequence === next) refusal = addNext(offer);
       else {
-        if (offer.sequence <= head.sequence && !entryAt(held, offer.sequence))
+        if (offer.sequence <= head.sequence && !entryAt(held, offer.sequence)) {
           held = await this.feeds.tableOf(feed).read(offer.sequence);
+        }
         const ours = entryAt(entries, offer.sequence) ?? entryAt(held, offer.sequence);
         refusal = faultOfRival(offer, ours);
       }

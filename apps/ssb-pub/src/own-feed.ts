@@ -54,8 +54,9 @@ export class OwnFeed {
   async invite(invite: Invite): Promise<Buffer> {
     const all = await this.#invites();
     const expired = all.filter(([, record]) => !isValid(record)).map(([key]) => key);
-    if (all.length - expired.length >= MAX_INVITES)
+    if (all.length - expired.length >= MAX_INVITES) {
       throw new Refusal('relay_full', `The pub has ${MAX_INVITES} open invites, which is the most.`);
+    }
     const seed = randomBytes(SEED_BYTES);
     await this.#feed.table.commit({
       put: [[`invite/${createIdentity(seed).id}`, encode(invite)]],
@@ -95,16 +96,18 @@ export class OwnFeed {
 
   /** A signed message is shown to nobody until it is stored, so one that loses a race cannot fork the feed. */
   async #publish(contact: object, prepare?: () => Promise<Commit>): Promise<Entry> {
-    if (!this.settings.ssbPubPublish)
+    if (!this.settings.ssbPubPublish) {
       throw new Refusal('not_publishing', 'The pub publishes nothing while --ssb-pub-publish is off.');
+    }
     const busy = (): Refusal => new Refusal('overloaded', 'The pub is busy. Try again.');
     if (this.#waiting >= MAX_WAITING) throw busy();
     const published = this.#turn.then(async () => {
       for (let attempt = 0; attempt < MAX_ATTEMPTS; attempt++) {
         const seen = this.feeds.headOf(this.identity.id)?.sequence ?? 0;
         const head = await this.feeds.refresh(this.identity.id);
-        if (head.sequence < seen)
+        if (head.sequence < seen) {
           throw new Refusal('not_publishing', "The store has lost part of the pub's own feed.");
+        }
         const also = await prepare?.();
         const entry = this.identity.sign(head, { type: 'contact', ...contact });
         if (await this.feeds.append(this.identity.id, head, [entry], also)) return entry;

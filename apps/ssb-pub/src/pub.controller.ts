@@ -39,8 +39,9 @@ export class PubController {
   @HttpCode(200)
   async invite(@Body() body: unknown): Promise<object> {
     const { data } = inviteRequest.safeParse(body);
-    if (!data)
+    if (!data) {
       throw new BadRequestException(`An invite has 1 to ${MAX_USES} uses, and lasts at most 365 days.`);
+    }
     const { uses } = data;
     const expiresAt = Math.ceil(Date.now() + data.lifeMs);
     const seed = await this.#explained(this.own.invite({ uses, expiresAt }));

@@ -73,12 +73,14 @@ export class Attendants {
   }
 
   #receive(frame: Buffer, from: ReplicaId): void {
-    if (frame[0] !== FRAME_VERSION || frame.length % KEY_BYTES !== HEADER_BYTES)
+    if (frame[0] !== FRAME_VERSION || frame.length % KEY_BYTES !== HEADER_BYTES) {
       return this.drops.count('bad_bus_frame');
+    }
     const [kind, changes] = [frame[1], frame.readUIntBE(2, 6)];
     const ids = new Set<string>();
-    for (let at = HEADER_BYTES; at < frame.length; at += KEY_BYTES)
+    for (let at = HEADER_BYTES; at < frame.length; at += KEY_BYTES) {
       ids.add(feedId(frame.subarray(at, at + KEY_BYTES)));
+    }
     const share = this.#others.get(from) ?? this.#meet(from);
     share.missedBeats = 0;
 
@@ -120,8 +122,9 @@ export class Attendants {
   }
 
   #broadcast(kind: number, ids: string[] = []): void {
-    for (const replica of new Set([...this.engine.roster.members(ROLE), ...this.#others.keys()]))
+    for (const replica of new Set([...this.engine.roster.members(ROLE), ...this.#others.keys()])) {
       if (replica !== this.engine.bus.self) this.#send(replica, kind, ids);
+    }
   }
 
   #send(to: ReplicaId, kind: number, ids: Iterable<string> = []): void {

@@ -28,8 +28,9 @@ export class Lists {
   }
 
   remove(stream: RpcStream): void {
-    for (const streams of [this.#readers.attendants, this.#readers.endpoints, this.#behind])
+    for (const streams of [this.#readers.attendants, this.#readers.endpoints, this.#behind]) {
       streams.delete(stream);
+    }
   }
 
   tell(type: 'joined' | 'left', id: string): void {

@@ -40,8 +40,9 @@ export function roomMethods(visitors: Visitors, tunnels: Tunnels, community: Com
 
 function communityMethods({ calls, sources }: Community): Methods {
   const methods: Record<string, Method> = {};
-  for (const [name, call] of Object.entries(calls))
+  for (const [name, call] of Object.entries(calls)) {
     methods[name] = { type: 'async', call: (args, { id }) => call(id, args).catch(tellRefusal) };
+  }
   for (const [name, items] of Object.entries(sources)) {
     methods[name] = {
       type: 'source',

@@ -85,9 +85,10 @@ export class SsbRoomModule implements OnApplicationBootstrap, BeforeApplicationS
 /** From a private key and not the cluster secret, so that a keyless copy of the identity cannot pose as the room. */
 function roomIdentity({ secrets }: RelayIdentity): Identity {
   const secret = secrets?.['3a'];
-  if (!secret)
+  if (!secret) {
     throw new OperatorError(
       'The ssb-room role needs the private keys, and identity.json is a keyless copy. Check --data-dir.',
     );
+  }
   return createIdentity(sha256(Buffer.from('waystation ssb-room key 1'), secret));
 }

@@ -53,10 +53,12 @@ export class Tunnels {
   connect(request: unknown, caller: Peer, stream: RpcStream): void {
     const { bus, visitors } = this.parts;
     const target = typeof request === 'object' && request && 'target' in request ? request.target : undefined;
-    if (!isFeedId(target) || target === caller.id)
+    if (!isFeedId(target) || target === caller.id) {
       throw this.#refusal('bad_request', 'The target must be the feed id of someone else.');
-    if (this.#openings.take(caller.id) > 0)
+    }
+    if (this.#openings.take(caller.id) > 0) {
       throw this.#refusal('tunnel_rate', 'Too many new tunnels. Slow down.');
+    }
     const visit = this.#withRoom(visitors.visitOf(caller));
     const place = visitors.attendants.placeOf(target);
     const far =
@@ -77,8 +79,9 @@ export class Tunnels {
 
   #call(origin: string, target: string): Side {
     const visit = this.parts.visitors.latestAttending(target);
-    if (!visit || !this.parts.community.mayTunnel(origin, target))
+    if (!visit || !this.parts.community.mayTunnel(origin, target)) {
       throw this.#refusal('target_absent', `Could not connect to ${target}, who is not in the room.`);
+    }
     const stream = this.#withRoom(visit).peer.duplex('tunnel.connect', {
       portal: this.portal,
       target,

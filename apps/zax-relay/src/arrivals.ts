@@ -77,14 +77,16 @@ export class Arrivals implements OnApplicationBootstrap {
     const { keys, bus, roster } = this.engine;
     if (news === 'login') this.wakeups.renew(mailbox);
     const notify = (replicas: ReplicaId[]): void => {
-      for (const replica of replicas)
+      for (const replica of replicas) {
         bus.send(
           replica,
           TOPICS.zaxMail,
           Buffer.of(VERSION, Number(news === 'mail'), ...nameToBytes(mailbox)),
         );
-      if (news === 'mail' && !replicas.some((replica) => roster.members(ROLE).includes(replica)))
+      }
+      if (news === 'mail' && !replicas.some((replica) => roster.members(ROLE).includes(replica))) {
         this.unheard(mailbox);
+      }
     };
     keys.get(this.#keyOf(mailbox)).then(
       (record) => notify(replicasIn(record?.value)),
@@ -114,8 +116,9 @@ export class Arrivals implements OnApplicationBootstrap {
       if (replicas.length === 0) return record && keys.delete(key, record.version);
       const value = Buffer.concat([Buffer.of(VERSION), Buffer.from(replicas.join(''), 'hex')]);
       // No listener outlives its session.
-      if (await keys.compareAndSet(key, record?.version, value, { ttlMs: this.settings.zaxSessionTtl }))
+      if (await keys.compareAndSet(key, record?.version, value, { ttlMs: this.settings.zaxSessionTtl })) {
         return;
+      }
     }
     throw new EngineUnavailableError('Too many replicas are changing one record.');
   }

@@ -40,8 +40,9 @@ export class Difficulty {
       this.tallies.get(this.secret.name('zax logins', address)),
     ];
     await Promise.all([load.read(TALLY_AGE_MS), logins.read(TALLY_AGE_MS)]);
-    if (logins.value >= this.settings.zaxMaxLoginsPerMinute)
+    if (logins.value >= this.settings.zaxMaxLoginsPerMinute) {
       refuse('rate_limited', MINUTE_MS / STEPS_PER_PERIOD);
+    }
     logins.add(1, lapseAfter(MINUTE_MS, MINUTE_MS / STEPS_PER_PERIOD));
     return this.#bits(load.value, logins.value);
   }

@@ -87,8 +87,9 @@ export class Files {
     const token = await this.messages
       .store(caller, to, { kind: 'file', id: metadata.nonce, data })
       .catch(async (error: unknown) => {
-        if (isNew && (error instanceof Refusal || error instanceof EngineFullError))
+        if (isNew && (error instanceof Refusal || error instanceof EngineFullError)) {
           await this.metered.clear(file.name);
+        }
         throw error;
       });
     if (!isNew) {
@@ -168,7 +169,8 @@ export class Files {
 
   async #write(caller: Caller, file: StoredFile, entry: FileEntry): Promise<void> {
     const payer = this.messages.payer(caller, file.to, true);
-    if (!(await this.metered.append(file.name, { ...entry, ttlMs: lifeOf(file) }, quotaOf(file), payer)))
+    if (!(await this.metered.append(file.name, { ...entry, ttlMs: lifeOf(file) }, quotaOf(file), payer))) {
       refuse('beyond_file_size');
+    }
   }
 }

@@ -79,8 +79,9 @@ export class Handshakes {
     const hpk = Buffer.from(h2(publicKey));
     this.sessions.checkAccess(hpk);
     await this.sessions.spendLoginNonces(hpk, nonce, innerNonce);
-    if (!(await this.engine.keys.compareAndSet(key, version, PROVED, { ttlMs: PROVED_TTL_MS })))
+    if (!(await this.engine.keys.compareAndSet(key, version, PROVED, { ttlMs: PROVED_TTL_MS }))) {
       refuse('no_handshake');
+    }
     const [waiting] = await Promise.all([this.messages.welcome(hpk), this.sessions.begin(hpk, sessionKey)]);
     // Whoever listens under the session that this one replaces finds that it has ended.
     this.arrivals.announce(this.messages.mailboxOf(hpk), 'login');

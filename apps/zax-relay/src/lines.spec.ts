@@ -21,8 +21,9 @@ test('only standard padded base64 is decoded', () => {
   const decodesBack = (bytes) =>
     expect(fromBase64(Buffer.from(bytes).toString('base64'))).toEqual(Buffer.from(bytes));
   fc.assert(fc.property(fc.uint8Array(), decodesBack), SEEDED);
-  for (const text of ['-_-_', 'AA', 'AB==', 'AA AA', 'AA==AA==', 'ŁAAA'])
+  for (const text of ['-_-_', 'AA', 'AB==', 'AA AA', 'AA==AA==', 'ŁAAA']) {
     expect(fromBase64(text)).toBeUndefined();
+  }
 });
 
 test('a long line decodes whole, and is refused for a fault in any part of it', () => {

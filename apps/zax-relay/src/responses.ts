@@ -65,8 +65,9 @@ export function sendUpgradeRefusal(socket: Duplex, { answer: { status } }: Refus
 }
 
 function detailsOf({ reason, answer }: Refusal): string {
-  if (reason === 'malformed' || reason === 'too_large')
+  if (reason === 'malformed' || reason === 'too_large') {
     return 'The body does not have the form that this route takes.';
+  }
   return answer.status === 500 || answer.status === 503
     ? 'The relay cannot serve this request now.'
     : 'The relay refuses this request.';

@@ -157,8 +157,9 @@ async function checkRoom({ address, address2 = address }) {
     assert.equal(typeof metadata.name, 'string', 'name must be a string');
     assert.equal(typeof metadata.membership, 'boolean', 'membership must be a boolean');
     assert(Array.isArray(metadata.features), 'features must be an array');
-    for (const feature of ['tunnel', 'room1'])
+    for (const feature of ['tunnel', 'room1']) {
       assert(metadata.features.includes(feature), `no feature "${feature}"`);
+    }
     return JSON.stringify(metadata);
   });
 

@@ -75,8 +75,9 @@ class Network {
       onMessage: (handler) => socket.on('message', (data, from) => this.guard(() => handler(data, from))),
       send: (data, toPort, toIp) => {
         const to = `${toIp}:${toPort}`;
-        if (seedOnly ? to === this.seed.ipp : this.allowed.has(to))
+        if (seedOnly ? to === this.seed.ipp : this.allowed.has(to)) {
           socket.send(data, Number(toPort), toIp, () => {});
+        }
       },
     };
   }

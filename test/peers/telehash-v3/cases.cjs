@@ -127,8 +127,9 @@ function junkPackets() {
     lob.encode(null, crypto.randomBytes(100)), // An unknown token.
   ];
   for (const csid of [...CIPHER_SETS, 'ff']) {
-    for (const size of [10, 700])
+    for (const size of [10, 700]) {
       packets.push(lob.encode(Buffer.from(csid, 'hex'), crypto.randomBytes(size)));
+    }
   }
   return packets.flatMap((packet) => [packet, lob.cloak(packet)]);
 }

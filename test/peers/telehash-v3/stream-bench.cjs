@@ -67,11 +67,13 @@ async function round(csid, library) {
 
 function compare(csid) {
   const rates = { ours: [], stock: [] };
-  for (let n = 0; n < ROUNDS; n++)
-    for (const [library, list] of Object.entries(rates))
+  for (let n = 0; n < ROUNDS; n++) {
+    for (const [library, list] of Object.entries(rates)) {
       list.push(
         Number(execFileSync(process.execPath, [__filename, csid, library], { timeout: ROUND_LIMIT_MS })),
       );
+    }
+  }
   const [ours, stock] = Object.entries(rates).map(([library, list]) => {
     list.sort((a, b) => a - b);
     console.log(`${library}: ${list.map((rate) => rate.toFixed(2)).join(', ')} MiB/s`);

@@ -55,8 +55,9 @@ test.each([
     // Each cut falls within a burst, while messages and acknowledgements are on their way.
     const sends = [];
     for (let round = 0; round < 20; round++) {
-      for (let n = round * 10; n < round * 10 + 10; n++)
+      for (let n = round * 10; n < round * 10 + 10; n++) {
         sends.push(...senders.map((sender, i) => sender.send(recipient.publicKey, `${i} ${n}`)));
+      }
       await eventually(() => texts.length > round * 50 && recipientsLine.isConnected(), 60_000);
       recipientsLine.cut();
       if (round === 10) await relays[0].child.stop('SIGKILL');
@@ -66,8 +67,9 @@ test.each([
     expect(await waiting(recipient)).toEqual([]);
 
     expect(texts).toHaveLength(1000);
-    for (const i of numbers(5))
+    for (const i of numbers(5)) {
       expect(texts.filter((text) => text.startsWith(`${i} `))).toEqual(numbers(200).map((n) => `${i} ${n}`));
+    }
   },
 );
 

@@ -43,8 +43,9 @@ export function buildApp({ buildSteps, copies }, node: string) {
     cwd: ROOT,
     encoding: 'utf8',
   });
-  for (const file of inBuildContext(files.split('\0').filter(Boolean)))
+  for (const file of inBuildContext(files.split('\0').filter(Boolean))) {
     if (existsSync(join(ROOT, file))) cpSync(join(ROOT, file), join(stage, file));
+  }
   const env = {
     ...Object.fromEntries(
       Object.entries(process.env).filter(([name]) => !/^(npm_(?!config_registry)|NODE_ENV$)/.test(name)),

@@ -69,8 +69,9 @@ describe.each(readdirSync(join(MANIFESTS, 'overlays')))('the %s overlay', (overl
       ...envFrom.map((from) => named('ConfigMap', from.configMapRef.name).data),
     );
     const fields = { 'metadata.name': `${workload.metadata.name}-0` };
-    for (const [key, value] of Object.entries(workload.spec.template.metadata.labels))
+    for (const [key, value] of Object.entries(workload.spec.template.metadata.labels)) {
       fields[`metadata.labels['${key}']`] = value;
+    }
     for (const { name, value, valueFrom } of env) {
       if (valueFrom) values[name] = valueFrom.fieldRef ? fields[valueFrom.fieldRef.fieldPath] : 'secret';
       else values[name] = value.replace(/\$\((\w+)\)/g, (whole, other) => values[other] ?? whole);
@@ -151,35 +152,40 @@ describe.each(readdirSync(join(MANIFESTS, 'overlays')))('the %s overlay', (overl
       }
       expect(named('HorizontalPodAutoscaler', name).spec.scaleTargetRef.name).toBe(name);
       const [spread] = deployment.spec.template.spec.topologySpreadConstraints;
-      for (const selector of [named('PodDisruptionBudget', name).spec.selector, spread.labelSelector])
+      for (const selector of [named('PodDisruptionBudget', name).spec.selector, spread.labelSelector]) {
         expect(selectedBy(selector.matchLabels)).toEqual([deployment]);
+      }
     }
   });
 
   test('leads every Service, Ingress rule, monitor and policy to pods that exist', () => {
     for (const { spec } of all('Service')) {
       expect(selectedBy(spec.selector)).not.toEqual([]);
-      for (const workload of selectedBy(spec.selector))
-        for (const { name, port } of spec.ports)
+      for (const workload of selectedBy(spec.selector)) {
+        for (const { name, port } of spec.ports) {
           expect(containerOf(workload).ports).toContainEqual(
             expect.objectContaining({ name, containerPort: port }),
           );
+        }
+      }
       if (spec.type === 'LoadBalancer') expect(spec.externalTrafficPolicy).toBe('Local');
     }
     for (const { http } of all('Ingress').flatMap(({ spec }) => spec.rules)) {
       const { name, port } = http.paths[0].backend.service;
       expect(named('Service', name).spec.ports).toContainEqual(expect.objectContaining(port));
     }
-    for (const { spec } of all('ServiceMonitor'))
+    for (const { spec } of all('ServiceMonitor')) {
       expect(
         all('Service').filter(({ metadata }) => has(metadata.labels, spec.selector.matchLabels)),
       ).toHaveLength(1);
+    }
     for (const { spec } of all('NetworkPolicy')) {
       const peers = [...(spec.ingress ?? []), ...(spec.egress ?? [])].flatMap(
         ({ from, to }) => from ?? to ?? [],
       );
-      for (const { podSelector } of [spec, ...peers])
+      for (const { podSelector } of [spec, ...peers]) {
         if (podSelector) expect(selectedBy(podSelector.matchLabels)).not.toEqual([]);
+      }
     }
   });
 
@@ -214,9 +220,11 @@ describe.each(readdirSync(join(MANIFESTS, 'overlays')))('the %s overlay', (overl
 
   test("stores mail in the Redis that its pods' commands and variables start, as processes", async () => {
     const pods = [];
-    for (const set of [named('StatefulSet', 'redis'), named('StatefulSet', 'sentinel')])
-      for (let i = 0; i < set.spec.replicas; i++)
+    for (const set of [named('StatefulSet', 'redis'), named('StatefulSet', 'sentinel')]) {
+      for (let i = 0; i < set.spec.replicas; i++) {
         pods.push({ set, host: `${set.metadata.name}-${i}.${set.spec.serviceName}`, port: await freePort() });
+      }
+    }
     const onLoopback = (text) =>
       pods.reduce((now, { host, port }) => now.replace(RegExp(`${host}(:\\d+)?`), `127.0.0.1:${port}`), text);
     const found = JSON.parse(process.env.TEST_REDIS);

@@ -141,8 +141,9 @@ test('clients move the metrics, but add no series and leave no identifier on the
     'redis_fullest_shard_ratio',
     'redis_round_trip_seconds_sum',
     'event_loop_busy_seconds_total',
-  ])
+  ]) {
     expect([name, (await relay.metric(name)) > 0]).toEqual([name, true]);
+  }
 
   const seen = { ...(await collect([relay])), status: Buffer.from(status) };
   expect(findLeaks(seen, { hpk: Buffer.from(bob.hpk, 'base64'), key: alice.identity.publicKey })).toEqual([]);

@@ -45,8 +45,9 @@ describe('one seed', () => {
       expect({ run, failed: results.filter(({ ok }) => !ok) }).toEqual({ run, failed: [] });
       expect(results).toHaveLength(cases);
     }
-    for (const name of ['contacts', 'lines', 'received_bytes_total', 'sent_bytes_total'])
+    for (const name of ['contacts', 'lines', 'received_bytes_total', 'sent_bytes_total']) {
       expect(await relay.metric(`dht_${name}`, { protocol })).toBeGreaterThan(0);
+    }
   });
 
   test('passes the doctor', async () => {
@@ -84,9 +85,11 @@ test('a seed joins the seeds that it is given, and has none otherwise', async ()
     v1Seeds: `localhost:${telehashV1.port}`,
     v2Seeds: saved(JSON.stringify([telehashV2])),
   });
-  for (const relay of [first, second])
-    for (const protocol of ['v1', 'v2'])
+  for (const relay of [first, second]) {
+    for (const protocol of ['v1', 'v2']) {
       await eventually(async () => (await relay.metric('dht_contacts', { protocol })) === 1);
+    }
+  }
 });
 
 test('names that do not resolve do not stop the start, and the seeds serve once the public host does', async () => {

@@ -10,9 +10,11 @@ async function moveSlots(slots, from, to) {
   await setSlots(to, 'importing', fromId);
   await setSlots(from, 'migrating', toId);
   await sleep(400);
-  for (const slot of slots)
-    for (let key; ([key] = await from.client.call('cluster', 'getkeysinslot', slot, 1)).length > 0;)
+  for (const slot of slots) {
+    for (let key; ([key] = await from.client.call('cluster', 'getkeysinslot', slot, 1)).length > 0;) {
       await from.client.call('migrate', '127.0.0.1', to.port, key, 0, 10_000);
+    }
+  }
   await sleep(400);
   await setSlots(to, 'node', toId);
   await setSlots(from, 'node', toId);

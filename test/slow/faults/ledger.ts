@@ -71,8 +71,9 @@ export class Ledger {
   async close() {
     await this.flowing();
     await this.#stop();
-    for (const pair of this.#pairs)
+    for (const pair of this.#pairs) {
       await eventually(async () => (await this.#collect(pair)) === 0, PATIENCE_MS);
+    }
     report(
       'longest wait between acknowledgements',
       Math.max(...this.#pairs.map((pair) => pair.longestGapMs)),
@@ -118,8 +119,9 @@ export class Ledger {
       const { messages, cursor } = await recipient.call('fetch', { after: pair.cursor });
       pair.cursor = cursor;
       this.delivered.push(...messages.map(({ data }) => data.trim()));
-      if (messages.length > 0)
+      if (messages.length > 0) {
         await recipient.call('delete', { payload: messages.map(({ nonce }) => nonce) });
+      }
       return messages.length;
     });
   }

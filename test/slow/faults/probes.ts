@@ -4,11 +4,12 @@ import { PATIENCE_MS } from './topologies';
 export const healthOf = async (relay) => (await relay.readiness()).json();
 
 export async function untilReady(relays) {
-  for (const relay of relays)
+  for (const relay of relays) {
     await eventuallyPasses(
       async () => expect(await healthOf(relay)).toMatchObject({ status: 'ready', problems: [] }),
       PATIENCE_MS,
     );
+  }
 }
 
 /** Waits for the sweep, a repeating job, to run again. Each run gives this key an expiry. */

@@ -22,8 +22,9 @@ export function survivesFaults(startTopology) {
       const shards = await topology.whole();
       await untilReady(relays);
       // A replica that has just joined is connected up to a second before it is sent any writes.
-      for (const { primary } of shards)
+      for (const { primary } of shards) {
         await eventually(async () => (await primary.client.wait(2, 1000)) === 2);
+      }
       const jobs = await Promise.all(shards.map(({ primary }) => primary.client.keys('w1:{jobs}*')));
       const ledger = await Ledger.open(relays.map(({ zaxUrl }) => zaxUrl));
       const startedAt = Date.now();

@@ -115,8 +115,9 @@ test('while every process is replaced, no request fails and all that is acknowle
   await Promise.all(loads.map((load) => load.stop()));
 
   expect([zax, telehash, ...loads].flatMap(({ failures }) => failures)).toEqual([]);
-  for (const { acknowledged, delivered } of loads)
+  for (const { acknowledged, delivered } of loads) {
     await eventuallyPasses(async () =>
       expect((await delivered()).toSorted()).toEqual(acknowledged.toSorted()),
     );
+  }
 }, 180_000);

@@ -75,14 +75,16 @@ export class Connections implements Transport {
   receive(connection: Connection, wire: Buffer): void {
     connection.heardAtMs = Date.now();
     // Stock peers ignore cloaked packets on a connection, so only a client that cloaks gets them.
-    if (!connection.address.cloaked && isCloaked(wire))
+    if (!connection.address.cloaked && isCloaked(wire)) {
       connection.address = { ...connection.address, cloaked: true };
+    }
     this.forward(wire, connection.address);
   }
 
   closed(connection: Connection): void {
-    if (this.#open.delete(connection.address.socket) && !connection.linked)
+    if (this.#open.delete(connection.address.socket) && !connection.linked) {
       this.#countUnlinked(connection, -1);
+    }
   }
 
   send(to: ClientAddress, packet: Buffer): void {

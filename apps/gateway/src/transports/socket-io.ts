@@ -38,8 +38,9 @@ export class SocketIoListener {
     response.setHeader('Access-Control-Allow-Credentials', 'true');
     response.setHeader('Content-Type', 'text/plain; charset=UTF-8');
     response.setHeader('Cache-Control', 'no-store');
-    if (request.method === 'OPTIONS')
+    if (request.method === 'OPTIONS') {
       return void response.writeHead(204, { 'Access-Control-Allow-Headers': 'Content-Type' }).end();
+    }
     if (query.get('transport') !== 'polling' || query.has('j')) return this.#refuse(response, 'malformed');
 
     const id = query.get('sid');
@@ -96,8 +97,9 @@ export class SocketIoListener {
 
   #read(request: IncomingMessage, response: ServerResponse, session: SocketIoSession): void {
     const length = Number(request.headers['content-length']);
-    if (!(length <= MAX_BODY_BYTES[session.connection?.linked ? 'linked' : 'unlinked']))
+    if (!(length <= MAX_BODY_BYTES[session.connection?.linked ? 'linked' : 'unlinked'])) {
       return this.#refuse(response, 'too_large');
+    }
     session.posting = true;
     if (request.headers.expect) response.writeContinue();
     const parts: Buffer[] = [];

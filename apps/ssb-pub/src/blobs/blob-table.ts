@@ -67,8 +67,9 @@ export class BlobTable {
   /** `held` means that the blob was there already, and nobody is charged again. */
   add(id: string, bytes: Buffer, account: string): Promise<'stored' | 'held' | Shortage> {
     const put: [string, Buffer][] = [[sizeKey(id), Buffer.from(String(bytes.length))]];
-    for (let at = 0; at < bytes.length; at += CHUNK_BYTES)
+    for (let at = 0; at < bytes.length; at += CHUNK_BYTES) {
       put.push([chunkKey(id, at / CHUNK_BYTES), bytes.subarray(at, at + CHUNK_BYTES)]);
+    }
     const add = [USED, accountKey(account)].map((key) => [key, chargeFor(bytes.length)] as const);
 
     return this.#writes.take(async () => {

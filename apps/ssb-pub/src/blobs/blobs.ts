@@ -124,12 +124,13 @@ export class Blobs implements OnModuleInit, BeforeApplicationShutdown {
   }
 
   #hear(notes: unknown, trader: Trader): void {
-    if (typeof notes !== 'object' || !notes || Buffer.isBuffer(notes))
+    if (typeof notes !== 'object' || !notes || Buffer.isBuffer(notes)) {
       return this.#refusals.count('blob_malformed');
+    }
     for (const [id, note] of Object.entries(notes as Record<string, unknown>)) {
-      if (!isBlobId(id) || typeof note !== 'number' || !Number.isInteger(note))
+      if (!isBlobId(id) || typeof note !== 'number' || !Number.isInteger(note)) {
         this.#refusals.count('blob_malformed');
-      else if (note < 0) trader.list(trader.asked, id, -note);
+      } else if (note < 0) trader.list(trader.asked, id, -note);
       else if (note > 0) this.#fetcher.offer(trader, id, note);
     }
   }
@@ -153,16 +154,18 @@ export class Blobs implements OnModuleInit, BeforeApplicationShutdown {
     const isNew = !this.#wants.has(id);
     // Peers echo our own wants from one hop further, which is no refusal.
     if (hops > this.settings.ssbBlobHops) return isNew ? this.#refusals.count('blob_too_far') : undefined;
-    if (isNew && this.#wantRate.take(this.#accountOf(peer)) > 0)
+    if (isNew && this.#wantRate.take(this.#accountOf(peer)) > 0) {
       return this.#refusals.count('blob_rate_limited');
+    }
     this.#wants.add(id, hops);
   }
 
   /** Asking counts as wanting, as it does on other pubs. */
   async #has(argument: unknown, trader: Trader): Promise<boolean | boolean[]> {
     const ids: unknown[] = Array.isArray(argument) ? argument : [argument];
-    if (ids.length > MAX_LISTED || !ids.every(isBlobId))
+    if (ids.length > MAX_LISTED || !ids.every(isBlobId)) {
       throw this.#malformed(`Give a blob id, or a list of at most ${MAX_LISTED}.`);
+    }
     const held = await this.#inTurn(trader.lookups, () =>
       this.#lookUp(new Map(ids.map((id) => [id, 1])), trader),
     );

@@ -110,9 +110,9 @@ function download(peer: Peer, id: string, size: number, limitMs: number): Promis
     const limit = setTimeout(abandon, limitMs, 'blob_unfinished');
     stream.listen({
       data(chunk) {
-        if (Buffer.isBuffer(chunk) && chunk.length <= size - received)
+        if (Buffer.isBuffer(chunk) && chunk.length <= size - received) {
           received += chunk.copy(bytes, received);
-        else abandon('blob_corrupt');
+        } else abandon('blob_corrupt');
       },
       end(error) {
         clearTimeout(limit);

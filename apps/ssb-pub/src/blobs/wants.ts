@@ -98,7 +98,8 @@ export class Wants {
   #notify(id: string, hops: number): void {
     const { bus, roster } = this.engine;
     const notice = Buffer.concat([Buffer.of(VERSION, hops), Buffer.from(id, 'latin1')]);
-    for (const replica of roster.members(ROLE))
+    for (const replica of roster.members(ROLE)) {
       if (replica !== bus.self) bus.send(replica, TOPICS.pubBlobs, notice);
+    }
   }
 }

@@ -31,8 +31,9 @@ export class Aliases {
     if (!this.offered) throw new Refusal('A restricted room has no aliases.');
     if (!this.membership.isMember(owner)) throw new Refusal('Only members may register an alias.');
     if (!NAME.test(name)) throw new Refusal('An alias is 1 to 63 of a-z and 0-9, with hyphens only inside.');
-    if (!isSignedBy(owner, `=room-alias-registration:${roomId}:${owner}:${name}`, signature))
+    if (!isSignedBy(owner, `=room-alias-registration:${roomId}:${owner}:${name}`, signature)) {
       throw new Refusal('The signature is wrong.');
+    }
 
     const [aliasKey, ownerKey] = [`alias/${name}`, `owner/${owner}`];
     await untilWritten(async () => {
@@ -41,8 +42,9 @@ export class Aliases {
       if (names.includes(name)) return true;
       if (taken) throw new Refusal('This alias is taken.');
       if (names.length >= MAX_PER_OWNER) throw new Refusal(`An id may have ${MAX_PER_OWNER} aliases.`);
-      if (Number(total?.toString()) >= MAX_IN_ALL)
+      if (Number(total?.toString()) >= MAX_IN_ALL) {
         throw new Refusal('The room has no space for more aliases.');
+      }
       return this.table.commit({
         expect: [
           [aliasKey, undefined],

@@ -25,8 +25,9 @@ export class Invites {
   async create(uses: number, lifeMs: number): Promise<Invite & { id: string; token: string }> {
     const all = await this.#all();
     const expired = all.filter(({ expiresAtMs }) => expiresAtMs <= Date.now());
-    if (all.length - expired.length >= MAX_INVITES)
+    if (all.length - expired.length >= MAX_INVITES) {
       throw new Refusal(`There are ${MAX_INVITES} open invites. Revoke some first.`);
+    }
     const token = randomBytes(TOKEN_BYTES).toString('base64url');
     const invite = { uses, expiresAtMs: Date.now() + lifeMs };
     await this.table.commit({

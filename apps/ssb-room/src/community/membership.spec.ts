@@ -97,6 +97,7 @@ test('an expired or revoked invite is refused', async () => {
   const { invites } = replica();
   const [revoked, expired] = [await invites.create(1, 60_000), await invites.create(1, 0)];
   await invites.revoke(revoked.id);
-  for (const { token } of [expired, revoked])
+  for (const { token } of [expired, revoked]) {
     await expect(invites.claim(token, newId())).rejects.toThrow('unknown, used up or expired');
+  }
 });

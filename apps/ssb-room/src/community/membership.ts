@@ -66,8 +66,9 @@ export class Membership {
   }
 
   async setMode(mode: RoomMode): Promise<void> {
-    if (this.modeIsFixed && mode !== this.mode)
+    if (this.modeIsFixed && mode !== this.mode) {
       throw new Refusal(`--ssb-room-mode fixes the mode as ${this.mode}.`);
+    }
     await this.#write(MODE, () => Promise.resolve({ value: mode }));
   }
 
@@ -114,8 +115,9 @@ export class Membership {
       const revision = this.#revision ?? 0;
       const { value, also = {} } = await decide();
       if (value === this.#rules.get(subject)) return true;
-      if (value === 'member' && this.#rules.size >= MAX_RULES)
+      if (value === 'member' && this.#rules.size >= MAX_RULES) {
         throw new Refusal(`The room is full: it holds ${MAX_RULES} members and bans.`);
+      }
       const key = `rule/${subject}`;
       return this.table.commit({
         expect: [['revision', revision ? Buffer.from(String(revision)) : undefined], ...(also.expect ?? [])],

@@ -56,8 +56,9 @@ export class SignIn {
     const stored = await this.keys.get(key);
     const pending = stored && (decode(stored.value) as Pending);
     if (!pending || pending.id) throw new Refusal(LAPSED);
-    if (!(await this.keys.compareAndSet(key, stored.version, encode({ ...pending, id }), LIFETIME)))
+    if (!(await this.keys.compareAndSet(key, stored.version, encode({ ...pending, id }), LIFETIME))) {
       throw new Refusal(LAPSED);
+    }
   }
 
   /** The id that has solved `sc`, if any has yet. */
@@ -76,8 +77,9 @@ export class SignIn {
   }
 
   #verify(roomId: string, id: string, sc: string, cc: string, solution: string): void {
-    if (!isSignedBy(id, `=http-auth-sign-in:${roomId}:${id}:${sc}:${cc}`, solution))
+    if (!isSignedBy(id, `=http-auth-sign-in:${roomId}:${id}:${sc}:${cc}`, solution)) {
       throw new Refusal('The signature is wrong.');
+    }
     if (!this.membership.isMember(id)) throw new Refusal('Only members may sign in.');
   }
 

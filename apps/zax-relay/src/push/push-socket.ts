@@ -71,9 +71,9 @@ export class PushSocket extends Subscription {
 
   /** A socket that is already up waits out an outage, so that its end does not bring every client back at once. */
   protected override failed(error: unknown): void {
-    if (this.#sent > 0 && error instanceof EngineUnavailableError)
+    if (this.#sent > 0 && error instanceof EngineUnavailableError) {
       this.recheckAt(Date.now() + OUTAGE_RETRY_MS);
-    else this.end(error);
+    } else this.end(error);
   }
 
   protected ended(error: unknown): void {

@@ -112,8 +112,9 @@ export class Push {
     ).unref();
     webSocket.on('error', () => drops.count('malformed'));
     webSocket.on('ping', () => {
-      if (webSocket.bufferedAmount < 2 * this.settings.zaxDownloadSize + MAX_UNSENT_BYTES_BEYOND_DOWNLOAD)
+      if (webSocket.bufferedAmount < 2 * this.settings.zaxDownloadSize + MAX_UNSENT_BYTES_BEYOND_DOWNLOAD) {
         return;
+      }
       drops.count('slow_reader');
       webSocket.terminate();
     });
@@ -148,8 +149,9 @@ export class Push {
     if (this.#closing) return subscription.end();
     const listeners = this.#parts.arrivals.listenersOf(subscription.mailbox);
     const [oldest] = listeners;
-    if (listeners.length > MAX_SUBSCRIPTIONS_PER_HPK && oldest instanceof Subscription)
+    if (listeners.length > MAX_SUBSCRIPTIONS_PER_HPK && oldest instanceof Subscription) {
       oldest.end(new Refusal('rate_limited', 1000));
+    }
   }
 
   #tick(): void {

@@ -35,8 +35,9 @@ function merge(...rulings: Iterable<Ruling>[]): Table {
     .flatMap((some) => [...some])
     .sort(([a, aAction, aMs], [b, bAction, bMs]) => compare(a, b) || aMs - bMs || compare(aAction, bAction));
   const latest = new Map(sorted.map((ruling) => [ruling[0], ruling]));
-  for (const [entry, action, atMs] of latest.values())
+  for (const [entry, action, atMs] of latest.values()) {
     if (action === 'forget' && Date.now() - atMs > FORGET_KEPT_MS) latest.delete(entry);
+  }
   return latest;
 }
 
@@ -76,10 +77,12 @@ export class Rulings {
 
       const next = this.#with(action, entries);
       const value = encode(next);
-      if (stored ? value.equals(stored.value) : next.size === 0)
+      if (stored ? value.equals(stored.value) : next.size === 0) {
         return void (this.#version = stored?.version);
-      if (await this.keys.compareAndSet(this.key, stored?.version, value, LIFETIME))
+      }
+      if (await this.keys.compareAndSet(this.key, stored?.version, value, LIFETIME)) {
         return this.#adopt(next.values());
+      }
     }
     throw new EngineUnavailableError('Other replicas kept changing the access lists.');
   }
@@ -91,10 +94,11 @@ export class Rulings {
       .filter((entry) => action !== 'forget' || this.#table.has(entry))
       .map((entry): Ruling => [entry, action, after(entry)]);
     const next = merge(this.#table.values(), fresh);
-    if (next.size > MAX_RULINGS && fresh.some(([entry]) => !this.#table.has(entry)))
+    if (next.size > MAX_RULINGS && fresh.some(([entry]) => !this.#table.has(entry))) {
       throw new OperatorError(
         `Admin actions hold at most ${MAX_RULINGS} entries. Use --allow-list and --deny-list for more.`,
       );
+    }
     return next;
   }
 

@@ -57,10 +57,11 @@ export class AccessController {
 
 function entriesOf(body: unknown): string[] {
   const { data } = request.safeParse(body);
-  if (!data)
+  if (!data) {
     throw new BadRequestException(
       `The body must be JSON with "entries", a list of 1 to ${MAX_RULINGS} strings.`,
     );
+  }
   return data.entries.map((text, index) => {
     const entry = parseEntry(text);
     if (!entry) throw new BadRequestException(`Entry ${index + 1} must be ${ENTRY_FORMS}.`);
@@ -73,10 +74,11 @@ async function withStore(work: Promise<void>): Promise<void> {
     await work;
   } catch (error) {
     if (error instanceof OperatorError) throw new ConflictException(error.message);
-    if (error instanceof EngineUnavailableError || error instanceof EngineFullError)
+    if (error instanceof EngineUnavailableError || error instanceof EngineFullError) {
       throw new ServiceUnavailableException(
         'The store is away or full, so this may not have been done. Try again.',
       );
+    }
     throw error;
   }
 }

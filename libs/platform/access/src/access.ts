@@ -108,8 +108,9 @@ export class Access implements OnModuleInit, BeforeApplicationShutdown {
       await this.rulings.sync();
     } catch (error) {
       // Through an outage, the lists stay as they were.
-      if (!(error instanceof EngineUnavailableError || error instanceof EngineFullError))
+      if (!(error instanceof EngineUnavailableError || error instanceof EngineFullError)) {
         this.log.error('Cannot read the access lists in the store.', error);
+      }
     }
     this.#syncing = false;
   }

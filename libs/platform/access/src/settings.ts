@@ -48,8 +48,9 @@ export const accessSettings = settingGroup(
     },
   },
   ({ telehashJwtIssuer, telehashJwtKeys }) => {
-    if (telehashJwtIssuer && !telehashJwtKeys)
+    if (telehashJwtIssuer && !telehashJwtKeys) {
       throw new UsageError('--telehash-jwt-issuer needs --telehash-jwt-keys.');
+    }
   },
 );
 

@@ -20,8 +20,9 @@ export class BatchingBus implements Bus {
   constructor(protected readonly observer: EngineObserver) {}
 
   send(to: ReplicaId, topic: Topic, message: Buffer): void {
-    if (this.#batchedBytes + message.length > MAX_BATCHED_BYTES)
+    if (this.#batchedBytes + message.length > MAX_BATCHED_BYTES) {
       return this.observer.dropped('bus_backlog', 1);
+    }
     if (this.#batches.size === 0) setImmediate(() => this.flush());
     this.#batchedBytes += message.length;
     const batch = this.#batches.get(to);

@@ -106,8 +106,9 @@ function parse(text: string): Opened {
   for (const csid of CSIDS) {
     attempt(`the ${csid} key is missing or does not match its secret`, () => {
       const [key, secretKey] = [identity.keys[csid], identity.secrets?.[csid]];
-      if (!key || (identity.secrets && !(secretKey && publicKeyOf(csid, secretKey).equals(key))))
+      if (!key || (identity.secrets && !(secretKey && publicKeyOf(csid, secretKey).equals(key)))) {
         throw new Error();
+      }
     });
   }
   return { identity, file: data };

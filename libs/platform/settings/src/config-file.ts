@@ -19,8 +19,9 @@ export function readConfigFile(path: string): [key: string, text: string][] {
   return Object.entries(document as Record<string, unknown>).map(([key, value]) => {
     const items: unknown[] = Array.isArray(value) ? value : [value ?? ''];
     // In a comment, a legacy code page does no harm. In a path, it would name another file.
-    if (items.some((item) => typeof item === 'string' && item.includes('\ufffd')))
+    if (items.some((item) => typeof item === 'string' && item.includes('\ufffd'))) {
       throw new UsageError(`"${key}" in ${path} has a character that is not UTF-8. Save the file as UTF-8.`);
+    }
     if (items.every((item) => typeof item === 'string')) return [key, items.join(',')];
     throw new UsageError(`"${key}" in ${path} must be a single value or a list.`);
   });

@@ -24,8 +24,9 @@ export function settingsReference(groups: readonly SettingGroup[]): string {
   const lines = [INTRODUCTION.trimEnd()];
   let current: string | undefined;
   for (const { section, flag, kind, defaultText, help } of describeSettings(groups)) {
-    if (section !== current)
+    if (section !== current) {
       lines.push('', `## ${section}`, '', '| Flag | Default | Meaning |', '| --- | --- | --- |');
+    }
     current = section;
     const cells = [
       `\`${[flag, kind.placeholder].join(' ').trim()}\``,

@@ -50,12 +50,14 @@ function fromFile(path: string, described: DescribedSetting[]): Map<string, Give
   const inFile = new Map<string, Given>();
   for (const [written, text] of readConfigFile(path)) {
     const setting = described.find(({ key }) => spelling(key) === spelling(written));
-    if (!setting || setting.key === 'config')
+    if (!setting || setting.key === 'config') {
       throw new UsageError(`Unknown key "${written}" in ${path}. See: waystation up --help`);
+    }
     const { key, refusesEmpty } = setting;
     if (inFile.has(key)) throw new UsageError(`"${written}" is set twice in ${path}.`);
-    if (!text.trim() && refusesEmpty)
+    if (!text.trim() && refusesEmpty) {
       throw new UsageError(`"${written}" in ${path} is empty. Give it a value, or remove it.`);
+    }
     if (text.trim()) inFile.set(key, { text, source: `"${written}" in ${path}` });
   }
   return inFile;

@@ -63,8 +63,9 @@ async function holdRole(role: string, store: DurableStore, parts: DurableParts):
   // If the engine is away, the claim is made when it returns.
   const tryClaim = (): Promise<boolean | undefined> =>
     claim(role, store, parts).catch((error: unknown) => {
-      if (!(error instanceof EngineUnavailableError))
+      if (!(error instanceof EngineUnavailableError)) {
         log.warn(`Cannot compare durable stores: ${messageOf(error)}`);
+      }
       return undefined;
     });
   let ours = await tryClaim();

@@ -57,13 +57,16 @@ export const wakeSettings = settingGroup(
     wakeQueueJobs: setting(count, '50000', 'The most wake-ups that wait, in the whole cluster.'),
   },
   (given) => {
-    if (given.wakePushHosts && !given.wakeContact)
+    if (given.wakePushHosts && !given.wakeContact) {
       throw new UsageError('--wake-push-hosts needs --wake-contact.');
-    if (!given.wakeWebhookUrl !== !given.wakeWebhookSecret)
+    }
+    if (!given.wakeWebhookUrl !== !given.wakeWebhookSecret) {
       throw new UsageError('--wake-webhook-url and --wake-webhook-secret go together.');
+    }
     for (const key of ['wakeDelay', 'wakeInterval', 'wakeBackoff'] as const) {
-      if (given[key] > duration.parse('10m'))
+      if (given[key] > duration.parse('10m')) {
         throw new UsageError(`--wake-${key.slice('wake'.length).toLowerCase()} must be at most 10m.`);
+      }
     }
   },
 );

@@ -105,18 +105,20 @@ export class Wakeups implements BeforeApplicationShutdown {
 
   async #renew(key: Key): Promise<void> {
     const stored = await this.engine.keys.get(key);
-    if (stored)
+    if (stored) {
       await this.engine.keys.compareAndSet(key, stored.version, stored.value, {
         ttlMs: this.settings.wakeTtl,
       });
+    }
   }
 
   async #schedule(queue: JobQueue, key: Key): Promise<void> {
     if (!(await this.engine.keys.get(key))) return;
     const pause = await this.engine.keys.get(this.#pauseKey(key.group));
     const pauseMs = pause ? Number(pause.value.toString()) - Date.now() : 0;
-    if (!(await queue.add(key.group, Math.max(this.settings.wakeDelay, pauseMs))))
+    if (!(await queue.add(key.group, Math.max(this.settings.wakeDelay, pauseMs)))) {
       this.#drops.count('queue_full');
+    }
   }
 
   async #deliver(group: Name, isLastAttempt: boolean): Promise<'done' | 'retry'> {
@@ -166,9 +168,9 @@ export class Wakeups implements BeforeApplicationShutdown {
   }
 
   readonly #failed = (error: unknown): void => {
-    if (error instanceof EngineUnavailableError || error instanceof EngineFullError)
+    if (error instanceof EngineUnavailableError || error instanceof EngineFullError) {
       this.#drops.count('store_unavailable');
-    else this.log.error('A wake-up failed.', error);
+    } else this.log.error('A wake-up failed.', error);
   };
 }
 

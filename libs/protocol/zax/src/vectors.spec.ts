@@ -6,8 +6,9 @@ const work = vectors.proof_of_work;
 const tokens = { clientToken: hex(work.client_token_hex), relayToken: hex(work.relay_token_hex) };
 
 test('h2 is the deployed one', () => {
-  for (const { input_hex, h2_hex } of vectors.h2.cases)
+  for (const { input_hex, h2_hex } of vectors.h2.cases) {
     expect(Buffer.from(h2(hex(input_hex)))).toEqual(hex(h2_hex));
+  }
   expect(Buffer.from(h2(hex(vectors.hpk.public_key_hex))).toString('base64')).toBe(vectors.hpk.hpk_b64);
 });
 

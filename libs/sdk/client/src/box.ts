@@ -15,8 +15,9 @@ export function bytesOf(text: string): Uint8Array {
   const escaped = encodeURIComponent(text.replace(/\p{Surrogate}/gu, '\ufffd'));
   const bytes = new Uint8Array(escaped.length);
   let length = 0;
-  for (let i = 0; i < escaped.length; i++)
+  for (let i = 0; i < escaped.length; i++) {
     bytes[length++] = escaped[i] === '%' ? parseInt(escaped.slice(++i, ++i + 1), 16) : escaped.charCodeAt(i);
+  }
   return bytes.subarray(0, length);
 }
 

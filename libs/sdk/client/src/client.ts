@@ -19,8 +19,9 @@ const MAX_TEXT_BYTES = Math.floor((MAX_COMMAND_BYTES * 9) / 16) - 1045;
 const REMEMBERED = { acknowledged: 10_000, keys: 1000, uploads: 100 };
 
 function expectBetween(name: string, value: number, least: number, most: number): void {
-  if (!(value >= least && value <= most))
+  if (!(value >= least && value <= most)) {
     throw new ClientError('bad-argument', `${name} must be from ${least} to ${most}, not ${value}.`);
+  }
 }
 
 /** The results of those that succeed. Throws if none does. */
@@ -117,11 +118,12 @@ export async function openClient(options: ClientOptions): Promise<Client> {
     send: (to, text, how) =>
       run((signal) => {
         const [publicKey, bytes] = [directory.resolve(to), bytesOf(text)];
-        if (bytes.length > MAX_TEXT_BYTES)
+        if (bytes.length > MAX_TEXT_BYTES) {
           throw new ClientError(
             'too-large',
             `The text has ${bytes.length} bytes, over ${MAX_TEXT_BYTES}. Send it as a file.`,
           );
+        }
         return post(publicKey, seal(bytes, identity.nonce(), identity.sharedWith(publicKey)), signal);
       }, how?.signal),
 
@@ -144,8 +146,9 @@ export async function openClient(options: ClientOptions): Promise<Client> {
         const asked = relays
           .filter(({ url }) => tokens[url])
           .map((relay) => relay.insist({ cmd: 'messageStatus', token: tokens[relay.url] }, signal));
-        if (asked.length === 0)
+        if (asked.length === 0) {
           throw new ClientError('bad-argument', 'The receipt names none of the relays.');
+        }
         return (await some(asked)).every(({ lines }) => Number(lines[0]) !== NO_SUCH_MESSAGE);
       }),
 
@@ -155,8 +158,9 @@ export async function openClient(options: ClientOptions): Promise<Client> {
       run(async (signal) => {
         await some(
           homes.map(async (relay) => {
-            if (!(await offersWake(relay, signal)))
+            if (!(await offersWake(relay, signal))) {
               throw new ClientError('unsupported', `${relay.url} sends no wake-ups.`);
+            }
             const fields = typeof target === 'function' ? await target(relay.info?.wake?.vapidKey) : target;
             await relay.insist({ ...fields, cmd: 'registerWake' }, signal);
           }),

@@ -56,8 +56,9 @@ class CopyReader {
       const { status, total_chunks } = reply.open<{ status: string; total_chunks?: number }>();
       if (status === 'NOT_FOUND') throw gone;
       this.#available = total_chunks ?? 0;
-      if (part >= this.#available && status === 'COMPLETE')
+      if (part >= this.#available && status === 'COMPLETE') {
         throw new ClientError('file-corrupt', 'The file is shorter than its sender said.');
+      }
       if (part >= this.#available) return undefined;
     }
     const reply = await relay
@@ -95,8 +96,9 @@ export async function* download(
 
   async function readAt(offset: number): Promise<Uint8Array> {
     for (let round = 0, giveUpAt = Date.now() + STALL_MS; ; round++) {
-      for (const [relay, copy] of copies)
+      for (const [relay, copy] of copies) {
         if (!readers.has(relay)) readers.set(relay, new CopyReader(copy, metadata, signal));
+      }
       const errors: unknown[] = [];
       for (const [relay, reader] of [...readers]) {
         const bytes = await reader.readAt(offset).catch((error: unknown) => void errors.push(error));
@@ -107,8 +109,9 @@ export async function* download(
       }
       const lost = errors.filter((error) => hasCode(error, 'file-gone', 'file-corrupt', 'refused'));
       if (lost.length === copies.size && round >= ROUNDS_BEFORE_GONE) throw lost[0];
-      if (Date.now() > giveUpAt)
+      if (Date.now() > giveUpAt) {
         throw errors.length > 0 ? errors[0] : new ClientError('file-stalled', 'The upload has stopped.');
+      }
       await sleep(backoffMs(Math.min(round, LONGEST_PAUSE)), signal);
     }
   }
@@ -125,8 +128,9 @@ export async function* download(
       onProgress?.(offset, size);
       yield bytes;
     }
-    if (offset !== size || (expected && expected !== hex.encode(hash.digest())))
+    if (offset !== size || (expected && expected !== hex.encode(hash.digest()))) {
       throw new ClientError('file-corrupt', 'The file does not have the size and hash that its sender gave.');
+    }
   } finally {
     scope.abort();
   }

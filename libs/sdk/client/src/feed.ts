@@ -71,8 +71,9 @@ export class Feed {
     const { relay, signal, options } = this;
     const { WebSocket } = options;
     await relay.session(signal);
-    if (WebSocket && relay.offers('push') && Date.now() >= this.#pushAgainAt)
+    if (WebSocket && relay.offers('push') && Date.now() >= this.#pushAgainAt) {
       return this.#push({ ...options, WebSocket });
+    }
     if (relay.offers('fetch')) return this.#longPoll();
     await this.#poll();
     this.#failures = 0;

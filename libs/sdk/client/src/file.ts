@@ -25,8 +25,9 @@ export function parseMetadata(value: unknown): Metadata {
     !Number.isSafeInteger(size) ||
     size < 0 ||
     base64.decode(skey).length !== 32
-  )
+  ) {
     throw new TypeError('Not the metadata of a file');
+  }
   return metadata;
 }
 

@@ -52,8 +52,9 @@ export class Http {
   learnClock(relayMs: number): void {
     if (!Number.isFinite(relayMs)) return;
     this.seesClock = true;
-    if (Math.abs(relayMs - Date.now() - this.offsetMs) > CLOCK_TOLERANCE_MS)
+    if (Math.abs(relayMs - Date.now() - this.offsetMs) > CLOCK_TOLERANCE_MS) {
       this.offsetMs = relayMs - Date.now();
+    }
   }
 
   /** Waits out any `Retry-After`. Nonces are made after this, so that they are fresh. */

@@ -87,12 +87,13 @@ export class Inbox {
         const arrival = queue.shift();
         if (queue.length === 0 && arrival) changed.ring();
         if (!arrival) await changed.wait(signal).catch(() => undefined);
-        else
+        else {
           yield await this.#open(arrival, extraKeys, async () => {
             await acknowledged.set(arrival.id, true);
             unacknowledged.delete(arrival.id);
             await Promise.all([...arrival.copies.values()].map((copy) => this.#sweep(copy)));
           });
+        }
       }
       if (!signal.aborted && failures.length === relays.length) throw failures[0];
     } finally {
@@ -122,8 +123,9 @@ export class Inbox {
     try {
       const [key, notice] = [identity.sharedWith(from), noticeOf(item)];
       const known = { ...envelope, from, contact };
-      if (!notice)
+      if (!notice) {
         return { ...known, kind: 'text', text: textOf(unseal({ nonce: item.nonce, ctext: item.data }, key)) };
+      }
       const metadata = parseMetadata(unsealJson(notice, key));
       const { name, orig_size: size } = metadata;
       return {

@@ -8,8 +8,9 @@ export type Random = (length: number) => Uint8Array;
 const KEY_LENGTH = 44;
 
 export function systemRandom(length: number): Uint8Array {
-  if (typeof crypto === 'undefined')
+  if (typeof crypto === 'undefined') {
     throw new ClientError('unsupported', 'There is no crypto.getRandomValues here. Pass randomBytes.');
+  }
   return crypto.getRandomValues(new Uint8Array(length));
 }
 
@@ -18,10 +19,12 @@ export function parseKey(text: string): string {
   const key = text.replace(/\s/g, '').replace(/-/g, '+').replace(/_/g, '/').replace(/=*$/, '=');
   const stray = key.slice(0, -1).search(/[^A-Za-z\d+/]/);
   if (stray >= 0) throw new ClientError('bad-key', `Character ${stray + 1} of the key is not base64.`);
-  if (key.length !== KEY_LENGTH)
+  if (key.length !== KEY_LENGTH) {
     throw new ClientError('bad-key', `A key has 43 characters and "=", but this has ${key.length - 1}.`);
-  if (!/[AEIMQUYcgkosw048]=$/.test(key))
+  }
+  if (!/[AEIMQUYcgkosw048]=$/.test(key)) {
     throw new ClientError('bad-key', 'The last character of the key is wrong.');
+  }
   return key;
 }
 

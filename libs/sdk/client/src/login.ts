@@ -51,11 +51,12 @@ async function handshake(http: Http, identity: Identity, signal: AbortSignal): P
 
   await http.turn(signal);
   const [token = '', bits] = await post('/start_session', base64.encode(clientToken));
-  if (!/^[A-Za-z\d+/]{43}=$/.test(token) || !(Number(bits) <= MAX_DIFFICULTY))
+  if (!/^[A-Za-z\d+/]{43}=$/.test(token) || !(Number(bits) <= MAX_DIFFICULTY)) {
     throw new ClientError(
       'unreachable',
       `${http.url} does not answer as a Zax relay, or asks for too much work.`,
     );
+  }
   const relayToken = base64.decode(token);
   const answer = await solve({ clientToken, relayToken, difficulty: Number(bits) }, signal);
   const [relayKey = ''] = await post('/verify_session', id, base64.encode(answer));

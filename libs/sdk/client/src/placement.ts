@@ -4,8 +4,9 @@ import { ClientError } from './error.js';
 /** One spelling for each relay. React Native's URL cannot be relied on. */
 export function normalizeUrl(url: string): string {
   const [, scheme, host, path = ''] = /^(https?):\/\/([^/\s?#]+)([^\s?#]*)$/i.exec(url.trim()) ?? [];
-  if (!scheme || !host)
+  if (!scheme || !host) {
     throw new ClientError('bad-argument', `A relay needs an http or https URL, not "${url}".`);
+  }
   const origin = `${scheme}://${host}`.toLowerCase().replace(/^(http:.*):80$|^(https:.*):443$/, '$1$2');
   return origin + path.replace(/\/+$/, '');
 }

@@ -53,8 +53,9 @@ export async function* pushFrames(
 
   try {
     for (let seq = 0; ; seq++) {
-      if (texts.length === 0 && !closeCode)
+      if (texts.length === 0 && !closeCode) {
         await arrived.wait(signal, GRACE_MS + (seq ? keepalive * 1000 : 0));
+      }
       const text = texts.shift();
       if (text === undefined) break;
       buffered -= text.length;

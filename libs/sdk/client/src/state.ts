@@ -15,11 +15,12 @@ const SECRET_KEY = 'waystation/secret-key';
 export async function checkVersion(storage: ClientStorage): Promise<void> {
   const version = await storage.get(VERSION_KEY);
   if (!version) await storage.set(VERSION_KEY, VERSION);
-  else if (version !== VERSION)
+  else if (version !== VERSION) {
     throw new ClientError(
       'bad-storage',
       `The stored state has version ${version}, and this client reads ${VERSION}.`,
     );
+  }
 }
 
 export async function storedSecretKey(storage: ClientStorage, random: Random): Promise<string> {

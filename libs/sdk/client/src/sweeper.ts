@@ -25,8 +25,9 @@ export class Sweeper {
     this.#messages.add(id);
     if (uploadID) this.#files.add(uploadID);
     if (!this.#running) this.#run().catch(() => undefined);
-    while (this.#messages.has(id) && this.#failures === 0 && !this.life.aborted)
+    while (this.#messages.has(id) && this.#failures === 0 && !this.life.aborted) {
       await this.#changed.wait(this.life).catch(() => undefined);
+    }
   }
 
   async #run(): Promise<void> {

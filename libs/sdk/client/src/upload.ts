@@ -70,8 +70,9 @@ export async function upload(
     await relay.insist({ cmd: 'count' }, signal, isDone);
     const limit = relay.info?.limits.fileBytes ?? Infinity;
     if (limit === 0) throw new ClientError('unsupported', `${relay.url} takes no files.`);
-    if (size > limit)
+    if (size > limit) {
       throw new ClientError('too-large', `The file has ${size} bytes, and ${relay.url} takes ${limit}.`);
+    }
     const started = await ask<{ uploadID: string; max_chunk_size: number; storage_token: string }>(relay, {
       cmd: 'startFileUpload',
       to: hpkOf(publicKey),
@@ -103,11 +104,12 @@ export async function upload(
         nonce,
         last_chunk: sent + chunkBytes >= size,
       };
-      if ((await ask<{ status: string }>(relay, command, ctext)).status !== 'OK')
+      if ((await ask<{ status: string }>(relay, command, ctext)).status !== 'OK') {
         throw new ClientError(
           'file-gone',
           'The recipient deleted the file, or it expired, during the upload.',
         );
+      }
     }
     tokens[relay.url] = progress.token;
   }
@@ -118,8 +120,9 @@ export async function upload(
   await Promise.allSettled(
     relays.map(async (relay) => {
       const uploadID = record.relays[relay.url]?.uploadID;
-      if (uploadID && !tokens[relay.url] && relay.status.state !== 'offline')
+      if (uploadID && !tokens[relay.url] && relay.status.state !== 'offline') {
         await relay.command({ cmd: 'deleteFile', uploadID }, life);
+      }
     }),
   );
   await uploads.delete(id);

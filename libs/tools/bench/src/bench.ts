@@ -15,8 +15,9 @@ export async function bench(
   relayFlags: string[],
   flags: BenchFlags,
 ): Promise<void> {
-  if (name === undefined)
+  if (name === undefined) {
     return console.log(columns([...SCENARIOS].map(([key, { summary }]) => [key, summary])));
+  }
   const plan = planOf(name, relayFlags, flags);
   if (flags.html !== undefined) expectWritable(flags.html);
   const processes = new Processes();

@@ -86,8 +86,9 @@ const S: Floor = {
     sodium.crypto_sign_detached(signature, message, secretKey);
     return serveHttp(() => {
       for (let i = 0; i < MESSAGES_PER_BATCH; i++) {
-        if (!sodium.crypto_sign_verify_detached(signature, message, publicKey))
+        if (!sodium.crypto_sign_verify_detached(signature, message, publicKey)) {
           throw new Error('bad signature');
+        }
         sodium.crypto_hash_sha256(hash, message);
       }
       return REPLY;

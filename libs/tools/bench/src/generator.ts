@@ -41,10 +41,11 @@ export class Generator {
       }),
     );
     const efforts = await within(pace.ms + OVERRUN_LIMIT_MS, running);
-    if (!efforts)
+    if (!efforts) {
       throw new OperatorError(
         `An operation was still going ${OVERRUN_LIMIT_MS / 1000} s after the load ended.`,
       );
+    }
     return {
       unsent: sum(efforts.map(({ unsent }) => unsent)),
       busy: Math.max(...efforts.map(({ busy }) => busy)),

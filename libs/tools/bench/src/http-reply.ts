@@ -24,8 +24,9 @@ export class ReplyReader {
     if (!/^HTTP\/1\.[01] \d{3}/.test(head)) return 'malformed';
 
     const length = /\r\ncontent-length: *(\d+)/i.exec(head)?.[1];
-    if (length === undefined)
+    if (length === undefined) {
       return /\r\ntransfer-encoding: *chunked/i.test(head) ? this.#readChunks(head) : 'malformed';
+    }
     this.#needed = headEnd + 4 + Number(length);
     if (this.#text.length < this.#needed) return undefined;
     return this.#finish(head, this.#text.slice(headEnd + 4, this.#needed));

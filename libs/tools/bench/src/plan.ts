@@ -48,8 +48,9 @@ export interface Plan {
 
 export function planOf(name: string, relayFlags: string[], flags: BenchFlags): Plan {
   const scenario = SCENARIOS.get(name);
-  if (!scenario)
+  if (!scenario) {
     throw new UsageError(`There is no scenario "${name}". Try ${[...SCENARIOS.keys()].join(', ')}.`);
+  }
   const { inFlight, clients, size, perMailbox, preload, warmUp, rate } = {
     ...DEFAULTS,
     ...scenario.defaults,
@@ -59,16 +60,19 @@ export function planOf(name: string, relayFlags: string[], flags: BenchFlags): P
   const redis = Boolean(flags.redis) || replicas > 1 || separateRoles;
   const floor = flags.floor && !relay ? scenario.floor : undefined;
 
-  if (relay && (redis || profile || relayFlags.length > 0))
+  if (relay && (redis || profile || relayFlags.length > 0)) {
     throw new UsageError(
       '--relay starts no relay, so it takes no --redis, --replicas, --separate-roles, --profile or relay flags.',
     );
-  if (workers > Math.min(inFlight, clients))
+  }
+  if (workers > Math.min(inFlight, clients)) {
     throw new UsageError(`--workers ${workers} needs at least as many --in-flight and --clients.`);
+  }
   if (duration > MAX_DURATION_MS) throw new UsageError('--duration must be at most 24h.');
   if (size > MAX_PAYLOAD_BYTES) throw new UsageError(`--size must be at most ${MAX_PAYLOAD_BYTES} bytes.`);
-  if (flags.maxRatio !== undefined && !floor)
+  if (flags.maxRatio !== undefined && !floor) {
     throw new UsageError('--max-ratio needs a scenario with a floor, and neither --relay nor --no-floor.');
+  }
 
   return {
     name,
@@ -92,9 +96,10 @@ export function planOf(name: string, relayFlags: string[], flags: BenchFlags): P
 
 function besideOf({ beside, besidePid }: BenchFlags, floor: FloorName | undefined): OtherRouter | undefined {
   if (beside === undefined && besidePid === undefined) return undefined;
-  if (beside === undefined || besidePid === undefined || floor !== 'U')
+  if (beside === undefined || besidePid === undefined || floor !== 'U') {
     throw new UsageError(
       '--beside and --beside-pid go together, in a telehash or room run that measures a floor.',
     );
+  }
   return { file: beside, pid: besidePid };
 }

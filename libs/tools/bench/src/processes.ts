@@ -30,8 +30,9 @@ export class Processes {
       for (const child of this.#children) child.kill('SIGKILL');
       if (this.#folder) rmSync(this.#folder, { recursive: true, force: true, maxRetries: 3 });
     });
-    for (const signal of ['SIGINT', 'SIGTERM', 'SIGHUP'] as const)
+    for (const signal of ['SIGINT', 'SIGTERM', 'SIGHUP'] as const) {
       process.on(signal, () => process.exit(128 + constants.signals[signal]));
+    }
   }
 
   /** Made on first use, so that a run against a named relay needs no disk. */
@@ -51,12 +52,13 @@ export class Processes {
       setTimeout(() => fail(`no answer in time. ${output}`), START_LIMIT_MS).unref();
       child.on('error', (error) => fail(codeOf(error) === 'ENOENT' ? 'it is not on PATH.' : error.message));
       child.on('close', () => fail(output));
-      for (const stream of [child.stdout, child.stderr])
+      for (const stream of [child.stdout, child.stderr]) {
         stream.setEncoding('utf8').on('data', (text: string) => {
           const match = ready.exec(output + text);
           if (match) resolve(match[1] ?? '');
           output = (output + text).slice(-KEPT_OUTPUT_CHARS);
         });
+      }
     });
     return [new Server(name, child), found];
   }
@@ -87,8 +89,9 @@ export class Server {
   /** Of all its threads, in user and kernel mode. */
   usage(): Usage {
     const { pid, exitCode, signalCode } = this.child;
-    if (!isRunning(this.child))
+    if (!isRunning(this.child)) {
       throw new OperatorError(`${this.name} ended during the run (${String(signalCode ?? exitCode)}).`);
+    }
     return usageOf(Number(pid));
   }
 }

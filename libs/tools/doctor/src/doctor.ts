@@ -28,8 +28,9 @@ export async function doctor(url: string, flags: DoctorOptions): Promise<never> 
   let results: Result[] = [];
   const everyMs = flags.every ?? (flags.metricsPort === undefined ? undefined : USUAL_INTERVAL_MS);
   if (everyMs) for (const signal of ['SIGINT', 'SIGTERM']) process.on(signal, () => process.exit(0));
-  if (flags.metricsPort !== undefined)
+  if (flags.metricsPort !== undefined) {
     await serveMetrics(flags.metricsHost, flags.metricsPort, () => results);
+  }
 
   for (;;) {
     const round: Result[] = [];
@@ -48,9 +49,9 @@ export async function doctor(url: string, flags: DoctorOptions): Promise<never> 
 
 async function serveMetrics(host: string, port: number, latest: () => Result[]): Promise<void> {
   const server = createServer(({ url }, response) => {
-    if (url === '/metrics')
+    if (url === '/metrics') {
       response.writeHead(200, { 'Content-Type': 'text/plain; version=0.0.4' }).end(exposition(latest()));
-    else response.writeHead(404).end();
+    } else response.writeHead(404).end();
   });
   await once(server.listen(port, host), 'listening').catch((error: unknown) => {
     throw new OperatorError(`Cannot open --metrics-port: ${messageOf(error)}`);

@@ -15,8 +15,9 @@ export async function dialSocketIo(url: string, listener: PipeListener, signal: 
   await once(socket, 'open', { signal });
   socket.send('2probe');
   const answers = on(socket, 'message', { signal, close: ['close'] });
-  if ((await answers.next()).done)
+  if ((await answers.next()).done) {
     throw new Error('the upgrade reached a gateway that does not know the session');
+  }
   await answers.return?.();
   socket.send('5');
   socket.on('message', (frame: Buffer) => {

@@ -50,13 +50,14 @@ export const telehashChecks: Examiner = (entry, { secrets }) => {
 
   const paths = router.paths.map((path) => knownPath.safeParse(path).data);
   const checks = paths.map((path, i): Check => {
-    if (!path)
+    if (!path) {
       return failing(
         'unknown',
         JSON.stringify(router.paths[i]),
         'unknown path',
         "Use the doctor of the relay's own version.",
       );
+    }
     const mend = `${MEND[path.type] ?? REACH} ${allow}`;
     return {
       name: `telehash-${path.type}`,
@@ -114,6 +115,7 @@ async function leaveAndCollect(sender: Probe, recipient: Probe): Promise<void> {
   await new BoxClient(() => sender.link.channels).send(recipient.hashname, message, { expirySeconds: 60 });
   const { messages } = await inbox.read(box);
   await inbox.remove(box);
-  if (!messages.some((held) => held.equals(message)))
+  if (!messages.some((held) => held.equals(message))) {
     throw new Error('the message was accepted but not kept');
+  }
 }

@@ -32,8 +32,9 @@ describe('LAN discovery', () => {
     const listener = await lan.home('endpoint.mjs', { lan: {} });
     const key = Buffer.alloc(32, 3);
     const keys = { '3a': toBase32(key) };
-    for (const hn of [null, { '3a': 7 }, keys])
+    for (const hn of [null, { '3a': 7 }, keys]) {
       neighbour.tell(address, encodePacket({ json: { type: 'hn', hn } }).toString('hex'));
+    }
     const paths = [{ type: 'udp4', ip: GATEWAY, port: neighbour.ready }];
     await sees(listener, 'discovered', { hashname: hashnameOf({ '3a': key }), keys, paths });
   });
@@ -109,8 +110,9 @@ describe('WebRTC', () => {
     async (callers) => {
       const pair = await linkedPair({});
       expect(pair[1].ready.paths).toContainEqual({ type: 'webrtc' });
-      for (const signal of [7, { type: 'offer', sdp: 'junk' }, { type: 'answer', sdp: '' }])
+      for (const signal of [7, { type: 'offer', sdp: 'junk' }, { type: 'answer', sdp: '' }]) {
         pair[0].tell('signal', signal);
+      }
       pair[0].tell('note', 'before');
       await sees(pair[1], 'note', ['tcp4', 'before']);
       for (const side of pair.slice(0, callers)) side.tell('connect');

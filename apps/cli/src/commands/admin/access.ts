@@ -43,8 +43,9 @@ async function act(command: Command, action: string, entries: string[]): Promise
     answer,
     verdicts.map(([entry, verdict]) => `${verdict} ${entry}`),
   );
-  if (action === 'allow' && verdicts.some(([, verdict]) => verdict === 'denied'))
+  if (action === 'allow' && verdicts.some(([, verdict]) => verdict === 'denied')) {
     note('A denial still holds: in --deny-list, or under the other of a public key and its hpk.');
+  }
 }
 
 async function printLists(command: Command): Promise<void> {

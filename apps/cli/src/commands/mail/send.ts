@@ -64,8 +64,9 @@ async function readStandardInput(): Promise<string> {
   let bytes = 0;
   for await (const chunk of process.stdin as AsyncIterable<Buffer>) {
     bytes += chunk.length;
-    if (bytes > MAX_INPUT_BYTES)
+    if (bytes > MAX_INPUT_BYTES) {
       throw new UsageError('Standard input is too long for a message. Use --file.');
+    }
     chunks.push(chunk);
   }
   try {

@@ -23,11 +23,11 @@ export function chat(target: string | undefined, flags: ChatFlags): Promise<neve
       ? chats.follow(address, { profile })
       : chats.lead({ profile, admit: ({ from }) => allowed.includes(from) });
     const unprintable = show(room, flags);
-    if (address)
+    if (address) {
       await room.join({ signal: AbortSignal.timeout(flags.timeout) }).catch(() => {
         throw new OperatorError('The leader did not admit you. It prints a new address each time it starts.');
       });
-    else note(`Others join with the address ${room.leader}/${room.id}`);
+    } else note(`Others join with the address ${room.leader}/${room.id}`);
     await Promise.race([speak(room), unprintable]);
     if (!(await room.leave())) throw new OperatorError('Not everyone has acknowledged your last messages.');
   });

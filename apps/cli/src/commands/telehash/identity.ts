@@ -12,8 +12,9 @@ import type { IdentityFlags } from './commands.js';
 /** The file is of the kind that `keygen` makes. The secret is derived, so that one file can serve for mail too. */
 export function loadIdentity({ key = usualKeyFile() }: IdentityFlags): Identity {
   if (key === '') throw new UsageError('--key must name a file.');
-  if (!existsSync(key) && createKeyFile(key, randomBytes(32).toString('base64')))
+  if (!existsSync(key) && createKeyFile(key, randomBytes(32).toString('base64'))) {
     note(`Made ${key}. Keep it secret.`);
+  }
   const seed = Buffer.from(readKeyFile(key), 'base64');
   const secret = createHmac('sha256', seed).update('waystation telehash 3a').digest();
   return { keys: { '3a': publicKeyOf('3a', secret) }, secrets: { '3a': secret } };

@@ -37,8 +37,9 @@ export async function runSession(
     throw new OperatorError(`Cannot link with the relay. ${messageOf(error)} Try "waystation doctor".`);
   });
   const stopped = new Promise<number>((resolve) => {
-    for (const name of ['SIGINT', 'SIGTERM'] as const)
+    for (const name of ['SIGINT', 'SIGTERM'] as const) {
       process.once(name, () => resolve(128 + constants.signals[name]));
+    }
   });
   note(`This is ${mesh.hashname}`);
   const code = await Promise.race([work(mesh).then(() => 0), stopped]).finally(() => mesh.close());
@@ -46,8 +47,9 @@ export async function runSession(
 }
 
 export async function reach(mesh: Mesh, hashname: string, { timeout }: SessionFlags): Promise<MeshLink> {
-  if (hashname === mesh.hashname)
+  if (hashname === mesh.hashname) {
     throw new UsageError('That is your own hashname. Give each end its own --key.');
+  }
   return mesh.link(hashname, { signal: AbortSignal.timeout(timeout) }).catch(() => {
     throw new OperatorError(
       `${hashname} did not answer. It must be on this relay, and --allow ${mesh.hashname}.`,

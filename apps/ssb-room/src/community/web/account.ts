@@ -99,7 +99,8 @@ function keepRefusal(error: unknown): Refusal {
 /** The fields of a form, if it came from one of this session's own pages. */
 async function formOf(visit: Visit, { formToken }: Session): Promise<Record<string, string>> {
   const fields = Object.fromEntries(new URLSearchParams(await visit.body()));
-  if (!timingSafeEqual(sha256(Buffer.from(fields.csrf ?? '')), sha256(Buffer.from(formToken))))
+  if (!timingSafeEqual(sha256(Buffer.from(fields.csrf ?? '')), sha256(Buffer.from(formToken)))) {
     throw new Refusal('This form is out of date. Load the page again.');
+  }
   return fields;
 }

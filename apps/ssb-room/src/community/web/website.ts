@@ -107,8 +107,9 @@ export class Website implements OnApplicationBootstrap {
   #fail(visit: Visit, failure: Failure, message: string): void {
     this.#drops.count(failure);
     // Apps show our words only if the status is 200.
-    if (visit.wantsJson)
+    if (visit.wantsJson) {
       return visit.json({ status: 'error', error: message }, failure === 'refused' ? 200 : STATUSES[failure]);
+    }
     const content = html`<p role="alert">${message}</p>
       <a href="/">Go to the front page</a>`;
     visit.page('That did not work', content, STATUSES[failure]);

@@ -22,8 +22,9 @@ export class AdminClient {
     if (adminToken) return adminToken;
     const advice = "Give the relay's own --data-dir or --admin-token.";
     // Loading would make an identity where there is none.
-    if (!existsSync(join(dataDir, 'identity.json')))
+    if (!existsSync(join(dataDir, 'identity.json'))) {
       throw new UsageError(`Cannot find identity.json in ${dataDir}. ${advice}`);
+    }
     const { RelayIdentity } = await import('@waystation/identity');
     const token = derivedAdminToken(RelayIdentity.load(dataDir));
     if (!token) throw new UsageError(`The identity in ${dataDir} has no private keys. ${advice}`);
@@ -48,10 +49,11 @@ export class AdminClient {
     });
     const answer = (await response.json().catch(() => undefined)) as { message?: string } | undefined;
     if (response.ok && answer) return answer as T;
-    if (response.status === 404 || !answer?.message)
+    if (response.status === 404 || !answer?.message) {
       throw new OperatorError(
         `${origin} is not the admin port of a role that serves ${path}. Check --admin-port.`,
       );
+    }
     throw response.status === 400 ? new UsageError(answer.message) : new OperatorError(answer.message);
   }
 }

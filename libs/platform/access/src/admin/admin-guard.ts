@@ -27,10 +27,11 @@ export class AdminGuard implements CanActivate {
   }
 
   canActivate(context: ExecutionContext): true {
-    if (!this.#expected)
+    if (!this.#expected) {
       throw new ForbiddenException(
         'This process has no private keys and no --admin-token, so it takes no admin actions.',
       );
+    }
     const http = context.switchToHttp();
     const { authorization = '' } = http.getRequest<Pick<IncomingMessage, 'headers'>>().headers;
     const [, given = ''] = /^Bearer +(\S+)$/i.exec(authorization) ?? [];

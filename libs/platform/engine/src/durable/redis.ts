@@ -54,11 +54,13 @@ export class RedisStore extends DurableStore {
     );
     try {
       for (const giveUpAt = Date.now() + START_LIMIT_MS; client.status !== 'ready'; await sleep(20)) {
-        if (Date.now() > giveUpAt)
+        if (Date.now() > giveUpAt) {
           throw new RedisRefusedError('The Redis of --durable-redis does not answer.');
+        }
       }
-      if (!options.allowUnsafe)
+      if (!options.allowUnsafe) {
         await Promise.all(primariesOf(client).map((node) => checkDurable(node, options)));
+      }
       return new RedisStore(client, unchecked, await firstRecordOf(unchecked));
     } catch (error) {
       client.disconnect();
@@ -163,6 +165,7 @@ async function checkDurable(node: Redis, { warn }: RedisStoreOptions): Promise<v
       `The Redis of --durable-redis could lose data. In its configuration set: ${wanted}. Or pass --allow-unsafe-redis.`,
     );
   }
-  if (valueOf('appendfsync') !== 'always')
+  if (valueOf('appendfsync') !== 'always') {
     warn("Without appendfsync always, a power cut at the durable Redis can fork the pub's feed.");
+  }
 }

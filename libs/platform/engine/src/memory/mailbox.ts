@@ -33,8 +33,9 @@ export class Mailbox {
   get highestLabel(): string | undefined {
     if (this.#highestLabel === undefined || !this.#byLabel.has(this.#highestLabel)) {
       this.#highestLabel = undefined;
-      for (const label of this.#byLabel.keys())
+      for (const label of this.#byLabel.keys()) {
         if (label > (this.#highestLabel ?? '')) this.#highestLabel = label;
+      }
     }
     return this.#highestLabel;
   }
@@ -78,8 +79,9 @@ export class Mailbox {
     this.#byLifetime.set(entry.ttlMs, (this.#byLifetime.get(entry.ttlMs) ?? new Set<HeldEntry>()).add(entry));
     this.#count(entry, 1);
     this.#quietUntil = Math.min(this.#quietUntil, entry.expiresAt);
-    if (this.#highestLabel !== undefined && entry.label > this.#highestLabel)
+    if (this.#highestLabel !== undefined && entry.label > this.#highestLabel) {
       this.#highestLabel = entry.label;
+    }
   }
 
   remove(entry: HeldEntry): void {

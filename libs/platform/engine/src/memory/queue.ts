@@ -61,9 +61,9 @@ export class TimerQueue implements JobQueue {
     const outcome = await this.work(subject, isLast).catch((error: unknown) => this.observer.failed(error));
     this.#running.delete(job);
     this.#jobs.delete(subject);
-    if (outcome !== 'done' && !isLast)
+    if (outcome !== 'done' && !isLast) {
       this.#schedule(subject, attempt + 1, this.policy.backoffMs * 2 ** (attempt - 1));
-    else if (job.nextDelayMs !== undefined) this.#schedule(subject, 1, job.nextDelayMs);
+    } else if (job.nextDelayMs !== undefined) this.#schedule(subject, 1, job.nextDelayMs);
     this.#startDue();
   }
 }

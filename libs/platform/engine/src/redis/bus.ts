@@ -71,8 +71,9 @@ export class RedisBus extends BatchingBus {
 
   #publish(to: ReplicaId, letters: Letter[]): void {
     this.#gatherings.delete(to);
-    if (this.#unconfirmedBytes > MAX_UNCONFIRMED_BYTES)
+    if (this.#unconfirmedBytes > MAX_UNCONFIRMED_BYTES) {
       return this.observer.dropped('bus_backlog', letters.length);
+    }
     const channel = busChannel(to);
     const frame = this.store.secret.seal(encodeFrame(this.self, letters), channel);
     this.#unconfirmedBytes += frame.length;

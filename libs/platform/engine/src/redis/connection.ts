@@ -132,8 +132,9 @@ export class Connection {
 
   #replicationOf(node: Redis): Replication {
     let replication = this.#replications.get(node);
-    if (!replication)
+    if (!replication) {
       this.#replications.set(node, (replication = new Replication(node, this.options.minReplicas)));
+    }
     return replication;
   }
 }

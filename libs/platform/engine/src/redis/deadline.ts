@@ -53,8 +53,9 @@ export class Deadline {
       const failed = (error: Error): void => {
         if (isOutOfMemory(error)) return fail(new EngineFullError('Redis is at maxmemory.'));
         // A new error, because the original carries the command's arguments into any log.
-        if (error.name === 'ReplyError' && !PASSING.test(error.message))
+        if (error.name === 'ReplyError' && !PASSING.test(error.message)) {
           return fail(new Error(error.message));
+        }
         cause = error.message;
         this.#failingSince ??= Date.now();
         // In a long outage, waiting out each deadline would only pile up requests.

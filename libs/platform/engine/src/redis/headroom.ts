@@ -53,15 +53,17 @@ export class Headroom {
     if (!this.#fullest) return;
     const { usedBytes, maxBytes } = this.#fullest;
     const limit = from === 'mail' ? maxBytes * MAIL_SHARE : (this.#reserveEndsAt ?? maxBytes * RESERVE_SHARE);
-    if (usedBytes + this.#writtenBytes + bytes > limit)
+    if (usedBytes + this.#writtenBytes + bytes > limit) {
       throw new EngineFullError(`Redis has no room for ${from}.`);
+    }
     this.#writtenBytes += (bytes + WRITE_OVERHEAD_BYTES) / this.#shards;
     if (this.#writtenBytes > maxBytes * STALE_SHARE) this.askForReading();
   }
 
   /** Something was deleted, so a refusal that rests on the last reading may no longer be right. */
   freed(): void {
-    if (this.#fullest && this.#fullest.usedBytes > this.#fullest.maxBytes * (MAIL_SHARE / 2))
+    if (this.#fullest && this.#fullest.usedBytes > this.#fullest.maxBytes * (MAIL_SHARE / 2)) {
       this.askForReading();
+    }
   }
 }

@@ -25,8 +25,9 @@ interface Finding {
 }
 
 export function checkVersion(version: string): void {
-  if (Number.parseInt(version) < 7)
+  if (Number.parseInt(version) < 7) {
     throw new RedisRefusedError(`Redis ${version} is too old: version 7 or later is needed.`);
+  }
 }
 
 /** Checks that primaries and their replicas keep mail in memory, and go on doing so. */
@@ -89,8 +90,9 @@ async function examine(node: Redis, title: string, settings: Settings): Promise<
     })) as string[];
   const shown = settings.filter(({ name }) => pairs.includes(name));
   const wrong = shown.filter(({ name, safe }) => pairs[pairs.indexOf(name) + 1] !== safe);
-  if (wrong.length === 0)
+  if (wrong.length === 0) {
     return shown.length < settings.length ? unknown(`${title} hides CONFIG`, settings) : undefined;
+  }
   const harms = wrong.map(({ harm }) => harm).join(' and ');
   return { unsafe: true, text: `${title} ${harms}. In its configuration set: ${listOf(wrong)}.` };
 }

@@ -41,8 +41,9 @@ export class Board {
     const [live, readings]: [Report[], Report['readings']] = [this.live(nowMs), {}];
     for (const { metric, across } of LINES) {
       const values = live.flatMap((report) => report.readings[metric] ?? []);
-      if (values.length > 0)
+      if (values.length > 0) {
         readings[metric] = values.reduce((a, b) => (across === 'sum' ? a + b : Math.max(a, b)));
+      }
     }
     this.#history = this.#history.filter(({ atMs }) => nowMs - atMs < HISTORY_MS);
     this.#history.push({ atMs: nowMs, readings, drops: this.#newDrops });

@@ -89,7 +89,8 @@ export class ClusterStatus implements OnApplicationBootstrap, OnApplicationShutd
     this.#board.hear(bus.self, report, Date.now());
     if (this.engine.problems().length > 0) return;
     const message = encodeReport(report);
-    for (const replica of roster.members(AUDIENCE))
+    for (const replica of roster.members(AUDIENCE)) {
       if (replica !== bus.self) bus.send(replica, TOPICS.status, message);
+    }
   }
 }

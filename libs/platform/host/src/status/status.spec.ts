@@ -42,8 +42,9 @@ test('totals become rates, means and counts since the last sample', async () => 
 
 test("replicas' own figures add up, and a figure that they share counts once", () => {
   const board = new Board('a');
-  for (const id of ['a', 'b'])
+  for (const id of ['a', 'b']) {
     board.hear(id, report({ readings: { telehash_links: 3, stored_bytes: 70 } }), 0);
+  }
   board.record(0);
   expect(['links', 'stored', 'bits'].map((label) => valuesOf(board.view(0), label))).toEqual([
     [6],

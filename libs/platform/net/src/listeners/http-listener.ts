@@ -72,8 +72,9 @@ export class HttpListener {
   readonly #route: RequestListener = (request, response) => {
     // A connection that is kept alive would never go back through the balancer.
     if (this.edge.drain.begun) response.shouldKeepAlive = false;
-    if (request.method !== 'GET' || request.url?.split('?')[0] !== WELL_KNOWN_PATH)
+    if (request.method !== 'GET' || request.url?.split('?')[0] !== WELL_KNOWN_PATH) {
       return this.service.request(request, response);
+    }
     response.writeHead(200, { 'Content-Type': 'application/json', 'Access-Control-Allow-Origin': '*' });
     response.end(JSON.stringify(this.edge.directory.document));
   };

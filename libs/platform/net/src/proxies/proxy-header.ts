@@ -44,8 +44,9 @@ function parseV1(bytes: Buffer): Outcome {
 function parseV2(bytes: Buffer): Outcome {
   if (bytes.length < V2.fixedBytes) return 'incomplete';
   const [command, length] = [bytes.readUInt8(12), V2.fixedBytes + bytes.readUInt16BE(14)];
-  if ((command !== V2_COMMAND.local && command !== V2_COMMAND.proxy) || length > V2.maxBytes)
+  if ((command !== V2_COMMAND.local && command !== V2_COMMAND.proxy) || length > V2.maxBytes) {
     return 'malformed';
+  }
   if (bytes.length < length) return 'incomplete';
   const size = V2_ADDRESS_BYTES.get(bytes.readUInt8(13));
   if (command === V2_COMMAND.local || !size) return { length };

@@ -57,8 +57,9 @@ export class Certificate {
   #adopt(pair: Pair): void {
     // A context alone would accept an empty file, or a key of another type than the certificate's.
     const leaf = new X509Certificate(pair.cert);
-    if (!leaf.checkPrivateKey(createPrivateKey(pair.key)))
+    if (!leaf.checkPrivateKey(createPrivateKey(pair.key))) {
       throw new Error("the key is not the certificate's");
+    }
     createSecureContext(pair);
     for (const server of this.#servers) server.setSecureContext(pair);
     [this.pair, this.expiresAtMs] = [pair, Date.parse(leaf.validTo)];

@@ -160,13 +160,15 @@ export class MeteredMailboxes {
   }
 
   #expectFit(accounts: Account[], bytes: number): void {
-    if (!accounts.every((account) => this.#fits(account, bytes)))
+    if (!accounts.every((account) => this.#fits(account, bytes))) {
       throw new EngineFullError('The relay or a share of it is full.');
+    }
   }
 
   #book(receipt: Buffer, size: number, sign: 1 | -1): void {
-    for (const { tally } of this.#accountsOf(receipt))
+    for (const { tally } of this.#accountsOf(receipt)) {
       tally.add(sign * (size + ENTRY_OVERHEAD_BYTES), receipt.readUInt32BE());
+    }
   }
 
   #refund({ removed, count }: Change): number {

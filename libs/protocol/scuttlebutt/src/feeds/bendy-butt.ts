@@ -117,8 +117,9 @@ function split(bytes: Buffer): Parts | 'malformed' | 'oversized' {
   const previousHash = untagged(previousField, TAGS.bendyButtMessage, HASH_BYTES);
   const signature = untagged(signatureField, TAGS.signature, SIGNATURE_BYTES);
   const contentSignature = untagged(contentSignatureField, TAGS.signature, SIGNATURE_BYTES);
-  if (!payload || !authorKey || !signature || !contentSignature || typeof content !== 'object')
+  if (!payload || !authorKey || !signature || !contentSignature || typeof content !== 'object') {
     return 'malformed';
+  }
   if (typeof sequence !== 'number' || typeof timestamp !== 'number' || timestamp < 0) return 'malformed';
   if (!previousHash && !untagged(previousField, TAGS.nil, 0)) return 'malformed';
   const previous = previousHash ? messageId(previousHash) : null;

@@ -80,8 +80,9 @@ export function encodeField(value: FieldValue): Bencoded {
     throw new RangeError(`Bendy Butt carries whole numbers only, not ${value}`);
   }
   const dictionary = new Map<string, Bencoded>();
-  for (const [name, field] of Object.entries(value as Fields))
+  for (const [name, field] of Object.entries(value as Fields)) {
     if (field !== undefined) dictionary.set(name, encodeField(field));
+  }
   return dictionary;
 }
 
@@ -98,8 +99,9 @@ function encodeText(text: string): Buffer {
 /** Undefined if any part has a tag or a length that the encodings do not define. */
 export function decodeField(field: Bencoded): FieldValue | undefined {
   if (typeof field === 'number') return field;
-  if (Buffer.isBuffer(field))
+  if (Buffer.isBuffer(field)) {
     return field.length < 2 ? undefined : decodeData(field.readUInt16BE(0), field.subarray(2));
+  }
   const values = [...field.values()].map(decodeField);
   if (!values.every((value) => value !== undefined)) return undefined;
   return Array.isArray(field)

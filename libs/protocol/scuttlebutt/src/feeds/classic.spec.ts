@@ -106,11 +106,12 @@ describe('classic messages, beside ssb-validate', () => {
   it('may swap author and sequence, and no other fields', () => {
     const fields = Object.entries(signed(first)).slice(0, -1);
     const accepted = [];
-    for (let a = 0; a < fields.length; a++)
+    for (let a = 0; a < fields.length; a++) {
       for (let b = 0; b < a; b++) {
         const swapped = Object.fromEntries(fields.with(a, fields[b]).with(b, fields[a]));
         if (agreed(ssbKeys.signObj(alice.theirs, swapped), first)) accepted.push([a, b]);
       }
+    }
     expect(accepted).toEqual([[2, 1]]);
   });
 
@@ -145,9 +146,11 @@ describe('classic messages, beside ssb-validate', () => {
 
   it('are valid only under the HMAC key that they were signed with', () => {
     const keys = [undefined, HMAC_KEY, Buffer.alloc(32)];
-    for (const signing of keys)
-      for (const checking of keys)
+    for (const signing of keys) {
+      for (const checking of keys) {
         expect(agreed(signed(first, {}, signing), first, checking)).toBe(signing === checking);
+      }
+    }
   });
 
   it('are refused by name, and called forked only if their author signed them', () => {
@@ -191,9 +194,11 @@ describe('private boxes, beside ssb-keys', () => {
 
   it('stay shut when cut short or altered anywhere', () => {
     const box = Buffer.from(boxContent(content, [ids[0]]).slice(0, -4), 'base64');
-    for (let at = 0; at < box.length; at++)
-      for (const broken of [box.subarray(0, at), Buffer.from(box).fill(box[at] ^ 1, at, at + 1)])
+    for (let at = 0; at < box.length; at++) {
+      for (const broken of [box.subarray(0, at), Buffer.from(box).fill(box[at] ^ 1, at, at + 1)]) {
         expect(unboxContent(`${broken.toString('base64')}.box`, alice.ours)).toBeUndefined();
+      }
+    }
   });
 
   it('refuse no recipient, an eighth, and one that is not a usable key', () => {
@@ -202,7 +207,8 @@ describe('private boxes, beside ssb-keys', () => {
       [...ids, ids[0]],
       [randomBytes(8).toString('hex')],
       [feedId(Buffer.alloc(32))],
-    ])
+    ]) {
       expect(() => boxContent(content, recipients)).toThrow(RangeError);
+    }
   });
 });

@@ -100,8 +100,9 @@ function hasEnvelope(value: unknown): value is ClassicValue {
     !FIELD_ORDERS.some(
       (order) => order.length === names.length && order.every((name, i) => name === names[i]),
     )
-  )
+  ) {
     return false;
+  }
   const { sequence, author, hash, signature } = value as Record<string, unknown>;
   return (
     typeof sequence === 'number' &&

@@ -102,7 +102,7 @@ describe('Bendy Butt, beside ssb-bendy-butt', () => {
       bfe.encode(theirMain.id),
     ];
     let accepted = 0;
-    for (let at = 0; at <= payload.length; at++)
+    for (let at = 0; at <= payload.length; at++) {
       for (const field of odd) {
         const changed = payload.toSpliced(at, 1, field);
         const bytes = bencode([changed, Buffer.concat([Buffer.of(4, 0), sign(bencode(changed), keys)])]);
@@ -110,14 +110,17 @@ describe('Bendy Butt, beside ssb-bendy-butt', () => {
         expect([at, field, ours]).toEqual([at, field, stockAccepts(bytes, first)]);
         if (ours) accepted++;
       }
+    }
     expect(accepted).toBeGreaterThan(8);
   });
 
   it('refuses a message that is cut short or altered anywhere', () => {
     const { bytes } = first;
-    for (let at = 0; at < bytes.length; at++)
-      for (const broken of [bytes.subarray(0, at), Buffer.from(bytes).fill(bytes[at] ^ 1, at, at + 1)])
+    for (let at = 0; at < bytes.length; at++) {
+      for (const broken of [bytes.subarray(0, at), Buffer.from(bytes).fill(bytes[at] ^ 1, at, at + 1)]) {
         expect(feeds.MESSAGE_FAULTS).toContain(feeds.validateBendyButt(broken, undefined));
+      }
+    }
   });
 
   it('refuses a second encoding of a signed message, which would have another id', () => {

@@ -109,8 +109,9 @@ export function subfeedChange(message: BendyButtMessage, hmacKey?: Buffer): Subf
   const { type, subfeed, metafeed, nonce, feedpurpose } = (message.content ?? {}) as Fields;
   const change = CHANGES.get(type);
   if (!change || metafeed !== message.author || typeof subfeed !== 'string') return undefined;
-  if (type === 'metafeed/add/derived' && !(Buffer.isBuffer(nonce) && nonce.length === NONCE_BYTES))
+  if (type === 'metafeed/add/derived' && !(Buffer.isBuffer(nonce) && nonce.length === NONCE_BYTES)) {
     return undefined;
+  }
   const field = encodeField(subfeed);
   if (!Buffer.isBuffer(field) || field[0] !== FEED_TYPE) return undefined;
   if (!isContentSignedBy(field.subarray(2), message, hmacKey)) return undefined;

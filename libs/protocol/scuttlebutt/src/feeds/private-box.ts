@@ -20,8 +20,9 @@ const SUFFIX = '.box';
 
 /** Content for a classic message that only these feeds can read. List the author too, or the author cannot. */
 export function boxContent(content: unknown, recipients: readonly string[]): string {
-  if (recipients.length < 1 || recipients.length > MAX_RECIPIENTS)
+  if (recipients.length < 1 || recipients.length > MAX_RECIPIENTS) {
     throw new RangeError(`A private box takes 1 to ${MAX_RECIPIENTS} recipients, not ${recipients.length}`);
+  }
   const nonce = randomBytes(NONCE_BYTES);
   const key = randomBytes(KEY_BYTES);
   const oneTime = boxKeyPair();

@@ -84,8 +84,9 @@ export class Unboxer {
   }
 
   #openHeader(box: Buffer): number {
-    if (!sodium.crypto_secretbox_open_easy(this.#header, box, this.#nonce, this.#key))
+    if (!sodium.crypto_secretbox_open_easy(this.#header, box, this.#nonce, this.#key)) {
       return this.#stop('bad_box');
+    }
     const length = this.#header.readUInt16BE();
     if (length === 0) return this.#stop('goodbye');
     if (length > MAX_BODY_BYTES) return this.#stop('bad_box');
@@ -95,8 +96,9 @@ export class Unboxer {
   }
 
   #openBody(body: Buffer): number {
-    if (!sodium.crypto_secretbox_open_detached(body, body, this.#bodyTag, this.#nonce, this.#key))
+    if (!sodium.crypto_secretbox_open_detached(body, body, this.#bodyTag, this.#nonce, this.#key)) {
       return this.#stop('bad_box');
+    }
     advance(this.#nonce, 1);
     this.#inBody = false;
     this.data(body);

@@ -120,8 +120,9 @@ function hello(key: Buffer, network: Buffer): Buffer {
 
 function keyInHello(bytes: Buffer, network: Buffer): Buffer {
   const key = bytes.subarray(32);
-  if (!sodium.crypto_auth_verify(bytes.subarray(0, 32), key, network))
+  if (!sodium.crypto_auth_verify(bytes.subarray(0, 32), key, network)) {
     throw new HandshakeError('wrong_network');
+  }
   return key;
 }
 
@@ -138,8 +139,9 @@ function sign({ secretKey }: Identity, ...parts: Buffer[]): Buffer {
 }
 
 function verify(signature: Buffer, key: Buffer, ...parts: Buffer[]): void {
-  if (!sodium.crypto_sign_verify_detached(signature, Buffer.concat(parts), key))
+  if (!sodium.crypto_sign_verify_detached(signature, Buffer.concat(parts), key)) {
     throw new HandshakeError('bad_handshake');
+  }
 }
 
 /** For inputs this short, libsodium costs a fraction of node:crypto. */

@@ -66,8 +66,9 @@ test('only an RpcError reaches the caller, and the connection outlives errors', 
 test('a source gives bytes, text and JSON, and leaves out an empty chunk', async () => {
   const large = randomBytes(100_000);
   const call = (_args, _peer, stream) => {
-    for (const value of [large, Buffer.alloc(0), 'text', new RawJson(Buffer.from('[1]')), null])
+    for (const value of [large, Buffer.alloc(0), 'text', new RawJson(Buffer.from('[1]')), null]) {
       stream.write(value);
+    }
     stream.end();
   };
   const { client } = await dial({ methods: { all: { type: 'source', call } } });

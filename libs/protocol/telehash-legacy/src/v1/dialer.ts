@@ -80,8 +80,9 @@ export class Dialer {
     if (proven) return this.ask(proven, end, 'nobody', {}, lookup);
     const line = namer && this.lineTo(name, namer.address);
     if (!line || !this.ask(line, end, namer.address, {}, lookup)) return false;
-    if (this.selfName)
+    if (this.selfName) {
       this.lines.send(namer, { '+end': id, '+pop': `th:${this.selfName}`, _hop: 1 }, 'nobody');
+    }
     return true;
   }
 

@@ -175,8 +175,9 @@ describe('reflection by a v1 seed', () => {
     const [tapper, sender] = [caller(), caller()];
     tapper.prove();
     tapper.say({ '.tap': [{ has: ['+pop'] }] });
-    for (const host of ['127.0.0.1', '127.1', '010.0.0.1', 'localhost', '11.9.9.9'])
+    for (const host of ['127.0.0.1', '127.1', '010.0.0.1', 'localhost', '11.9.9.9']) {
       sender.say({ '+pop': `th:${host}:1` });
+    }
     expect(tapper.heard('+pop').map((telex) => telex['+pop'])).toEqual(['th:11.9.9.9:1']);
   });
 

@@ -65,8 +65,9 @@ function assertEnd(end: unknown): asserts end is string {
 
 function assertFits(content: object): void {
   const { length } = encodeTelex(content);
-  if (length > MAX_CONTENT_BYTES)
+  if (length > MAX_CONTENT_BYTES) {
     throw new RangeError(`${length} bytes of JSON is over the limit of ${MAX_CONTENT_BYTES}`);
+  }
 }
 
 export class V1Switch implements DhtNode {
@@ -138,8 +139,9 @@ export class V1Switch implements DhtNode {
     assertEnd(end);
     assertFits(signals);
     const stray = Object.keys(signals).find((name) => !name.startsWith('+'));
-    if (stray !== undefined)
+    if (stray !== undefined) {
       throw new TypeError(`A signal's name starts with +, unlike ${JSON.stringify(stray)}`);
+    }
     // We may be among the nearest ourselves.
     this.forward(signals, end, 0);
     this.lookup(end, ({ closest }) => {
@@ -249,8 +251,9 @@ export class V1Switch implements DhtNode {
     if (listeners.length === 0 && !isForUs) return;
     if (hop >= MAX_HOP && !isForUs) return void this.lines.refuse('hop_limit');
     if (!this.recent.isFresh(signals, this.lines.now)) return void this.lines.refuse('duplicate');
-    if (hop < MAX_HOP)
+    if (hop < MAX_HOP) {
       for (const line of listeners) this.lines.send(line, { ...signals, _hop: hop + 1 }, 'nobody');
+    }
     if (isForUs) this.options.onSignals?.(signals);
   }
 

@@ -34,15 +34,17 @@ export function receivePeer(lines: Lines, from: Line, { json }: Packet, route: R
 /** Sends our `open` to the node that the sender introduces. */
 export function receiveConnect(lines: Lines, from: Line, { json, body }: Packet, route: Route): void {
   const last = lines.get(hashnameOf(body))?.introducedAtMs ?? -Infinity;
-  if (lines.nowMs - last < CONNECT_INTERVAL_MS || !lines.gate.admits(route.address.ip, lines.nowMs))
+  if (lines.nowMs - last < CONNECT_INTERVAL_MS || !lines.gate.admits(route.address.ip, lines.nowMs)) {
     return lines.drop('rate_limited');
+  }
   const line = lines.begin(body);
   if (!line) return;
   line.introducedAtMs = lines.nowMs;
   const { addresses, relayId } = readPaths(json.paths);
   for (const address of addresses) lines.firstContact(route, address, line.offer.wire);
-  if (relayId && !route.relay)
+  if (relayId && !route.relay) {
     lines.transmit(line, { address: route.address, relay: { via: from, c: relayId } }, line.offer.wire);
+  }
 }
 
 /** Unwraps a packet for us, or passes it on. Neither side of a relay may itself be relayed. */

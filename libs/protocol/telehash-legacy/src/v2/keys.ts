@@ -62,8 +62,9 @@ export function readKeyPair(pem: string): KeyPair {
   } catch (cause) {
     throw new Error('the v2 key is not a private key in PEM form', { cause });
   }
-  if (!isAcceptable(privateKey))
+  if (!isAcceptable(privateKey)) {
     throw new Error(`the v2 key must be an RSA key of ${MIN_RSA_BITS} to ${MAX_RSA_BITS} bits`);
+  }
   const der = derOf(createPublicKey(privateKey));
   return { hashname: hashnameOf(der), der, privateKey };
 }

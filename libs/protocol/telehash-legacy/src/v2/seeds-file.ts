@@ -46,10 +46,11 @@ function readEntry(entry: unknown, name: string): V2Seed {
   const { ip, port, hashname, pubkey }: Partial<Record<keyof V2Seed, unknown>> = entry;
   if (typeof ip !== 'string' || !isIP(ip)) throw new Error(`${name}: "ip" must be an IP address`);
   if (!isWhole(port, 1, 65_535)) throw new Error(`${name}: "port" must be a number from 1 to 65535`);
-  if (typeof pubkey !== 'string' || !readPublicKey(derOfPem(pubkey)))
+  if (typeof pubkey !== 'string' || !readPublicKey(derOfPem(pubkey))) {
     throw new Error(
       `${name}: "pubkey" must be a PEM RSA public key of ${MIN_RSA_BITS} to ${MAX_RSA_BITS} bits`,
     );
+  }
   const expected = hashnameOf(derOfPem(pubkey));
   if (hashname !== expected) throw new Error(`${name}: "hashname" must be that of its key, ${expected}`);
   return { ip, port, hashname: expected, pubkey };

@@ -77,8 +77,9 @@ export class Seeker {
   }
 
   lineUp(line: Line): void {
-    for (const [c, question] of this.#questions)
+    for (const [c, question] of this.#questions) {
       if (question.candidate.id === line.id) this.#try(c, question);
+    }
   }
 
   tick(nowMs: number): void {

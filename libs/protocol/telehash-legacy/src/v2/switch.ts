@@ -140,8 +140,9 @@ export class V2Switch implements DhtNode {
       if (type === 'relay') return receiveRelay(this.#lines, line, packet, route);
     }
     const listener = this.#listeners.get(type);
-    if (listener?.reliable !== (seq !== undefined))
+    if (listener?.reliable !== (seq !== undefined)) {
       return this.#refuse(line, c, 'unknown_channel', 'unknown type');
+    }
     const channels = this.#channelsOf(line);
     if (channels.full) return this.#refuse(line, c, 'table_full', 'too many channels');
     const handler: ChannelHandler = {
@@ -216,8 +217,9 @@ export class V2Switch implements DhtNode {
   #maintain(line: Line, now: number): void {
     const silentMs = now - line.heardAtMs;
     const unanswered = now - (line.waitingSinceMs ?? now) >= ANSWER_LIMIT_MS;
-    if (unanswered || silentMs >= (line.route ? IDLE_LIMIT_MS : ANSWER_LIMIT_MS))
+    if (unanswered || silentMs >= (line.route ? IDLE_LIMIT_MS : ANSWER_LIMIT_MS)) {
       return this.#lines.close(line);
+    }
     if (!line.route) return;
     line.channels?.tick(now);
     this.#enlist(line);

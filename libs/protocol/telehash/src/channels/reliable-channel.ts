@@ -119,8 +119,9 @@ export class ReliableChannel extends Channel {
 
   /** An `ack` has come, which confirms some packets and may ask for others. */
   protected heardAck(_confirmed: Outgoing[], missed: Outgoing[]): void {
-    for (const lost of missed)
+    for (const lost of missed) {
       if (!lost.resent || this.heardAtMs - lost.sentAtMs >= RESEND_MS) this.resend(lost);
+    }
   }
 
   protected resend(packet: Outgoing): void {
@@ -214,8 +215,9 @@ export class ReliableChannel extends Channel {
   }
 
   #closeIfDone(): void {
-    if (this.#handledEnd && this.#sentEnd && this.#outgoing.length === 0)
+    if (this.#handledEnd && this.#sentEnd && this.#outgoing.length === 0) {
       this.close(undefined, this.#handled);
+    }
   }
 
   #wake(flushed: boolean): void {

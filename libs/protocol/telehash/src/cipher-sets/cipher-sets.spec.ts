@@ -68,7 +68,8 @@ describe.each(CSIDS)('cipher set %s', (csid) => {
   });
 
   it('starts no session with an unusable key', () => {
-    for (const length of [0, 21, 32, 294])
+    for (const length of [0, 21, 32, 294]) {
       expect(sides.alice.local.session(Buffer.alloc(length))).toBeUndefined();
+    }
   });
 });

@@ -139,8 +139,9 @@ class ChannelCipher1a implements ChannelCipher {
     if (sealed.length < IV_BYTES + MAC_BYTES) return undefined;
     const iv = sealed.subarray(0, IV_BYTES);
     const ciphertext = sealed.subarray(IV_BYTES, -MAC_BYTES);
-    if (!timingSafeEqual(macOf(this.receiveKey, iv, ciphertext), sealed.subarray(-MAC_BYTES)))
+    if (!timingSafeEqual(macOf(this.receiveKey, iv, ciphertext), sealed.subarray(-MAC_BYTES))) {
       return undefined;
+    }
     return aesCtr(this.receiveKey, iv, ciphertext);
   }
 }

@@ -53,8 +53,9 @@ export function fromCbor(bytes: Buffer): Buffer {
   const type = next((value) => typeof value === 'string');
   const seq = next(isUnsigned);
   const [ack, ...miss] = next((value): value is unknown[] => Array.isArray(value))?.filter(isUnsigned) ?? [];
-  if (c === undefined || (attached && !packet) || values.length > 0)
+  if (c === undefined || (attached && !packet) || values.length > 0) {
     throw new RangeError('Not a channel packet.');
+  }
   const named = Object.entries({ type, seq, ack, miss: miss.length > 0 ? miss : undefined });
   const json: Json = {
     ...packet?.json,

@@ -134,8 +134,9 @@ describe('chunking', () => {
       const stream = Buffer.concat(sent.flatMap((packet) => [toChunks(packet, size), Buffer.of(0)]));
       const reader = new ChunkReader(600);
       const read = [];
-      for (let at = 0; at < stream.length; at += step)
+      for (let at = 0; at < stream.length; at += step) {
         read.push(...reader.read(stream.subarray(at, at + step)));
+      }
       expect(read.map((packet) => packet.toString('hex'))).toEqual(
         sent.map((packet) => packet.toString('hex')),
       );

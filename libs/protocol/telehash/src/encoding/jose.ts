@@ -44,8 +44,9 @@ function isPart(text: unknown): text is string {
 
 function partsOf(compact: string, count: number, name: string): Buffer[] {
   const parts = compact.trim().split('.');
-  if (parts.length !== count || !parts.every(isPart))
+  if (parts.length !== count || !parts.every(isPart)) {
     throw new RangeError(`A ${name} is ${count} parts of base64url, joined by dots.`);
+  }
   return parts.map((part) => Buffer.from(part, 'base64url'));
 }
 
@@ -54,8 +55,9 @@ function join(parts: Buffer[]): string {
 }
 
 function nest(head: Buffer, body: Buffer): Buffer {
-  if (head.length > MAX_HEAD_BYTES)
+  if (head.length > MAX_HEAD_BYTES) {
     throw new RangeError(`A part has ${head.length} bytes, and a head holds ${MAX_HEAD_BYTES}.`);
+  }
   return Buffer.concat([Buffer.of(head.length >> 8, head.length & 0xff), head, body]);
 }
 

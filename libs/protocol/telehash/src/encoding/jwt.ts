@@ -7,11 +7,13 @@ const MAX_JWT_BYTES = 1400;
 export function encodeJwt(compact: string): Buffer {
   const parts = /^([\w-]+)\.([\w-]+)\.([\w-]+)$/.exec(compact.trim())?.slice(1);
   const [header, claims, signature] = parts?.map((part) => Buffer.from(part, 'base64url')) ?? [];
-  if (!header || !claims || !signature)
+  if (!header || !claims || !signature) {
     throw new RangeError('A JWT is three parts of base64url, joined by dots.');
+  }
   const size = header.length + claims.length + signature.length;
-  if (size > MAX_JWT_BYTES)
+  if (size > MAX_JWT_BYTES) {
     throw new RangeError(`The JWT decodes to ${size} bytes, and a handshake holds ${MAX_JWT_BYTES}.`);
+  }
   return withHead(header, withHead(claims, signature));
 }
 

@@ -34,8 +34,9 @@ export class BlockJoiner {
   add({ json: { b, at = 0, done }, body }: Pick<Packet, 'json' | 'body'>): Buffer | undefined {
     if (!isWhole(b, this.#id, MAX_ID) || !isWhole(at, 0, MAX_BLOCK_BYTES - body.length)) return undefined;
     if (b > this.#id) this.#start(b);
-    if (this.#parts.has(at) || this.#parts.size >= MAX_PARTS || this.#bytes + body.length > MAX_BLOCK_BYTES)
+    if (this.#parts.has(at) || this.#parts.size >= MAX_PARTS || this.#bytes + body.length > MAX_BLOCK_BYTES) {
       return undefined;
+    }
     this.#parts.set(at, detach(body));
     this.#bytes += body.length;
     if (done === true) this.#length = at + body.length;
@@ -70,8 +71,9 @@ export class BlockSender extends EventEmitter<{ close: [reason?: string] }> {
   }
 
   send(block: Buffer): void {
-    if (block.length > MAX_BLOCK_BYTES)
+    if (block.length > MAX_BLOCK_BYTES) {
       throw new RangeError(`The block has ${block.length} bytes, and the limit is ${MAX_BLOCK_BYTES}.`);
+    }
     for (const { json, body } of blockPackets(++this.#lastId, block)) this.channel.send(json, body);
   }
 

@@ -53,8 +53,9 @@ export class BoxClient {
   /** Asks to be woken for mail that comes while we are away. Gives the registration's life in seconds. */
   async registerWake(target: Json): Promise<number> {
     const body = Buffer.from(JSON.stringify(target));
-    if (body.length > MAX_BODY_BYTES)
+    if (body.length > MAX_BODY_BYTES) {
       throw new RangeError(`A wake target has at most ${MAX_BODY_BYTES} bytes.`);
+    }
     let seconds = 0;
     await this.#run({ type: 'wake' }, [[{ end: true }, body]], ({ json }) => {
       if (typeof json.seconds === 'number') seconds = json.seconds;

@@ -57,8 +57,9 @@ export class Mailbox implements MeshPlugin {
   async #collect(mesh: Mesh, router: MeshLink, { body }: Packet): Promise<void> {
     const reading = this.#waiting.get(router);
     const waiting = reading ?? new Set<string>();
-    for (const id of split(body, BOX_ID_BYTES))
+    for (const id of split(body, BOX_ID_BYTES)) {
       if (id.length === BOX_ID_BYTES && waiting.size < MAX_WAITING_BOXES) waiting.add(id.toString('hex'));
+    }
     if (reading) return;
     this.#waiting.set(router, waiting);
     const boxes = boxesAt(mesh, router);

@@ -88,8 +88,9 @@ export class Chat extends EventEmitter<ChatEvents> implements ChatAddress {
   }: { signal?: AbortSignal } = {}): Promise<void> {
     await this.#introduceTo(this.leader, signal);
     const stop = AbortSignal.any([signal, this.#leaving.signal]);
-    while (!this.#members.get(this.leader)?.connected)
+    while (!this.#members.get(this.leader)?.connected) {
       await abortable(once(this, 'connect', { signal: stop }), signal);
+    }
   }
 
   /** Gives the message's id. Members who are away get it when they connect, or by `post`. */
@@ -142,8 +143,9 @@ export class Chat extends EventEmitter<ChatEvents> implements ChatAddress {
   async #introduceTo(hashname: string, signal?: AbortSignal): Promise<void> {
     const stop = AbortSignal.any(signal ? [signal, this.#leaving.signal] : [this.#leaving.signal]);
     const peer = await this.#host.reach(hashname, stop);
-    if (!(await abortable(this.#sendProfile(peer), stop)))
+    if (!(await abortable(this.#sendProfile(peer), stop))) {
       throw new Error(`${hashname} refused the profile.`);
+    }
   }
 
   /** @internal Gives false for a profile that is refused. */
@@ -221,8 +223,9 @@ export class Chat extends EventEmitter<ChatEvents> implements ChatAddress {
     const member: Member = new Member(profile, this.#ours, {
       message: (message, edited) => this.#receive(from, message, edited),
       receipt: ({ id, ack }) => {
-        if (isChatId(id) && isReceiptState(ack) && this.#ours.countTo(id))
+        if (isChatId(id) && isReceiptState(ack) && this.#ours.countTo(id)) {
           this.emit('receipt', { from, id, state: ack });
+        }
       },
       changed: (up) => (up ? this.emit('connect', profile) : this.emit('disconnect', profile, member.left)),
     });

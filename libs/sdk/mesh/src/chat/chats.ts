@@ -29,8 +29,9 @@ export class Chats extends EventEmitter<ChatsEvents> implements MeshPlugin {
 
   /** @internal */
   start({ mesh }: { readonly mesh: Mesh }): void {
-    if (this.#mesh && this.#mesh.hashname !== mesh.hashname)
+    if (this.#mesh && this.#mesh.hashname !== mesh.hashname) {
       throw new RangeError('These chats belong to another identity.');
+    }
     this.#mesh = mesh;
     mesh.handle('profile', (link, open) => this.#profileOpened(link, open));
     mesh.handle('chat', (link, open) => {
@@ -83,8 +84,9 @@ export class Chats extends EventEmitter<ChatsEvents> implements MeshPlugin {
     const line: Line = new Line((handler) => link.channels.acceptReliable(open, handler), {
       message: (message) => {
         profile = profile ? undefined : entryOf(link.hashname, 'profile', message);
-        if (!profile || !this.#takeProfile(link, id, profile, open.json.profile !== undefined))
+        if (!profile || !this.#takeProfile(link, id, profile, open.json.profile !== undefined)) {
           line.channel.fail('refused');
+        }
       },
     });
     line.channel.idleLimitMs = PROFILE_LIMIT_MS;

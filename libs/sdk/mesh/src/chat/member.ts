@@ -108,8 +108,9 @@ export class Member {
       message: (message) => {
         const { id, type } = message.json;
         if (type === 'ack') return this.listener.receipt(message.json);
-        if (!isChatId(id) || !(id === place || follows(this.profile.from, id, place)))
+        if (!isChatId(id) || !(id === place || follows(this.profile.from, id, place))) {
           return line.channel.fail('unsequenced');
+        }
         place = id;
         this.take(message);
       },

@@ -44,8 +44,9 @@ export function keysOfTxt(records: readonly string[]): Keys {
     return csid && text ? [{ csid, index: Number(index), text }] : [];
   });
   const texts: Record<string, string> = {};
-  for (const { csid, text } of parts.sort((a, b) => a.index - b.index))
+  for (const { csid, text } of parts.sort((a, b) => a.index - b.index)) {
     texts[csid] = (texts[csid] ?? '') + text;
+  }
   return decodeKeys(texts);
 }
 

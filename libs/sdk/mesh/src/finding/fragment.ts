@@ -29,8 +29,9 @@ export function parseFragment(text: string): Fragment | undefined {
   const parts = text.split('.', 3).map(fromBase32);
   const [first, second] = parts;
   if (!first || first.length < DIGEST_BYTES) return undefined;
-  if (parts.length === 1)
+  if (parts.length === 1) {
     return { digest: first.subarray(-DIGEST_BYTES), data: first.subarray(0, -DIGEST_BYTES) };
+  }
   return parts.length === 2 && second && first.length === DIGEST_BYTES
     ? { digest: first, data: second }
     : undefined;

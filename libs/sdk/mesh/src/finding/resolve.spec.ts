@@ -32,8 +32,9 @@ const srv = (priority, name) =>
 const dns = createSocket('udp4', (query, from) => {
   const labels: string[] = [];
   let at = 12;
-  for (; query[at]; at += query.readUInt8(at) + 1)
+  for (; query[at]; at += query.readUInt8(at) + 1) {
     labels.push(query.toString('latin1', at + 1, at + 1 + query.readUInt8(at)));
+  }
   const type = query.readUInt16BE(at + 1);
   const records = zone[labels.join('.').toLowerCase()]?.[type] ?? [];
   const head = Buffer.of(0x81, 0x80, 0, 1, 0, records.length, 0, 0, 0, 0);

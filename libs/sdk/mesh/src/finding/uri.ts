@@ -62,8 +62,9 @@ function urlOf(uri: string): URL {
     throw new RangeError(`The URI has ${uri.length} characters; the limit is ${MAX_URI_CHARACTERS}.`);
   }
   const url = URL.canParse(uri) ? new URL(uri) : undefined;
-  if (!url?.hostname)
+  if (!url?.hostname) {
     throw new RangeError('A link URI needs a scheme and a host, as in link://example.com/.');
+  }
   return url;
 }
 

@@ -48,8 +48,9 @@ export class Invitations {
     try {
       return await repeatUntil<LinkDriver>(signal, (resolve) => {
         this.#searches.set(search, resolve);
-        for (const handshake of [encodePacket({ type: 'uri', uri }), ...this.self.introductions()])
+        for (const handshake of [encodePacket({ type: 'uri', uri }), ...this.self.introductions()]) {
           router.channels.notify(request, handshake);
+        }
       });
     } finally {
       this.#searches.delete(search);

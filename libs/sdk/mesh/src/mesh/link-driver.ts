@@ -129,8 +129,9 @@ export class LinkDriver implements LinkControl {
   search(): void {
     this.#searchAtMs = Date.now() + SEARCH_MS;
     if (!this.#core) {
-      for (const route of this.routes.all.filter(({ kind }) => kind === 'bridge'))
+      for (const route of this.routes.all.filter(({ kind }) => kind === 'bridge')) {
         for (const introduction of this.host.self.introductions()) route.send(introduction);
+      }
       return;
     }
     Object.assign(this.#core, { jwt: this.jwt, uri: this.uri });

@@ -172,8 +172,9 @@ export class Mesh extends EventEmitter<MeshEvents> {
       const uri = target.trim();
       const { keys, paths, fragment } = await resolveUri(uri, { ...options.lookup, signal });
       const peer = { hashname: hashnameOf(keys), keys, paths: pathsIn(paths) };
-      if (!fragment || isFragmentOf(peer.hashname, fragment))
+      if (!fragment || isFragmentOf(peer.hashname, fragment)) {
         return this.#link(peer, { ...options, signal }, uri);
+      }
       const router = await this.#link(peer, { signal, router: true });
       const { hashname } = await this.#invitations.follow(router, uri, fragment, signal);
       return this.#link({ hashname, paths: [] }, { ...options, signal });
@@ -192,8 +193,9 @@ export class Mesh extends EventEmitter<MeshEvents> {
    * and so is any type but `boxes` from a router.
    */
   handle(type: string, handler: OpenHandler): () => void {
-    if (this.#handlers.has(type) || type === 'path' || type === 'connect')
+    if (this.#handlers.has(type) || type === 'path' || type === 'connect') {
       throw new RangeError(`Channels of type ${JSON.stringify(type)} already have a handler.`);
+    }
     this.#handlers.set(type, handler);
     return () => {
       if (this.#handlers.get(type) === handler) this.#handlers.delete(type);
@@ -246,8 +248,9 @@ export class Mesh extends EventEmitter<MeshEvents> {
     const jwt = options.jwt === undefined ? undefined : encodeJwt(options.jwt);
     const remote = keys && this.#host.self.remoteFor(keys);
     const known = this.#drivers.get(hashname);
-    if (!known && paths.length === 0 && this.#routers.size === 0)
+    if (!known && paths.length === 0 && this.#routers.size === 0) {
       throw new RangeError(`There is no path to ${hashname}, and no router to ask.`);
+    }
     const driver = known ?? this.#add(hashname);
     if (keys && !(remote && driver.key(remote))) {
       if (!known) driver.close();
@@ -257,9 +260,11 @@ export class Mesh extends EventEmitter<MeshEvents> {
     driver.jwt = jwt ?? driver.jwt;
     driver.uri = uri ?? driver.uri;
     if (options.router) this.#routers.add(Object.assign(driver, { isRouter: true }));
-    else
-      for (const router of this.#routers)
+    else {
+      for (const router of this.#routers) {
         if (router !== driver) driver.routes.offer(bridgeRoute(router, hashname));
+      }
+    }
     driver.usePaths(paths);
     if (driver.state !== 'up' || jwt) driver.search();
     driver.waiting++;
@@ -282,8 +287,9 @@ export class Mesh extends EventEmitter<MeshEvents> {
   async #admit(request: LinkRequest): Promise<LinkDriver | undefined> {
     try {
       const sought = this.#invitations.answeredBy(request.hashname, request.uri).length > 0;
-      if (!sought && (this.#drivers.size >= MAX_LINKS || !(await this.#options.accept?.(request))))
+      if (!sought && (this.#drivers.size >= MAX_LINKS || !(await this.#options.accept?.(request)))) {
         return undefined;
+      }
       if (this.#closing.signal.aborted) return undefined;
       return this.#drivers.get(request.hashname) ?? this.#add(request.hashname);
     } catch (error) {

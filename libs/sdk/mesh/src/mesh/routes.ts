@@ -103,8 +103,9 @@ export class Routes {
   }
 
   #wakeAll(): void {
-    for (const candidate of this.#candidates.values())
+    for (const candidate of this.#candidates.values()) {
       Object.assign(candidate, { unanswered: 0, dueAtMs: 0 });
+    }
   }
 
   #move(route: Route | undefined): void {

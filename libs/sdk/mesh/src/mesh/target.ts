@@ -58,8 +58,9 @@ export function parseTarget(target: LinkTarget): Peer {
     : Object.entries(isJson(json.keys) ? json.keys : {});
   const keys = decodeKeys(Object.fromEntries(entries.map(([csid, key]) => [csid, String(key)])));
   const [actual, claimed] = [hashnameOf(keys), isJwk ? json.kid : json.hashname];
-  if (claimed !== undefined && claimed !== actual)
+  if (claimed !== undefined && claimed !== actual) {
     throw new RangeError(`The keys belong to ${actual}, and not to the hashname that came with them.`);
+  }
   return { hashname: actual, keys, paths: pathsIn(json.paths) };
 }
 

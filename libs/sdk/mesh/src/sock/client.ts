@@ -42,8 +42,9 @@ export class UdpTunnel extends EventEmitter<{ message: [Buffer, from: Address]; 
 
   /** A bound socket needs `to`. */
   send(message: Buffer, to?: Address): void {
-    if (message.length > MAX_BODY_BYTES)
+    if (message.length > MAX_BODY_BYTES) {
       throw new RangeError(`The datagram has ${message.length} bytes, and the limit is ${MAX_BODY_BYTES}.`);
+    }
     this.channel.send({ dst: to }, message);
   }
 

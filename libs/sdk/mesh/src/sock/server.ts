@@ -37,14 +37,17 @@ export function serveSock(channels: Channels, open: Packet, policy: SockPolicy =
   const { sock, seq, src, dst } = open.json;
   const tcp = seq !== undefined;
   const address = sock === 'bind' ? bindAddressOf(open, policy) : addressOf(dst);
-  if (!address || (tcp && seq !== 1) || (sock !== 'connect' && sock !== 'bind' && sock !== 'accept'))
+  if (!address || (tcp && seq !== 1) || (sock !== 'connect' && sock !== 'bind' && sock !== 'accept')) {
     return channels.refuse(open, 'bad request');
+  }
   const acceptTcp = () => ChannelStream.accept(channels, open, { openHasData: true });
   const binding = sock === 'accept' && tcp ? bindingAt(channels, address) : undefined;
-  if (binding?.listenerCount('connection'))
+  if (binding?.listenerCount('connection')) {
     return void binding.emit('connection', acceptTcp(), addressOf(src));
-  if (!allows(policy, { sock, protocol: tcp ? 'tcp' : 'udp', ...address }))
+  }
+  if (!allows(policy, { sock, protocol: tcp ? 'tcp' : 'udp', ...address })) {
     return channels.refuse(open, 'refused');
+  }
 
   if (sock === 'accept') {
     if (!policy.accepted) return channels.refuse(open, 'refused');
@@ -120,8 +123,9 @@ function serveUdp(channel: LastingChannel, open: Packet, { ip, port }: Address, 
   socket.on('error', () => undefined).once('error', cannotOpen);
   channel.once('close', () => socket.close());
   socket.on('message', (message, from) => {
-    if (message.length <= MAX_BODY_BYTES)
+    if (message.length <= MAX_BODY_BYTES) {
       channel.send({ src: { ip: from.address, port: from.port } }, message);
+    }
   });
   const forward = ({ json, body }: Packet) => {
     if (json.end === true && body.length === 0) return;

@@ -99,8 +99,9 @@ export class ChannelStream extends Duplex {
     try {
       // Copied, because the writer may reuse its buffer before a packet has to be sent again.
       if (this.#reader) for (const { json, body } of toPackets(chunk)) this.#channel.send(json, body);
-      else
+      else {
         for (const body of split(Buffer.from(chunk as Buffer), MAX_BODY_BYTES)) this.#channel.send({}, body);
+      }
     } catch (cause) {
       return done(new TypeError('The message cannot be encoded.', { cause }));
     }

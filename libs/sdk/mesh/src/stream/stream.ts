@@ -28,7 +28,8 @@ export function purposeOf(open: Packet): Json {
 
 export function attachPurpose(purpose: Json | undefined): Buffer | undefined {
   const body = purpose && encodePacket(purpose);
-  if (body && body.length > MAX_BODY_BYTES)
+  if (body && body.length > MAX_BODY_BYTES) {
     throw new RangeError(`The purpose takes ${body.length} bytes, and an open holds ${MAX_BODY_BYTES}.`);
+  }
   return body;
 }

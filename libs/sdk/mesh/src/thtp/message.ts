@@ -17,8 +17,9 @@ export function encodeHead(pseudo: Json, headers: Headers): Buffer {
     ...(cookies.length > 1 && { 'set-cookie': cookies }),
   };
   const bytes = Buffer.byteLength(JSON.stringify(json));
-  if (bytes > MAX_HEAD_BYTES)
+  if (bytes > MAX_HEAD_BYTES) {
     throw new RangeError(`The headers take ${bytes} bytes, and the limit is ${MAX_HEAD_BYTES}.`);
+  }
   return encodePacket(json);
 }
 
@@ -27,8 +28,9 @@ export function headersOf(head: Json): Headers {
   const headers = new Headers();
   for (const [name, values] of Object.entries(head)) {
     if (name.startsWith(':')) continue;
-    for (const value of [values].flat())
+    for (const value of [values].flat()) {
       if (typeof value === 'string' || typeof value === 'number') headers.append(name, String(value));
+    }
   }
   return headers;
 }
@@ -47,8 +49,9 @@ export async function readMessage(stream: ChannelStream, onCancel: 'destroy' | '
     const { value } = await chunks.next();
     if (!value) throw new ChannelError('no headers');
     start = Buffer.concat([start, value]);
-    if (start.length >= LENGTH_BYTES && start.readUInt16BE() > MAX_HEAD_BYTES)
+    if (start.length >= LENGTH_BYTES && start.readUInt16BE() > MAX_HEAD_BYTES) {
       throw new ChannelError('headers too long');
+    }
   }
   const packet = decodePacket(start);
   if (!packet) throw new ChannelError('bad headers');

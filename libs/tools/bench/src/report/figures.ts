@@ -62,10 +62,11 @@ export function serverTable({ servers }: Result): string[][] {
 }
 
 export function warningsOf({ generator, unsent }: Result): string[] {
-  if (generator.bottleneck)
+  if (generator.bottleneck) {
     return [
       'The generator was the bottleneck, so the relay may be faster than this. Add --workers or cores.',
     ];
+  }
   return unsent > 0
     ? ['The load fell behind --rate, with every lane waiting for the relay. See --in-flight.']
     : [];

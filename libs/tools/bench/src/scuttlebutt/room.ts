@@ -50,8 +50,9 @@ async function tunnelLane(nearAddress: string, farAddress: string): Promise<() =
   let received = 0;
   far.listen({
     data(chunk) {
-      if (!Buffer.isBuffer(chunk) || !chunk.equals(load.subarray(received, (received += chunk.length))))
+      if (!Buffer.isBuffer(chunk) || !chunk.equals(load.subarray(received, (received += chunk.length)))) {
         return far.end();
+      }
       if (received === load.length) expected.arrived('load');
     },
   });
@@ -78,8 +79,9 @@ async function openTunnel(nearAddress: string, farAddress: string): Promise<[Rpc
   for (let tries = 0; tries < JOIN_TRIES; tries++) {
     await sleep(JOIN_PAUSE_MS);
     if (near && arrivals[0]) return [near, arrivals[0]];
-    if (!near || near.ended)
+    if (!near || near.ended) {
       near = origin.duplex('tunnel.connect', { portal: origin.id, target: identity.id });
+    }
   }
   throw new Error('no tunnel opened');
 }

@@ -51,8 +51,9 @@ export class Postroom {
     const place = Math.floor(this.#posted++ / this.stage.perMailbox);
     const mailbox = (this.mailboxes[place] ??= { owner: new Device(), acknowledged: 0 });
     if (lane.last.mailbox !== mailbox) lane.last = { mailbox, sent: 0 };
-    if (++lane.last.sent > Math.min(SENDER_MESSAGES, SENDER_BYTES / this.payload.length))
+    if (++lane.last.sent > Math.min(SENDER_MESSAGES, SENDER_BYTES / this.payload.length)) {
       [lane.sender, lane.last] = [new Device(), { mailbox, sent: 1 }];
+    }
     await lane.sender.upload(lane.http, mailbox.owner.hpk, this.payload);
     mailbox.acknowledged++;
   }

@@ -39,8 +39,9 @@ export class Session {
       this.#signal({ type: type === 'offer' ? type : 'answer', sdp }),
     );
     connection.onLocalCandidate((candidate, sdpMid) => {
-      if (this.#sent.length <= MAX_CANDIDATES)
+      if (this.#sent.length <= MAX_CANDIDATES) {
         this.#signal({ candidate: { candidate: candidate.replace(/^a=/, ''), sdpMid } });
+      }
     });
     connection.onDataChannel((channel) => (this.#channel ? channel.close() : this.#adopt(channel)));
     connection.onStateChange((state) => {
@@ -60,8 +61,9 @@ export class Session {
 
   receive(signal: Signal): void {
     try {
-      if ('candidate' in signal)
+      if ('candidate' in signal) {
         return this.#addCandidate(signal.candidate.candidate, signal.candidate.sdpMid);
+      }
       if (this.#remoteSdp !== undefined) return;
       this.#remoteSdp = signal.sdp;
       this.connection.setRemoteDescription(signal.sdp, signal.type);
@@ -73,8 +75,9 @@ export class Session {
 
   send(packet: Buffer): void {
     try {
-      if (this.#state !== 'open' || !this.#channel || this.#channel.bufferedAmount() > MAX_BUFFERED_BYTES)
+      if (this.#state !== 'open' || !this.#channel || this.#channel.bufferedAmount() > MAX_BUFFERED_BYTES) {
         return;
+      }
       this.#channel.sendMessage(cloak(packet).toString('base64'));
     } catch {
       this.close();
@@ -101,8 +104,9 @@ export class Session {
       this.#remoteSdp === undefined ||
       this.#candidates.has(candidate) ||
       this.#candidates.size >= MAX_CANDIDATES
-    )
+    ) {
       return;
+    }
     this.#candidates.add(candidate);
     this.connection.addRemoteCandidate(candidate, mid);
   }
@@ -111,8 +115,13 @@ export class Session {
     if (this.#state === 'closed') return channel.close();
     this.#channel = channel;
     channel.onMessage((message) => {
-      if (this.#state === 'closed' || typeof message !== 'string' || message.length > MAX_MESSAGE_CHARACTERS)
+      if (
+        this.#state === 'closed' ||
+        typeof message !== 'string' ||
+        message.length > MAX_MESSAGE_CHARACTERS
+      ) {
         return;
+      }
       const packet = decloakInPlace(Buffer.from(message, 'base64'));
       if (packet) this.listener.packet(packet);
     });
