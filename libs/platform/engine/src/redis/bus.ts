@@ -1,7 +1,7 @@
 // A frame is sealed for its channel, and holds: version (1), sender (8), then for each message
 // its topic (1), its length (4, big-endian) and its bytes.
 import { BatchingBus, type Letter } from '../batching-bus.js';
-import { REPLICA_ID_BYTES, type ReplicaId } from '../bus.js';
+import { REPLICA_ID_BYTES, type ReplicaId, type Topic } from '../bus.js';
 import type { Client } from './client.js';
 import { busChannel } from './layout.js';
 import type { Store } from './store.js';
