@@ -6,7 +6,8 @@ import { BareEndpoint, expectDrop, untilConnected } from '../telehash/support';
 import { RawClient, b64 } from '../zax/raw-client';
 import { access, fileOf, someone } from './support';
 
-const [member, dataDir] = [someone(), temporaryFolder()];
+const member = someone();
+const dataDir = temporaryFolder();
 let relay, allowList, alice;
 
 beforeAll(async () => {

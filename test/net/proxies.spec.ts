@@ -10,7 +10,8 @@ import { TestRelay } from '../support/relay';
 import { expectDrop, pathOf } from '../telehash/support';
 import { linkOver } from '../telehash/wires';
 
-const [PROXY, STRANGER] = ['127.0.0.1', '127.0.0.2'];
+const PROXY = '127.0.0.1';
+const STRANGER = '127.0.0.2';
 const headers = { 'X-Forwarded-For': '198.51.100.9, 192.0.2.7' };
 
 let relay, router, ca, direct;

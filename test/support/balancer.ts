@@ -10,8 +10,10 @@ const PROBE_MS = 250;
  * port to forward to. `failures` has each connection that no replica took.
  */
 export async function startBalancer(replicas, portOf) {
-  const [sockets, failures] = [new Set(), []];
-  let [ready, turn] = [[], 0];
+  const sockets = new Set();
+  const failures = [];
+  let ready = [];
+  let turn = 0;
   const probe = async () => {
     const answers = replicas.map((replica) =>
       replica.readiness().then(

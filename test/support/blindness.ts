@@ -58,7 +58,8 @@ function spellings(value: Buffer) {
   const start = value.length > 64 ? value.length >> 1 : 0; // An RSA key starts with a header that all share.
   return [0, 1, 2, 3, 4].flatMap((offset) => {
     const part = value.subarray(start + offset, start + offset + 12);
-    const [hex, base32] = [part.toString('hex'), base32nopad.encode(part.subarray(0, 10))];
+    const hex = part.toString('hex');
+    const base32 = base32nopad.encode(part.subarray(0, 10));
     const texts = [
       hex,
       hex.toUpperCase(),

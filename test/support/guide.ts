@@ -6,7 +6,8 @@ import { ROOT } from './relay';
 
 /** Runs a page's examples as one program, which has to print what its comments say and end by itself. */
 export async function expectGuideToRun(page: string, documentedUrl = '', actualUrl = '') {
-  const [guide, cwd] = [readFileSync(join(ROOT, page), 'utf8'), temporaryFolder()];
+  const guide = readFileSync(join(ROOT, page), 'utf8');
+  const cwd = temporaryFolder();
   const code = [...guide.matchAll(/^```js\n(.*?)^```/gms)].map(([, example]) => example).join('');
   const printed = [...code.matchAll(/console\.log.* \/\/ (.*\n)/g)].map(([, line]) => line);
   expect(printed.length).toBeGreaterThan(4);

@@ -8,7 +8,8 @@ export const WEBHOOK_SECRET = randomBytes(16).toString('hex');
 
 /** A push service and a gateway on loopback. */
 export async function startService() {
-  const [requests, scripts] = [[], new Map()];
+  const requests = [];
+  const scripts = new Map();
   const server = createServer(async (request, response) => {
     const body = Buffer.concat(await request.toArray());
     const id = request.url === '/hook' ? JSON.parse(body).token : request.url.slice(1);
@@ -54,7 +55,8 @@ export async function startService() {
 export function openVapid(authorization) {
   const [, signed, signature, vapidKey] = /^vapid t=(\S+)\.([\w-]+), k=(\S+)$/.exec(authorization);
   const point = Buffer.from(vapidKey, 'base64url');
-  const [x, y] = [point.toString('base64url', 1, 33), point.toString('base64url', 33)];
+  const x = point.toString('base64url', 1, 33);
+  const y = point.toString('base64url', 33);
   const key = createPublicKey({ format: 'jwk', key: { kty: 'EC', crv: 'P-256', x, y } });
   const bytes = Buffer.from(signature, 'base64url');
   expect(verify('sha256', Buffer.from(signed), { key, dsaEncoding: 'ieee-p1363' }, bytes)).toBe(true);

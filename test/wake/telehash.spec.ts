@@ -22,18 +22,17 @@ describe.each(['embedded', 'Redis'])('wake-ups for boxes on the %s engine', (eng
   });
 
   async function registered(identity = undefined) {
-    const [endpoint, device] = [await linked(router, { identity }), service.device()];
+    const endpoint = await linked(router, { identity });
+    const device = service.device();
     expect(await endpoint.boxes.registerWake(device.webhook)).toBe(40 * 86_400);
     return Object.assign(endpoint, { device });
   }
 
   it('go to a recipient that has fallen silent, and not to one that reads or has unregistered', async () => {
-    const [sender, reader, gone, asleep] = [
-      await linked(router),
-      await registered(),
-      await registered(),
-      await registered(),
-    ];
+    const sender = await linked(router);
+    const reader = await registered();
+    const gone = await registered();
+    const asleep = await registered();
     const reads = [];
     reader.on('boxes', ([box]) => reads.push(reader.boxes.read(box)));
     await gone.boxes.unregisterWake();
@@ -67,7 +66,8 @@ describe.each(['embedded', 'Redis'])('wake-ups for boxes on the %s engine', (eng
 test('a recipient whose link has ended is woken', async () => {
   const service = await startService();
   const relay = await TestRelay.start({ ...service.settings, telehashLinkIdle: '1s' });
-  const [recipient, device] = [await linked(relay.document.telehash), service.device()];
+  const recipient = await linked(relay.document.telehash);
+  const device = service.device();
   await recipient.boxes.registerWake(device.webpush);
   recipient.close();
   await eventually(async () => (await relay.metric('telehash_links')) === 0);

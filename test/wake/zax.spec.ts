@@ -12,7 +12,9 @@ const infoAt = async (url) => (await fetch(`${url}/info`)).json();
 
 /** RFC 8291, as the device does it. */
 function decrypt(body, pair, auth) {
-  const [salt, senderKey, sealed] = [body.subarray(0, 16), body.subarray(21, 86), body.subarray(86)];
+  const salt = body.subarray(0, 16);
+  const senderKey = body.subarray(21, 86);
+  const sealed = body.subarray(86);
   const info = Buffer.concat([Buffer.from('WebPush: info\0'), pair.getPublicKey(), senderKey]);
   const material = hkdfSync('sha256', pair.computeSecret(senderKey), auth, info, 32);
   const derive = (name, bytes) =>
@@ -68,7 +70,9 @@ describe.each(Object.keys(DEPLOYMENTS))('wake-ups, %s', (deployment) => {
   });
 
   test('a subscription with keys gets a fixed word, encrypted', async () => {
-    const [device, pair, auth] = [service.device(), createECDH('prime256v1'), randomBytes(16)];
+    const device = service.device();
+    const pair = createECDH('prime256v1');
+    const auth = randomBytes(16);
     await mailTo({
       ...device.webpush,
       keys: { p256dh: pair.generateKeys('base64url'), auth: auth.toString('base64url') },
@@ -91,7 +95,8 @@ describe.each(Object.keys(DEPLOYMENTS))('wake-ups, %s', (deployment) => {
   });
 
   test('a failing service is tried again, up to --wake-attempts', async () => {
-    const [recovers, fails] = [service.device(429, 'reset'), service.device(503, 503, 503)];
+    const recovers = service.device(429, 'reset');
+    const fails = service.device(503, 503, 503);
     await Promise.all([mailTo(recovers.webpush), mailTo(fails.webhook)]);
     await recovers.woken(3);
     await eventually(async () => (await total('drops_total', { role: 'wake', reason: 'gave_up' })) === 1);
@@ -181,11 +186,10 @@ describe.each(Object.keys(DEPLOYMENTS))('wake-ups, %s', (deployment) => {
   test('a burst makes one wake-up, later mail waits for the interval, and the queue is bounded', async () => {
     const pace = { wakeDelay: '1s', wakeInterval: '10m', wakeQueueJobs: 2 };
     const paced = await DEPLOYMENTS[deployment]({ ...service.settings, ...pace });
-    const [device, witness] = [service.device(), service.device()];
-    const [client, other] = [
-      await registered(paced.urls, device.webpush),
-      await registered(paced.urls, witness.webpush),
-    ];
+    const device = service.device();
+    const witness = service.device();
+    const client = await registered(paced.urls, device.webpush);
+    const other = await registered(paced.urls, witness.webpush);
     await Promise.all(Array.from({ length: 10 }, () => other.upload(client, 'mail')));
     await device.woken();
     await eventually(async () =>

@@ -8,7 +8,8 @@ const CHUNK_BYTES = 500_000;
 
 /** Exchanges messages and a 5 MB file, and gives the identifiers that the relay saw. */
 async function converse(url) {
-  const [alice, bob] = [await glowMailbox(url), await glowMailbox(url)];
+  const alice = await glowMailbox(url);
+  const bob = await glowMailbox(url);
   await alice.keyRing.addGuest('bob', bob.keyRing.getPubCommKey());
   await bob.keyRing.addGuest('alice', alice.keyRing.getPubCommKey());
 
@@ -30,10 +31,8 @@ async function converse(url) {
     const chunk = new Uint8Array(file.subarray(part * CHUNK_BYTES, (part + 1) * CHUNK_BYTES));
     await alice.uploadFileChunk(url, uploadID, chunk, part, 10, skey);
   }
-  const [metadata, status] = [
-    await bob.getFileMetadata(url, uploadID),
-    await bob.getFileStatus(url, uploadID),
-  ];
+  const metadata = await bob.getFileMetadata(url, uploadID);
+  const status = await bob.getFileStatus(url, uploadID);
   expect(status).toMatchObject({ status: 'COMPLETE', total_chunks: 10 });
   const parts = [];
   for (let part = 0; part < 10; part++) {

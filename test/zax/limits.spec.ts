@@ -123,7 +123,8 @@ describe('expiry', () => {
       zaxClockWindow: '5s',
     });
     const [alice] = await logins(1, urls);
-    const [handshake, { uploadID }] = [await alice.start(), await alice.startFile(alice, 10)];
+    const handshake = await alice.start();
+    const { uploadID } = await alice.startFile(alice, 10);
     const late = Buffer.alloc(24);
     late.writeUInt32BE(Math.floor(Date.now() / 1000) - 10, 4);
     expect((await alice.send({ cmd: 'count' }, { nonce: late })).reason).toBe('clock-skew');
@@ -154,7 +155,8 @@ describe('difficulty', () => {
       zaxLoadThreshold: 2,
       zaxLoadPeriod: '1s',
     });
-    const [busy, quiet] = [new RawClient(urls[0]), new RawClient(urls[1], { from: '127.0.0.2' })];
+    const busy = new RawClient(urls[0]);
+    const quiet = new RawClient(urls[1], { from: '127.0.0.2' });
     const early = await quiet.start();
     expect(early.difficulty).toBe(0);
     await eventually(async () => {
@@ -168,7 +170,8 @@ describe('difficulty', () => {
 
   test('an address is asked for more work before it is refused', async () => {
     const { urls } = await DEPLOYMENTS.embedded({ zaxBusyLoginsPerMinute: 2, zaxMaxLoginsPerMinute: 8 });
-    const [client, seen] = [new RawClient(urls), []];
+    const client = new RawClient(urls);
+    const seen = [];
     expect(await untilRefused(async () => seen.push((await client.start()).difficulty))).toEqual([
       8,
       '429 rate-limited',

@@ -242,7 +242,8 @@ describe.each(Object.keys(DEPLOYMENTS))('%s', (deployment) => {
     });
 
     test('the declared size bounds bytes and parts', async () => {
-      const [small, large] = [await alice.startFile(bob, 10), await alice.startFile(bob, 1e6)];
+      const small = await alice.startFile(bob, 10);
+      const large = await alice.startFile(bob, 1e6);
       await expect(alice.sendChunk(small, 0, randomBytes(27))).rejects.toThrow('400');
       await expect(alice.sendChunk(small, 10, randomBytes(1))).rejects.toThrow('400');
       await expect(alice.sendChunk(large, 100_000, randomBytes(1))).rejects.toThrow('400');
@@ -254,7 +255,8 @@ describe.each(Object.keys(DEPLOYMENTS))('%s', (deployment) => {
 
     test('only the sender writes a file, and a stranger finds nothing', async () => {
       const file = await alice.startFile(bob, 100);
-      const [{ uploadID }, chunk] = [file, randomBytes(50)];
+      const { uploadID } = file;
+      const chunk = randomBytes(50);
       await alice.sendChunk(file, 0, chunk);
       for (const client of [bob, eve]) {
         expect(await client.sendChunk(file, 0, randomBytes(50))).toEqual({ status: 'NOT_FOUND' });

@@ -75,7 +75,8 @@ describe.each(Object.keys(DEPLOYMENTS))('%s', (deployment) => {
   });
 
   test('a new login on any replica closes the sockets and polls of the old session', async () => {
-    const [push, polling] = [await subscribe(far, bob), bob.send({ cmd: 'fetch', wait: 8 })];
+    const push = await subscribe(far, bob);
+    const polling = bob.send({ cmd: 'fetch', wait: 8 });
     await eventually(async () => (await subscriptions()) === 2);
     await RawClient.login(near, { identity: bob.identity });
     expect([(await polling).status, await push.closed]).toEqual([401, '4401']);
@@ -101,8 +102,10 @@ test('a silent socket, a stopped reader and the oldest of too many are closed, w
     urls: [url],
     relays: [relay],
   } = await DEPLOYMENTS.embedded({ zaxPushTimeout: '2s' });
-  const [alice, bob] = [await RawClient.login(url), await RawClient.login(url)];
-  const [silent, stopped] = [await dial(url, bob), await subscribe(url, bob)];
+  const alice = await RawClient.login(url);
+  const bob = await RawClient.login(url);
+  const silent = await dial(url, bob);
+  const stopped = await subscribe(url, bob);
   stopped.socket.pause();
   for (let i = 0; i < 20; i++) await alice.upload(bob, b64(randomBytes(500_000)));
   await eventually(
@@ -136,7 +139,8 @@ test('/info tells the limits, and a socket closes when its session expires', asy
 
 test('mail whose notice is lost is still pushed', async () => {
   const { urls, redis } = await DEPLOYMENTS['two replicas on Redis']();
-  const [alice, bob] = [await RawClient.login(urls[0]), await RawClient.login(urls[1])];
+  const alice = await RawClient.login(urls[0]);
+  const bob = await RawClient.login(urls[1]);
   const push = await subscribe(urls[1], bob);
   await redis.client.acl('SETUSER', 'default', '-spublish');
   await alice.upload(bob, 'unannounced');

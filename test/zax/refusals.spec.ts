@@ -10,7 +10,9 @@ const ENTRY_OVERHEAD_BYTES = 300;
 
 test('a refused restart of an upload leaves the stored file as it was', async () => {
   const { urls } = await DEPLOYMENTS.embedded({ zaxSenderMessages: 1 });
-  const [alice, id, chunk] = [await RawClient.login(urls), someId(), randomBytes(100)];
+  const alice = await RawClient.login(urls);
+  const id = someId();
+  const chunk = randomBytes(100);
   const file = await alice.startFile(alice, 100, id);
   await alice.sendChunk(file, 0, chunk, true);
   await alice.call('delete', { payload: [id] });

@@ -1,42 +1,42 @@
 import { Module } from '@nestjs/common';
 import { AccessModule } from '@waystation/access';
 import { WakeModule } from '@waystation/wake';
-import { Admission } from './admission.js';
-import { Arrivals } from './arrivals.js';
-import { Bodies } from './bodies.js';
-import { BufferBudget } from './buffer-budget.js';
-import { Commands } from './commands.js';
-import { DemoPage } from './demo-page.js';
-import { Difficulty } from './difficulty.js';
-import { Drops } from './drops.js';
-import { Files } from './files.js';
-import { Handshakes } from './handshakes.js';
-import { Info } from './info.js';
-import { Messages } from './messages.js';
-import { Pages } from './pages.js';
+import { CommandAuthenticator } from './commands/command-authenticator.js';
+import { Commands } from './commands/commands.js';
+import { ZaxDrops } from './drops.js';
+import { Files } from './files/files.js';
+import { Bodies } from './http/bodies.js';
+import { DemoPage } from './http/demo-page.js';
+import { Info } from './http/info.js';
+import { Pages } from './http/pages.js';
+import { ZaxServer } from './http/zax-server.js';
+import { BufferBudget } from './limits/buffer-budget.js';
+import { RequestRates } from './limits/request-rates.js';
+import { Difficulty } from './login/difficulty.js';
+import { LoginHandshakes } from './login/handshakes.js';
+import { Sessions } from './login/sessions.js';
+import { MailNotifier } from './messages/mail-notifier.js';
+import { Messages } from './messages/messages.js';
 import { Push } from './push/push.js';
-import { ZaxServer } from './server.js';
-import { Sessions } from './sessions.js';
-import { Throttle } from './throttle.js';
 
 @Module({
   imports: [AccessModule, WakeModule],
   providers: [
-    Admission,
-    Arrivals,
+    CommandAuthenticator,
+    MailNotifier,
     Bodies,
     BufferBudget,
     Commands,
     Difficulty,
-    Drops,
+    ZaxDrops,
     Files,
-    Handshakes,
+    LoginHandshakes,
     Info,
     Messages,
     Pages,
     Push,
     Sessions,
-    Throttle,
+    RequestRates,
     ZaxServer,
     DemoPage,
   ],

@@ -5,7 +5,8 @@ const plain = (buffer) => new Uint8Array(buffer);
 
 test('a box key is the one that TweetNaCl computes', () => {
   for (let i = 0; i < 20; i++) {
-    const [alice, bob] = [boxKeyPair(), boxKeyPair()];
+    const alice = boxKeyPair();
+    const bob = boxKeyPair();
     const expected = nacl.box.before(plain(alice.publicKey), plain(bob.secretKey));
     expect(boxKey(bob.publicKey, alice.secretKey)).toEqual(Buffer.from(expected));
     expect(boxPublicKey(alice.secretKey)).toEqual(alice.publicKey);
@@ -18,7 +19,9 @@ test('a public key of low order or of the wrong length gives no box key', () => 
 });
 
 test('a secretbox opens only whole and unchanged', () => {
-  const [message, nonce, key] = [randomBytes(500), randomBytes(24), randomBytes(32)];
+  const message = randomBytes(500);
+  const nonce = randomBytes(24);
+  const key = randomBytes(32);
   const box = secretbox(message, nonce, key);
   expect(box).toEqual(Buffer.from(nacl.secretbox(plain(message), plain(nonce), plain(key))));
   expect(openSecretbox(box, nonce, key)).toEqual(message);

@@ -1,6 +1,6 @@
 import type { Fields } from '@waystation/zax';
-import { type MailPage, emptyPage } from '../messages.js';
-import type { Session } from '../sessions.js';
+import type { ZaxSession } from '../login/sessions.js';
+import { type MailPage, emptyPage } from '../messages/messages.js';
 import { Subscription, type SubscriptionParts } from './subscription.js';
 
 /** A `fetch` that found nothing, and waits for mail. */
@@ -10,7 +10,7 @@ export class LongPoll extends Subscription {
 
   constructor(
     parts: SubscriptionParts,
-    session: Session,
+    session: ZaxSession,
     { after, count, wait }: Fields<'fetch'>,
     private readonly outcome: { resolve(page: MailPage): void; reject(error: unknown): void },
   ) {

@@ -2,35 +2,37 @@ import { EngineUnavailableError } from '@waystation/engine';
 import type { Counter } from '@waystation/observe';
 import { type Fields, PUSH_CLOSE_BASE } from '@waystation/zax';
 import type { WebSocket } from 'ws';
-import { type BufferBudget, SMALL_BUFFER_BYTES } from '../buffer-budget.js';
-import type { Drops } from '../drops.js';
-import { type MailPage, emptyPage } from '../messages.js';
-import { Refusal } from '../refusal.js';
-import { seal } from '../seal.js';
-import type { Session } from '../sessions.js';
+import { seal } from '../commands/seal.js';
+import type { ZaxDrops } from '../drops.js';
+import { type BufferBudget, SMALL_BUFFER_BYTES } from '../limits/buffer-budget.js';
+import type { ZaxSession } from '../login/sessions.js';
+import { type MailPage, emptyPage } from '../messages/messages.js';
+import { type ZaxRefusal, answerTo, refusal } from '../refusals.js';
 import { Subscription, type SubscriptionParts } from './subscription.js';
 
+/** How often an open socket tries the engine again during an outage. */
 const OUTAGE_RETRY_MS = 2000;
 
 export interface PushParts extends SubscriptionParts {
   readonly budget: BufferBudget;
-  readonly drops: Drops;
+  readonly drops: ZaxDrops;
   readonly pushed: Counter;
   /** How long a client has to take a frame. */
   readonly timeoutMs: number;
 }
 
-export interface Subscriber {
+export interface PushClient {
   readonly webSocket: WebSocket;
   readonly address: string;
-  readonly session: Session;
+  readonly session: ZaxSession;
   /** Of its `subscribe` command, in base64. */
   readonly nonce: string;
   readonly fields: Fields<'subscribe'>;
 }
 
-export function closeWith(webSocket: WebSocket, { answer }: Refusal): void {
-  webSocket.close(PUSH_CLOSE_BASE + answer.status, answer.tell);
+export function closeWith(webSocket: WebSocket, cause: ZaxRefusal): void {
+  const { status, relayReason } = answerTo(cause);
+  webSocket.close(PUSH_CLOSE_BASE + status, relayReason);
 }
 
 /** Pushes one page at a time. A ping follows each frame, and its pong shows that the frame was taken. */
@@ -45,7 +47,7 @@ export class PushSocket extends Subscription {
 
   constructor(
     private readonly push: PushParts,
-    private readonly subscriber: Subscriber,
+    private readonly subscriber: PushClient,
   ) {
     super(push, subscriber.session, subscriber.fields.after);
     subscriber.webSocket.on('pong', (data) => this.#confirm(Number(data.toString())));
@@ -55,7 +57,7 @@ export class PushSocket extends Subscription {
   override tick(nowMs: number): void {
     const owed = this.#writing || this.#confirmed < this.#sent;
     if (owed && nowMs - this.#progressAtMs >= this.push.timeoutMs) {
-      this.end(new Refusal('slow_reader'));
+      this.end(refusal('slow_reader'));
       return this.subscriber.webSocket.terminate();
     }
     if (!owed && this.#sent > 0 && nowMs - this.#sentAtMs >= this.subscriber.fields.keepalive * 1000) {
@@ -77,9 +79,9 @@ export class PushSocket extends Subscription {
   }
 
   protected ended(error: unknown): void {
-    const { drops, arrivals } = this.push;
-    closeWith(this.subscriber.webSocket, error ? drops.refusalFor(error) : new Refusal('unavailable'));
-    if (this.#confirmed < this.#sentWithMail) arrivals.unheard(this.mailbox);
+    const { drops, notifier } = this.push;
+    closeWith(this.subscriber.webSocket, error ? drops.refusalFor(error) : refusal('unavailable'));
+    if (this.#confirmed < this.#sentWithMail) notifier.wakeRecipient(this.mailbox);
   }
 
   #send({ fields, count }: MailPage, written?: () => void): void {
@@ -95,7 +97,7 @@ export class PushSocket extends Subscription {
     this.#writing = true;
     webSocket.send(frame, () => {
       this.#writing = false;
-      if (reserved > 0) this.push.budget.give(address, reserved);
+      if (reserved > 0) this.push.budget.release(address, reserved);
       written?.();
     });
     webSocket.ping(String(this.#sent));

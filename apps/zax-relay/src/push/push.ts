@@ -8,14 +8,14 @@ import { Metrics } from '@waystation/observe';
 import { SETTINGS } from '@waystation/settings';
 import type { Fields } from '@waystation/zax';
 import { type WebSocket, WebSocketServer } from 'ws';
-import { Admission } from '../admission.js';
-import { Arrivals } from '../arrivals.js';
-import { BufferBudget } from '../buffer-budget.js';
-import { Drops } from '../drops.js';
-import { splitLines } from '../lines.js';
-import { type MailPage, Messages } from '../messages.js';
-import { Refusal, refuse } from '../refusal.js';
-import { type Session, Sessions } from '../sessions.js';
+import { CommandAuthenticator } from '../commands/command-authenticator.js';
+import { ZaxDrops } from '../drops.js';
+import { splitLines } from '../http/lines.js';
+import { BufferBudget } from '../limits/buffer-budget.js';
+import { Sessions, type ZaxSession } from '../login/sessions.js';
+import { MailNotifier } from '../messages/mail-notifier.js';
+import { type MailPage, Messages } from '../messages/messages.js';
+import { RETRY_SOON_MS, refusal, refuse } from '../refusals.js';
 import type { ZaxSettings } from '../settings.js';
 import { LongPoll } from './long-poll.js';
 import { type PushParts, PushSocket, closeWith } from './push-socket.js';
@@ -23,11 +23,11 @@ import { Subscription } from './subscription.js';
 
 const TICK_MS = 500;
 const MAX_SUBSCRIBE_BYTES = 1024;
-/** A phone that changes network leaves dead sockets behind, so the oldest makes room. */
+/** Subscriptions to one mailbox. The oldest makes room, since a phone that changes network leaves dead sockets. */
 const MAX_SUBSCRIPTIONS_PER_HPK = 8;
-/** Room for the largest frame. More than that is pongs that the client asks for and does not read. */
+/** What a socket may have unsent beside its largest frame. Any more is pongs that the client asks for and does not read. */
 const MAX_UNSENT_BYTES_BEYOND_DOWNLOAD = 2 * 1024 ** 2;
-/** After an outage all subscriptions look again, spread over this time. */
+/** After an outage all subscriptions poll again, spread over this time. */
 const RECOVERY_SPREAD_MS = 3000;
 const CLOSE_LIMIT_MS = 2000;
 
@@ -41,12 +41,12 @@ export class Push {
 
   constructor(
     @Inject(SETTINGS) private readonly settings: ZaxSettings,
-    private readonly admission: Admission,
-    arrivals: Arrivals,
+    private readonly authenticator: CommandAuthenticator,
+    notifier: MailNotifier,
     messages: Messages,
     sessions: Sessions,
     budget: BufferBudget,
-    drops: Drops,
+    drops: ZaxDrops,
     metrics: Metrics,
     engine: Engine,
     access: Access,
@@ -56,7 +56,7 @@ export class Push {
     const all = new Set<Subscription>();
     const pushed = metrics.counter('zax_pushed_messages_total', 'Messages sent on push sockets.');
     this.#parts = {
-      arrivals,
+      notifier,
       messages,
       sessions,
       all,
@@ -84,7 +84,7 @@ export class Push {
 
   /** Ends early, with an empty page, if `abandoned` calls back. */
   longPoll(
-    session: Session,
+    session: ZaxSession,
     fields: Fields<'fetch'>,
     abandoned: (stop: () => void) => void,
   ): Promise<MailPage> {
@@ -100,14 +100,14 @@ export class Push {
     this.#closing = true;
     await drain.spread(this.#parts.all, (subscription) => subscription.end());
     clearInterval(this.#ticks);
-    for (const webSocket of this.#server.clients) closeWith(webSocket, new Refusal('unavailable'));
+    for (const webSocket of this.#server.clients) closeWith(webSocket, refusal('unavailable'));
   }
 
   #accept(webSocket: WebSocket, address: string): void {
     const { drops, timeoutMs } = this.#parts;
     const fail = (error: unknown): void => closeWith(webSocket, drops.refusalFor(error));
     let deadline: NodeJS.Timeout | undefined = setTimeout(
-      () => fail(new Refusal('never_subscribed')),
+      () => fail(refusal('never_subscribed')),
       timeoutMs,
     ).unref();
     webSocket.on('error', () => drops.count('malformed'));
@@ -121,16 +121,16 @@ export class Push {
     webSocket.on('close', () => clearTimeout(deadline));
     webSocket.on('message', (frame: Buffer) => {
       if (webSocket.readyState !== webSocket.OPEN) return;
-      if (!deadline) return fail(new Refusal('malformed'));
+      if (!deadline) return fail(refusal('malformed'));
       clearTimeout(deadline);
       deadline = undefined;
       this.#subscribe(webSocket, splitLines(frame), address).catch(fail);
     });
-    if (this.#closing) fail(new Refusal('unavailable'));
+    if (this.#closing) fail(refusal('unavailable'));
   }
 
   async #subscribe(webSocket: WebSocket, lines: Buffer[], address: string): Promise<void> {
-    const { session, nonce, command } = await this.admission.admit(lines, 'push');
+    const { session, nonce, command } = await this.authenticator.authenticate(lines, 'push');
     if (command.cmd !== 'subscribe') refuse('bad_command');
     if (webSocket.readyState !== webSocket.OPEN) return;
     this.#start(
@@ -147,10 +147,10 @@ export class Push {
   #start(subscription: Subscription): void {
     subscription.start();
     if (this.#closing) return subscription.end();
-    const listeners = this.#parts.arrivals.listenersOf(subscription.mailbox);
+    const listeners = this.#parts.notifier.listenersOf(subscription.mailbox);
     const [oldest] = listeners;
     if (listeners.length > MAX_SUBSCRIPTIONS_PER_HPK && oldest instanceof Subscription) {
-      oldest.end(new Refusal('rate_limited', 1000));
+      oldest.end(refusal('rate_limited', RETRY_SOON_MS));
     }
   }
 

@@ -1,14 +1,20 @@
 import { setImmediate as turn } from 'node:timers/promises';
-import { emptyPage } from '../messages.js';
+import { emptyPage } from '../messages/messages.js';
 import { LongPoll } from './long-poll.js';
 
 /** A waiting long poll, whose reads the test answers by hand. */
 async function waitingPoll() {
-  const [reads, unheard] = [[], []];
+  const reads = [];
+  const woken = [];
   const ignore = () => undefined;
   const parts = {
     all: new Set(),
-    arrivals: { add: ignore, remove: ignore, register: ignore, unheard: (mailbox) => unheard.push(mailbox) },
+    notifier: {
+      add: ignore,
+      remove: ignore,
+      register: ignore,
+      wakeRecipient: (mailbox) => woken.push(mailbox),
+    },
     messages: { mailboxOf: () => 'mailbox', fetch: () => new Promise((resolve) => reads.push(resolve)) },
     sessions: { checkAccess: ignore, isCurrent: () => true },
   };
@@ -20,36 +26,36 @@ async function waitingPoll() {
   };
   poll.start();
   await answer(0);
-  return { poll, answer, unheard };
+  return { poll, answer, woken };
 }
 
-it('reports mail as unheard if it ends between the notice and the read', async () => {
-  const { poll, unheard } = await waitingPoll();
-  poll.look(true);
+it('wakes the recipient if it ends between the notice and the read', async () => {
+  const { poll, woken } = await waitingPoll();
+  poll.poll(true);
   poll.end();
-  expect(unheard).toEqual(['mailbox']);
+  expect(woken).toEqual(['mailbox']);
 });
 
 it('does not count a read that began before the notice', async () => {
-  const { poll, answer, unheard } = await waitingPoll();
-  poll.look();
-  poll.look(true);
+  const { poll, answer, woken } = await waitingPoll();
+  poll.poll();
+  poll.poll(true);
   await answer(0);
   poll.end();
-  expect(unheard).toEqual(['mailbox']);
+  expect(woken).toEqual(['mailbox']);
 });
 
-it('reports nothing if it has read the mail', async () => {
-  const { poll, answer, unheard } = await waitingPoll();
-  poll.look(true);
+it('wakes nobody if it has read the mail', async () => {
+  const { poll, answer, woken } = await waitingPoll();
+  poll.poll(true);
   await answer(1);
   poll.end();
-  expect(unheard).toEqual([]);
+  expect(woken).toEqual([]);
 });
 
-it('reports nothing if it ends during a routine look', async () => {
-  const { poll, unheard } = await waitingPoll();
-  poll.look();
+it('wakes nobody if it ends during a routine poll', async () => {
+  const { poll, woken } = await waitingPoll();
+  poll.poll();
   poll.end();
-  expect(unheard).toEqual([]);
+  expect(woken).toEqual([]);
 });

@@ -1,32 +1,32 @@
 import type { Name } from '@waystation/crypto';
-import type { Arrivals, Listener } from '../arrivals.js';
-import type { MailPage, Messages } from '../messages.js';
-import { Refusal } from '../refusal.js';
-import type { Session, Sessions } from '../sessions.js';
+import type { Sessions, ZaxSession } from '../login/sessions.js';
+import type { MailListener, MailNotifier } from '../messages/mail-notifier.js';
+import type { MailPage, Messages } from '../messages/messages.js';
+import { refusal } from '../refusals.js';
 
-/** How late a lost notice can make mail, or the end of a replaced session. */
+/** How often a subscription polls unasked. It bounds how late a lost notice makes mail, or a session's end. */
 const RECHECK_MS = 20_000;
 
 export interface SubscriptionParts {
-  readonly arrivals: Arrivals;
+  readonly notifier: MailNotifier;
   readonly messages: Messages;
   readonly sessions: Sessions;
   readonly all: Set<Subscription>;
 }
 
 /** Follows one mailbox from a cursor, for as long as its session is current. */
-export abstract class Subscription implements Listener {
+export abstract class Subscription implements MailListener {
   readonly mailbox: Name;
   #registered = false;
   #wanted = false;
   #reading = false;
   #recheckAtMs = 0;
   /** Notices of mail: how many have come, and how many of them a finished read has covered. */
-  readonly #notices = { heard: 0, read: 0 };
+  readonly #notices = { received: 0, read: 0 };
 
   constructor(
     private readonly parts: SubscriptionParts,
-    protected readonly session: Session,
+    protected readonly session: ZaxSession,
     protected cursor: number,
     private readonly count?: number,
   ) {
@@ -41,7 +41,7 @@ export abstract class Subscription implements Listener {
 
   start(): void {
     this.parts.all.add(this);
-    this.parts.arrivals.add(this);
+    this.parts.notifier.add(this);
     this.recheckAt(0);
     this.tick(Date.now());
     this.endUnlessAllowed();
@@ -49,13 +49,13 @@ export abstract class Subscription implements Listener {
 
   end(error?: unknown): void {
     if (!this.parts.all.delete(this)) return;
-    this.parts.arrivals.remove(this);
+    this.parts.notifier.remove(this);
     this.ended(error);
-    if (this.#notices.read < this.#notices.heard) this.parts.arrivals.unheard(this.mailbox);
+    if (this.#notices.read < this.#notices.received) this.parts.notifier.wakeRecipient(this.mailbox);
   }
 
-  look(forMail = false): void {
-    if (forMail) this.#notices.heard++;
+  poll(forMail = false): void {
+    if (forMail) this.#notices.received++;
     this.#wanted = true;
     if (!this.#reading) void this.#read();
   }
@@ -63,8 +63,8 @@ export abstract class Subscription implements Listener {
   endUnlessAllowed(): void {
     try {
       this.parts.sessions.checkAccess(this.session.hpk);
-    } catch (refusal) {
-      this.end(refusal);
+    } catch (error) {
+      this.end(error);
     }
   }
 
@@ -73,12 +73,12 @@ export abstract class Subscription implements Listener {
   }
 
   tick(nowMs: number): void {
-    if (nowMs >= this.session.expiresAt) return this.end(new Refusal('no_session'));
+    if (nowMs >= this.session.expiresAt) return this.end(refusal('no_session'));
     if (nowMs < this.#recheckAtMs) return;
-    // At random within the second half, so that clients that came together do not stay in step.
+    // The next poll falls at random in the interval's second half, so that clients that came together do not stay in step.
     this.#recheckAtMs = nowMs + (RECHECK_MS * (1 + Math.random())) / 2;
     this.#registered = false;
-    this.look();
+    this.poll();
   }
 
   protected failed(error: unknown): void {
@@ -86,22 +86,22 @@ export abstract class Subscription implements Listener {
   }
 
   async #read(): Promise<void> {
-    const { arrivals, messages, sessions, all } = this.parts;
+    const { notifier, messages, sessions, all } = this.parts;
     this.#reading = true;
     try {
       while (this.#wanted && all.has(this)) {
         this.#wanted = false;
         // In this order, mail that comes meanwhile is either read below, or finds the record and is announced.
-        if (!this.#registered) await arrivals.register(this.mailbox);
+        if (!this.#registered) await notifier.register(this.mailbox);
         this.#registered = true;
-        const { heard } = this.#notices;
+        const { received } = this.#notices;
         const [page, current] = await Promise.all([
           messages.fetch(this.mailbox, this.cursor, this.count),
           sessions.isCurrent(this.session),
         ]);
-        if (!current) throw new Refusal('no_session');
+        if (!current) throw refusal('no_session');
         if (!all.has(this)) return;
-        this.#notices.read = heard;
+        this.#notices.read = received;
         this.cursor = page.cursor;
         this.#wanted ||= page.more;
         await this.deliver(page);

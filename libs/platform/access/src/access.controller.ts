@@ -14,12 +14,12 @@ import {
 import { EngineFullError, EngineUnavailableError } from '@waystation/engine';
 import { OperatorError } from '@waystation/settings';
 import { z } from 'zod';
-import { ACTIONS, MAX_RULINGS } from './access-overrides.js';
+import { ACTIONS, MAX_OVERRIDES } from './access-overrides.js';
 import { Access, type Verdict } from './access.js';
 import { AdminGuard } from './admin/admin-guard.js';
-import { ENTRY_FORMS, meaningsOf, parseEntry } from './entry.js';
+import { ENTRY_FORMS, clientsNamedBy, parseEntry } from './entry.js';
 
-const request = z.object({ entries: z.array(z.string()).min(1).max(MAX_RULINGS) });
+const request = z.object({ entries: z.array(z.string()).min(1).max(MAX_OVERRIDES) });
 
 /** Entries travel in bodies, since proxies log URLs. */
 @Controller('/access')
@@ -29,9 +29,9 @@ export class AccessController {
 
   @Get()
   async list(): Promise<object> {
-    const { rulings, isPrivate } = this.access;
-    await withStore(rulings.sync());
-    return { private: isPrivate, allow: rulings.entries('allow'), deny: rulings.entries('deny') };
+    const { overrides, isPrivate } = this.access;
+    await withStore(overrides.sync());
+    return { private: isPrivate, allow: overrides.entries('allow'), deny: overrides.entries('deny') };
   }
 
   @Post('check')
@@ -42,15 +42,15 @@ export class AccessController {
 
   @Post(':action')
   @HttpCode(200)
-  async rule(@Param('action') name: string, @Body() body: unknown): Promise<object> {
+  async set(@Param('action') name: string, @Body() body: unknown): Promise<object> {
     const action = ACTIONS.find((known) => known === name);
     if (!action) throw new NotFoundException(`The actions are check, ${ACTIONS.join(', ')}.`);
-    await withStore(this.access.rulings.rule(action, entriesOf(body)));
+    await withStore(this.access.overrides.set(action, entriesOf(body)));
     return this.check(body);
   }
 
   #verdictOn(entry: string): Verdict {
-    const verdicts = meaningsOf(entry).map((meaning) => this.access.verdictOn(meaning));
+    const verdicts = clientsNamedBy(entry).map((meaning) => this.access.verdictOn(meaning));
     return (['denied', 'allowed', 'unlisted'] as const).find((one) => verdicts.includes(one)) ?? 'unknown';
   }
 }
@@ -59,7 +59,7 @@ function entriesOf(body: unknown): string[] {
   const { data } = request.safeParse(body);
   if (!data) {
     throw new BadRequestException(
-      `The body must be JSON with "entries", a list of 1 to ${MAX_RULINGS} strings.`,
+      `The body must be JSON with "entries", a list of 1 to ${MAX_OVERRIDES} strings.`,
     );
   }
   return data.entries.map((text, index) => {

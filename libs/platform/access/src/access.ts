@@ -3,9 +3,9 @@ import { ClusterSecret } from '@waystation/crypto';
 import { Engine, EngineFullError, EngineUnavailableError } from '@waystation/engine';
 import { Health, Log, Metrics } from '@waystation/observe';
 import { SETTINGS, WatchedFile, codeOf } from '@waystation/settings';
-import { Rulings } from './access-overrides.js';
-import { meaningsOf, parseList } from './entry.js';
-import { loadRulings, saveRulings } from './overrides-file.js';
+import { AccessOverrides } from './access-overrides.js';
+import { clientsNamedBy, parseList } from './entry.js';
+import { loadOverrides, saveOverrides } from './overrides-file.js';
 import type { AccessSettings } from './settings.js';
 
 const POLL_MS = 1000;
@@ -19,11 +19,11 @@ type ListFile = WatchedFile<ReadonlySet<string>> | undefined;
 @Injectable()
 export class Access implements OnModuleInit, BeforeApplicationShutdown {
   readonly isPrivate: boolean;
-  readonly rulings: Rulings;
+  readonly overrides: AccessOverrides;
   readonly #files: WatchedFile<unknown>[] = [];
   readonly #listed: { readonly allow: ListFile; readonly deny: ListFile };
   readonly #listeners: (() => void)[] = [];
-  #ruled = { allow: new Set<string>(), deny: new Set<string>() };
+  #overridden = { allow: new Set<string>(), deny: new Set<string>() };
   #restricts = false;
   #syncing = false;
   #timer: NodeJS.Timeout | undefined;
@@ -39,10 +39,10 @@ export class Access implements OnModuleInit, BeforeApplicationShutdown {
     const { allowList, denyList, telehashJwtKeys, dataDir } = settings;
     this.isPrivate = settings.private || Boolean(allowList ?? telehashJwtKeys);
     const list = (flag: string, path: string | undefined): ListFile =>
-      path ? this.watch(flag, path, (text) => new Set(parseList(text).flatMap(meaningsOf))) : undefined;
+      path ? this.watch(flag, path, (text) => new Set(parseList(text).flatMap(clientsNamedBy))) : undefined;
     this.#listed = { allow: list('--allow-list', allowList), deny: list('--deny-list', denyList) };
     const key = { group: secret.name('access rulings') };
-    this.rulings = new Rulings(engine.keys, key, loadRulings(dataDir, secret), (copy) => {
+    this.overrides = new AccessOverrides(engine.keys, key, loadOverrides(dataDir, secret), (copy) => {
       this.#apply();
       this.#save(copy);
     });
@@ -50,7 +50,7 @@ export class Access implements OnModuleInit, BeforeApplicationShutdown {
 
     const problems = () => this.#files.flatMap(({ problem }) => problem ?? []);
     health.check('degraded', problems);
-    health.check('unready', () => (this.rulings.known ? [] : ['The access lists have not been read yet.']));
+    health.check('unready', () => (this.overrides.known ? [] : ['The access lists have not been read yet.']));
     metrics.gauge(
       'access_bad_files',
       'List and key files whose latest version cannot be used.',
@@ -60,7 +60,7 @@ export class Access implements OnModuleInit, BeforeApplicationShutdown {
 
   /** Takes a hashname, or the bytes of an hpk. A denial beats all else. */
   verdictOn(client: string | Buffer): Verdict {
-    if (!this.rulings.known) return 'unknown';
+    if (!this.overrides.known) return 'unknown';
     if (!this.#restricts) return 'allowed';
     const entry = typeof client === 'string' ? client : client.toString('base64');
     if (this.#has('deny', entry)) return 'denied';
@@ -90,7 +90,7 @@ export class Access implements OnModuleInit, BeforeApplicationShutdown {
   }
 
   #has(list: 'allow' | 'deny', entry: string): boolean {
-    return this.#ruled[list].has(entry) || this.#listed[list]?.value.has(entry) === true;
+    return this.#overridden[list].has(entry) || this.#listed[list]?.value.has(entry) === true;
   }
 
   #poll(): void {
@@ -105,7 +105,7 @@ export class Access implements OnModuleInit, BeforeApplicationShutdown {
   async #sync(): Promise<void> {
     this.#syncing = true;
     try {
-      await this.rulings.sync();
+      await this.overrides.sync();
     } catch (error) {
       // Through an outage, the lists stay as they were.
       if (!(error instanceof EngineUnavailableError || error instanceof EngineFullError)) {
@@ -116,15 +116,17 @@ export class Access implements OnModuleInit, BeforeApplicationShutdown {
   }
 
   #apply(): void {
-    const ruled = (action: 'allow' | 'deny') => new Set(this.rulings.entries(action).flatMap(meaningsOf));
-    this.#ruled = { allow: ruled('allow'), deny: ruled('deny') };
-    this.#restricts = this.isPrivate || this.#ruled.deny.size > 0 || Boolean(this.#listed.deny?.value.size);
+    const overridden = (action: 'allow' | 'deny') =>
+      new Set(this.overrides.entries(action).flatMap(clientsNamedBy));
+    this.#overridden = { allow: overridden('allow'), deny: overridden('deny') };
+    this.#restricts =
+      this.isPrivate || this.#overridden.deny.size > 0 || Boolean(this.#listed.deny?.value.size);
     for (const listener of this.#listeners) listener();
   }
 
   #save(copy: Buffer): void {
     try {
-      saveRulings(this.settings.dataDir, this.secret, copy);
+      saveOverrides(this.settings.dataDir, this.secret, copy);
     } catch (error) {
       this.log.warn(
         'Cannot copy admin actions to --data-dir. They are lost if the store and every replica restart together.',

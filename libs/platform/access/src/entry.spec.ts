@@ -7,7 +7,8 @@ it('reads an entry the same however it is spelled, spaced or commented', () => {
   const space = fc.constantFrom('', ' ', '\t', '\u00a0');
   fc.assert(
     fc.property(bytes, space, fc.string(), (id, gap, comment) => {
-      const [hashname, hpk] = [toBase32(id), id.toString('base64')];
+      const hashname = toBase32(id);
+      const hpk = id.toString('base64');
       const lines = [hashname.toUpperCase(), `"${hpk}",`, id.toString('base64url'), ''];
       const text = lines.map((line) => `${gap}${line}${gap}#${comment}`).join('\n');
       expect(parseList(text)).toEqual([hashname, hpk, hpk]);

@@ -12,7 +12,7 @@ export function parseEntry(text: string): string | undefined {
 }
 
 /** A public key looks just like an hpk, so such an entry stands for both. Nobody holds a key to the wrong one. */
-export function meaningsOf(entry: string): string[] {
+export function clientsNamedBy(entry: string): string[] {
   if (isHashname(entry)) return [entry];
   return [entry, Buffer.from(h2(Buffer.from(entry, 'base64'))).toString('base64')];
 }

@@ -1,4 +1,4 @@
-// A sealed copy of the rulings in the data folder, for when the store and every replica restart together.
+// A sealed copy of the overrides in the data folder, for when the store and every replica restart together.
 import { existsSync, readFileSync, renameSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { type ClusterSecret, randomBytes } from '@waystation/crypto';
@@ -6,7 +6,7 @@ import { OperatorError, messageOf } from '@waystation/settings';
 
 const FILE = 'access.sealed';
 
-export function loadRulings(dataDir: string, secret: ClusterSecret): Buffer | undefined {
+export function loadOverrides(dataDir: string, secret: ClusterSecret): Buffer | undefined {
   const path = join(dataDir, FILE);
   if (!existsSync(path)) return undefined;
   try {
@@ -20,7 +20,7 @@ export function loadRulings(dataDir: string, secret: ClusterSecret): Buffer | un
   }
 }
 
-export function saveRulings(dataDir: string, secret: ClusterSecret, copy: Buffer): void {
+export function saveOverrides(dataDir: string, secret: ClusterSecret, copy: Buffer): void {
   const path = join(dataDir, FILE);
   const draft = `${path}.${randomBytes(6).toString('hex')}`;
   try {

@@ -5,7 +5,7 @@ import type { EngineObserver } from './observer.js';
 /** The most that one turn of the event loop may send. */
 const MAX_BATCHED_BYTES = 16 * 1024 * 1024;
 
-export interface Letter {
+export interface BusMessage {
   readonly topic: Topic;
   readonly message: Buffer;
 }
@@ -14,7 +14,7 @@ export interface Letter {
 export class BatchingBus implements Bus {
   readonly self = randomBytes(REPLICA_ID_BYTES).toString('hex');
   readonly #handlers = new Map<Topic, BusHandler>();
-  #batches = new Map<ReplicaId, Letter[]>();
+  #batches = new Map<ReplicaId, BusMessage[]>();
   #batchedBytes = 0;
 
   constructor(protected readonly observer: EngineObserver) {}
@@ -39,19 +39,19 @@ export class BatchingBus implements Bus {
     const batches = this.#batches;
     this.#batches = new Map();
     this.#batchedBytes = 0;
-    for (const [to, letters] of batches) {
-      if (to === this.self) this.deliver(letters, to);
-      else this.transmit(to, letters);
+    for (const [to, messages] of batches) {
+      if (to === this.self) this.deliver(messages, to);
+      else this.transmit(to, messages);
     }
   }
 
   /** On its own, this bus knows no other replica. */
-  protected transmit(_to: ReplicaId, letters: Letter[]): void {
-    this.observer.dropped('bus_unavailable', letters.length);
+  protected transmit(_to: ReplicaId, messages: BusMessage[]): void {
+    this.observer.dropped('bus_unavailable', messages.length);
   }
 
-  protected deliver(letters: Letter[], from: ReplicaId): void {
-    for (const { topic, message } of letters) {
+  protected deliver(messages: BusMessage[], from: ReplicaId): void {
+    for (const { topic, message } of messages) {
       const handler = this.#handlers.get(topic);
       try {
         if (handler) handler(message, from);

@@ -171,7 +171,7 @@ export const trailing = <T>(field: Field<T>): Field<T | undefined> => ({
   read: (cursor) => (cursor.at < cursor.bytes.length ? field.read(cursor) : undefined),
 });
 
-export function struct<T extends object>(fields: { [K in keyof T]: Field<T[K]> }): Field<Readonly<T>> {
+export function struct<T extends object>(fields: { [K in keyof T]-?: Field<T[K]> }): Field<Readonly<T>> {
   const members = (Object.keys(fields) as (keyof T)[]).map((key) => ({ key, field: fields[key] }));
   return {
     size(value) {

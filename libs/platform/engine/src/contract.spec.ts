@@ -44,11 +44,9 @@ describe.each(Object.keys(ENGINES))('%s', (kind) => {
 
   describe('keys', () => {
     test('a key holds its bytes until it expires or is deleted', async () => {
-      const [brief, lasting, value] = [
-        { group: fresh() },
-        { group: fresh(), item: fresh() },
-        randomBytes(300),
-      ];
+      const brief = { group: fresh() };
+      const lasting = { group: fresh(), item: fresh() };
+      const value = randomBytes(300);
       const version = await a.keys.set(lasting, value, LONG);
       await a.keys.set(brief, value, { ttlMs: 50 });
       await eventually(async () => (await b.keys.get(brief)) === undefined);
@@ -76,10 +74,8 @@ describe.each(Object.keys(ENGINES))('%s', (kind) => {
 
     test('a delete that names an old write spares the new one', async () => {
       const key = { group: fresh() };
-      const [old, current] = [
-        await a.keys.set(key, Buffer.of(1), LONG),
-        await a.keys.set(key, Buffer.of(1), LONG),
-      ];
+      const old = await a.keys.set(key, Buffer.of(1), LONG);
+      const current = await a.keys.set(key, Buffer.of(1), LONG);
       await b.keys.delete(key, old);
       expect(await a.keys.get(key)).toBeDefined();
       await b.keys.delete(key, current);
@@ -88,7 +84,8 @@ describe.each(Object.keys(ENGINES))('%s', (kind) => {
 
     test('of many claims one succeeds, and none under a stale guard', async () => {
       const group = fresh();
-      const [session, nonce] = [{ group }, { group, item: fresh() }];
+      const session = { group };
+      const nonce = { group, item: fresh() };
       const stale = { key: session, version: await a.keys.set(session, Buffer.of(1), LONG) };
       const guard = { key: session, version: await b.keys.set(session, Buffer.of(2), LONG) };
       expect(await a.keys.claim(nonce, LONG, stale)).toBe('stale');
@@ -248,12 +245,15 @@ describe.each(Object.keys(ENGINES))('%s', (kind) => {
   });
 
   function openQueue(work, policy = {}) {
-    const [name, defaults] = [fresh(), { maxJobs: 100, concurrency: 2, attempts: 3, backoffMs: 50 }];
+    const name = fresh();
+    const defaults = { maxJobs: 100, concurrency: 2, attempts: 3, backoffMs: 50 };
     return [...new Set([a, b])].map((engine) => engine.jobs.queue(name, { ...defaults, ...policy }, work));
   }
 
   test('waiting jobs for one subject run as one, after the delay', async () => {
-    const [runs, last, addedAt] = [[], fresh(), Date.now()];
+    const runs = [];
+    const last = fresh();
+    const addedAt = Date.now();
     const queues = openQueue(async (subject) => (runs.push([subject, Date.now() - addedAt >= 490]), 'done'));
     await Promise.all([...queues, ...queues].map((queue) => queue.add(box, 500)));
     await queues[0].add(last, 600);

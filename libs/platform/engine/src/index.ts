@@ -11,7 +11,7 @@ export * from './roster.js';
 export * from './tallies.js';
 export { MemoryEngine } from './memory/engine.js';
 export { type RedisAddress, parseRedisUrl } from './redis/address.js';
-export { RedisRefusedError } from './redis/refusal.js';
+export { RedisRefusedError } from './redis/refused-error.js';
 
 import type { DurableStore } from './durable.js';
 import type { RedisStoreOptions } from './durable/redis.js';

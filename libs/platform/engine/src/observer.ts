@@ -7,6 +7,6 @@ export interface EngineObserver {
   dropped(reason: BusDrop, count: number): void;
   /** A bus handler or a job threw. */
   failed(error: unknown): void;
-  /** Redis was looked at: the memory of each primary, and how long one command took. */
+  /** Redis was probed: the memory of each primary, and how long one command took. */
   measured?(shards: readonly ShardMemory[], roundTripMs: number): void;
 }

@@ -1,6 +1,6 @@
 import type { ReplicaId } from './bus.js';
 
-const NOBODY: readonly ReplicaId[] = [];
+const NO_MEMBERS: readonly ReplicaId[] = [];
 
 /** The members of each role as this replica sees them, and who wants to hear of changes. */
 export class RosterView {
@@ -8,7 +8,7 @@ export class RosterView {
   readonly #listeners: ((role: string) => void)[] = [];
 
   members(role: string): readonly ReplicaId[] {
-    return this.view.get(role) ?? NOBODY;
+    return this.view.get(role) ?? NO_MEMBERS;
   }
 
   onChange(listener: (role: string) => void): void {

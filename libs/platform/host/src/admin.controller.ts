@@ -1,5 +1,5 @@
 import { Controller, Get, Res } from '@nestjs/common';
-import { Directory } from '@waystation/net';
+import { ListenerDirectory } from '@waystation/net';
 import { WELL_KNOWN_PATH } from '@waystation/net/well-known';
 import { Health, Metrics, type Readiness, isReady } from '@waystation/observe';
 
@@ -14,7 +14,7 @@ export class AdminController {
   constructor(
     private readonly health: Health,
     private readonly metrics: Metrics,
-    private readonly directory: Directory,
+    private readonly directory: ListenerDirectory,
   ) {}
 
   @Get('/healthz')

@@ -3,12 +3,15 @@ import { AdminController } from './admin.controller.js';
 import { ClusterStatus } from './status/cluster-status.js';
 import { StatusController } from './status/status.controller.js';
 
-export type Shared = readonly [token: symbol | (abstract new (...args: never[]) => unknown), value: unknown];
+export type SharedValue = readonly [
+  token: symbol | (abstract new (...args: never[]) => unknown),
+  value: unknown,
+];
 
 /** The root module: the admin routes, the chosen roles, and what every role may inject. */
 @Module({ controllers: [AdminController, StatusController], providers: [ClusterStatus] })
 export class HostModule {
-  static with(roles: Type[], shared: Shared[]): DynamicModule {
+  static with(roles: Type[], shared: SharedValue[]): DynamicModule {
     return {
       module: HostModule,
       global: true,

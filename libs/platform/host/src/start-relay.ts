@@ -5,7 +5,7 @@ import { FastifyAdapter, type NestFastifyApplication } from '@nestjs/platform-fa
 import { ClusterSecret } from '@waystation/crypto';
 import { DurableStore, Engine } from '@waystation/engine';
 import { RelayIdentity } from '@waystation/identity';
-import { Directory, Edge, hostInUrl, listenOnEach } from '@waystation/net';
+import { Edge, ListenerDirectory, hostInUrl, listenOnEach } from '@waystation/net';
 import { Health, Log, Metrics, isReady } from '@waystation/observe';
 import { SETTINGS } from '@waystation/settings';
 import { MeteredMailboxes, TallyCache, openDurable, openEngine } from '@waystation/storage';
@@ -16,7 +16,7 @@ import type { HostSettings } from './settings.js';
 const SWEEP_INTERVAL_MS = 3000;
 
 export interface Relay {
-  readonly directory: Directory;
+  readonly directory: ListenerDirectory;
   readonly adminUrl: string;
   /** Fails readiness, serves on for `delayMs`, and then closes. */
   stop(delayMs: number): Promise<void>;
@@ -30,7 +30,9 @@ export async function startRelay(settings: HostSettings, knownRoles: readonly Ro
   const roles = settings.roles.flatMap((name) => knownRoles.filter((role) => role.name === name));
   const roleModules = await Promise.all(roles.map((role) => role.loadModule()));
   const log = new Log(settings.logLevel);
-  const [metrics, health, directory] = [new Metrics(), new Health(), new Directory()];
+  const metrics = new Metrics();
+  const health = new Health();
+  const directory = new ListenerDirectory();
   const identity = RelayIdentity.load(settings.dataDir);
   const engine = await openEngine(settings, identity, log, metrics);
   const edge = new Edge(settings, directory, log, metrics);
@@ -63,7 +65,7 @@ export async function startRelay(settings: HostSettings, knownRoles: readonly Ro
     [Log, log],
     [Metrics, metrics],
     [Health, health],
-    [Directory, directory],
+    [ListenerDirectory, directory],
     [Edge, edge],
     [RelayIdentity, identity],
     [ClusterSecret, identity.secret],

@@ -105,7 +105,8 @@ function parse(text: string): Opened {
   );
   for (const csid of CSIDS) {
     attempt(`the ${csid} key is missing or does not match its secret`, () => {
-      const [key, secretKey] = [identity.keys[csid], identity.secrets?.[csid]];
+      const key = identity.keys[csid];
+      const secretKey = identity.secrets?.[csid];
       if (!key || (identity.secrets && !(secretKey && publicKeyOf(csid, secretKey).equals(key)))) {
         throw new Error();
       }

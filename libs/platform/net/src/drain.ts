@@ -6,14 +6,14 @@ import type { EdgeSettings } from './settings.js';
 const DEFAULT_DELAY_MS = 5000;
 const MAX_SPREAD_MS = 5000;
 const STEP_MS = 50;
-/** Kubernetes kills a pod after 30 seconds. */
+/** How long a stop may take in all. Kubernetes kills a pod after 30 seconds. */
 const STOP_LIMIT_MS = 24_000;
 /** Time to spread the closes and to finish requests, however long the delay was. */
 const MIN_CLOSE_MS = 16_000;
 
 type Task = () => Promise<unknown>;
 
-/** No balancer stands before a relay that only its own machine can reach. */
+/** The delay before ports close. It defaults to none where no balancer can be: before a relay that only its own machine can reach. */
 export function drainDelayOf({ drainDelay, host }: Pick<EdgeSettings, 'drainDelay' | 'host'>): number {
   return drainDelay ?? (host.every(isLoopback) ? 0 : DEFAULT_DELAY_MS);
 }
@@ -23,7 +23,7 @@ export function stopLimitOf(delayMs: number): number {
   return Math.max(STOP_LIMIT_MS, delayMs + MIN_CLOSE_MS);
 }
 
-/** The way down. The process serves on for a delay, while others learn to avoid it, and then its ports close. */
+/** A graceful stop. The process serves on for a delay, while others learn to avoid it, and then its ports close. */
 export class Drain {
   begun = false;
   #delayMs = 0;
@@ -55,7 +55,8 @@ export class Drain {
 
   /** Closes at an even pace, so that the clients do not all come back at once. */
   async spread<T>(open: Iterable<T>, close: (one: T) => void): Promise<void> {
-    const [all, startedAt] = [[...open], performance.now()];
+    const all = [...open];
+    const startedAt = performance.now();
     for (const [i, one] of all.entries()) {
       const waitMs = startedAt + (this.#spreadMs * i) / all.length - performance.now();
       if (waitMs > 0) await sleep(Math.max(waitMs, STEP_MS));

@@ -1,23 +1,23 @@
 import type { Log, Metrics } from '@waystation/observe';
 import { Drain } from './drain.js';
-import { Proxies } from './proxies/trusted-proxies.js';
+import { TrustedProxies } from './proxies/trusted-proxies.js';
 import type { EdgeSettings } from './settings.js';
-import { Certificate } from './tls/reloading-certificate.js';
-import type { Directory } from './well-known/directory.js';
+import { ReloadingCertificate } from './tls/reloading-certificate.js';
+import type { ListenerDirectory } from './well-known/listener-directory.js';
 
 /** What all the public ports of a process share. */
 export class Edge {
   readonly drain = new Drain();
-  readonly proxies: Proxies;
-  #certificate: Certificate | undefined;
+  readonly proxies: TrustedProxies;
+  #certificate: ReloadingCertificate | undefined;
 
   constructor(
     private readonly settings: EdgeSettings,
-    readonly directory: Directory,
+    readonly directory: ListenerDirectory,
     private readonly log: Log,
     metrics: Metrics,
   ) {
-    this.proxies = new Proxies(settings);
+    this.proxies = new TrustedProxies(settings);
     metrics.gauge(
       'tls_reload_failed',
       'Whether the TLS files are unfit, so that an older pair is in use.',
@@ -31,9 +31,9 @@ export class Edge {
   }
 
   /** Loaded on first use, so that a role with no public port needs no copy of the key. */
-  get certificate(): Certificate | undefined {
+  get certificate(): ReloadingCertificate | undefined {
     const { tlsCert: cert, tlsKey: key } = this.settings;
-    if (this.#certificate || !cert || !key) return this.#certificate;
-    return (this.#certificate = new Certificate({ cert, key }, this.log));
+    if (cert && key) this.#certificate ??= new ReloadingCertificate({ cert, key }, this.log);
+    return this.#certificate;
   }
 }

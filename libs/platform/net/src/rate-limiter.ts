@@ -1,6 +1,6 @@
 import { LRUCache } from 'lru-cache';
 
-/** Forgetting a subject only gives it a fresh burst, and the busiest are the last to be forgotten. */
+/** How many subjects are remembered. Forgetting one only gives it a fresh burst, and the busiest are the last to be forgotten. */
 const MAX_SUBJECTS = 100_000;
 
 export interface Rate {

@@ -10,7 +10,7 @@ type Fields = Record<string, string | number | boolean | readonly string[] | und
 /** JSON lines on standard error. What clients do is counted in metrics, and is not logged. */
 export class Log {
   readonly #logger: Logger;
-  readonly #toldAt = new Map<string, number>();
+  readonly #loggedAt = new Map<string, number>();
 
   constructor(level: Level) {
     const formatters = { level: (name: string) => ({ level: name }) };
@@ -30,20 +30,20 @@ export class Log {
   }
 
   warn(message: string, fields: Fields = {}): void {
-    if (this.#isNews(message)) this.#logger.warn(fields, message);
+    if (this.#isDue(message)) this.#logger.warn(fields, message);
   }
 
   /** For a fault of our own. */
   error(message: string, error: unknown): void {
     const stack = error instanceof Error ? error.stack : String(error);
-    if (this.#isNews(message + String(stack))) this.#logger.error({ stack }, message);
+    if (this.#isDue(message + String(stack))) this.#logger.error({ stack }, message);
   }
 
-  #isNews(message: string): boolean {
+  #isDue(message: string): boolean {
     const now = Date.now();
-    if (now - (this.#toldAt.get(message) ?? 0) < REPEAT_INTERVAL_MS) return false;
-    if (this.#toldAt.size >= MAX_REMEMBERED_MESSAGES) this.#toldAt.clear();
-    this.#toldAt.set(message, now);
+    if (now - (this.#loggedAt.get(message) ?? 0) < REPEAT_INTERVAL_MS) return false;
+    if (this.#loggedAt.size >= MAX_REMEMBERED_MESSAGES) this.#loggedAt.clear();
+    this.#loggedAt.set(message, now);
     return true;
   }
 }

@@ -1,4 +1,4 @@
-/** Something for the operator to mend. It is shown as one line, with no stack trace. */
+/** Something for the operator to fix. It is shown as one line, with no stack trace. */
 export class OperatorError extends Error {
   override readonly name: string = 'OperatorError';
 }

@@ -25,7 +25,8 @@ export function resolveSettings<Group extends SettingGroup>(
   const described = describeSettings(groups);
   const given = new Map<string, Given>();
   for (const { key, flag, variable } of described) {
-    const [flagText, variableText] = [flags[key], environment[variable]?.trim()];
+    const flagText = flags[key];
+    const variableText = environment[variable]?.trim();
     if (flagText !== undefined) given.set(key, { text: flagText, source: flag });
     else if (variableText) given.set(key, { text: variableText, source: variable });
   }

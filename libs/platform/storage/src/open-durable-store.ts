@@ -2,22 +2,25 @@ import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { ClusterSecret } from '@waystation/crypto';
 import {
+  CONFLICT,
   type DurableStore,
   type Engine,
   EngineUnavailableError,
   RedisRefusedError,
   openDurableStore,
+  retryOnConflict,
 } from '@waystation/engine';
 import type { Health, Log } from '@waystation/observe';
 import { OperatorError, messageOf } from '@waystation/settings';
 import type { StorageSettings } from './settings.js';
 
 const CLAIM = { ttlMs: 60_000 };
+const CLAIM_RETRY_MS = 200;
 const RENEW_MS = 2000;
-/** Long enough for a replica that was killed to leave the roster. */
-const RIVAL_WAIT_MS = 6000;
+/** How long a start waits out a replica with another store: long enough for a replica that was killed to leave the roster. */
+const OTHER_STORE_WAIT_MS = 6000;
 
-const rivalry = (role: string): string =>
+const differentStoreMessage = (role: string): string =>
   `Another ${role} replica has a different durable store. Give all of them the same --durable-redis.`;
 
 export interface DurableParts {
@@ -36,7 +39,7 @@ export async function openDurable(
   if (roles.length === 0) return undefined;
   const store = await open(settings, parts.log);
   parts.health.check('unready', () => store.problems());
-  await Promise.all(roles.map((role) => holdRole(role, store, parts)));
+  await Promise.all(roles.map((role) => claimStoreForRole(role, store, parts)));
   return store;
 }
 
@@ -57,10 +60,10 @@ async function open(
   }
 }
 
-async function holdRole(role: string, store: DurableStore, parts: DurableParts): Promise<void> {
+async function claimStoreForRole(role: string, store: DurableStore, parts: DurableParts): Promise<void> {
   const { engine, health, log } = parts;
-  const giveUpAt = Date.now() + RIVAL_WAIT_MS;
-  // If the engine is away, the claim is made when it returns.
+  const giveUpAt = Date.now() + OTHER_STORE_WAIT_MS;
+  // If the engine is unavailable, the claim is made when it returns.
   const tryClaim = (): Promise<boolean | undefined> =>
     claim(role, store, parts).catch((error: unknown) => {
       if (!(error instanceof EngineUnavailableError)) {
@@ -70,13 +73,13 @@ async function holdRole(role: string, store: DurableStore, parts: DurableParts):
     });
   let ours = await tryClaim();
   for (; ours === false; ours = await tryClaim()) {
-    if (Date.now() < giveUpAt) await sleep(200);
+    if (Date.now() < giveUpAt) await sleep(CLAIM_RETRY_MS);
     else {
       await engine.roster.leave(holdersOf(role));
-      throw new OperatorError(rivalry(role));
+      throw new OperatorError(differentStoreMessage(role));
     }
   }
-  health.check('unready', () => (ours === false ? [rivalry(role)] : []));
+  health.check('unready', () => (ours === false ? [differentStoreMessage(role)] : []));
   setInterval(() => void tryClaim().then((claimed) => (ours = claimed ?? ours)), RENEW_MS).unref();
 }
 
@@ -85,16 +88,14 @@ const holdersOf = (role: string): string => `${role}-store`;
 /** A record names the store in use. It binds only while some other replica of the role is alive. */
 async function claim(role: string, store: DurableStore, { engine, secret }: DurableParts): Promise<boolean> {
   const { keys, roster, bus } = engine;
-  const [key, ours] = [
-    { group: secret.name('durable store', role) },
-    secret.hash(16, 'durable seed', store.seed),
-  ];
-  for (;;) {
+  const key = { group: secret.name('durable store', role) };
+  const ours = secret.hash(16, 'durable seed', store.seed);
+  return retryOnConflict({ maxAttempts: Infinity }, async () => {
     const held = await keys.get(key);
     // Joining also brings the view up to date, so it has whoever wrote that record.
     await roster.join(holdersOf(role));
     const alone = roster.members(holdersOf(role)).every((replica) => replica === bus.self);
     if (held && !held.value.equals(ours) && !alone) return false;
-    if (await keys.compareAndSet(key, held?.version, ours, CLAIM)) return true;
-  }
+    return (await keys.compareAndSet(key, held?.version, ours, CLAIM)) ? true : CONFLICT;
+  });
 }

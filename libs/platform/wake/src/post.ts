@@ -1,4 +1,4 @@
-/** A service that takes longer holds a worker that other wake-ups need. */
+/** How long a service has to answer. One that takes longer holds a worker that other wake-ups need. */
 const TIMEOUT_MS = 10_000;
 
 export interface Post {

@@ -20,6 +20,6 @@ test.each([
   [{ wakeWebhookUrl: 'https://gateway.example' }, 'go together'],
   [{ wakeWebhookSecret: 'short' }, /at least 32 characters\.$/],
   [{ wakeBackoff: '1d' }, '--wake-backoff must be at most 10m'],
-])('%j is refused, with the setting to mend', (flags, message) => {
+])('%j is refused, with the setting that fixes it', (flags, message) => {
   expect(() => resolveSettings([processSettings, wakeSettings], flags, {})).toThrow(message);
 });

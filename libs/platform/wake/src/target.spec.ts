@@ -1,6 +1,6 @@
 import { createECDH } from 'node:crypto';
 import fc from 'fast-check';
-import { decodeTarget, encodeTarget, parseTarget } from './target.js';
+import { parseTarget, targetRecord } from './target.js';
 
 const RUNS = { seed: 1, numRuns: 200 };
 const address = fc.stringMatching(/^[!-~]{1,80}$/);
@@ -14,7 +14,7 @@ const target = fc.oneof(
 test('a target is stored and read back without any field that is not its own', () => {
   fc.assert(
     fc.property(target, fc.jsonValue(), (valid, extra) => {
-      expect(decodeTarget(encodeTarget(parseTarget({ ...valid, extra })))).toEqual(valid);
+      expect(targetRecord.decode(targetRecord.encode(parseTarget({ ...valid, extra })))).toEqual(valid);
     }),
     RUNS,
   );

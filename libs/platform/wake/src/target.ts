@@ -1,9 +1,9 @@
 import { ECDH } from 'node:crypto';
+import { remainingJson, versioned } from '@waystation/engine/codec';
 import type { WakeTarget } from '@waystation/zax';
 import { z } from 'zod';
 
 const MAX_ADDRESS_LENGTH = 1024;
-const RECORD_VERSION = 1;
 
 const address = z
   .string()
@@ -23,14 +23,8 @@ const schema = z.discriminatedUnion('method', [
 
 export const parseTarget = (value: unknown): WakeTarget | undefined => schema.safeParse(value).data;
 
-/** A registration is: version (1), then the target as JSON. */
-export function encodeTarget(target: WakeTarget): Buffer {
-  return Buffer.concat([Buffer.of(RECORD_VERSION), Buffer.from(JSON.stringify(target))]);
-}
-
-export function decodeTarget(record: Buffer): WakeTarget | undefined {
-  return record[0] === RECORD_VERSION ? parseTarget(JSON.parse(record.toString('utf8', 1))) : undefined;
-}
+/** A stored registration. */
+export const targetRecord = versioned(1, remainingJson(parseTarget));
 
 function isOnCurve(key: string): boolean {
   try {

@@ -7,7 +7,7 @@ import { SETTINGS } from '@waystation/settings';
 import type { RelayInfo, WakeTarget } from '@waystation/zax';
 import { type Post, post } from './post.js';
 import type { WakeSettings } from './settings.js';
-import { decodeTarget, encodeTarget, parseTarget } from './target.js';
+import { parseTarget, targetRecord } from './target.js';
 import { WebPush } from './web-push.js';
 import { webhookPost } from './webhook.js';
 
@@ -72,7 +72,7 @@ export class Wakeups implements BeforeApplicationShutdown {
       return undefined;
     }
     const ttlMs = this.settings.wakeTtl;
-    await this.engine.keys.set(this.#keyOf(recipient), encodeTarget(target), {
+    await this.engine.keys.set(this.#keyOf(recipient), targetRecord.encode(target), {
       ttlMs,
       replicated: true,
       expendable: true,
@@ -124,7 +124,7 @@ export class Wakeups implements BeforeApplicationShutdown {
   async #deliver(group: Name, isLastAttempt: boolean): Promise<'done' | 'retry'> {
     const { keys } = this.engine;
     const stored = await keys.get({ group });
-    const target = stored && decodeTarget(stored.value);
+    const target = stored && targetRecord.decode(stored.value);
     if (!target) return 'done';
     const request = await this.#postTo(target);
     if (!request) {

@@ -10,11 +10,11 @@ import type { Post } from './post.js';
 const CURVE = 'prime256v1';
 /** How long a push service holds a wake-up for a device that is off. */
 const HOLD_SECONDS = 86_400;
-/** Some services refuse a sender whose token changes more than once an hour. */
+/** How long one VAPID token is used. Some services refuse a sender whose token changes more than once an hour. */
 const TOKEN_REUSE_MS = 6 * 3_600_000;
 const TOKEN_LIFE = '12h';
 const MAX_TOKENS = 1000;
-/** UnifiedPush has no empty messages. */
+/** The message's text. It says nothing, but UnifiedPush has no empty messages. */
 const BODY = Buffer.from('wake');
 
 type Subscription = Extract<WakeTarget, { method: 'webpush' }>;
@@ -35,7 +35,8 @@ export class WebPush {
     const pair = createECDH(CURVE);
     pair.setPrivateKey(scalar);
     const point = pair.getPublicKey();
-    const [x, y] = [point.toString('base64url', 1, 33), point.toString('base64url', 33)];
+    const x = point.toString('base64url', 1, 33);
+    const y = point.toString('base64url', 33);
     const key = { kty: 'EC', crv: 'P-256', x, y, d: scalar.toString('base64url') };
     this.#privateKey = createPrivateKey({ format: 'jwk', key });
     this.vapidKey = point.toString('base64url');

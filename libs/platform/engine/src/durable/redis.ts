@@ -4,15 +4,15 @@ import type { Redis } from 'ioredis';
 import { type Commit, DurableStore, type Range, type Table } from '../durable.js';
 import { EngineUnavailableError } from '../engine.js';
 import type { RedisAddress } from '../redis/address.js';
-import { type Client, createClient, primariesOf } from '../redis/client.js';
-import { type Argument, Connection } from '../redis/connection.js';
-import { RedisRefusedError } from '../redis/refusal.js';
+import { type RedisClient, createClient, primariesOf } from '../redis/client.js';
+import { type Argument, RedisConnection } from '../redis/connection.js';
+import { RedisRefusedError } from '../redis/refused-error.js';
 import { defineScript } from '../redis/script.js';
 import { SEED_KEY, STORE_TABLE, firstRecordOf } from './seed.js';
 
 const PREFIX = 'wd1';
 const CHECK_INTERVAL_MS = 1000;
-/** The pub's key comes from the store, so nothing can start without it. */
+/** How long a start waits for this Redis. The pub's key comes from it, so nothing can start without it. */
 const START_LIMIT_MS = 30_000;
 
 /** ARGV is a list of steps, each of three: what to do, a key, and a value. Expectations come first. */
@@ -42,14 +42,14 @@ export interface RedisStoreOptions {
 
 export class RedisStore extends DurableStore {
   readonly seed: Buffer;
-  readonly #redis: Connection;
+  readonly #redis: RedisConnection;
   readonly #checks = setInterval(() => void this.#check(), CHECK_INTERVAL_MS);
   #problem: string | undefined;
 
   static async open(options: RedisStoreOptions): Promise<RedisStore> {
     const client = createClient(options.address, 'commands');
     const unchecked = new RedisTable(
-      new Connection(client, { minReplicas: 0, objection: () => undefined }),
+      new RedisConnection(client, { minReplicas: 0, blockedBy: () => undefined }),
       STORE_TABLE,
     );
     try {
@@ -69,13 +69,13 @@ export class RedisStore extends DurableStore {
   }
 
   private constructor(
-    private readonly client: Client,
+    private readonly client: RedisClient,
     private readonly unchecked: Table,
     private readonly firstRecord: Buffer,
   ) {
     super();
     this.seed = firstRecord.subarray(1);
-    this.#redis = new Connection(client, { minReplicas: 0, objection: () => this.#problem });
+    this.#redis = new RedisConnection(client, { minReplicas: 0, blockedBy: () => this.#problem });
     // It may come back empty, so nothing is written until it has been seen to be the same store.
     client.on('close', () => (this.#problem = 'The durable Redis is unavailable.'));
     client.on('ready', () => void this.#check());
@@ -111,7 +111,7 @@ class RedisTable implements Table {
   readonly #keys: readonly [values: string, sorted: string];
 
   constructor(
-    private readonly redis: Connection,
+    private readonly redis: RedisConnection,
     name: string,
   ) {
     this.#keys = [`${PREFIX}:{${name}}:v`, `${PREFIX}:{${name}}:k`];

@@ -1,6 +1,6 @@
 import { randomBytes } from '@waystation/crypto';
 import type { Table } from '../durable.js';
-import { RedisRefusedError } from '../redis/refusal.js';
+import { RedisRefusedError } from '../redis/refused-error.js';
 
 export const STORE_TABLE = 'store';
 export const SEED_KEY = 'seed';

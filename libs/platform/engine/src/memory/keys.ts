@@ -6,7 +6,7 @@ const RECORD_OVERHEAD_BYTES = 200;
 /** Expendable keys may take this much of the reserve. */
 const EXPENDABLE_SHARE = 0.5;
 
-interface Held {
+interface HeldRecord {
   /** A string, because a small Buffer would keep its whole pool alive. */
   readonly latin1: string;
   readonly serial: number;
@@ -14,11 +14,11 @@ interface Held {
 }
 
 const pathOf = ({ group, item }: Key): string => group + (item ?? '');
-const versionOf = (held: Held | undefined): Version | undefined =>
+const versionOf = (held: HeldRecord | undefined): Version | undefined =>
   held?.serial.toString() as Version | undefined;
 
 export class MemoryKeys implements Keys {
-  readonly #records = new Map<string, Held>();
+  readonly #records = new Map<string, HeldRecord>();
   #usedBytes = 0;
   #serial = 0;
 
@@ -69,7 +69,7 @@ export class MemoryKeys implements Keys {
     for (const [path, held] of this.#records) if (held.expiresAt <= now) this.#forget(path);
   }
 
-  #find(key: Key): Held | undefined {
+  #find(key: Key): HeldRecord | undefined {
     const held = this.#records.get(pathOf(key));
     return held && held.expiresAt > Date.now() ? held : undefined;
   }

@@ -1,7 +1,7 @@
-import { Mailbox } from './mailbox.js';
+import { MemoryMailbox } from './mailbox.js';
 
 test('entries expire each at its own time, and are not looked at before one is due', () => {
-  const mailbox = new Mailbox();
+  const mailbox = new MemoryMailbox();
   let looks = 0;
   for (const ttlMs of [30, 10, 20]) {
     mailbox.add({

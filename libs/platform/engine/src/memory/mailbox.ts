@@ -18,7 +18,7 @@ interface Usage {
 }
 
 /** One mailbox and its indexes. Adding and counting take the same time however much it holds. */
-export class Mailbox {
+export class MemoryMailbox {
   /** In order of arrival. */
   readonly entries = new Set<HeldEntry>();
   bytes = 0;
@@ -28,7 +28,7 @@ export class Mailbox {
   readonly #usage = new Map<string, Usage>();
   #highestLabel: string | undefined;
   /** Nothing expires before this. It spares a file, whose chunks each have their own lifetime, a look at them all. */
-  #quietUntil = Infinity;
+  #nextExpiryAt = Infinity;
 
   get highestLabel(): string | undefined {
     if (this.#highestLabel === undefined || !this.#byLabel.has(this.#highestLabel)) {
@@ -78,7 +78,7 @@ export class Mailbox {
     );
     this.#byLifetime.set(entry.ttlMs, (this.#byLifetime.get(entry.ttlMs) ?? new Set<HeldEntry>()).add(entry));
     this.#count(entry, 1);
-    this.#quietUntil = Math.min(this.#quietUntil, entry.expiresAt);
+    this.#nextExpiryAt = Math.min(this.#nextExpiryAt, entry.expiresAt);
     if (this.#highestLabel !== undefined && entry.label > this.#highestLabel) {
       this.#highestLabel = entry.label;
     }
@@ -92,12 +92,12 @@ export class Mailbox {
   }
 
   expire(now: number): void {
-    if (now < this.#quietUntil) return;
-    this.#quietUntil = Infinity;
+    if (now < this.#nextExpiryAt) return;
+    this.#nextExpiryAt = Infinity;
     for (const queue of this.#byLifetime.values()) {
       for (const entry of queue) {
         if (entry.expiresAt > now) {
-          this.#quietUntil = Math.min(this.#quietUntil, entry.expiresAt);
+          this.#nextExpiryAt = Math.min(this.#nextExpiryAt, entry.expiresAt);
           break;
         }
         this.remove(entry);

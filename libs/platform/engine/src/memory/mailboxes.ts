@@ -12,12 +12,12 @@ import type {
   RemovedEntry,
   Summary,
 } from '../mailboxes.js';
-import { type HeldEntry, Mailbox } from './mailbox.js';
+import { type HeldEntry, MemoryMailbox } from './mailbox.js';
 
 const bytesOf = (latin1: string): Buffer => Buffer.from(latin1, 'latin1');
 
 export class MemoryMailboxes implements Mailboxes {
-  readonly #mailboxes = new Map<Name, Mailbox>();
+  readonly #mailboxes = new Map<Name, MemoryMailbox>();
   #cursor = 0;
 
   append(name: Name, entry: NewEntry, quota: Quota): Promise<Appended> {
@@ -34,9 +34,12 @@ export class MemoryMailboxes implements Mailboxes {
     const wanted = senders && new Set(senders.map((sender) => sender.toString('latin1')));
     return this.#with(name, (mailbox) => {
       const page: Entry[] = [];
-      let [bytes, passed] = [0, 0];
+      let bytes = 0;
+      let qualifying = 0;
       for (const { label, sender, body, cursor, size } of mailbox.entries) {
-        if (cursor <= after || wanted?.has(sender) === false || passed++ < skip) continue;
+        if (cursor <= after || wanted?.has(sender) === false) continue;
+        qualifying++;
+        if (qualifying <= skip) continue;
         bytes += size;
         if (page.length >= limit || (page.length > 0 && bytes > maxBytes)) break;
         page.push({ label: bytesOf(label), sender: bytesOf(sender), body, cursor });
@@ -85,8 +88,8 @@ export class MemoryMailboxes implements Mailboxes {
   }
 
   /** Runs a step on a mailbox that holds nothing expired, and keeps the mailbox only if it holds something after. */
-  #with<T>(name: Name, step: (mailbox: Mailbox) => T): Promise<T> {
-    const mailbox = this.#mailboxes.get(name) ?? new Mailbox();
+  #with<T>(name: Name, step: (mailbox: MemoryMailbox) => T): Promise<T> {
+    const mailbox = this.#mailboxes.get(name) ?? new MemoryMailbox();
     mailbox.expire(Date.now());
     const result = step(mailbox);
     if (mailbox.entries.size === 0) this.#mailboxes.delete(name);
@@ -113,7 +116,7 @@ export class MemoryMailboxes implements Mailboxes {
   }
 }
 
-function removeAll(mailbox: Mailbox, entries: HeldEntry[]): RemovedEntry[] {
+function removeAll(mailbox: MemoryMailbox, entries: HeldEntry[]): RemovedEntry[] {
   return entries.map((entry) => {
     mailbox.remove(entry);
     return { size: entry.size, note: bytesOf(entry.note) };

@@ -13,6 +13,8 @@ export interface RedisAddress {
 const FORM =
   /^redis(?<tls>s)?(?:\+(?<kind>cluster|sentinel))?:\/\/(?:(?<login>.*)@)?(?<hosts>[^/?#]+)(?:\/(?<path>[^?#]*))?$/;
 const HOST = /^(?:\[(?<ipv6>[\da-fA-F:.]+)\]|(?<name>[\w.-]+))(?::(?<port>\d{1,5}))?$/;
+const REDIS_PORT = 6379;
+const SENTINEL_PORT = 26379;
 const USAGE =
   'must be redis://HOST:PORT, rediss://HOST:PORT, redis+cluster://H:P,H:P or redis+sentinel://H:P,H:P/NAME';
 
@@ -22,7 +24,7 @@ export function parseRedisUrl(url: string): RedisAddress {
   const kind = (parts.kind ?? 'standalone') as RedisAddress['kind'];
   const nodes = (parts.hosts ?? '')
     .split(',')
-    .map((host) => parseNode(host, kind === 'sentinel' ? 26379 : 6379));
+    .map((host) => parseNode(host, kind === 'sentinel' ? SENTINEL_PORT : REDIS_PORT));
   const path = (parts.path ?? '').split('/').filter(Boolean);
   const primary = kind === 'sentinel' ? path.shift() : undefined;
   const db = kind === 'cluster' ? '0' : (path.shift() ?? '0');

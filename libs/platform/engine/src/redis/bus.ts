@@ -1,37 +1,37 @@
 // A frame is sealed for its channel, and holds: version (1), sender (8), then for each message
 // its topic (1), its length (4, big-endian) and its bytes.
-import { BatchingBus, type Letter } from '../batching-bus.js';
+import { BatchingBus, type BusMessage } from '../batching-bus.js';
 import { REPLICA_ID_BYTES, type ReplicaId, type Topic } from '../bus.js';
-import type { Client } from './client.js';
+import type { RedisClient } from './client.js';
+import type { RedisContext } from './context.js';
 import { busChannel } from './layout.js';
-import type { Store } from './store.js';
 
 const FRAME_VERSION = 1;
 const FRAME_HEADER_BYTES = 1 + REPLICA_ID_BYTES;
-const LETTER_HEADER_BYTES = 5;
+const MESSAGE_HEADER_BYTES = 5;
 const MAX_UNCONFIRMED_BYTES = 32 * 1024 * 1024;
-/** A frame costs far more than a letter, so letters wait for the last frame's reply, until there is this much. */
-const MAX_GATHERED_BYTES = 64 * 1024;
+/** How much may wait for the last frame's reply. Messages wait since a frame costs far more than a message. */
+const MAX_PENDING_FRAME_BYTES = 64 * 1024;
 const ECHO_INTERVAL_MS = 1000;
 const ECHO_LIMIT_MS = 3500;
 
-interface Gathering {
-  readonly letters: Letter[];
+interface PendingFrame {
+  readonly messages: BusMessage[];
   bytes: number;
 }
 
 export class RedisBus extends BatchingBus {
   readonly #echoes: NodeJS.Timeout;
   /** For each replica whose latest frame is unconfirmed, what its next will hold. */
-  readonly #gatherings = new Map<ReplicaId, Gathering>();
+  readonly #pendingFrames = new Map<ReplicaId, PendingFrame>();
   #unconfirmedBytes = 0;
   #heardAt = 0;
 
   constructor(
-    private readonly store: Store,
-    private readonly subscriber: Client,
+    private readonly context: RedisContext,
+    private readonly subscriber: RedisClient,
   ) {
-    super(store.observer);
+    super(context.observer);
     subscriber.on('smessageBuffer', (_channel: Buffer, frame: Buffer) => this.#receive(frame));
     subscriber.on('ready', () => this.subscribe());
     subscriber.on('close', () => (this.#heardAt = 0));
@@ -56,37 +56,38 @@ export class RedisBus extends BatchingBus {
   stop(): void {
     clearInterval(this.#echoes);
     this.flush();
-    for (const [to, { letters }] of this.#gatherings) if (letters.length > 0) this.#publish(to, letters);
+    for (const [to, { messages }] of this.#pendingFrames)
+      if (messages.length > 0) this.#publish(to, messages);
   }
 
-  protected override transmit(to: ReplicaId, letters: Letter[]): void {
-    const gathering = this.#gatherings.get(to);
-    if (!gathering) return this.#publish(to, letters);
-    for (const letter of letters) {
-      gathering.letters.push(letter);
-      gathering.bytes += LETTER_HEADER_BYTES + letter.message.length;
+  protected override transmit(to: ReplicaId, messages: BusMessage[]): void {
+    const pending = this.#pendingFrames.get(to);
+    if (!pending) return this.#publish(to, messages);
+    for (const queued of messages) {
+      pending.messages.push(queued);
+      pending.bytes += MESSAGE_HEADER_BYTES + queued.message.length;
     }
-    if (gathering.bytes >= MAX_GATHERED_BYTES) this.#publish(to, gathering.letters);
+    if (pending.bytes >= MAX_PENDING_FRAME_BYTES) this.#publish(to, pending.messages);
   }
 
-  #publish(to: ReplicaId, letters: Letter[]): void {
-    this.#gatherings.delete(to);
+  #publish(to: ReplicaId, messages: BusMessage[]): void {
+    this.#pendingFrames.delete(to);
     if (this.#unconfirmedBytes > MAX_UNCONFIRMED_BYTES) {
-      return this.observer.dropped('bus_backlog', letters.length);
+      return this.observer.dropped('bus_backlog', messages.length);
     }
     const channel = busChannel(to);
-    const frame = this.store.secret.seal(encodeFrame(this.self, letters), channel);
+    const frame = this.context.secret.seal(encodeFrame(this.self, messages), channel);
     this.#unconfirmedBytes += frame.length;
-    const next: Gathering = { letters: [], bytes: 0 };
-    this.#gatherings.set(to, next);
+    const next: PendingFrame = { messages: [], bytes: 0 };
+    this.#pendingFrames.set(to, next);
     const confirm = (receivers: unknown): void => {
       this.#unconfirmedBytes -= frame.length;
-      if (receivers === 0) this.observer.dropped('bus_unavailable', letters.length);
-      if (this.#gatherings.get(to) !== next) return;
-      if (next.letters.length > 0) this.#publish(to, next.letters);
-      else this.#gatherings.delete(to);
+      if (receivers === 0) this.observer.dropped('bus_unavailable', messages.length);
+      if (this.#pendingFrames.get(to) !== next) return;
+      if (next.messages.length > 0) this.#publish(to, next.messages);
+      else this.#pendingFrames.delete(to);
     };
-    this.store.redis.publish(channel, frame).then(confirm, () => confirm(0));
+    this.context.redis.publish(channel, frame).then(confirm, () => confirm(0));
   }
 
   #echo(): void {
@@ -95,26 +96,26 @@ export class RedisBus extends BatchingBus {
   }
 
   #receive(sealed: Buffer): void {
-    const frame = this.store.secret.open(sealed, busChannel(this.self));
+    const frame = this.context.secret.open(sealed, busChannel(this.self));
     if (frame?.[0] !== FRAME_VERSION) return this.observer.dropped('bus_unreadable', 1);
     this.#heardAt = Date.now();
-    this.deliver(decodeLetters(frame), frame.toString('hex', 1, FRAME_HEADER_BYTES));
+    this.deliver(decodeMessages(frame), frame.toString('hex', 1, FRAME_HEADER_BYTES));
   }
 }
 
-const scratch = Buffer.alloc(2 * MAX_GATHERED_BYTES);
+const scratch = Buffer.alloc(2 * MAX_PENDING_FRAME_BYTES);
 
 /** The frame is good until the next call. */
-function encodeFrame(from: ReplicaId, letters: Letter[]): Buffer {
-  const length = letters.reduce(
-    (sum, { message }) => sum + LETTER_HEADER_BYTES + message.length,
+function encodeFrame(from: ReplicaId, messages: BusMessage[]): Buffer {
+  const length = messages.reduce(
+    (sum, { message }) => sum + MESSAGE_HEADER_BYTES + message.length,
     FRAME_HEADER_BYTES,
   );
   const frame = length <= scratch.length ? scratch.subarray(0, length) : Buffer.allocUnsafe(length);
   frame[0] = FRAME_VERSION;
   frame.write(from, 1, 'hex');
   let at = FRAME_HEADER_BYTES;
-  for (const { topic, message } of letters) {
+  for (const { topic, message } of messages) {
     frame[at] = topic;
     at = frame.writeUInt32BE(message.length, at + 1);
     frame.set(message, at);
@@ -123,13 +124,13 @@ function encodeFrame(from: ReplicaId, letters: Letter[]): Buffer {
   return frame;
 }
 
-function decodeLetters(frame: Buffer): Letter[] {
-  const letters: Letter[] = [];
+function decodeMessages(frame: Buffer): BusMessage[] {
+  const messages: BusMessage[] = [];
   for (let at = FRAME_HEADER_BYTES; at < frame.length;) {
-    const start = at + LETTER_HEADER_BYTES;
+    const start = at + MESSAGE_HEADER_BYTES;
     const end = start + frame.readUInt32BE(at + 1);
-    letters.push({ topic: frame.readUInt8(at) as Topic, message: frame.subarray(start, end) });
+    messages.push({ topic: frame.readUInt8(at) as Topic, message: frame.subarray(start, end) });
     at = end;
   }
-  return letters;
+  return messages;
 }

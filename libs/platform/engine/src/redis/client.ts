@@ -1,25 +1,28 @@
 import { Cluster, Redis, type RedisOptions } from 'ioredis';
 import type { RedisAddress } from './address.js';
 
-export type Client = Redis | Cluster;
+export type RedisClient = Redis | Cluster;
 
-/** A frozen server sends no reset, so a connection that owes a reply for this long is made anew. */
+/** How long a connection may owe a reply before it is made anew, since a frozen server sends no reset. */
 const SILENCE_LIMIT_MS = 3000;
-/** BullMQ blocks for up to 10 s at a time. */
+/** The same for BullMQ, which blocks for up to 10 s at a time. */
 const JOBS_SILENCE_LIMIT_MS = 15_000;
 const CONNECT_LIMIT_MS = 2000;
-/** A visit must fit within the deadline of the look that makes it. */
-const VISIT_LIMIT_MS = 500;
+/** For `askBriefly`, which must fit within the deadline of the probe that calls it. */
+const BRIEF_CONNECTION_LIMIT_MS = 500;
 
 const reconnectDelayMs = (attempt: number): number => Math.min(attempt * 50, 500);
 
 /** We retry within our own deadline, so ioredis must not hold commands back and send them late. */
 const FAIL_FAST = { maxRetriesPerRequest: 0, socketTimeout: SILENCE_LIMIT_MS } satisfies RedisOptions;
 /** BullMQ blocks on its connections, and needs them to wait out an outage. */
-const PATIENT = { maxRetriesPerRequest: null, socketTimeout: JOBS_SILENCE_LIMIT_MS } satisfies RedisOptions;
+const WAIT_OUT_OUTAGES = {
+  maxRetriesPerRequest: null,
+  socketTimeout: JOBS_SILENCE_LIMIT_MS,
+} satisfies RedisOptions;
 
 /** A client that reconnects for as long as it lives. Its failures show in the commands that fail. */
-export function createClient(address: RedisAddress, use: 'commands' | 'subscriber' | 'jobs'): Client {
+export function createClient(address: RedisAddress, use: 'commands' | 'subscriber' | 'jobs'): RedisClient {
   const { kind, nodes, username, password, db, primary } = address;
   const tls = address.tls ? {} : undefined;
   const enableOfflineQueue = use === 'jobs';
@@ -29,7 +32,7 @@ export function createClient(address: RedisAddress, use: 'commands' | 'subscribe
     tls,
     connectTimeout: CONNECT_LIMIT_MS,
     disconnectTimeout: 200,
-    ...(use === 'jobs' ? PATIENT : FAIL_FAST),
+    ...(use === 'jobs' ? WAIT_OUT_OUTAGES : FAIL_FAST),
   };
   const client =
     kind === 'cluster'
@@ -65,7 +68,7 @@ export function createClient(address: RedisAddress, use: 'commands' | 'subscribe
 }
 
 /** Asks another node something over a brief connection, logging in as `peer` does. */
-export async function visit<T>(
+export async function askBriefly<T>(
   peer: Redis,
   node: RedisAddress['nodes'][number],
   ask: (node: Redis) => Promise<T>,
@@ -76,8 +79,8 @@ export async function visit<T>(
     username,
     password,
     tls,
-    connectTimeout: VISIT_LIMIT_MS,
-    socketTimeout: VISIT_LIMIT_MS,
+    connectTimeout: BRIEF_CONNECTION_LIMIT_MS,
+    socketTimeout: BRIEF_CONNECTION_LIMIT_MS,
     disconnectTimeout: 0,
     enableReadyCheck: false,
     retryStrategy: () => null,
@@ -89,7 +92,7 @@ export async function visit<T>(
   }
 }
 
-export function primariesOf(client: Client): Redis[] {
+export function primariesOf(client: RedisClient): Redis[] {
   return client instanceof Cluster ? client.nodes('master') : [client];
 }
 

@@ -1,30 +1,30 @@
 import calculateSlot from 'cluster-key-slot';
 import { Cluster, type Redis } from 'ioredis';
 import { EngineUnavailableError } from '../engine.js';
-import { type Client, addressOf } from './client.js';
+import { type RedisClient, addressOf } from './client.js';
 import { Deadline } from './deadline.js';
 import { Replication } from './replication.js';
 import type { Script } from './script.js';
 
 export type Argument = string | number | Buffer;
-export type Keys = readonly [string, ...string[]];
+export type ScriptKeys = readonly [string, ...string[]];
 
 export interface ConnectionOptions {
   /** Writes succeed only once this many replicas have them. */
   readonly minReplicas: number;
   /** Says why Redis must not be used now, if so. */
-  readonly objection: () => string | undefined;
+  readonly blockedBy: () => string | undefined;
 }
 
 /** Runs commands and scripts within a deadline, and writes each turn's commands to the socket at once. */
-export class Connection {
+export class RedisConnection {
   readonly #deadline = new Deadline();
   /** The nodes written to in this turn, each with the promise of its writes reaching the replicas. */
-  readonly #turns = new Map<Redis, Promise<void>>();
+  readonly #batches = new Map<Redis, Promise<void>>();
   readonly #replications = new WeakMap<Redis, Replication>();
 
   constructor(
-    readonly client: Client,
+    readonly client: RedisClient,
     private readonly options: ConnectionOptions,
   ) {}
 
@@ -34,12 +34,12 @@ export class Connection {
     );
   }
 
-  run(script: Script, keys: Keys, args: Argument[]): Promise<unknown> {
+  run(script: Script, keys: ScriptKeys, args: Argument[]): Promise<unknown> {
     return this.#deadline.retrying(() => this.#evaluate(script, keys, args));
   }
 
   /** For a script that must not run twice. */
-  runOnce(script: Script, keys: Keys, args: Argument[]): Promise<unknown> {
+  runOnce(script: Script, keys: ScriptKeys, args: Argument[]): Promise<unknown> {
     return this.#deadline.once(() => this.#evaluate(script, keys, args));
   }
 
@@ -56,10 +56,10 @@ export class Connection {
   runAfterSetting(
     field: [key: string, field: Buffer, value: Buffer],
     script: Script,
-    keys: Keys,
+    keys: ScriptKeys,
     args: Argument[],
   ): Promise<unknown> {
-    const transact = async (target: Client): Promise<unknown> => {
+    const transact = async (target: RedisClient): Promise<unknown> => {
       // By source, since a missing script would fail only after the field was set.
       const replies = await target
         .multi()
@@ -73,7 +73,7 @@ export class Connection {
     return this.#deadline.retrying(() => this.#on(keys[0], transact));
   }
 
-  #evaluate(script: Script, keys: Keys, args: Argument[]): Promise<unknown> {
+  #evaluate(script: Script, keys: ScriptKeys, args: Argument[]): Promise<unknown> {
     const send = (command: string, code: string): Promise<unknown> =>
       this.#on(keys[0], (target) => target.callBuffer(command, [code, keys.length, ...keys, ...args]));
     return send('evalsha', script.sha1).catch((error: unknown) => {
@@ -82,24 +82,27 @@ export class Connection {
     });
   }
 
-  #on(key: string, send: (target: Client) => Promise<unknown>): Promise<unknown> {
-    const objection = this.options.objection();
-    if (objection !== undefined) return Promise.reject(new EngineUnavailableError(objection));
+  #on(key: string, send: (target: RedisClient) => Promise<unknown>): Promise<unknown> {
+    const blockedBy = this.options.blockedBy();
+    if (blockedBy !== undefined) return Promise.reject(new EngineUnavailableError(blockedBy));
     const node = this.#nodeFor(key);
     if (this.options.minReplicas > 0) return this.#replicated(node, send);
-    if (node) void this.#joinTurn(node);
+    if (node) void this.#joinBatch(node);
     return send(this.client);
   }
 
-  async #replicated(node: Redis | undefined, send: (target: Client) => Promise<unknown>): Promise<unknown> {
+  async #replicated(
+    node: Redis | undefined,
+    send: (target: RedisClient) => Promise<unknown>,
+  ): Promise<unknown> {
     if (!node) throw new EngineUnavailableError('No node serves this slot.');
-    // Writes sent behind a WAIT would queue up in Redis while replicas are away, and be made long after
+    // Writes sent behind a WAIT would queue up in Redis while replicas are unavailable, and be made long after
     // their callers were told that they had failed.
     const earlier = this.#replicationOf(node).pending;
     if (earlier) await earlier;
-    const turn = this.#joinTurn(node);
+    const batch = this.#joinBatch(node);
     // WAIT covers only its own connection, so the write must not follow a redirection to another node.
-    const [reply] = await Promise.all([send(node).catch(this.#noteMove), turn]);
+    const [reply] = await Promise.all([send(node).catch(this.#noteMove), batch]);
     return reply;
   }
 
@@ -114,17 +117,20 @@ export class Connection {
     return this.client.nodes('master').find((node) => addressOf(node) === primary);
   }
 
-  #joinTurn(node: Redis): Promise<void> {
-    let turn = this.#turns.get(node);
-    if (!turn) this.#turns.set(node, (turn = this.#takeTurn(node)));
-    return turn;
+  #joinBatch(node: Redis): Promise<void> {
+    let batch = this.#batches.get(node);
+    if (!batch) {
+      batch = this.#sendBatch(node);
+      this.#batches.set(node, batch);
+    }
+    return batch;
   }
 
-  async #takeTurn(node: Redis): Promise<void> {
+  async #sendBatch(node: Redis): Promise<void> {
     const socket = node.status === 'ready' ? node.stream : undefined;
     socket?.cork();
     await new Promise(setImmediate);
-    this.#turns.delete(node);
+    this.#batches.delete(node);
     const confirmed = this.options.minReplicas > 0 ? this.#replicationOf(node).confirm() : undefined;
     socket?.uncork();
     await confirmed;
@@ -133,7 +139,8 @@ export class Connection {
   #replicationOf(node: Redis): Replication {
     let replication = this.#replications.get(node);
     if (!replication) {
-      this.#replications.set(node, (replication = new Replication(node, this.options.minReplicas)));
+      replication = new Replication(node, this.options.minReplicas);
+      this.#replications.set(node, replication);
     }
     return replication;
   }

@@ -1,12 +1,12 @@
 import { EngineFullError, EngineUnavailableError } from '../engine.js';
 
-/** Leaves a role time to answer its client within three seconds. */
+/** How long a step may take, with its repeats. It leaves a role time to answer its client within three seconds. */
 export const DEADLINE_MS = 2000;
 const RETRY_DELAY_MS = 40;
 const MAX_PENDING_STEPS = 50_000;
 
 /** Replies that a failover, a restart or a slot move causes for a moment. */
-const PASSING =
+const TRANSIENT_REPLY =
   /^(MOVED|ASK|TRYAGAIN|CLUSTERDOWN|LOADING|READONLY|MASTERDOWN|BUSY|NOREPLICAS|UNBLOCKED|EXECABORT)\b/;
 
 function isOutOfMemory(error: Error): boolean {
@@ -14,7 +14,7 @@ function isOutOfMemory(error: Error): boolean {
   return [error, ...causes].some(({ message }) => message.startsWith('OOM'));
 }
 
-/** Repeats a step through passing faults, until a deadline. */
+/** Repeats a step through transient faults, until a deadline. */
 export class Deadline {
   #pending = 0;
   #failingSince: number | undefined;
@@ -53,7 +53,7 @@ export class Deadline {
       const failed = (error: Error): void => {
         if (isOutOfMemory(error)) return fail(new EngineFullError('Redis is at maxmemory.'));
         // A new error, because the original carries the command's arguments into any log.
-        if (error.name === 'ReplyError' && !PASSING.test(error.message)) {
+        if (error.name === 'ReplyError' && !TRANSIENT_REPLY.test(error.message)) {
           return fail(new Error(error.message));
         }
         cause = error.message;

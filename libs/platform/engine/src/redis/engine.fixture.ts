@@ -19,7 +19,9 @@ export function entryOf(label, sender, body, more = {}) {
 }
 
 export function recordingObserver() {
-  const [warnings, drops, failures] = [[], [], []];
+  const warnings = [];
+  const drops = [];
+  const failures = [];
   return {
     warnings,
     drops,

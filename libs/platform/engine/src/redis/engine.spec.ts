@@ -37,7 +37,8 @@ test('a Redis in use by another identity is refused', async () => {
 test('calls fail while Redis is frozen or away, and all works again when it comes back empty', async () => {
   const redis = await TestRedis.start();
   const engine = await openTestEngine(redis.url);
-  let [recoveries, runs] = [0, 0];
+  let recoveries = 0;
+  let runs = 0;
   engine.onRecovered(() => recoveries++);
   engine.jobs.repeat('tick', 100, async () => void runs++);
   await engine.keys.set(key, Buffer.of(1), LONG);

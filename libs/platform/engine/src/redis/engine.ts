@@ -3,19 +3,19 @@ import type { ClusterSecret } from '@waystation/crypto';
 import { Engine } from '../engine.js';
 import type { RedisAddress } from './address.js';
 import { RedisBus } from './bus.js';
-import { type Client, createClient } from './client.js';
-import { Connection } from './connection.js';
+import { type RedisClient, createClient } from './client.js';
+import { RedisConnection } from './connection.js';
 import { RedisJobs } from './jobs.js';
 import { RedisKeys } from './keys.js';
 import { RedisMailboxes } from './mailboxes.js';
+import { type MonitorOptions, RedisMonitor } from './monitor.js';
 import { RedisRoster } from './roster.js';
 import { RedisTallies } from './tallies.js';
-import { Watch, type WatchOptions } from './watch.js';
 
 /** How long a start waits for Redis before it goes on unready. */
 const START_LIMIT_MS = 2000;
 
-export interface RedisEngineOptions extends WatchOptions {
+export interface RedisEngineOptions extends MonitorOptions {
   readonly address: RedisAddress;
   readonly secret: ClusterSecret;
   readonly minReplicas: number;
@@ -28,16 +28,16 @@ export class RedisEngine extends Engine {
   readonly bus: RedisBus;
   readonly roster: RedisRoster;
   readonly jobs: RedisJobs;
-  readonly #watch: Watch;
-  readonly #clients: Client[];
-  readonly #replicated: Client;
+  readonly #monitor: RedisMonitor;
+  readonly #clients: RedisClient[];
+  readonly #replicated: RedisClient;
 
-  /** Rejects with `RedisRefusedError` for a Redis that must not be used, but not for one that is away. */
+  /** Rejects with `RedisRefusedError` for a Redis that must not be used, but not for one that is unavailable. */
   static async open(options: RedisEngineOptions): Promise<RedisEngine> {
     const engine = new RedisEngine(options);
     const giveUpAt = Date.now() + START_LIMIT_MS;
-    while (engine.problems().length > 0 && !engine.#watch.refusal && Date.now() < giveUpAt) await sleep(10);
-    const { refusal } = engine.#watch;
+    while (engine.problems().length > 0 && !engine.#monitor.refusal && Date.now() < giveUpAt) await sleep(10);
+    const { refusal } = engine.#monitor;
     if (!refusal) return engine;
     await engine.close();
     throw refusal;
@@ -51,19 +51,22 @@ export class RedisEngine extends Engine {
     this.#replicated = minReplicas > 0 ? createClient(address, 'commands') : commands;
     this.#clients = [commands, subscriber, this.#replicated];
 
-    const watch = (this.#watch = new Watch(commands, options));
-    const objection = (): string | undefined => (watch.approved ? watch.refusal?.message : watch.problem);
-    const redis = new Connection(commands, { minReplicas: 0, objection });
-    const replicated = minReplicas > 0 ? new Connection(this.#replicated, { minReplicas, objection }) : redis;
-    const store = { redis, replicated, headroom: watch.headroom, secret, observer };
+    const monitor = new RedisMonitor(commands, options);
+    this.#monitor = monitor;
+    const blockedBy = (): string | undefined =>
+      monitor.approved ? monitor.refusal?.message : monitor.problem;
+    const redis = new RedisConnection(commands, { minReplicas: 0, blockedBy });
+    const replicated =
+      minReplicas > 0 ? new RedisConnection(this.#replicated, { minReplicas, blockedBy }) : redis;
+    const context = { redis, replicated, headroom: monitor.headroom, secret, observer };
 
-    this.keys = new RedisKeys(store);
-    this.mailboxes = new RedisMailboxes(store);
-    this.tallies = new RedisTallies(store);
-    this.bus = new RedisBus(store, subscriber);
-    this.roster = new RedisRoster(store, this.bus.self);
+    this.keys = new RedisKeys(context);
+    this.mailboxes = new RedisMailboxes(context);
+    this.tallies = new RedisTallies(context);
+    this.bus = new RedisBus(context, subscriber);
+    this.roster = new RedisRoster(context, this.bus.self);
     this.jobs = new RedisJobs(address, observer);
-    watch.onRecovered(() => {
+    monitor.onRecovered(() => {
       this.bus.subscribe();
       this.jobs.reschedule();
       void this.roster.beat();
@@ -71,11 +74,11 @@ export class RedisEngine extends Engine {
   }
 
   get roomBytes(): number | undefined {
-    return this.#watch.headroom.roomBytes;
+    return this.#monitor.headroom.roomBytes;
   }
 
   problems(): string[] {
-    if (this.#watch.problem !== undefined) return [this.#watch.problem];
+    if (this.#monitor.problem !== undefined) return [this.#monitor.problem];
     const connections = {
       writes: this.#replicated.status === 'ready',
       bus: this.bus.working,
@@ -87,11 +90,11 @@ export class RedisEngine extends Engine {
   }
 
   onRecovered(listener: () => void): void {
-    this.#watch.onRecovered(listener);
+    this.#monitor.onRecovered(listener);
   }
 
   async close(): Promise<void> {
-    this.#watch.stop();
+    this.#monitor.stop();
     this.bus.stop();
     this.bus.flush();
     await Promise.all([this.roster.stop(), this.jobs.stop()]);

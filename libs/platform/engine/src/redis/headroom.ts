@@ -25,7 +25,7 @@ export class Headroom {
   #shards = 1;
   #writtenBytes = 0;
 
-  constructor(private readonly askForReading: () => void) {}
+  constructor(private readonly requestProbe: () => void) {}
 
   update(shards: ShardMemory[]): void {
     const limited = shards.filter(({ maxBytes }) => maxBytes > 0);
@@ -57,13 +57,13 @@ export class Headroom {
       throw new EngineFullError(`Redis has no room for ${from}.`);
     }
     this.#writtenBytes += (bytes + WRITE_OVERHEAD_BYTES) / this.#shards;
-    if (this.#writtenBytes > maxBytes * STALE_SHARE) this.askForReading();
+    if (this.#writtenBytes > maxBytes * STALE_SHARE) this.requestProbe();
   }
 
   /** Something was deleted, so a refusal that rests on the last reading may no longer be right. */
   freed(): void {
     if (this.#fullest && this.#fullest.usedBytes > this.#fullest.maxBytes * (MAIL_SHARE / 2)) {
-      this.askForReading();
+      this.requestProbe();
     }
   }
 }

@@ -1,17 +1,18 @@
-import { setTimeout as sleep } from 'node:timers/promises';
 import type { Name } from '@waystation/crypto';
 import { type Job, type Processor, Queue, Worker } from 'bullmq';
+import pTimeout from 'p-timeout';
 import { EngineUnavailableError } from '../engine.js';
 import type { JobQueue, Jobs, QueuePolicy, Work } from '../jobs.js';
 import type { EngineObserver } from '../observer.js';
 import type { RedisAddress } from './address.js';
-import { type Client, createClient } from './client.js';
+import { type RedisClient, createClient } from './client.js';
 import { Deadline } from './deadline.js';
 import { JOBS_PREFIX } from './layout.js';
 
-/** BullMQ would wait for a Redis that is away for as long as it takes. */
+/** How long a stop waits for BullMQ, which would wait for a Redis that is unavailable for as long as it takes. */
 const CLOSE_LIMIT_MS = 1000;
 const CHECK_INTERVAL_MS = 5000;
+/** A repeating job that is this late is taken to be stuck. */
 const OVERDUE_MS = 10_000;
 
 interface Repeating {
@@ -19,9 +20,9 @@ interface Repeating {
   readonly queue: Queue;
 }
 
-interface Opened {
+interface OpenQueue {
   readonly queue: Queue;
-  readonly hire: () => Worker;
+  readonly createWorker: () => Worker;
   worker: Worker;
   running: number;
 }
@@ -29,9 +30,9 @@ interface Opened {
 /** One BullMQ queue for each kind of job, so that a job goes only to the replicas that can do it. */
 export class RedisJobs implements Jobs {
   readonly #repeating: Repeating[] = [];
-  readonly #opened: Opened[] = [];
+  readonly #opened: OpenQueue[] = [];
   readonly #deadline = new Deadline();
-  #client: Client | undefined;
+  #client: RedisClient | undefined;
   #checks: NodeJS.Timeout | undefined;
   #stopped = false;
 
@@ -48,7 +49,7 @@ export class RedisJobs implements Jobs {
     const job = { everyMs, queue: this.#open(name, 1, () => task().catch(this.#report)) };
     this.#repeating.push(job);
     schedule(job);
-    this.#checks ??= setInterval(() => void this.#reviveIfStuck(), CHECK_INTERVAL_MS);
+    this.#checks ??= setInterval(() => void this.#restartIfStuck(), CHECK_INTERVAL_MS);
   }
 
   queue(name: string, { maxJobs, concurrency, attempts, backoffMs }: QueuePolicy, work: Work): JobQueue {
@@ -90,7 +91,7 @@ export class RedisJobs implements Jobs {
     const closed = Promise.allSettled(
       this.#opened.flatMap(({ queue, worker }) => [worker.close(true), queue.close()]),
     );
-    await Promise.race([closed, sleep(CLOSE_LIMIT_MS, undefined, { ref: false })]);
+    await pTimeout(closed, { milliseconds: CLOSE_LIMIT_MS, message: false });
     this.#client?.disconnect();
   }
 
@@ -103,13 +104,13 @@ export class RedisJobs implements Jobs {
       await run(job).finally(() => opened.running--);
     };
     // These errors are connection faults, which `working` reports.
-    const hire = (): Worker =>
+    const createWorker = (): Worker =>
       new Worker(name, counted, { ...options, concurrency, runRetryDelay: 1000 }).on(
         'error',
         () => undefined,
       );
     queue.on('error', () => undefined);
-    const opened: Opened = { queue, hire, worker: hire(), running: 0 };
+    const opened: OpenQueue = { queue, createWorker, worker: createWorker(), running: 0 };
     this.#opened.push(opened);
     return queue;
   }
@@ -118,7 +119,7 @@ export class RedisJobs implements Jobs {
    * BullMQ drops a schedule if a cluster is down just as a run begins, and its workers do not always find
    * their way back. Either shows as a run that is missing or long overdue.
    */
-  async #reviveIfStuck(): Promise<void> {
+  async #restartIfStuck(): Promise<void> {
     if (!this.working) return;
     const overdue = await this.#deadline
       .once(() => Promise.all(this.#repeating.map(isOverdue)))
@@ -127,7 +128,7 @@ export class RedisJobs implements Jobs {
     this.reschedule();
     for (const opened of this.#opened.filter(({ running }) => running === 0)) {
       opened.worker.close(true).catch(() => undefined);
-      opened.worker = opened.hire();
+      opened.worker = opened.createWorker();
     }
   }
 
@@ -142,6 +143,6 @@ async function isOverdue({ queue }: Repeating): Promise<boolean> {
 
 function schedule({ queue, everyMs }: Repeating): void {
   const template = { opts: { removeOnComplete: true, removeOnFail: true } };
-  // If this fails Redis is away, and its return schedules the job again.
+  // If this fails Redis is unavailable, and its return schedules the job again.
   queue.upsertJobScheduler(queue.name, { every: everyMs }, template).catch(() => undefined);
 }

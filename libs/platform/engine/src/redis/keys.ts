@@ -1,9 +1,9 @@
 import { SEAL_HEADER_BYTES, randomBytes } from '@waystation/crypto';
 import type { Claim, Guard, Key, Keys, Lifetime, Stored, Version } from '../keys.js';
-import type { Connection } from './connection.js';
+import type { RedisConnection } from './connection.js';
+import type { RedisContext } from './context.js';
 import { recordKey } from './layout.js';
 import { defineScript } from './script.js';
-import type { Store } from './store.js';
 
 // A value's version is its seal's header. The random nonce in it also lets a retry recognise its own write.
 // A retry writes again even so, because WAIT covers only what its connection wrote.
@@ -45,20 +45,20 @@ const versionOf = (sealed: Buffer): Version => sealed.toString('latin1', 0, SEAL
 const bytesOf = (version: Version | undefined): Buffer => Buffer.from(version ?? '', 'latin1');
 
 export class RedisKeys implements Keys {
-  constructor(private readonly store: Store) {}
+  constructor(private readonly context: RedisContext) {}
 
   async get(key: Key): Promise<Stored | undefined> {
     const path = recordKey(key);
-    const sealed = (await this.store.redis.call('get', path)) as Buffer | null;
+    const sealed = (await this.context.redis.call('get', path)) as Buffer | null;
     if (!sealed) return undefined;
-    const value = this.store.secret.open(sealed, path);
-    if (!value) this.store.observer.warn('A record in Redis does not open under the cluster secret.');
+    const value = this.context.secret.open(sealed, path);
+    if (!value) this.context.observer.warn('A record in Redis does not open under the cluster secret.');
     return value && { value, version: versionOf(sealed) };
   }
 
   async set(key: Key, value: Buffer, lifetime: Lifetime): Promise<Version> {
     const path = recordKey(key);
-    const sealed = this.store.secret.seal(value, path);
+    const sealed = this.context.secret.seal(value, path);
     await this.#writer(sealed, lifetime).run(SET, [path], [sealed, Math.ceil(lifetime.ttlMs)]);
     return versionOf(sealed);
   }
@@ -70,7 +70,7 @@ export class RedisKeys implements Keys {
     lifetime: Lifetime,
   ): Promise<Version | undefined> {
     const path = recordKey(key);
-    const sealed = this.store.secret.seal(value, path);
+    const sealed = this.context.secret.seal(value, path);
     const args = [sealed, Math.ceil(lifetime.ttlMs), bytesOf(expected)];
     return (await this.#writer(sealed, lifetime).run(COMPARE_AND_SET, [path], args)) === 1
       ? versionOf(sealed)
@@ -78,8 +78,8 @@ export class RedisKeys implements Keys {
   }
 
   async delete(key: Key, expected?: Version): Promise<void> {
-    if (expected === undefined) await this.store.redis.call('del', recordKey(key));
-    else await this.store.redis.run(DELETE_IF, [recordKey(key)], [bytesOf(expected)]);
+    if (expected === undefined) await this.context.redis.call('del', recordKey(key));
+    else await this.context.redis.run(DELETE_IF, [recordKey(key)], [bytesOf(expected)]);
   }
 
   async claim(key: Key, lifetime: Lifetime, guard?: Guard): Promise<Claim> {
@@ -92,8 +92,8 @@ export class RedisKeys implements Keys {
     return String(await reply) as Claim;
   }
 
-  #writer(value: Buffer, { replicated, expendable }: Lifetime): Connection {
-    this.store.headroom.take(value.length, expendable ? 'mail' : 'reserve');
-    return replicated ? this.store.replicated : this.store.redis;
+  #writer(value: Buffer, { replicated, expendable }: Lifetime): RedisConnection {
+    this.context.headroom.take(value.length, expendable ? 'mail' : 'reserve');
+    return replicated ? this.context.replicated : this.context.redis;
   }
 }

@@ -21,7 +21,7 @@ export const AGAIN = -1;
 /** The most entries that one script removes unasked or scans at a time, so that none holds Redis up. */
 const BATCH = 256;
 
-/** Well beyond the deadline of an append and the life of a silent connection. */
+/** How long an append may still be retried: well beyond the deadline of an append and the life of a silent connection. */
 const RETRY_WINDOW_MS = 5000;
 
 const PRELUDE = `

@@ -13,14 +13,15 @@ import type {
   Summary,
 } from '../mailboxes.js';
 import type { Argument } from './connection.js';
+import type { RedisContext } from './context.js';
 import { mailboxKeys } from './layout.js';
 import { AGAIN, APPEND, EXPIRE, LIST, LOOK_UP, REF, REMOVE, SUMMARY } from './mailbox-scripts.js';
 import type { Script } from './script.js';
-import type { Store } from './store.js';
 import { sweepMailboxes } from './sweep.js';
 
-/** Lua copies and hashes every string that it is given. Above this size, a transaction around it is cheaper. */
+/** Bodies above this size go in a transaction beside the script, since Lua copies and hashes every string. */
 const BULK_BYTES = 8192;
+/** An item of the LIST script's reply: a ref, and its cursor as a double. */
 const LISTED_BYTES = REF.end + 8;
 /** A page is listed and then fetched. If entries go in between, it is listed anew, this often at most. */
 const READ_ATTEMPTS = 3;
@@ -32,16 +33,16 @@ const prefixOf = ({ label, sender }: EntryMatch): Buffer => (sender ? Buffer.con
 const placeOf = (mailbox: Name, ref: Buffer): string => mailbox + ref.toString('base64', 0, REF.size);
 
 export class RedisMailboxes implements Mailboxes {
-  constructor(private readonly store: Store) {}
+  constructor(private readonly context: RedisContext) {}
 
   async append(mailbox: Name, entry: NewEntry, quota: Quota): Promise<Appended> {
-    const { replicated, headroom, secret } = this.store;
+    const { replicated, headroom, secret } = this.context;
     headroom.take(entry.size, 'mail');
     const record = this.#recordOf(mailbox, entry);
     const body = secret.seal(entry.body, placeOf(mailbox, record));
     const keys = mailboxKeys(mailbox);
     const terms = [Math.ceil(entry.ttlMs), packQuota(quota)];
-    const [stored, count, ...removed] = await untilCaughtUp<ChangeReply>(() =>
+    const [stored, count, ...removed] = await repeatWhileExpiring<ChangeReply>(() =>
       body.length > BULK_BYTES
         ? replicated.runAfterSetting([keys[4], attemptOf(record), body], APPEND, keys, [record, '', ...terms])
         : replicated.run(APPEND, keys, [record, body, ...terms]),
@@ -59,7 +60,8 @@ export class RedisMailboxes implements Mailboxes {
       const bodies = await this.#fetch(mailbox, refs);
       const entries: Entry[] = [];
       refs.forEach((ref, i) => {
-        const [label, sender] = [ref.subarray(REF.label, REF.sender), ref.subarray(REF.sender, REF.attempt)];
+        const label = ref.subarray(REF.label, REF.sender);
+        const sender = ref.subarray(REF.sender, REF.attempt);
         const body = bodies[i];
         if (body) entries.push({ label, sender, body, cursor: ref.readDoubleBE(REF.end) });
       });
@@ -94,7 +96,7 @@ export class RedisMailboxes implements Mailboxes {
   }
 
   sweep(): Promise<void> {
-    return sweepMailboxes(this.store.redis, (mailbox) => this.#run(EXPIRE, mailbox, []));
+    return sweepMailboxes(this.context.redis, (mailbox) => this.#run(EXPIRE, mailbox, []));
   }
 
   async #removeByPrefix(mailbox: Name, prefixes: Argument[]): Promise<Change> {
@@ -102,18 +104,18 @@ export class RedisMailboxes implements Mailboxes {
     for (;;) {
       const [finished, count, ...records] = await this.#run<ChangeReply>(REMOVE, mailbox, prefixes);
       removed.push(...this.#removedEntries(mailbox, records));
-      if (records.length > 0) this.store.headroom.freed();
+      if (records.length > 0) this.context.headroom.freed();
       if (finished === 1) return { removed, count };
     }
   }
 
   #run<Reply>(script: Script, mailbox: Name, args: Argument[]): Promise<Reply> {
-    return untilCaughtUp(() => this.store.redis.run(script, mailboxKeys(mailbox), args));
+    return repeatWhileExpiring(() => this.context.redis.run(script, mailboxKeys(mailbox), args));
   }
 
   async #fetch(mailbox: Name, refs: Buffer[]): Promise<(Buffer | undefined)[]> {
     if (refs.length === 0) return [];
-    const { redis, secret, observer } = this.store;
+    const { redis, secret, observer } = this.context;
     const bodies = (await redis.call(
       'hmget',
       mailboxKeys(mailbox)[4],
@@ -134,19 +136,19 @@ export class RedisMailboxes implements Mailboxes {
     record.set(sender, REF.sender);
     record.set(attempt, REF.attempt);
     record.writeUInt32BE(size, REF.size);
-    if (note) record.set(this.store.secret.mask(note, 'note', mailbox, attempt), REF.end);
+    if (note) record.set(this.context.secret.mask(note, 'note', mailbox, attempt), REF.end);
     return record;
   }
 
   #removedEntries(mailbox: Name, records: Buffer[]): RemovedEntry[] {
     return records.map((record) => ({
       size: record.readUInt32BE(REF.size),
-      note: this.store.secret.mask(record.subarray(REF.end), 'note', mailbox, attemptOf(record)),
+      note: this.context.secret.mask(record.subarray(REF.end), 'note', mailbox, attemptOf(record)),
     }));
   }
 }
 
-async function untilCaughtUp<Reply>(step: () => Promise<unknown>): Promise<Reply> {
+async function repeatWhileExpiring<Reply>(step: () => Promise<unknown>): Promise<Reply> {
   for (;;) {
     const reply = await step();
     if (reply !== AGAIN) return reply as Reply;

@@ -1,10 +1,10 @@
 import type { Redis } from 'ioredis';
 
-/** Leaves time for a second try within the deadline. */
+/** How long one WAIT may take. It leaves time for a second try within the deadline. */
 const WAIT_MS = 900;
 const COUNT_INTERVAL_MS = 250;
-/** A replica that has stalled holds writes up once in this time, and no more. */
-const EXCUSE_MS = 5000;
+/** How long writes settle for the minimum after a replica has stalled, so that it holds them up only once. */
+const STALL_GRACE_MS = 5000;
 
 /**
  * Confirms that one connection's writes have reached a primary's replicas. A failover may promote any of
@@ -15,7 +15,7 @@ export class Replication {
   pending: Promise<void> | undefined;
   #online = 0;
   #countedAt = 0;
-  #excusedUntil = 0;
+  #minimumOnlyUntil = 0;
 
   constructor(
     private readonly node: Redis,
@@ -23,16 +23,17 @@ export class Replication {
   ) {}
 
   confirm(): Promise<void> {
-    return (this.pending = this.#wait().finally(() => (this.pending = undefined)));
+    this.pending = this.#wait().finally(() => (this.pending = undefined));
+    return this.pending;
   }
 
   async #wait(): Promise<void> {
     const now = Date.now();
     if (now - this.#countedAt > COUNT_INTERVAL_MS) this.#count();
-    const wanted = now < this.#excusedUntil ? this.minimum : Math.max(this.minimum, this.#online);
+    const wanted = now < this.#minimumOnlyUntil ? this.minimum : Math.max(this.minimum, this.#online);
     const confirmed = await this.node.wait(wanted, WAIT_MS);
     if (confirmed < this.minimum) throw new Error(`fewer than ${this.minimum} replicas have the write`);
-    if (confirmed < wanted) this.#excusedUntil = Date.now() + EXCUSE_MS;
+    if (confirmed < wanted) this.#minimumOnlyUntil = Date.now() + STALL_GRACE_MS;
   }
 
   #count(): void {

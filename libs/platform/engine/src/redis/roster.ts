@@ -1,12 +1,12 @@
 import type { ReplicaId } from '../bus.js';
 import { RosterView } from '../roster-view.js';
 import type { Roster } from '../roster.js';
+import type { RedisContext } from './context.js';
 import { ROSTER_KEY } from './layout.js';
 import { defineScript } from './script.js';
-import type { Store } from './store.js';
 
 const BEAT_INTERVAL_MS = 750;
-/** Long enough to ride out a pause for garbage collection, short enough to replace a dead router soon. */
+/** How long a beat keeps a replica on the roster. Long enough to ride out a pause for garbage collection, short enough to replace a dead router soon. */
 const MEMBERSHIP_MS = 3500;
 
 /** The roster is a hash from replica to "expiry role role...". Replies: whether we were in it, then the live part. */
@@ -29,10 +29,10 @@ export class RedisRoster extends RosterView implements Roster {
   readonly #beats: NodeJS.Timeout;
   #lastBeatAt = 0;
   /** After an outage the others need time to report in, and until then nobody is taken for dead. */
-  #lenientUntil = 0;
+  #graceUntil = 0;
 
   constructor(
-    private readonly store: Store,
+    private readonly context: RedisContext,
     private readonly self: ReplicaId,
   ) {
     super();
@@ -52,24 +52,24 @@ export class RedisRoster extends RosterView implements Roster {
   /** Never rejects: the next beat makes up for one that failed. */
   async beat(): Promise<void> {
     try {
-      const reply = await this.store.redis
+      const reply = await this.context.redis
         .runOnce(BEAT, [ROSTER_KEY], [this.self, [...this.#roles].join(' ')])
         .catch(() => undefined);
       if (reply) this.#adopt(reply as [number, ...Buffer[]]);
     } catch (error) {
-      this.store.observer.failed(error);
+      this.context.observer.failed(error);
     }
   }
 
   async stop(): Promise<void> {
     clearInterval(this.#beats);
-    await this.store.redis.runOnce(BEAT, [ROSTER_KEY], [this.self, '']).catch(() => undefined);
+    await this.context.redis.runOnce(BEAT, [ROSTER_KEY], [this.self, '']).catch(() => undefined);
   }
 
   #adopt([remembered, ...lines]: [number, ...Buffer[]]): void {
     const now = Date.now();
     const interrupted = remembered === 0 || now - this.#lastBeatAt > 2 * BEAT_INTERVAL_MS;
-    if (interrupted && this.#lastBeatAt > 0) this.#lenientUntil = now + MEMBERSHIP_MS;
+    if (interrupted && this.#lastBeatAt > 0) this.#graceUntil = now + MEMBERSHIP_MS;
     this.#lastBeatAt = now;
 
     const reported = new Map<ReplicaId, string[]>();
@@ -79,9 +79,9 @@ export class RedisRoster extends RosterView implements Roster {
     }
     for (const role of new Set([...this.view.keys(), ...[...reported.values()].flat()])) {
       const serving = [...reported].filter(([, roles]) => roles.includes(role)).map(([replica]) => replica);
-      const excused =
-        now < this.#lenientUntil ? this.members(role).filter((replica) => !reported.has(replica)) : [];
-      this.update(role, [...serving, ...excused]);
+      const notYetReported =
+        now < this.#graceUntil ? this.members(role).filter((replica) => !reported.has(replica)) : [];
+      this.update(role, [...serving, ...notYetReported]);
     }
   }
 }

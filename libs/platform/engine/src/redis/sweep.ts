@@ -2,7 +2,7 @@
 // That leaves the expired entries of idle mailboxes, which a slow scan finds with no index to keep or lose.
 import type { Name } from '@waystation/crypto';
 import { addressOf, primariesOf } from './client.js';
-import type { Connection } from './connection.js';
+import type { RedisConnection } from './connection.js';
 import { MAILBOX_PATTERN, SWEEP_KEY, mailboxOf } from './layout.js';
 import { defineScript } from './script.js';
 
@@ -11,14 +11,17 @@ const LEAST_KEYS_PER_ROUND = 2000;
 /** However large a shard is, this many rounds go through all of it. */
 const ROUNDS_PER_PASS = 1000;
 
+/** How long the scan's place is kept after its last round. */
+const PLACE_TTL_SECONDS = 3600;
+
 const SAVE_PLACE = defineScript(
   'allow-oom',
   `redis.call('HSET', KEYS[1], ARGV[1], ARGV[2])
-redis.call('EXPIRE', KEYS[1], 3600)`,
+redis.call('EXPIRE', KEYS[1], ${PLACE_TTL_SECONDS})`,
 );
 
 export async function sweepMailboxes(
-  redis: Connection,
+  redis: RedisConnection,
   expire: (mailbox: Name) => Promise<unknown>,
 ): Promise<void> {
   for (const node of primariesOf(redis.client)) {

@@ -1,8 +1,8 @@
 import type { Name } from '@waystation/crypto';
 import type { Amounts, Tallies } from '../tallies.js';
+import type { RedisContext } from './context.js';
 import { tallyKey } from './layout.js';
 import { defineScript } from './script.js';
-import type { Store } from './store.js';
 
 const ADD = defineScript(
   'allow-oom',
@@ -22,10 +22,10 @@ return sum`,
 );
 
 export class RedisTallies implements Tallies {
-  constructor(private readonly store: Store) {}
+  constructor(private readonly context: RedisContext) {}
 
   async add(tally: Name, amounts: Amounts): Promise<number> {
-    const { redis } = this.store;
+    const { redis } = this.context;
     const keys = [tallyKey(tally)] as const;
     return (await (amounts.size === 0
       ? redis.run(ADD, keys, [])

@@ -1,7 +1,7 @@
 // The status page's charts. A line shows once some replica has its metric, so a new role only adds entries here.
 import type { Unit } from './view.js';
 
-export interface Line {
+export interface ChartLine {
   readonly label: string;
   readonly metric: string;
   /** A gauge's level, a counter's rate, or a histogram's mean. */
@@ -11,13 +11,13 @@ export interface Line {
 }
 
 const line =
-  (reading: Line['reading'], across: Line['across']) =>
-  (label: string, metric: string): Line => ({ label, metric, reading, across });
+  (reading: ChartLine['reading'], across: ChartLine['across']) =>
+  (label: string, metric: string): ChartLine => ({ label, metric, reading, across });
 const rate = line('rate', 'sum');
 const total = line('level', 'sum');
 const highest = line('level', 'max');
 const slowest = line('mean', 'max');
-const chart = (title: string, unit: Unit, ...lines: Line[]) => ({ title, unit, lines });
+const chart = (title: string, unit: Unit, ...lines: ChartLine[]) => ({ title, unit, lines });
 
 export const BUSY = line('rate', 'max')('busiest replica', 'event_loop_busy_seconds_total');
 export const MEMORY = total('all replicas', 'process_resident_memory_bytes');

@@ -1,7 +1,6 @@
 // What each replica tells the others about itself: a version byte, then JSON.
+import { remainingJson, versioned } from '@waystation/engine/codec';
 import { z } from 'zod';
-
-const VERSION = 1;
 
 // Roles, states and metrics are open lists, since the sender may be a later release.
 const schema = z.object({
@@ -16,17 +15,9 @@ const schema = z.object({
   drops: z.record(z.string(), z.number()),
 });
 
-export type Report = z.infer<typeof schema>;
+export type StatusReport = z.infer<typeof schema>;
 
-export function encodeReport(report: Report): Buffer {
-  return Buffer.concat([Buffer.of(VERSION), Buffer.from(JSON.stringify(report))]);
-}
-
-export function decodeReport(message: Buffer): Report | undefined {
-  if (message[0] !== VERSION) return undefined;
-  try {
-    return schema.parse(JSON.parse(message.toString('utf8', 1)));
-  } catch {
-    return undefined;
-  }
-}
+export const reportMessage = versioned(
+  1,
+  remainingJson((value) => schema.safeParse(value).data),
+);

@@ -1,6 +1,6 @@
 import type { Metrics } from '@waystation/observe';
-import { LINES, type Line } from './charts.js';
-import type { Report } from './report.js';
+import { type ChartLine, LINES } from './charts.js';
+import type { StatusReport } from './report.js';
 
 /** Reads this process's metrics, and turns running totals into what has happened since the last time. */
 export class Sampler {
@@ -9,10 +9,11 @@ export class Sampler {
 
   constructor(private readonly metrics: Metrics) {}
 
-  async sample(nowMs: number): Promise<Pick<Report, 'readings' | 'drops'>> {
+  async sample(nowMs: number): Promise<Pick<StatusReport, 'readings' | 'drops'>> {
     const seconds = (nowMs - (this.#sampledAtMs ?? NaN)) / 1000;
     this.#sampledAtMs = nowMs;
-    const [readings, drops]: [Report['readings'], Report['drops']] = [{}, {}];
+    const readings: StatusReport['readings'] = {};
+    const drops: StatusReport['drops'] = {};
     for (const line of LINES) {
       const value = await this.#read(line, seconds);
       if (Number.isFinite(value)) readings[line.metric] = Number(value.toPrecision(4));
@@ -25,8 +26,8 @@ export class Sampler {
     return { readings, drops };
   }
 
-  /** NaN where there is nothing to tell: no such metric, a first rate, or the mean of nothing. */
-  async #read({ metric, reading }: Line, seconds: number): Promise<number> {
+  /** NaN where there is nothing to broadcast: no such metric, a first rate, or the mean of nothing. */
+  async #read({ metric, reading }: ChartLine, seconds: number): Promise<number> {
     const growthOf = async (name: string) => this.#growth(name, await this.#sum(name));
     if (reading === 'level') return this.#sum(metric);
     if (reading === 'rate') return (await growthOf(metric)) / seconds;

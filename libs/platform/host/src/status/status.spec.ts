@@ -1,8 +1,8 @@
 import { Metrics } from '@waystation/observe';
 import fc from 'fast-check';
-import { Board } from './board.js';
-import { decodeReport, encodeReport } from './report.js';
+import { reportMessage } from './report.js';
 import { Sampler } from './sampler.js';
+import { StatusHistory } from './status-history.js';
 
 const report = (more = {}) => ({
   name: 'a',
@@ -41,12 +41,12 @@ test('totals become rates, means and counts since the last sample', async () => 
 });
 
 test("replicas' own figures add up, and a figure that they share counts once", () => {
-  const board = new Board('a');
+  const history = new StatusHistory('a');
   for (const id of ['a', 'b']) {
-    board.hear(id, report({ readings: { telehash_links: 3, stored_bytes: 70 } }), 0);
+    history.receive(id, report({ readings: { telehash_links: 3, stored_bytes: 70 } }), 0);
   }
-  board.record(0);
-  expect(['links', 'stored', 'bits'].map((label) => valuesOf(board.view(0), label))).toEqual([
+  history.record(0);
+  expect(['links', 'stored', 'bits'].map((label) => valuesOf(history.view(0), label))).toEqual([
     [6],
     [70],
     undefined,
@@ -54,29 +54,29 @@ test("replicas' own figures add up, and a figure that they share counts once", (
 });
 
 test('a replica that falls silent leaves a gap, and is forgotten with its drops in time', () => {
-  const board = new Board('a');
-  board.hear('b', report({ readings: { telehash_links: 3 }, drops: { 'router late': 2 } }), 0);
-  for (const atMs of [0, 3000, 20_000]) board.record(atMs);
-  expect(valuesOf(board.view(20_000), 'links')).toEqual([3, 3, null]);
-  expect(board.view(20_000)).toMatchObject({
+  const history = new StatusHistory('a');
+  history.receive('b', report({ readings: { telehash_links: 3 }, drops: { 'router late': 2 } }), 0);
+  for (const atMs of [0, 3000, 20_000]) history.record(atMs);
+  expect(valuesOf(history.view(20_000), 'links')).toEqual([3, 3, null]);
+  expect(history.view(20_000)).toMatchObject({
     replicas: [{ status: 'silent' }],
     drops: [{ role: 'router', reason: 'late', count: 2 }],
   });
-  board.record(3_600_000);
-  expect(board.view(3_600_000)).toEqual({ replicas: [], drops: [], charts: [], timesMs: [3_600_000] });
+  history.record(3_600_000);
+  expect(history.view(3_600_000)).toEqual({ replicas: [], drops: [], charts: [], timesMs: [3_600_000] });
 });
 
 test("a later release's roles and fields are accepted, and another version is not", () => {
   const later = report({ roles: ['new-role'] });
-  expect(decodeReport(encodeReport({ ...later, extra: 1 }))).toEqual(later);
-  expect(decodeReport(encodeReport(later).fill(2, 0, 1))).toBeUndefined();
+  expect(reportMessage.decode(reportMessage.encode({ ...later, extra: 1 }))).toEqual(later);
+  expect(reportMessage.decode(reportMessage.encode(later).fill(2, 0, 1))).toBeUndefined();
 });
 
 test('what is not a report is refused without an error', () => {
   fc.assert(
     fc.property(
       fc.oneof(fc.string(), fc.json()),
-      (text) => decodeReport(Buffer.from(`\x01${text}`)) === undefined,
+      (text) => reportMessage.decode(Buffer.from(`\x01${text}`)) === undefined,
     ),
     { seed: 1 },
   );

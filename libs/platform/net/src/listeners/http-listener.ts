@@ -6,7 +6,7 @@ import type { Duplex } from 'node:stream';
 import { hostInUrl } from '../address.js';
 import type { Edge } from '../edge.js';
 import { WELL_KNOWN_PATH } from '../well-known/document.js';
-import { type Place, listenOnEach } from './listen-on-each.js';
+import { ACCEPT_BACKLOG, type ListenAddress, listenOnEach } from './listen-on-each.js';
 
 const SERVER_OPTIONS = {
   headersTimeout: 10_000,
@@ -41,18 +41,21 @@ export class HttpListener {
     private readonly service: HttpService,
   ) {}
 
-  listen(place: Place): Promise<number> {
+  listen(place: ListenAddress): Promise<number> {
     const { certificate } = this.edge;
     return listenOnEach(place, async (host, port) => {
       const server = certificate
-        ? certificate.renews(createHttpsServer({ ...HTTPS_OPTIONS, ...certificate.pair }, this.#route))
+        ? certificate.keepCurrent(createHttpsServer({ ...HTTPS_OPTIONS, ...certificate.pair }, this.#route))
         : createServer(SERVER_OPTIONS, this.#route);
       // Left alone, Node would invite the body before the handler could refuse its length.
       server.on('checkContinue', this.#route);
       if (this.service.upgrade) server.on('upgrade', this.service.upgrade);
       server.maxConnections = this.service.maxConnections;
       server.timeout = STALL_LIMIT_MS;
-      await once(server.listen({ host, port, ipv6Only: place.hosts.length > 1, backlog: 4096 }), 'listening');
+      await once(
+        server.listen({ host, port, ipv6Only: place.hosts.length > 1, backlog: ACCEPT_BACKLOG }),
+        'listening',
+      );
       // An error now is one such as running out of file descriptors.
       server.on('error', this.service.refused).on('drop', this.service.refused);
       this.servers.push(server);

@@ -1,7 +1,10 @@
 import { OperatorError, codeOf, messageOf } from '@waystation/settings';
 import { hostInUrl } from '../address.js';
 
-export interface Place {
+/** How many connections the kernel queues for a port. Node's 511 is too few when every client returns at once. */
+export const ACCEPT_BACKLOG = 4096;
+
+export interface ListenAddress {
   readonly hosts: readonly string[];
   readonly port: number;
   /** The flag that sets the port, for errors. */
@@ -10,7 +13,7 @@ export interface Place {
 
 /** Binds every host to the same port, which the first one picks if it is 0. `bind` gives the port that it got. */
 export async function listenOnEach(
-  { hosts, port, flag }: Place,
+  { hosts, port, flag }: ListenAddress,
   bind: (host: string, port: number) => Promise<number>,
 ): Promise<number> {
   for (const host of hosts) {

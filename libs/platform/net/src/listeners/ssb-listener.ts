@@ -39,9 +39,10 @@ const DROPS = [
   'unavailable',
 ] as const;
 
-/** A handshake starts with a hash, so one in 2^40 starts like this. */
+/** How a WebSocket's first bytes are told from a handshake. That starts with a hash, so 1 in 2^40 looks alike. */
 const HTTP_START = 'GET /';
 const MAX_WEBSOCKET_MESSAGE_BYTES = 2 * 1024 * 1024;
+const BURST_SECONDS = 10;
 const MAX_SWEEP_INTERVAL_MS = 10_000;
 
 export interface SsbService {
@@ -61,7 +62,7 @@ export interface SsbService {
   readonly maxOpenCalls?: number;
 }
 
-interface Surroundings {
+interface SsbListenerParts {
   readonly settings: SsbListenerSettings;
   readonly edge: Edge;
   readonly metrics: Metrics;
@@ -76,7 +77,7 @@ export class SsbListener {
   address = '';
 
   /** Sockets that have not yet shown which transport they are, each with its time limit. */
-  readonly #undecided = new Map<Duplex, { origin: Origin; limit: NodeJS.Timeout }>();
+  readonly #undetected = new Map<Duplex, { origin: Origin; limit: NodeJS.Timeout }>();
   readonly #sockets = new Set<Socket>();
   readonly #drops: CounterBy<(typeof DROPS)[number]>;
   readonly #handshakes: RateLimiter;
@@ -91,17 +92,17 @@ export class SsbListener {
   }).on('upgrade', (request, socket, head) => this.#upgrade(request, socket, head));
 
   constructor(
-    private readonly surroundings: Surroundings,
+    private readonly parts: SsbListenerParts,
     private readonly service: SsbService,
   ) {
-    const { settings, metrics } = surroundings;
+    const { settings, metrics } = parts;
     const { role, identity, admits, maxFrameBytes, maxOpenCalls } = service;
     this.#drops = metrics.drops(role, DROPS);
     const gaugeName = `${role.replaceAll('-', '_')}_connections`;
     metrics.gauge(gaugeName, 'Connections that have finished the handshake.', () => this.peers.size);
     const perSecond = settings.ssbHandshakeRate;
     this.#handshakes = new RateLimiter(
-      settings.rateLimits ? { perSecond, burst: perSecond * 10 } : undefined,
+      settings.rateLimits ? { perSecond, burst: perSecond * BURST_SECONDS } : undefined,
     );
     this.#options = {
       identity,
@@ -122,10 +123,10 @@ export class SsbListener {
 
   /** Opens the port, and adds the role's entry to the well-known document. */
   async listen(): Promise<void> {
-    const { settings, edge } = this.surroundings;
+    const { settings, edge } = this.parts;
     const { role, identity } = this.service;
     const tcp = new TcpListener(edge.proxies, {
-      accept: (socket, origin) => this.#arrive(socket, origin),
+      accept: (socket, origin) => this.#detectTransport(socket, origin),
       maxConnections: settings.ssbMaxConnections,
       handshakeLimitMs: HANDSHAKE_LIMIT_MS,
       refused: (reason) => this.#drops.count(reason),
@@ -148,44 +149,44 @@ export class SsbListener {
     });
   }
 
-  #arrive(socket: Socket, origin: Origin): void {
+  #detectTransport(socket: Socket, origin: Origin): void {
     const limit = setTimeout(() => socket.destroy(), HANDSHAKE_LIMIT_MS);
-    this.#undecided.set(socket, { origin, limit });
+    this.#undetected.set(socket, { origin, limit });
     this.#sockets.add(socket);
     socket.on('close', () => {
       this.#sockets.delete(socket);
-      if (this.#decide(socket) && socket.bytesRead > 0) this.#drops.count('handshake_unfinished');
+      if (this.#endDetection(socket) && socket.bytesRead > 0) this.#drops.count('handshake_unfinished');
     });
     socket.once('data', (first: Buffer) => {
       socket.pause().unshift(first);
       if (first.toString('latin1', 0, HTTP_START.length) === HTTP_START) {
         this.#http.emit('connection', socket);
         socket.resume();
-      } else if (this.#decide(socket)) void this.#greet(socket, origin);
+      } else if (this.#endDetection(socket)) void this.#shakeHands(socket, origin);
     });
     socket.resume();
   }
 
-  #decide(socket: Duplex): Origin | undefined {
-    const { origin, limit } = this.#undecided.get(socket) ?? {};
-    this.#undecided.delete(socket);
+  #endDetection(socket: Duplex): Origin | undefined {
+    const { origin, limit } = this.#undetected.get(socket) ?? {};
+    this.#undetected.delete(socket);
     clearTimeout(limit);
     return origin;
   }
 
   #upgrade(request: IncomingMessage, socket: Duplex, head: Buffer): void {
     this.#webSockets.handleUpgrade(request, socket, head, (webSocket) => {
-      const origin = this.#decide(socket);
+      const origin = this.#endDetection(socket);
       // A PROXY header has already named the client.
       const proxied = origin && origin !== request.socket;
-      void this.#greet(
+      void this.#shakeHands(
         overWebSocket(webSocket),
-        proxied ? origin : this.surroundings.edge.proxies.originOf(request),
+        proxied ? origin : this.parts.edge.proxies.originOf(request),
       );
     });
   }
 
-  async #greet(socket: Duplex, origin: Origin): Promise<void> {
+  async #shakeHands(socket: Duplex, origin: Origin): Promise<void> {
     if (this.#handshakes.take(addressGroup(origin.remoteAddress ?? '')) > 0) {
       socket.destroy();
       return this.#drops.count('handshake_rate');
@@ -203,7 +204,7 @@ export class SsbListener {
   }
 
   #dropIdle(): void {
-    const silentSince = performance.now() - this.surroundings.settings.ssbIdle;
+    const silentSince = performance.now() - this.parts.settings.ssbIdle;
     for (const peer of this.peers) {
       if (peer.heardAtMs > silentSince) continue;
       this.#drops.count('idle');
@@ -213,7 +214,7 @@ export class SsbListener {
 
   #failed(error: unknown): void {
     if (error instanceof EngineUnavailableError) this.#drops.count('unavailable');
-    else this.surroundings.log.error('A Scuttlebutt call failed.', error);
+    else this.parts.log.error('A Scuttlebutt call failed.', error);
   }
 }
 

@@ -1,8 +1,9 @@
 import { once } from 'node:events';
 import { type AddressInfo, type Server, type Socket, createServer } from 'node:net';
 import { createServer as createTlsServer } from 'node:tls';
-import type { Origin, Proxies } from '../proxies/trusted-proxies.js';
-import type { Certificate } from '../tls/reloading-certificate.js';
+import type { Origin, TrustedProxies } from '../proxies/trusted-proxies.js';
+import type { ReloadingCertificate } from '../tls/reloading-certificate.js';
+import { ACCEPT_BACKLOG } from './listen-on-each.js';
 
 type Accept = (socket: Socket, origin: Origin) => void;
 
@@ -20,9 +21,9 @@ export class TcpListener {
   readonly #servers: Server[] = [];
 
   constructor(
-    private readonly proxies: Proxies,
+    private readonly proxies: TrustedProxies,
     private readonly service: TcpService,
-    private readonly certificate?: Certificate,
+    private readonly certificate?: ReloadingCertificate,
   ) {}
 
   async listen(host: string, port: number): Promise<AddressInfo> {
@@ -36,7 +37,7 @@ export class TcpListener {
       );
     });
     server.maxConnections = maxConnections;
-    await once(server.listen({ host, port, ipv6Only: true, backlog: 4096 }), 'listening');
+    await once(server.listen({ host, port, ipv6Only: true, backlog: ACCEPT_BACKLOG }), 'listening');
     // An error now is one such as running out of file descriptors.
     for (const event of ['error', 'drop']) server.on(event, () => refused('connection_limit'));
     this.#servers.push(server);
@@ -48,14 +49,14 @@ export class TcpListener {
     for (const server of this.#servers.splice(0)) server.close();
   }
 
-  #secured(certificate: Certificate): Accept {
+  #secured(certificate: ReloadingCertificate): Accept {
     const { accept, refused, handshakeLimitMs } = this.service;
     // A TLS socket does not show the socket that it wraps, but it has the same ends.
     const origins = new Map<string, Origin>();
     const server = createTlsServer({ ...certificate.pair, handshakeTimeout: handshakeLimitMs }, (socket) =>
       accept(socket.on('error', ignoreError), origins.get(endsOf(socket)) ?? socket),
     );
-    certificate.renews(server).on('tlsClientError', (_error, socket) => {
+    certificate.keepCurrent(server).on('tlsClientError', (_error, socket) => {
       refused('tls_failed');
       socket.destroy();
     });

@@ -34,7 +34,8 @@ function mayStartWith(bytes: Buffer, signature: Buffer): boolean {
 function parseV1(bytes: Buffer): Outcome {
   const end = bytes.subarray(0, V1.maxBytes).indexOf('\r\n');
   if (end < 0) return bytes.length < V1.maxBytes ? 'incomplete' : 'malformed';
-  const [line, length] = [bytes.toString('latin1', 0, end), end + 2];
+  const line = bytes.toString('latin1', 0, end);
+  const length = end + 2;
   if (/^PROXY UNKNOWN( |$)/.test(line)) return { length };
   const [, family, ip = '', port] = /^PROXY TCP([46]) ([\w:.]+) [\w:.]+ (\d{1,5}) \d{1,5}$/.exec(line) ?? [];
   if (isIP(ip) !== Number(family) || !ipaddr.isValid(ip) || Number(port) > 0xffff) return 'malformed';
@@ -43,7 +44,8 @@ function parseV1(bytes: Buffer): Outcome {
 
 function parseV2(bytes: Buffer): Outcome {
   if (bytes.length < V2.fixedBytes) return 'incomplete';
-  const [command, length] = [bytes.readUInt8(12), V2.fixedBytes + bytes.readUInt16BE(14)];
+  const command = bytes.readUInt8(12);
+  const length = V2.fixedBytes + bytes.readUInt16BE(14);
   if ((command !== V2_COMMAND.local && command !== V2_COMMAND.proxy) || length > V2.maxBytes) {
     return 'malformed';
   }

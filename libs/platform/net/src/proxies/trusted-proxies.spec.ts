@@ -1,9 +1,9 @@
 import { processSettings, resolveSettings } from '@waystation/settings';
 import { edgeSettings } from '../settings.js';
-import { Proxies } from './trusted-proxies.js';
+import { TrustedProxies } from './trusted-proxies.js';
 
 const clientOf = (trustedProxies, remoteAddress, forwarded) =>
-  new Proxies(resolveSettings([processSettings, edgeSettings], { trustedProxies }, {})).originOf({
+  new TrustedProxies(resolveSettings([processSettings, edgeSettings], { trustedProxies }, {})).originOf({
     socket: { remoteAddress },
     headers: { 'x-forwarded-for': forwarded },
   }).remoteAddress;

@@ -14,7 +14,7 @@ export interface Origin {
 }
 
 /** Finds the client behind the proxies that the operator trusts. Nobody else's word is taken. */
-export class Proxies {
+export class TrustedProxies {
   readonly #trusted: BlockList | undefined;
   readonly #sendHeaders: boolean;
 

@@ -3,23 +3,23 @@ import { type Server, createSecureContext } from 'node:tls';
 import type { Log } from '@waystation/observe';
 import { OperatorError, messageOf, readTextFile } from '@waystation/settings';
 
-/** The files are read, not watched: a watch misses the swap of a symbolic link above them. */
+/** How often the files are read. They are not watched, since a watch misses the swap of a symbolic link above them. */
 const POLL_MS = 1000;
 
-interface Pair {
+interface PemPair {
   readonly cert: string;
   readonly key: string;
 }
 
-/** The operator's certificate chain and key: the last pair in the files that was fit to use. */
-export class Certificate {
-  pair: Pair = { cert: '', key: '' };
+/** The operator's certificate chain and key: the last pair in the files that was valid. */
+export class ReloadingCertificate {
+  pair: PemPair = { cert: '', key: '' };
   expiresAtMs = 0;
   reloadFailed = false;
   readonly #servers = new Set<Server>();
 
   constructor(
-    private readonly paths: Pair,
+    private readonly paths: PemPair,
     private readonly log: Log,
   ) {
     try {
@@ -31,7 +31,7 @@ export class Certificate {
   }
 
   /** Gives the server each later pair, for its new connections. */
-  renews<S extends Server>(server: S): S {
+  keepCurrent<S extends Server>(server: S): S {
     this.#servers.add(server);
     return server;
   }
@@ -50,11 +50,11 @@ export class Certificate {
     }
   }
 
-  #read(): Pair {
+  #read(): PemPair {
     return { cert: readTextFile(this.paths.cert), key: readTextFile(this.paths.key) };
   }
 
-  #adopt(pair: Pair): void {
+  #adopt(pair: PemPair): void {
     // A context alone would accept an empty file, or a key of another type than the certificate's.
     const leaf = new X509Certificate(pair.cert);
     if (!leaf.checkPrivateKey(createPrivateKey(pair.key))) {
@@ -62,7 +62,8 @@ export class Certificate {
     }
     createSecureContext(pair);
     for (const server of this.#servers) server.setSecureContext(pair);
-    [this.pair, this.expiresAtMs] = [pair, Date.parse(leaf.validTo)];
+    this.pair = pair;
+    this.expiresAtMs = Date.parse(leaf.validTo);
   }
 
   #explain(error: unknown): string {

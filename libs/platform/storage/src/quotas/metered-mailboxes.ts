@@ -13,12 +13,13 @@ import { SeenRecipients } from './seen-recipients.js';
 import { type CachedTally, type TallyCache, lapseAfter } from './tally-cache.js';
 
 export const DEFAULT_CAPACITY_BYTES = 1024 ** 3;
-/** About what an entry's seal and indexes take, so that empty messages fill the relay too. */
+/** What an entry is charged beside its size: about what its seal and indexes take, so that empty messages fill the relay too. */
 const ENTRY_OVERHEAD_BYTES = 300;
 /** A charge lapses by itself once its entry has expired, at most this part of the entry's life later. */
 const LAPSE_STEP = 1 / 64;
+/** How stale a tally may be while it has room. */
 const ROOMY_TALLY_AGE_MS = 1000;
-/** A refusal must not rest on old news: the owner may just have deleted mail on another replica. */
+/** How stale a tally may be when it refuses: the owner may just have deleted mail on another replica. */
 const FULL_TALLY_AGE_MS = 25;
 
 // Each entry's note is its receipt, which says whom to refund: when the charge lapses (4, Unix seconds),
@@ -66,7 +67,7 @@ export class MeteredMailboxes {
     return this.settings.capacity ?? this.engine.roomBytes ?? DEFAULT_CAPACITY_BYTES;
   }
 
-  /** As last heard, if the engine is away. */
+  /** As last heard, if the engine is unavailable. */
   async storedBytes(): Promise<number> {
     const tally = this.tallies.get(this.#names.all);
     if (this.engine.problems().length === 0) await tally.sync().catch(() => undefined);
@@ -102,7 +103,7 @@ export class MeteredMailboxes {
   }
 
   async #store(mailbox: Name, entry: Required<NewEntry>, quota: Quota): Promise<Appended> {
-    this.#book(entry.note, entry.size, 1);
+    this.#charge(entry.note, entry.size, 1);
     let stored = false;
     try {
       const appended = await this.engine.mailboxes.append(mailbox, entry, quota);
@@ -110,7 +111,7 @@ export class MeteredMailboxes {
       this.#refund(appended);
       return appended;
     } finally {
-      if (!stored) this.#book(entry.note, entry.size, -1);
+      if (!stored) this.#charge(entry.note, entry.size, -1);
     }
   }
 
@@ -128,7 +129,7 @@ export class MeteredMailboxes {
     receipt.writeUInt32BE(lapsesAt);
     if (!this.settings.rateLimits) return receipt;
     receipt[RECEIPT.flags] =
-      (isFile ? IS_FILE : 0) | ((await this.#seenRecipients.knows(recipient)) ? 0 : TO_STRANGER);
+      (isFile ? IS_FILE : 0) | ((await this.#seenRecipients.wasSeen(recipient)) ? 0 : TO_STRANGER);
     receipt.set(this.secret.hash(RECEIPT.address - RECEIPT.sender, 'sender share', sender), RECEIPT.sender);
     receipt.set(this.secret.hash(RECEIPT.end - RECEIPT.address, 'address share', address), RECEIPT.address);
     return receipt;
@@ -165,14 +166,14 @@ export class MeteredMailboxes {
     }
   }
 
-  #book(receipt: Buffer, size: number, sign: 1 | -1): void {
+  #charge(receipt: Buffer, size: number, sign: 1 | -1): void {
     for (const { tally } of this.#accountsOf(receipt)) {
       tally.add(sign * (size + ENTRY_OVERHEAD_BYTES), receipt.readUInt32BE());
     }
   }
 
   #refund({ removed, count }: Change): number {
-    for (const { note, size } of removed) if (note.length >= RECEIPT.flags) this.#book(note, size, -1);
+    for (const { note, size } of removed) if (note.length >= RECEIPT.flags) this.#charge(note, size, -1);
     return count;
   }
 }

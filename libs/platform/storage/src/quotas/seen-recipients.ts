@@ -28,10 +28,10 @@ export class SeenRecipients {
     }
   }
 
-  async knows(recipient: Name): Promise<boolean> {
+  async wasSeen(recipient: Name): Promise<boolean> {
     if (this.#known.has(recipient)) return true;
-    const met = (await this.keys.get({ group: recipient })) !== undefined;
-    if (met) this.#known.set(recipient, false);
-    return met;
+    const seen = (await this.keys.get({ group: recipient })) !== undefined;
+    if (seen) this.#known.set(recipient, false);
+    return seen;
   }
 }

@@ -42,7 +42,8 @@ export class CachedTally {
   }
 
   sync(): Promise<void> {
-    return (this.#syncing ??= this.#exchange().finally(() => (this.#syncing = undefined)));
+    this.#syncing ??= this.#exchange().finally(() => (this.#syncing = undefined));
+    return this.#syncing;
   }
 
   async #exchange(): Promise<void> {
@@ -71,7 +72,10 @@ export class TallyCache {
 
   get(name: Name): CachedTally {
     let tally = this.#cached.get(name);
-    if (!tally) this.#cached.set(name, (tally = new CachedTally(name, this.tallies, this.#dirty)));
+    if (!tally) {
+      tally = new CachedTally(name, this.tallies, this.#dirty);
+      this.#cached.set(name, tally);
+    }
     return tally;
   }
 

@@ -1,0 +1,104 @@
+import { Injectable } from '@nestjs/common';
+import { randomBytes } from '@waystation/crypto';
+import { type CounterBy, Metrics } from '@waystation/observe';
+import { Wakeups } from '@waystation/wake';
+import { COMMAND_NAMES, type CommandName, LINE_END } from '@waystation/zax';
+import { Files } from '../files/files.js';
+import { RequestRates } from '../limits/request-rates.js';
+import { Messages } from '../messages/messages.js';
+import { Push } from '../push/push.js';
+import { refuse } from '../refusals.js';
+import { type AuthenticCommand, CommandAuthenticator } from './command-authenticator.js';
+import { newNonce, seal } from './seal.js';
+
+/** The text of a response, or for a long poll a function that waits for it, until the request is `abandoned`. */
+export type CommandReply = string | ((abandoned: (stop: () => void) => void) => Promise<string>);
+
+/** `/command`: runs each command and words its reply. */
+@Injectable()
+export class Commands {
+  readonly #accepted: CounterBy<CommandName>;
+
+  constructor(
+    private readonly authenticator: CommandAuthenticator,
+    private readonly rates: RequestRates,
+    private readonly messages: Messages,
+    private readonly files: Files,
+    private readonly push: Push,
+    private readonly wakeups: Wakeups,
+    metrics: Metrics,
+  ) {
+    const overHttp = COMMAND_NAMES.filter((name) => name !== 'subscribe');
+    this.#accepted = metrics.counterBy<CommandName>(
+      'zax_commands_total',
+      'Zax commands carried out.',
+      'command',
+      overHttp,
+    );
+  }
+
+  async answer(lines: Buffer[], address: string): Promise<CommandReply> {
+    const authentic = await this.authenticator.authenticate(lines, 'http');
+    const reply = await this.#run(authentic, address);
+    if (typeof reply === 'string') this.rates.chargeHpk(authentic.session.hpk, reply.length);
+    this.#accepted.count(authentic.command.cmd);
+    return reply;
+  }
+
+  async #run(
+    { session, command: { cmd, fields }, chunk }: AuthenticCommand,
+    address: string,
+  ): Promise<CommandReply> {
+    const { hpk, key } = session;
+    const caller = { hpk, address };
+    const { messages, files, wakeups } = this;
+    const sealed = (value: unknown): string => seal(JSON.stringify(value), key);
+    switch (cmd) {
+      case 'count':
+        return sealed(await messages.count(hpk));
+      case 'upload':
+        return messages.store(caller, fields.to, {
+          kind: 'message',
+          id: fields.id ?? newNonce().toString('base64'),
+          data: fields.data,
+        });
+      case 'download':
+        return seal(await messages.download(hpk, fields), key);
+      case 'delete':
+        return String(await messages.delete(hpk, fields.ids));
+      case 'messageStatus':
+        return String(await messages.secondsLeft(hpk, fields.token));
+      case 'startFileUpload':
+        return sealed(await files.start(caller, fields));
+      case 'uploadFileChunk':
+        return sealed(await files.storeChunk(caller, fields, chunk));
+      case 'fileStatus':
+        return sealed(await files.status(hpk, fields));
+      case 'downloadFileChunk': {
+        const found = await files.chunk(hpk, fields);
+        return found
+          ? sealed({ nonce: found.nonce }) + LINE_END + found.bytes.toString('base64')
+          : sealed({ status: 'NOT_FOUND' });
+      }
+      case 'deleteFile':
+        return sealed(await files.delete(hpk, fields));
+      case 'fetch': {
+        const page = await messages.fetch(messages.mailboxOf(hpk), fields.after, fields.count);
+        if (page.count > 0 || fields.wait === 0) return seal(`{${page.fields}}`, key);
+        return async (abandoned) =>
+          seal(`{${(await this.push.longPoll(session, fields, abandoned)).fields}}`, key);
+      }
+      case 'registerWake': {
+        const seconds = await wakeups.register(messages.mailboxOf(hpk), fields);
+        return sealed({ status: 'OK', seconds: seconds ?? refuse('bad_command') });
+      }
+      case 'unregisterWake':
+        await wakeups.unregister(messages.mailboxOf(hpk));
+        return sealed({ status: 'OK' });
+      case 'subscribe':
+        return refuse('bad_command');
+      case 'getEntropy':
+        return btoa(JSON.stringify({ entropy: randomBytes(fields.size).toString('base64') }));
+    }
+  }
+}

@@ -1,0 +1,163 @@
+import type { IncomingMessage, ServerResponse } from 'node:http';
+import type { Duplex } from 'node:stream';
+import { Inject, Injectable, type OnApplicationBootstrap } from '@nestjs/common';
+import { Edge, HttpListener, addressGroup } from '@waystation/net';
+import { type Histogram, Metrics } from '@waystation/observe';
+import { SETTINGS } from '@waystation/settings';
+import { MAX_COMMAND_BYTES, PUSH_PATH } from '@waystation/zax';
+import { type CommandReply, Commands } from '../commands/commands.js';
+import { ZaxDrops } from '../drops.js';
+import { ConcurrencyLimiter } from '../limits/concurrency-limiter.js';
+import { RequestRates } from '../limits/request-rates.js';
+import { LoginHandshakes } from '../login/handshakes.js';
+import { Push } from '../push/push.js';
+import { RETRY_SOON_MS, refusal, refuse } from '../refusals.js';
+import type { ZaxSettings } from '../settings.js';
+import { Bodies } from './bodies.js';
+import { splitLines } from './lines.js';
+import { Pages } from './pages.js';
+import { sendPreflight, sendRefusal, sendText, sendUpgradeRefusal } from './responses.js';
+
+/** The largest body of a login request. The longest, `/prove`, takes 382 bytes when its JSON is compact. */
+const MAX_HANDSHAKE_BYTES = 1024;
+/** The deadline of a whole request. Each step at the engine has its own, but a request may take several. */
+const ANSWER_LIMIT_MS = 2700;
+
+interface ZaxRoute {
+  readonly maxBytes: number;
+  readonly seconds: Histogram;
+  answer(lines: Buffer[], address: string): Promise<CommandReply>;
+}
+
+/** The Zax port: routes each request, and turns its outcome into a response. */
+@Injectable()
+export class ZaxServer implements OnApplicationBootstrap {
+  readonly #listener: HttpListener;
+  readonly #routes: Map<string, ZaxRoute>;
+  readonly #limiter: ConcurrencyLimiter;
+
+  constructor(
+    @Inject(SETTINGS) private readonly settings: ZaxSettings,
+    private readonly edge: Edge,
+    private readonly drops: ZaxDrops,
+    private readonly rates: RequestRates,
+    private readonly bodies: Bodies,
+    private readonly pages: Pages,
+    private readonly push: Push,
+    metrics: Metrics,
+    handshakes: LoginHandshakes,
+    commands: Commands,
+  ) {
+    this.#limiter = new ConcurrencyLimiter(settings.zaxMaxPending);
+    this.#listener = new HttpListener(edge, {
+      maxConnections: settings.zaxMaxConnections,
+      refused: () => drops.count('overloaded'),
+      request: (request, response) => void this.#serve(request, response),
+      upgrade: (request, socket, head) => this.#upgrade(request, socket, head),
+    });
+    edge.drain.atClose(async () => {
+      await Promise.all([push.close(edge.drain), this.#listener.close()]);
+    });
+    const seconds = metrics.secondsBy(
+      'zax_request_seconds',
+      "Time to answer a Zax request once it is read, without a long poll's wait.",
+      'route',
+      ['start_session', 'verify_session', 'prove', 'command'],
+    );
+    const route = (name: keyof typeof seconds, answer: ZaxRoute['answer']): ZaxRoute => ({
+      maxBytes: name === 'command' ? MAX_COMMAND_BYTES : MAX_HANDSHAKE_BYTES,
+      seconds: seconds[name],
+      answer,
+    });
+    const prove = route('prove', (lines) => handshakes.prove(lines));
+    this.#routes = new Map([
+      ['/start_session', route('start_session', (lines, address) => handshakes.start(lines, address))],
+      ['/verify_session', route('verify_session', (lines) => handshakes.verify(lines))],
+      ['/prove', prove],
+      // The paper's name, and the way that some copies of it spell that.
+      ['/prove_hpk', prove],
+      ['/prove_hpj', prove],
+      ['/command', route('command', (lines, address) => commands.answer(lines, address))],
+    ]);
+  }
+
+  async onApplicationBootstrap(): Promise<void> {
+    const { host, publicHost, zaxPort, zaxUrl } = this.settings;
+    const port = await this.#listener.listen({ hosts: host, port: zaxPort, flag: '--zax-port' });
+    const direct = this.#listener.urlAt(publicHost, port);
+    this.edge.directory.publish('zax', { url: zaxUrl ?? direct });
+    this.edge.directory.announce('zax', direct);
+  }
+
+  async #serve(request: IncomingMessage, response: ServerResponse): Promise<void> {
+    if (request.method === 'OPTIONS') return sendPreflight(response);
+    try {
+      const path = pathOf(request);
+      const address = this.#addressOf(request);
+      if (request.method !== 'POST') return this.#servePage(path, address, response);
+      const route = this.#routes.get(path) ?? refuse('no_route');
+      const body = await this.bodies.read(request, response, address, route.maxBytes);
+      if (!body) return;
+      this.rates.admitAddress(address, body.length);
+      const startedAt = performance.now();
+      const waiting = this.#limiter.enter();
+      if (waiting) await waiting;
+      const reply = await this.#withDeadline(
+        route.seconds,
+        startedAt,
+        route.answer(splitLines(body), address),
+      );
+      const text = typeof reply === 'string' ? reply : await reply((stop) => whenClosed(response, stop));
+      this.rates.chargeAddress(address, text.length);
+      this.bodies.reserve(text.length, address, response);
+      sendText(response, text);
+    } catch (error) {
+      sendRefusal(request, response, this.drops.refusalFor(error));
+    }
+  }
+
+  #withDeadline(seconds: Histogram, startedAt: number, answer: Promise<CommandReply>): Promise<CommandReply> {
+    const leftMs = ANSWER_LIMIT_MS - Math.floor(performance.now() - startedAt);
+    return new Promise((resolve, reject) => {
+      const limit = setTimeout(() => reject(refusal('unavailable', RETRY_SOON_MS)), leftMs);
+      void answer.then(resolve, reject).then(() => {
+        this.#limiter.leave();
+        clearTimeout(limit);
+        seconds.observe((performance.now() - startedAt) / 1000);
+      });
+    });
+  }
+
+  #servePage(path: string, address: string, response: ServerResponse): void {
+    const { method } = response.req;
+    const page = method === 'GET' || method === 'HEAD' ? this.pages.pages.get(path) : undefined;
+    if (!page) refuse(this.#routes.has(path) ? 'wrong_method' : 'no_route');
+    const { headers, body } = page();
+    this.rates.admitAddress(address, body.length);
+    response.writeHead(200, headers).end(body);
+  }
+
+  #addressOf(request: IncomingMessage): string {
+    return addressGroup(this.edge.proxies.originOf(request).remoteAddress ?? '');
+  }
+
+  #upgrade(request: IncomingMessage, socket: Duplex, head: Buffer): void {
+    try {
+      if (pathOf(request) !== PUSH_PATH) refuse('no_route');
+      const address = this.#addressOf(request);
+      this.rates.admitAddress(address, 0);
+      this.push.upgrade(request, socket, head, address);
+    } catch (error) {
+      sendUpgradeRefusal(socket, this.drops.refusalFor(error));
+    }
+  }
+}
+
+function pathOf({ url = '' }: IncomingMessage): string {
+  return url.replace(/\/?(\?.*)?$/s, '');
+}
+
+function whenClosed(response: ServerResponse, listener: () => void): void {
+  if (response.req.socket.destroyed) listener();
+  else response.once('close', listener);
+}

@@ -1,0 +1,50 @@
+import { Inject, Injectable } from '@nestjs/common';
+import { RateLimiter } from '@waystation/net';
+import { SETTINGS } from '@waystation/settings';
+import { refuse } from '../refusals.js';
+import type { ZaxSettings } from '../settings.js';
+
+/** How many bytes count as one more request, since moving them costs the relay about as much. */
+const BYTES_PER_REQUEST = 32 * 1024;
+const BURST_SECONDS = 10;
+
+/** This replica's limits on requests and bandwidth, for each hpk and for each address. */
+@Injectable()
+export class RequestRates {
+  readonly #hpks: RateLimiter;
+  readonly #addresses: RateLimiter;
+
+  constructor(@Inject(SETTINGS) settings: ZaxSettings) {
+    const limiter = (perSecond: number): RateLimiter =>
+      new RateLimiter(settings.rateLimits ? { perSecond, burst: perSecond * BURST_SECONDS } : undefined);
+    this.#hpks = limiter(settings.zaxCommandsPerSecond);
+    this.#addresses = limiter(settings.zaxAddressRequestsPerSecond);
+  }
+
+  admitAddress(address: string, bytes: number): void {
+    const waitMs = this.#addresses.take(address, 1 + bytes / BYTES_PER_REQUEST);
+    if (waitMs > 0) refuse('rate_limited', waitMs);
+  }
+
+  chargeAddress(address: string, bytes: number): void {
+    this.#addresses.charge(address, bytes / BYTES_PER_REQUEST);
+  }
+
+  /** Runs `record` within the hpk's rate. If it fails the hpk pays nothing, since anyone can send a replay. */
+  async admitHpk(hpk: Buffer, bytes: number, record: () => Promise<void>): Promise<void> {
+    const subject = hpk.toString('latin1');
+    const cost = 1 + bytes / BYTES_PER_REQUEST;
+    const waitMs = this.#hpks.take(subject, cost);
+    if (waitMs > 0) refuse('rate_limited', waitMs);
+    try {
+      await record();
+    } catch (error) {
+      this.#hpks.charge(subject, -cost);
+      throw error;
+    }
+  }
+
+  chargeHpk(hpk: Buffer, bytes: number): void {
+    this.#hpks.charge(hpk.toString('latin1'), bytes / BYTES_PER_REQUEST);
+  }
+}

@@ -1,0 +1,142 @@
+// Tells a mailbox's listeners, on any replica, to poll it. A notice is only a hint: listeners read from their
+// cursor, and also poll now and then unasked.
+import { Inject, Injectable, type OnApplicationBootstrap } from '@nestjs/common';
+import { ClusterSecret, NAME_BYTES, type Name, nameFromBytes, nameToBytes } from '@waystation/crypto';
+import {
+  CONFLICT,
+  Engine,
+  type Key,
+  KeyedLock,
+  type ReplicaId,
+  TOPICS,
+  retryOnConflict,
+} from '@waystation/engine';
+import {
+  fixedBytes,
+  flag,
+  mapped,
+  remainingItems,
+  replica,
+  struct,
+  versioned,
+} from '@waystation/engine/codec';
+import { SETTINGS } from '@waystation/settings';
+import { Wakeups } from '@waystation/wake';
+import type { ZaxSettings } from '../settings.js';
+
+const ROLE = 'zax-relay';
+/** The most replicas that one mailbox's record lists. The one that joined first makes room. */
+const MAX_REPLICAS = 8;
+const WRITE_RETRIES = { maxAttempts: 8 };
+
+/** Kept beside each mailbox: the replicas that have listeners for it. */
+const listeningReplicas = versioned(1, remainingItems(replica));
+/** Sent to each of those replicas. `isMail` is false for a login, which ends the earlier session's listeners. */
+const notice = versioned(
+  1,
+  struct({ isMail: flag, mailbox: mapped(fixedBytes(NAME_BYTES), nameToBytes, nameFromBytes) }),
+);
+
+export interface MailListener {
+  readonly mailbox: Name;
+  /** Whoever is told `forMail`, and ends before reading, must call `wakeRecipient`. */
+  poll(forMail?: boolean): void;
+}
+
+@Injectable()
+export class MailNotifier implements OnApplicationBootstrap {
+  readonly #listeners = new Map<Name, MailListener[]>();
+  /** Orders the writes to each mailbox's record, so that a leave cannot undo the join that follows it. */
+  readonly #recordLock = new KeyedLock<Name>();
+  readonly #item: Name;
+
+  constructor(
+    @Inject(SETTINGS) private readonly settings: ZaxSettings,
+    private readonly engine: Engine,
+    private readonly wakeups: Wakeups,
+    secret: ClusterSecret,
+  ) {
+    this.#item = secret.name('zax listeners');
+    engine.bus.handle(TOPICS.zaxMail, (message) => {
+      const received = notice.decode(message);
+      if (received) this.#notifyListeners(received.mailbox, received.isMail);
+    });
+  }
+
+  onApplicationBootstrap(): Promise<void> {
+    return this.engine.roster.join(ROLE);
+  }
+
+  /** Oldest first. */
+  listenersOf(mailbox: Name): readonly MailListener[] {
+    return this.#listeners.get(mailbox) ?? [];
+  }
+
+  /** Other replicas know of the listener only after `register`. */
+  add(listener: MailListener): void {
+    this.#listeners.set(listener.mailbox, [...this.listenersOf(listener.mailbox), listener]);
+  }
+
+  remove(listener: MailListener): void {
+    const others = this.listenersOf(listener.mailbox).filter((other) => other !== listener);
+    if (others.length > 0) {
+      this.#listeners.set(listener.mailbox, others);
+      return;
+    }
+    this.#listeners.delete(listener.mailbox);
+    // A record that stays costs only a notice that nobody hears.
+    this.register(listener.mailbox).catch(() => undefined);
+  }
+
+  /** Makes the record say whether this replica has listeners. */
+  register(mailbox: Name): Promise<unknown> {
+    return this.#recordLock.run(mailbox, () => this.#writeRecord(mailbox));
+  }
+
+  /** Tells the listeners of new mail or a new session, once it is stored. It works in the background. */
+  announce(mailbox: Name, news: 'mail' | 'login'): void {
+    const { keys, bus, roster } = this.engine;
+    const isMail = news === 'mail';
+    if (!isMail) this.wakeups.renew(mailbox);
+    const notify = (replicas: readonly ReplicaId[]): void => {
+      for (const to of replicas) bus.send(to, TOPICS.zaxMail, notice.encode({ isMail, mailbox }));
+      const anyIsAlive = replicas.some((one) => roster.members(ROLE).includes(one));
+      if (isMail && !anyIsAlive) this.wakeRecipient(mailbox);
+    };
+    keys.get(this.#keyOf(mailbox)).then(
+      (record) => notify(listeningReplicas.decode(record?.value) ?? []),
+      () => notify([]),
+    );
+  }
+
+  /** For mail that no live listener has taken. */
+  wakeRecipient(mailbox: Name): void {
+    for (const listener of this.listenersOf(mailbox)) listener.poll();
+    this.wakeups.wake(mailbox);
+  }
+
+  #notifyListeners(mailbox: Name, isMail: boolean): void {
+    const listeners = this.listenersOf(mailbox);
+    for (const listener of listeners) listener.poll(isMail);
+    if (isMail && listeners.length === 0) this.wakeRecipient(mailbox);
+  }
+
+  #writeRecord(mailbox: Name): Promise<unknown> {
+    const { keys, bus } = this.engine;
+    const key = this.#keyOf(mailbox);
+    // No listener outlives its session.
+    const lifetime = { ttlMs: this.settings.zaxSessionTtl };
+    return retryOnConflict(WRITE_RETRIES, async () => {
+      const record = await keys.get(key);
+      const others = (listeningReplicas.decode(record?.value) ?? []).filter((one) => one !== bus.self);
+      const replicas = this.#listeners.has(mailbox) ? [...others, bus.self].slice(-MAX_REPLICAS) : others;
+      if (replicas.length === 0) return record && keys.delete(key, record.version);
+      const value = listeningReplicas.encode(replicas);
+      return (await keys.compareAndSet(key, record?.version, value, lifetime)) ?? CONFLICT;
+    });
+  }
+
+  #keyOf(mailbox: Name): Key {
+    return { group: mailbox, item: this.#item };
+  }
+}

@@ -1,0 +1,148 @@
+import { Inject, Injectable } from '@nestjs/common';
+import { ClusterSecret, type Name } from '@waystation/crypto';
+import { Engine, type EntryMatch, LABEL_BYTES, type Quota, SENDER_BYTES } from '@waystation/engine';
+import { SETTINGS } from '@waystation/settings';
+import { MeteredMailboxes, type Payer } from '@waystation/storage';
+import { type Fields, MAX_COMMAND_BYTES, MAX_MESSAGES_PER_COMMAND, NO_SUCH_MESSAGE } from '@waystation/zax';
+import { refuse } from '../refusals.js';
+import type { ZaxSettings } from '../settings.js';
+import { MailNotifier } from './mail-notifier.js';
+import { type Message, encodeMessage, messageJson } from './message-record.js';
+import { placeOf, tokenOf } from './storage-token.js';
+
+export interface Caller {
+  readonly hpk: Buffer;
+  readonly address: string;
+}
+
+export interface MailPage {
+  /** The JSON text of a `Mail`, without its braces. */
+  readonly fields: string;
+  readonly count: number;
+  readonly cursor: number;
+  /** Whether a limit may have cut the page short. */
+  readonly more: boolean;
+}
+
+export const emptyPage = (cursor: number): MailPage => ({
+  fields: `"messages":[],"cursor":${cursor}`,
+  count: 0,
+  cursor,
+  more: false,
+});
+
+const MICROS_PER_SECOND = 1e6;
+
+/** Each hpk's mailbox. A message is known by its id and its sender together, so no one can replace another's. */
+@Injectable()
+export class Messages {
+  readonly #quota: Quota;
+
+  constructor(
+    @Inject(SETTINGS) private readonly settings: ZaxSettings,
+    private readonly engine: Engine,
+    private readonly metered: MeteredMailboxes,
+    private readonly secret: ClusterSecret,
+    private readonly notifier: MailNotifier,
+  ) {
+    this.#quota = {
+      entries: settings.zaxMailboxMessages,
+      bytes: settings.zaxMailboxSize,
+      senderEntries: settings.zaxSenderMessages,
+      senderBytes: settings.zaxSenderSize,
+    };
+  }
+
+  /** Gives the number of waiting messages, and notes that their recipient has been seen. */
+  async countAtLogin(hpk: Buffer): Promise<number> {
+    const [count] = await Promise.all([this.count(hpk), this.metered.markSeen(this.mailboxOf(hpk))]);
+    return count;
+  }
+
+  async count(hpk: Buffer): Promise<number> {
+    return (await this.engine.mailboxes.summary(this.mailboxOf(hpk))).count;
+  }
+
+  payer({ hpk, address }: Caller, to: Buffer, isFile: boolean): Payer {
+    return { sender: hpk, address, recipient: this.mailboxOf(to), isFile };
+  }
+
+  /** Gives the storage token. */
+  async store(caller: Caller, to: string, message: Message): Promise<string> {
+    const payer = this.payer(caller, Buffer.from(to, 'base64'), false);
+    const mailbox = payer.recipient;
+    const label = this.#labelOf(mailbox, message.id);
+    const sender = this.#senderTag(mailbox, caller.hpk);
+    const body = encodeMessage(caller.hpk, message);
+    const ttlMs = message.kind === 'file' ? this.settings.zaxFileTtl : this.settings.zaxMessageTtl;
+    const entry = { label, sender, body, size: body.length, ttlMs };
+    if (!(await this.metered.append(mailbox, entry, this.#quota, payer))) refuse('mailbox_full');
+    this.notifier.announce(mailbox, 'mail');
+    return tokenOf(this.secret, { mailbox, label, sender });
+  }
+
+  /** Gives the JSON text of the reply, in parts. */
+  async download(hpk: Buffer, { start, count, from }: Fields<'download'>): Promise<string[]> {
+    const mailbox = this.mailboxOf(hpk);
+    const entries = await this.engine.mailboxes.read(mailbox, {
+      skip: start ?? 0,
+      limit: Math.min(count ?? Infinity, MAX_MESSAGES_PER_COMMAND),
+      maxBytes: this.settings.zaxDownloadSize,
+      senders: from?.map((sender) => this.#senderTag(mailbox, Buffer.from(sender, 'base64'))),
+    });
+    const items = entries.flatMap(({ body, cursor }) => messageJson(body, cursor / MICROS_PER_SECOND) ?? []);
+    return ['[', ...items.map((item, i) => (i === 0 ? item : `,${item}`)), ']'];
+  }
+
+  async fetch(mailbox: Name, after: number, limit = MAX_MESSAGES_PER_COMMAND): Promise<MailPage> {
+    const maxBytes = this.settings.zaxDownloadSize;
+    const entries = await this.engine.mailboxes.read(mailbox, { after, limit, maxBytes });
+    const cursor = entries.at(-1)?.cursor;
+    if (cursor === undefined) return emptyPage(after);
+    const items = entries.flatMap(
+      (entry) =>
+        messageJson(
+          entry.body,
+          entry.cursor / MICROS_PER_SECOND,
+          tokenOf(this.secret, { ...entry, mailbox }),
+        ) ?? [],
+    );
+    const bytes = entries.reduce((sum, { body }) => sum + body.length, 0);
+    return {
+      fields: `"messages":[${items.join(',')}],"cursor":${cursor}`,
+      count: entries.length,
+      cursor,
+      more: entries.length === limit || bytes + MAX_COMMAND_BYTES > maxBytes,
+    };
+  }
+
+  /** Each of `ids` is a message id or a storage token. Gives the number of messages left. */
+  delete(hpk: Buffer, ids: string[]): Promise<number> {
+    const mailbox = this.mailboxOf(hpk);
+    const matches = ids.map((id): EntryMatch => {
+      const place = placeOf(this.secret, id);
+      return place?.mailbox === mailbox ? place : { label: this.#labelOf(mailbox, id) };
+    });
+    return this.metered.remove(mailbox, matches);
+  }
+
+  /** Only a message's sender learns of it. */
+  async secondsLeft(hpk: Buffer, token: string): Promise<number> {
+    const place = placeOf(this.secret, token) ?? refuse('bad_command');
+    if (!place.sender.equals(this.#senderTag(place.mailbox, hpk))) return NO_SUCH_MESSAGE;
+    const remainingMs = await this.engine.mailboxes.remainingMs(place.mailbox, place);
+    return remainingMs === undefined ? NO_SUCH_MESSAGE : Math.ceil(remainingMs / 1000);
+  }
+
+  mailboxOf(hpk: Buffer): Name {
+    return this.secret.name('zax mailbox', hpk);
+  }
+
+  #labelOf(mailbox: Name, id: string): Buffer {
+    return this.secret.hash(LABEL_BYTES, 'zax message', mailbox, id);
+  }
+
+  #senderTag(mailbox: Name, hpk: Buffer): Buffer {
+    return this.secret.hash(SENDER_BYTES, 'zax sender', mailbox, hpk);
+  }
+}

@@ -1,0 +1,139 @@
+import type { Redis } from 'ioredis';
+import type { EngineObserver } from '../observer.js';
+import { type RedisClient, primariesOf } from './client.js';
+import { Deadline } from './deadline.js';
+import { Headroom, type ShardMemory } from './headroom.js';
+import { IDENTITY_KEY } from './layout.js';
+import { RedisRefusedError } from './refused-error.js';
+import { SafetyAudit, checkVersion } from './safety-audit.js';
+import { defineScript } from './script.js';
+
+const PROBE_INTERVAL_MS = 500;
+/** Bounds how often writes and deletes can ask for an early probe. */
+const MIN_PROBE_GAP_MS = 10;
+
+/** Gives the fingerprint that the store had, or nothing if this call was the first to set one. */
+const BIND_IDENTITY = defineScript('allow-oom', `return redis.call('SET', KEYS[1], ARGV[1], 'NX', 'GET')`);
+
+export interface MonitorOptions {
+  readonly fingerprint: string;
+  readonly allowUnsafe: boolean;
+  readonly observer: EngineObserver;
+}
+
+const field = (info: string, name: string): string =>
+  new RegExp(`^${name}:(.*?)\\r?$`, 'm').exec(info)?.[1] ?? '';
+
+/** Probes each primary twice a second: whether it answers, may be used, is ours, and has room. */
+export class RedisMonitor {
+  readonly headroom = new Headroom(() => this.#probeSoon());
+  /** Why the last probe failed. */
+  problem: string | undefined = 'not connected yet';
+  /** Set while Redis is known to be unsafe or another relay's. */
+  refusal: RedisRefusedError | undefined;
+  /** No command may run before the first good probe. */
+  approved = false;
+  readonly #deadline = new Deadline();
+  readonly #safety: SafetyAudit | undefined;
+  readonly #listeners: (() => void)[] = [];
+  #checkedRuns = new Set<string>();
+  #connectionError = '';
+  #timer: NodeJS.Timeout | undefined;
+  #probeRequested = false;
+  #stopped = false;
+
+  constructor(
+    private readonly client: RedisClient,
+    private readonly options: MonitorOptions,
+  ) {
+    this.#safety = options.allowUnsafe ? undefined : new SafetyAudit(options.observer);
+    client.on('error', (error: Error) => (this.#connectionError = error.message));
+    client.on('ready', () => {
+      this.#connectionError = '';
+      this.#probeSoon();
+    });
+    this.#timer = setTimeout(() => void this.#probe(), PROBE_INTERVAL_MS);
+  }
+
+  onRecovered(listener: () => void): void {
+    this.#listeners.push(listener);
+  }
+
+  stop(): void {
+    this.#stopped = true;
+    clearTimeout(this.#timer);
+  }
+
+  #probeSoon(): void {
+    if (this.#probeRequested) return;
+    this.#probeRequested = true;
+    if (this.#timer) this.#schedule();
+  }
+
+  #schedule(): void {
+    clearTimeout(this.#timer);
+    if (this.#stopped) return;
+    this.#timer = setTimeout(
+      () => void this.#probe(),
+      this.#probeRequested ? MIN_PROBE_GAP_MS : PROBE_INTERVAL_MS,
+    );
+  }
+
+  async #probe(): Promise<void> {
+    this.#timer = undefined;
+    this.#probeRequested = false;
+    let recovered = false;
+    try {
+      const outcome = await this.#deadline.once(() => this.#inspect().catch(keepRefusal));
+      if (outcome instanceof RedisRefusedError) throw outcome;
+      recovered = outcome.changed || this.problem !== undefined;
+      this.problem = undefined;
+      this.refusal = undefined;
+      this.approved = true;
+    } catch (error) {
+      if (error instanceof RedisRefusedError) this.refusal = error;
+      const problem = this.#connectionError
+        ? `Redis is unavailable: ${this.#connectionError}`
+        : (error as Error).message;
+      if (problem !== this.problem && !this.#stopped) this.options.observer.warn(problem);
+      this.problem = problem;
+    }
+    this.#schedule();
+    if (recovered && !this.#stopped) for (const listener of this.#listeners) listener();
+  }
+
+  /** `changed` says that a primary is new, or that the store has lost its contents. */
+  async #inspect(): Promise<{ changed: boolean }> {
+    if (this.client.status !== 'ready') throw new Error('not connected');
+    const shards = await Promise.all(primariesOf(this.client).map((node) => this.#inspectShard(node)));
+    this.headroom.update(shards);
+    const sentAtMs = performance.now();
+    const bound = await this.client.eval(BIND_IDENTITY.source, 1, IDENTITY_KEY, this.options.fingerprint);
+    this.options.observer.measured?.(shards, performance.now() - sentAtMs);
+    if (bound !== null && bound !== this.options.fingerprint) {
+      throw new RedisRefusedError(
+        'This Redis is in use by a relay with another identity. Give every replica the same identity.json (--data-dir), or use an empty Redis.',
+      );
+    }
+    const changed = bound === null || shards.some(({ run }) => !this.#checkedRuns.has(run));
+    this.#checkedRuns = new Set(shards.map(({ run }) => run));
+    this.#safety?.auditIfDue(primariesOf(this.client));
+    return { changed };
+  }
+
+  async #inspectShard(node: Redis): Promise<ShardMemory & { run: string }> {
+    const info = (await Promise.all([node.info('server'), node.info('memory')])).join('\n');
+    const run = field(info, 'run_id');
+    if (!this.#checkedRuns.has(run)) {
+      checkVersion(field(info, 'redis_version'));
+      await this.#safety?.admit(node);
+    }
+    return { run, usedBytes: Number(field(info, 'used_memory')), maxBytes: Number(field(info, 'maxmemory')) };
+  }
+}
+
+/** A refusal is an answer, which the deadline must not turn into an outage. */
+function keepRefusal(error: unknown): RedisRefusedError {
+  if (error instanceof RedisRefusedError) return error;
+  throw error;
+}

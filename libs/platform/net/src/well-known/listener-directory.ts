@@ -1,0 +1,14 @@
+/** Where this process listens: for programs in the well-known document, and for people at start-up. */
+export class ListenerDirectory {
+  readonly document: Record<string, object> = {};
+  readonly listeners: { readonly service: string; readonly address: string }[] = [];
+
+  publish(protocol: string, entry: object): void {
+    this.document[protocol] = entry;
+  }
+
+  /** The address is logged, so it must hold no hashname or key. */
+  announce(service: string, address: string): void {
+    this.listeners.push({ service, address });
+  }
+}
