@@ -2,7 +2,7 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import type { Duplex } from 'node:stream';
 import { randomBytes } from '@waystation/crypto';
-import type { Proxies } from '@waystation/net';
+import type { TrustedProxies } from '@waystation/net';
 import { MAX_PACKET_BYTES } from '@waystation/telehash';
 import { WebSocketServer } from 'ws';
 import type { Connections } from './connections.js';
@@ -29,7 +29,7 @@ export class SocketIoListener {
 
   constructor(
     private readonly connections: Connections,
-    private readonly proxies: Proxies,
+    private readonly proxies: TrustedProxies,
   ) {}
 
   serve(request: IncomingMessage, response: ServerResponse, query: URLSearchParams): void {

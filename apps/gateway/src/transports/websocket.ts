@@ -1,7 +1,7 @@
 // WebSocket, where one binary message is one packet.
 import type { IncomingMessage } from 'node:http';
 import type { Duplex } from 'node:stream';
-import type { Proxies } from '@waystation/net';
+import type { TrustedProxies } from '@waystation/net';
 import { MAX_PACKET_BYTES } from '@waystation/telehash';
 import { type WebSocket, WebSocketServer } from 'ws';
 import type { Connections, Framing } from './connections.js';
@@ -17,7 +17,7 @@ export class WebSocketListener {
 
   constructor(
     private readonly connections: Connections,
-    private readonly proxies: Proxies,
+    private readonly proxies: TrustedProxies,
   ) {}
 
   upgrade(request: IncomingMessage, socket: Duplex, head: Buffer): void {

@@ -14,8 +14,9 @@ export class BufferBudget {
 
   take(address: string, bytes: number): void {
     const forAddress = (this.#byAddress.get(address) ?? 0) + bytes;
-    if (this.#total + bytes > MAX_BYTES || forAddress > MAX_BYTES_PER_ADDRESS)
+    if (this.#total + bytes > MAX_BYTES || forAddress > MAX_BYTES_PER_ADDRESS) {
       refuse('overloaded', RETRY_SOON_MS);
+    }
     this.#total += bytes;
     this.#byAddress.set(address, forAddress);
   }

@@ -1,7 +1,6 @@
 // Binary layouts for frames and records: fields in order, big-endian. A reader ignores what follows the last
 // field that it knows, so a later release can add fields at the end.
 import type { Name } from '@waystation/crypto';
-import { TOKEN_BYTES, type Token } from '@waystation/telehash';
 import { REPLICA_ID_BYTES, type ReplicaId } from './bus.js';
 
 export interface Cursor {

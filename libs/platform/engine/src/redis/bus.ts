@@ -56,8 +56,9 @@ export class RedisBus extends BatchingBus {
   stop(): void {
     clearInterval(this.#echoes);
     this.flush();
-    for (const [to, { messages }] of this.#pendingFrames)
+    for (const [to, { messages }] of this.#pendingFrames) {
       if (messages.length > 0) this.#publish(to, messages);
+    }
   }
 
   protected override transmit(to: ReplicaId, messages: BusMessage[]): void {
