@@ -1,11 +1,27 @@
-import { type Engine, EngineFullError, EngineUnavailableError, type ReplicaId } from '@waystation/engine';
-import type { Counter, CounterBy, Log, Metrics } from '@waystation/observe';
+import {
+  type BeforeApplicationShutdown,
+  Inject,
+  Injectable,
+  type OnApplicationBootstrap,
+} from '@nestjs/common';
+import { ClusterSecret } from '@waystation/crypto';
+import { Engine, EngineFullError, EngineUnavailableError, type ReplicaId } from '@waystation/engine';
+import { Edge } from '@waystation/net';
+import { type Counter, type CounterBy, Log, Metrics } from '@waystation/observe';
+import { SETTINGS } from '@waystation/settings';
 import { detach } from '@waystation/telehash';
-import { BOX_CACHE, type Frame, ROUTER, type Registry, Replicas } from '@waystation/telehash-cluster';
-import type { Wakeups } from '@waystation/wake';
-import type { Box } from './box-index.js';
-import type { BoxStore } from './box-store.js';
-import { Turns } from './turns.js';
+import {
+  BOX_CACHE,
+  type Box,
+  EndpointRegistry,
+  type Frame,
+  ROUTER,
+  RoleReplicas,
+} from '@waystation/telehash-cluster';
+import { Wakeups } from '@waystation/wake';
+import { BoxStore } from './box-store.js';
+import { RequestQueues } from './request-queues.js';
+import type { BoxCacheSettings } from './settings.js';
 
 const DROP_REASONS = [
   'message_too_large',
@@ -17,103 +33,109 @@ const DROP_REASONS = [
   'bad_frame',
 ] as const;
 
-type Request<K extends keyof typeof BOX_CACHE.frames> = Frame<typeof BOX_CACHE, K>;
-
-export interface BoxCacheParts {
-  readonly engine: Engine;
-  readonly store: BoxStore;
-  readonly registry: Registry;
-  readonly wakeups: Wakeups;
-  readonly metrics: Metrics;
-  readonly log: Log;
-}
+type BoxRequest<K extends keyof typeof BOX_CACHE.frames> = Frame<typeof BOX_CACHE, K>;
 
 /** Each box has its own queue, so that no sender can crowd out another, or the recipient. */
-const turnOf = ({ recipient, boxId }: Box): string => recipient + boxId.toString('hex');
+const queueKeyOf = ({ recipient, boxId }: Box): string => recipient + boxId.toString('hex');
 
 /** Answers routers' requests. One that cannot be done now gets no answer, and the router asks again. */
-export class BoxCache {
-  readonly #routers: Replicas<typeof ROUTER>;
+@Injectable()
+export class BoxCache implements OnApplicationBootstrap, BeforeApplicationShutdown {
+  readonly #routers: RoleReplicas<typeof ROUTER>;
   readonly #drops: CounterBy<(typeof DROP_REASONS)[number]>;
   readonly #stored: Counter;
-  readonly #turns = new Turns();
+  readonly #registry: EndpointRegistry;
 
-  constructor(private readonly parts: BoxCacheParts) {
-    const { engine, metrics } = parts;
-    this.#routers = new Replicas(engine, ROUTER);
+  constructor(
+    @Inject(SETTINGS) private readonly settings: BoxCacheSettings,
+    private readonly engine: Engine,
+    private readonly store: BoxStore,
+    private readonly queues: RequestQueues,
+    private readonly wakeups: Wakeups,
+    private readonly log: Log,
+    secret: ClusterSecret,
+    metrics: Metrics,
+    { drain }: Edge,
+  ) {
+    drain.handsOver(engine.roster, BOX_CACHE.role);
+    this.#registry = new EndpointRegistry(engine.keys, secret);
+    this.#routers = new RoleReplicas(engine, ROUTER);
     this.#drops = metrics.drops(BOX_CACHE.role, DROP_REASONS);
     this.#stored = metrics.counter('telehash_box_messages_total', 'Messages stored in boxes.');
-    new Replicas(engine, BOX_CACHE).handle(
+    new RoleReplicas(engine, BOX_CACHE).handle(
       {
         store: (frame, router) => {
           const request = { ...frame, boxId: detach(frame.boxId), message: detach(frame.message) };
-          this.#inTurn(turnOf(frame), () => this.#store(request, router), frame.message.length);
+          this.#enqueue(queueKeyOf(frame), () => this.#store(request, router), frame.message.length);
         },
-        remove: (frame, router) => this.#inTurn(turnOf(frame), () => this.#remove(frame, router)),
-        read: (frame, router) => this.#inTurn(turnOf(frame), () => this.#read(frame, router)),
-        list: (frame, router) => this.#inTurn(frame.recipient, () => this.#list(frame, router)),
+        remove: (frame, router) => this.#enqueue(queueKeyOf(frame), () => this.#remove(frame, router)),
+        read: (frame, router) => this.#enqueue(queueKeyOf(frame), () => this.#read(frame, router)),
+        list: (frame, router) => this.#enqueue(frame.recipient, () => this.#list(frame, router)),
       },
       () => this.#drops.count('bad_frame'),
     );
   }
 
-  finished(): Promise<void> {
-    return this.#turns.finished();
+  async onApplicationBootstrap(): Promise<void> {
+    await this.engine.roster.join(BOX_CACHE.role);
+  }
+
+  async beforeApplicationShutdown(): Promise<void> {
+    await this.engine.roster.leave(BOX_CACHE.role);
+    await this.queues.finished();
   }
 
   /** The sender gets the same answer whether or not there was room. */
-  async #store(letter: Request<'store'>, router: ReplicaId): Promise<void> {
-    const { store, registry } = this.parts;
-    const outcome = await store.store(letter).catch((error: unknown) => {
+  async #store(mail: BoxRequest<'store'>, router: ReplicaId): Promise<void> {
+    const outcome = await this.store.store(mail).catch((error: unknown) => {
       if (error instanceof EngineFullError) return 'relay_full' as const;
       throw error;
     });
-    this.#reply(router, letter.request);
+    this.#reply(router, mail.request);
     if (outcome !== 'stored') return this.#drops.count(outcome);
     this.#stored.count();
 
-    const endpoint = registry.endpointOf(letter.recipient);
-    const presence = await registry.presences.get(endpoint);
+    const endpoint = this.#registry.endpointOf(mail.recipient);
+    const presence = await this.#registry.presences.get(endpoint);
     if (presence) {
-      this.#routers.send(presence.router, 'announce', { endpoint, boxIds: letter.boxId, answersList: false });
+      this.#routers.send(presence.router, 'announce', { endpoint, boxIds: mail.boxId, answersList: false });
     }
-    if (!presence || !this.#routers.members.includes(presence.router)) this.parts.wakeups.wake(endpoint);
+    if (!presence || !this.#routers.members.includes(presence.router)) this.wakeups.wake(endpoint);
   }
 
-  async #remove(request: Request<'remove'>, router: ReplicaId): Promise<void> {
-    await this.parts.store.remove(request, request.messageId);
+  async #remove(request: BoxRequest<'remove'>, router: ReplicaId): Promise<void> {
+    await this.store.remove(request, request.messageId);
     this.#reply(router, request.request);
   }
 
-  async #read(request: Request<'read'>, router: ReplicaId): Promise<void> {
-    const entries = await this.parts.store.read(request, request.after);
+  async #read(request: BoxRequest<'read'>, router: ReplicaId): Promise<void> {
+    const entries = await this.store.read(request, request.after);
     const messages = entries.map(({ body }) => body);
     this.#reply(router, request.request, messages, entries.at(-1)?.cursor);
   }
 
-  async #list({ recipient }: Request<'list'>, router: ReplicaId): Promise<void> {
-    const { store, registry } = this.parts;
-    const boxIds = Buffer.concat(await store.list(recipient));
-    const endpoint = registry.endpointOf(recipient);
+  async #list({ recipient }: BoxRequest<'list'>, router: ReplicaId): Promise<void> {
+    const boxIds = Buffer.concat(await this.store.list(recipient));
+    const endpoint = this.#registry.endpointOf(recipient);
     this.#routers.send(router, 'announce', { endpoint, boxIds, answersList: true });
   }
 
   #reply(router: ReplicaId, request: number, messages: Buffer[] = [], cursor = 0): void {
     this.#routers.send(router, 'boxReply', {
       request,
-      capBytes: this.parts.store.limits.boxBytes,
+      capBytes: this.settings.boxSize,
       cursor,
       messages,
     });
   }
 
-  #inTurn(key: string, work: () => Promise<void>, bytes = 0): void {
+  #enqueue(key: string, work: () => Promise<void>, bytes = 0): void {
     const task = () =>
       work().catch((error: unknown) => {
         const routine = error instanceof EngineUnavailableError || error instanceof EngineFullError;
         if (routine) this.#drops.count('store_unavailable');
-        else this.parts.log.error('A box request failed.', error);
+        else this.log.error('A box request failed.', error);
       });
-    if (!this.#turns.take(key, bytes, task)) this.#drops.count('backlog');
+    if (!this.queues.add(key, bytes, task)) this.#drops.count('backlog');
   }
 }

@@ -1,37 +1,32 @@
 // A recipient's index is a mailbox with an entry for each of its boxes, which lives as long as the mail.
 // An entry's label stands for the box, and its sender for the address that the box was started from.
-import type { ClusterSecret, Name } from '@waystation/crypto';
+import { Inject, Injectable } from '@nestjs/common';
+import { ClusterSecret, type Name } from '@waystation/crypto';
 import {
+  Engine,
   type Entry,
   type EntryId,
   LABEL_BYTES,
-  type Mailboxes,
   type NewEntry,
   type Quota,
   SENDER_BYTES,
 } from '@waystation/engine';
-import type { MeteredMailboxes, Payer } from '@waystation/storage';
+import { SETTINGS } from '@waystation/settings';
+import { MeteredMailboxes, type Payer } from '@waystation/storage';
 import { BOX_ID_BYTES } from '@waystation/telehash';
+import type { Box } from '@waystation/telehash-cluster';
+import type { BoxCacheSettings } from './settings.js';
 
-/** Identities cost nothing, so once half of an index is taken, the rest is for addresses with fewer boxes in it. */
+/** The most boxes from one address once half of an index is taken. It goes by address, since identities cost nothing. */
 const BOXES_PER_ADDRESS_WHEN_CROWDED = 4;
 
-export interface Box {
-  readonly recipient: string;
-  readonly boxId: Buffer;
-}
-
-export interface IndexLimits {
-  readonly boxesPerRecipient: number;
-  readonly limitsAddresses: boolean;
-}
-
+@Injectable()
 export class BoxIndex {
   constructor(
-    private readonly mailboxes: Mailboxes,
+    @Inject(SETTINGS) private readonly settings: BoxCacheSettings,
+    private readonly engine: Engine,
     private readonly metered: MeteredMailboxes,
     private readonly secret: ClusterSecret,
-    private readonly limits: IndexLimits,
   ) {}
 
   async list(recipient: string): Promise<Buffer[]> {
@@ -50,15 +45,15 @@ export class BoxIndex {
     const index = this.#nameOf(box.recipient);
     const here = this.#idOf(box, payer);
     let id = here;
-    let leftMs = await this.mailboxes.remainingMs(index, id);
+    let leftMs = await this.engine.mailboxes.remainingMs(index, id);
     if (leftMs === undefined && (await holdsMail())) {
       // Its sender has moved to another address.
       id = (await this.#entries(box.recipient)).find(({ label }) => label.equals(here.label)) ?? here;
-      leftMs = await this.mailboxes.remainingMs(index, id);
+      leftMs = await this.engine.mailboxes.remainingMs(index, id);
     }
     if ((leftMs ?? 0) >= ttlMs) return id;
 
-    const { boxesPerRecipient, limitsAddresses } = this.limits;
+    const { boxesPerRecipient, rateLimits: limitsAddresses } = this.settings;
     const append = (quota: Quota) => this.metered.append(index, entryOf(box, id, ttlMs), quota, payer);
     const added =
       leftMs !== undefined || !limitsAddresses
@@ -69,7 +64,7 @@ export class BoxIndex {
   }
 
   async has(box: Box, id: EntryId): Promise<boolean> {
-    return (await this.mailboxes.remainingMs(this.#nameOf(box.recipient), id)) !== undefined;
+    return (await this.engine.mailboxes.remainingMs(this.#nameOf(box.recipient), id)) !== undefined;
   }
 
   /** Lists a box whose mail is already stored, and which no limit may therefore refuse. */
@@ -84,12 +79,12 @@ export class BoxIndex {
 
   /** Leaves room for restored entries. */
   get #mostEntries(): number {
-    return 2 * this.limits.boxesPerRecipient;
+    return 2 * this.settings.boxesPerRecipient;
   }
 
   #entries(recipient: string): Promise<Entry[]> {
     const limit = this.#mostEntries;
-    return this.mailboxes.read(this.#nameOf(recipient), { limit, maxBytes: limit * BOX_ID_BYTES });
+    return this.engine.mailboxes.read(this.#nameOf(recipient), { limit, maxBytes: limit * BOX_ID_BYTES });
   }
 
   #nameOf(recipient: string): Name {

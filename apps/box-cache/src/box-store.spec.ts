@@ -4,9 +4,10 @@ import { MemoryEngine } from '@waystation/engine';
 import { MeteredMailboxes } from '@waystation/storage';
 import { messageIdOf } from '@waystation/telehash';
 import fc from 'fast-check';
+import { BoxIndex } from './box-index.js';
 import { BoxStore } from './box-store.js';
 
-const LIMITS = { boxBytes: 1000, boxesPerRecipient: 20, maxTtlMs: 60_000, limitsAddresses: true };
+const SETTINGS = { boxSize: 1000, boxesPerRecipient: 20, boxTtl: 60_000, rateLimits: true };
 const secret = new ClusterSecret(randomBytes(32));
 const roomyTallies = { get: () => ({ value: 0, ageMs: 0, add() {} }) };
 
@@ -16,10 +17,11 @@ afterEach(() => engine.close());
 
 function storeOn(mailboxes) {
   const metered = new MeteredMailboxes({ mailboxes }, roomyTallies, secret, { capacity: 1e6 });
-  return new BoxStore(mailboxes, metered, secret, LIMITS);
+  const parts = [SETTINGS, { mailboxes }, metered, secret];
+  return new BoxStore(...parts, new BoxIndex(...parts));
 }
 
-const letterFrom = (senderIp, recipient = 'recipient') => ({
+const mailFrom = (senderIp, recipient = 'recipient') => ({
   recipient,
   boxId: randomBytes(8),
   sender: 'sender',
@@ -29,7 +31,7 @@ const letterFrom = (senderIp, recipient = 'recipient') => ({
 
 async function boxesStarted(store, ip) {
   let count = 0;
-  while ((await store.store(letterFrom(ip))) === 'stored') count++;
+  while ((await store.store(mailFrom(ip))) === 'stored') count++;
   return count;
 }
 
@@ -44,12 +46,12 @@ it("one address takes at most half of a recipient's boxes, and each later one fo
 
 it('a sender keeps its box from any address when there is no room for new ones', async () => {
   const store = storeOn(engine.mailboxes);
-  const letter = letterFrom('192.0.2.9');
-  await store.store({ ...letter, ttlSeconds: 30 });
+  const mail = mailFrom('192.0.2.9');
+  await store.store({ ...mail, ttlSeconds: 30 });
   for (const ip of ['192.0.2.1', '192.0.2.2', '192.0.2.3', '192.0.2.4']) await boxesStarted(store, ip);
-  expect(await store.store({ ...letter, senderIp: '192.0.2.1' })).toBe('stored');
+  expect(await store.store({ ...mail, senderIp: '192.0.2.1' })).toBe('stored');
   expect(await store.list('recipient')).toHaveLength(20);
-  await store.remove(letter, undefined);
+  await store.remove(mail, undefined);
   expect(await store.list('recipient')).toHaveLength(19);
 });
 
@@ -61,8 +63,9 @@ it('a box with mail is listed once, however a store and a removal interleave', a
         (...args) =>
           scheduler.schedule(Promise.resolve()).then(() => mailboxes[method](...args)),
     });
-    const [store, racing] = [storeOn(engine.mailboxes), storeOn(delayed)];
-    const old = letterFrom('192.0.2.1', randomBytes(8).toString('hex'));
+    const store = storeOn(engine.mailboxes);
+    const racing = storeOn(delayed);
+    const old = mailFrom('192.0.2.1', randomBytes(8).toString('hex'));
     await store.store(old);
     await scheduler.waitFor(
       Promise.all([

@@ -1,6 +1,8 @@
-import type { CounterBy } from '@waystation/observe';
+import { Injectable } from '@nestjs/common';
+import { DropCounter, Metrics } from '@waystation/observe';
+import { GATEWAY } from '@waystation/telehash-cluster';
 
-export const DROP_REASONS = [
+const DROP_REASONS = [
   'too_large',
   'bad_cloak',
   'malformed',
@@ -23,4 +25,9 @@ export const DROP_REASONS = [
   'bad_frame',
 ] as const;
 
-export type Drops = CounterBy<(typeof DROP_REASONS)[number]>;
+@Injectable()
+export class GatewayDropCounter extends DropCounter<(typeof DROP_REASONS)[number]> {
+  constructor(metrics: Metrics) {
+    super(metrics, GATEWAY.role, DROP_REASONS);
+  }
+}

@@ -1,9 +1,12 @@
+import { Inject, Injectable } from '@nestjs/common';
 import type { Name } from '@waystation/crypto';
-import type { Engine, ReplicaId } from '@waystation/engine';
+import { Engine, type ReplicaId } from '@waystation/engine';
+import { RelayIdentity } from '@waystation/identity';
+import { type Counter, Metrics } from '@waystation/observe';
+import { SETTINGS } from '@waystation/settings';
 import {
   CLOAK_BYTES,
-  type Csid,
-  type EffortMeter,
+  EffortMeter,
   MAX_PACKET_BYTES,
   type Token,
   csidOf,
@@ -13,58 +16,79 @@ import {
   isMessage,
   senderTokenOf,
 } from '@waystation/telehash';
-import { type ClientAddress, GATEWAY, ROUTER, type Registry, Replicas } from '@waystation/telehash-cluster';
-import type { Drops } from './drops.js';
-import { Pins } from './pins.js';
-import { type Exits, type RouteLimits, Routes } from './routes.js';
+import {
+  type ClientAddress,
+  EndpointRegistry,
+  GATEWAY,
+  ROUTER,
+  RoleReplicas,
+} from '@waystation/telehash-cluster';
+import { GatewayDropCounter } from './drops.js';
+import { GatewayListeners } from './ports/listeners.js';
+import { type PacketSinks, RouteCache } from './routing/route-cache.js';
+import { RouterPins } from './routing/router-pins.js';
+import type { GatewaySettings } from './settings.js';
 import type { Transport } from './transports/transport.js';
 
+/** How much of an effort's digest goes to the router, which tells copies apart by it. */
 const PROOF_BYTES = 12;
 const NO_PROOF = Buffer.alloc(0);
 
-export interface GatewayParts {
-  readonly engine: Pick<Engine, 'bus' | 'roster'>;
-  readonly registry: Registry;
-  readonly drops: Drops;
-  readonly meter: EffortMeter;
-  readonly transports: Readonly<Record<ClientAddress['transport'], Transport>>;
-  readonly bridged: (bytes: number) => void;
-}
-
-export interface GatewayLimits extends RouteLimits {
-  readonly cipherSets: readonly Csid[];
-}
-
 /** Sorts packets by what can be read without a key: handshakes go to a router, the rest by their token. */
-export class Gateway implements Exits {
+@Injectable()
+export class Gateway implements PacketSinks {
   /** The public host and port, for the URIs that routers issue. Known once the port is open. */
   authority = '';
-  readonly #routers: Replicas<typeof ROUTER>;
-  readonly #gateways: Replicas<typeof GATEWAY>;
-  readonly routes: Routes;
-  readonly #pins: Pins;
+  readonly #routers: RoleReplicas<typeof ROUTER>;
+  readonly #gateways: RoleReplicas<typeof GATEWAY>;
+  readonly routes: RouteCache;
+  readonly #pins: RouterPins;
+  readonly #meter: EffortMeter;
+  readonly #transports: Readonly<Record<ClientAddress['transport'], Transport>>;
+  readonly #receivedPackets: Counter;
+  readonly #bridgedPackets: Counter;
+  readonly #bridgedBytes: Counter;
 
   constructor(
-    private readonly parts: GatewayParts,
-    private readonly limits: GatewayLimits,
+    @Inject(SETTINGS) private readonly settings: GatewaySettings,
+    private readonly engine: Engine,
+    private readonly drops: GatewayDropCounter,
+    listeners: GatewayListeners,
+    identity: RelayIdentity,
+    metrics: Metrics,
   ) {
-    const { engine, registry, drops, transports } = parts;
-    this.#routers = new Replicas(engine, ROUTER);
-    this.#gateways = new Replicas(engine, GATEWAY);
-    this.routes = new Routes(registry, this, drops, limits);
-    this.#pins = new Pins(this.#routers);
+    const { udp, connections } = listeners;
+    listeners.onPacket = (wire, from) => this.receive(wire, from);
+    this.#transports = { udp, tcp: connections, tls: connections, ws: connections, http: connections };
+    this.#meter = new EffortMeter(identity.hashname);
+    this.#receivedPackets = metrics.counter(
+      'telehash_received_packets_total',
+      'Packets received from clients.',
+    );
+    this.#bridgedPackets = metrics.counter(
+      'telehash_bridged_packets_total',
+      'Packets bridged between endpoints.',
+    );
+    this.#bridgedBytes = metrics.counter('telehash_bridged_bytes_total', 'Bytes bridged between endpoints.');
+    this.#routers = new RoleReplicas(engine, ROUTER);
+    this.#gateways = new RoleReplicas(engine, GATEWAY);
+    this.routes = new RouteCache(new EndpointRegistry(engine.keys, identity.secret), this, drops, {
+      routeTtlMs: settings.telehashRouteTtl,
+      bridgeBytesPerSecond: settings.rateLimits ? settings.telehashBridgeRate : Infinity,
+    });
+    this.#pins = new RouterPins(this.#routers);
     engine.roster.onChange((role) => {
       if (role === ROUTER.role) this.#pins.routersChanged();
     });
     this.#gateways.handle(
       {
-        deliver: ({ to, packet }) => transports[to.transport].send(to, packet),
+        deliver: ({ to, packet }) => this.#transports[to.transport].send(to, packet),
         expect: ({ token }, router) => this.routes.expect(token, router),
         moved: ({ endpoint }) => this.routes.moved(endpoint, Date.now()),
         withdraw: ({ token, endpoint }) => this.routes.withdraw(token, endpoint),
         pin: ({ token, endpoint, address }, router) => {
           this.#pins.set(token, { router, endpoint });
-          transports[address.transport].linked?.(address);
+          this.#transports[address.transport].linked?.(address);
         },
       },
       () => drops.count('bad_frame'),
@@ -72,16 +96,17 @@ export class Gateway implements Exits {
   }
 
   receive(wire: Buffer, from: ClientAddress): void {
-    const { drops } = this.parts;
+    const { drops } = this;
+    this.#receivedPackets.count();
     if (wire.length > MAX_PACKET_BYTES) return drops.count('too_large');
     const packet = decloakInPlace(wire);
     if (!packet) return drops.count('bad_cloak');
     if (isChannelPacket(packet)) return this.routes.forward(packet, from, Date.now());
     const csid = isMessage(packet) && csidOf(packet);
     if (!csid) return drops.count('malformed');
-    if (!this.limits.cipherSets.includes(csid)) return drops.count('refused_cipher_set');
+    if (!this.settings.telehashCipherSets.includes(csid)) return drops.count('refused_cipher_set');
     // Decloaking leaves the outermost nonce as it was.
-    this.#admit(packet, isCloaked(wire) ? wire.subarray(0, CLOAK_BYTES) : undefined, from);
+    this.#forwardHandshake(packet, isCloaked(wire) ? wire.subarray(0, CLOAK_BYTES) : undefined, from);
   }
 
   tick(nowMs: number): void {
@@ -93,9 +118,9 @@ export class Gateway implements Exits {
   }
 
   toClient(to: ClientAddress, packet: Buffer): void {
-    const { engine, transports, bridged } = this.parts;
-    bridged(packet.length);
-    if (to.gateway === engine.bus.self) transports[to.transport].send(to, packet);
+    this.#bridgedPackets.count();
+    this.#bridgedBytes.count(packet.length);
+    if (to.gateway === this.engine.bus.self) this.#transports[to.transport].send(to, packet);
     else this.#gateways.send(to.gateway, 'deliver', { to, packet });
   }
 
@@ -103,10 +128,10 @@ export class Gateway implements Exits {
     this.#routers.send(router, 'renewRoute', { endpoint, token });
   }
 
-  #admit(packet: Buffer, nonce: Buffer | undefined, from: ClientAddress): void {
+  #forwardHandshake(packet: Buffer, nonce: Buffer | undefined, from: ClientAddress): void {
     const router = this.#pins.routerFor(senderTokenOf(packet));
-    if (!router) return this.parts.drops.count('no_router');
-    const effort = nonce && this.parts.meter.measure(nonce, packet, Date.now());
+    if (!router) return this.drops.count('no_router');
+    const effort = nonce && this.#meter.measure(nonce, packet, Date.now());
     this.#routers.send(router, 'handshake', {
       from,
       packet,

@@ -1,6 +1,8 @@
-import type { CounterBy } from '@waystation/observe';
+import { Injectable } from '@nestjs/common';
+import { DropCounter, Metrics } from '@waystation/observe';
+import { ROUTER } from '@waystation/telehash-cluster';
 
-export const DROP_REASONS = [
+const DROP_REASONS = [
   'unreadable_handshake',
   'forged_handshake',
   'handshake_backlog',
@@ -30,4 +32,9 @@ export const DROP_REASONS = [
   'bad_frame',
 ] as const;
 
-export type Drops = CounterBy<(typeof DROP_REASONS)[number]>;
+@Injectable()
+export class RouterDropCounter extends DropCounter<(typeof DROP_REASONS)[number]> {
+  constructor(metrics: Metrics) {
+    super(metrics, ROUTER.role, DROP_REASONS);
+  }
+}

@@ -3,9 +3,9 @@ import { setImmediate as nextTurn } from 'node:timers/promises';
 import { ClusterSecret } from '@waystation/crypto';
 import { EngineUnavailableError, MemoryEngine } from '@waystation/engine';
 import { Link, Self, generateIdentity, isMessage, senderTokenOf } from '@waystation/telehash';
-import { Registry } from '@waystation/telehash-cluster';
-import { Door } from './door.js';
-import { Links } from './links.js';
+import { EndpointRegistry } from '@waystation/telehash-cluster';
+import { LinkPolicy } from './access/link-policy.js';
+import { LinkTable } from './links/link-table.js';
 import { Router, SWEEP_MS } from './router.js';
 
 const REPLICA = '0102030405060708';
@@ -15,9 +15,9 @@ let engine, registry, links, dropped, router, handlers, frames;
 
 beforeEach(() => {
   engine = new MemoryEngine({ observer: {}, reserveBytes: 1e6 });
-  registry = new Registry(engine.keys, new ClusterSecret(randomBytes(32)));
+  registry = new EndpointRegistry(engine.keys, new ClusterSecret(randomBytes(32)));
   frames = [];
-  links = new Links();
+  links = new LinkTable();
   dropped = [];
   const replicas = {
     members: [REPLICA],
@@ -31,7 +31,7 @@ beforeEach(() => {
     routers: replicas,
     boxCaches: replicas,
     registry,
-    door: new Door(undefined, { verdictOn: () => 'allowed' }),
+    policy: new LinkPolicy(undefined, { verdictOn: () => 'allowed' }),
     links,
     wakeups: { renew() {} },
     drops: { count: (reason) => dropped.push(reason) },

@@ -1,9 +1,10 @@
+import { Injectable } from '@nestjs/common';
 import { RateLimiter } from '@waystation/net';
 import {
   HANDSHAKE_TIMEOUT_MS,
   type Json,
   type Packet,
-  type Self,
+  Self,
   detach,
   encodePacket,
   senderTokenOf,
@@ -11,77 +12,84 @@ import {
   tokenOf,
 } from '@waystation/telehash';
 import type { ClientAddress } from '@waystation/telehash-cluster';
-import type { Approach } from './approach.js';
-import { Backlog } from './backlog.js';
+import { LinkRevocations } from './access/link-revocations.js';
 import { Boxes } from './boxes/boxes.js';
-import { Bridges } from './bridges.js';
-import { Expulsions } from './expulsions.js';
-import { Handshakes } from './handshakes.js';
-import { Introductions } from './introductions.js';
-import type { Link } from './link.js';
-import { Merit } from './merit.js';
-import type { RouterParts } from './parts.js';
-import { Presences } from './presences.js';
-import { Uris } from './uris.js';
-import { Wakes } from './wakes.js';
+import { Bridges } from './bridges/bridges.js';
+import { Introductions } from './bridges/introductions.js';
+import { Uris } from './bridges/uris.js';
+import { HandshakePriority } from './handshakes/handshake-priority.js';
+import { HandshakeQueue } from './handshakes/handshake-queue.js';
+import { InboundHandshakes } from './handshakes/inbound-handshakes.js';
+import { Presences } from './links/presences.js';
+import type { RouterLink } from './links/router-link.js';
+import type { UnverifiedAddress } from './links/unverified-address.js';
+import { RouterParts } from './router-parts.js';
+import { WakeChannels } from './wake/wake-channels.js';
 
 export const TICK_MS = 100;
 export const SWEEP_MS = 1000;
 
-/** Paces the catching up after the store or box-cache has been away. */
+/** The most saves, and the most box listings, in one sweep. It paces catching up after the store or box-cache has been unavailable. */
 const REQUESTS_PER_SWEEP = 5000;
+/** Packets that a pending link may send before its address is proved. */
 const MAX_HELD_PACKETS = 8;
-/** Each probe uses up channel ids and allows a guess. Packets that may be replays have a budget of their own. */
+/** How often a link's candidate addresses are probed, since each probe uses up channel ids and allows a guess. Packets that may be replays have a budget of their own. */
 const PROBE_RATE = { perSecond: 0.5, burst: 16 };
-const DOUBTFUL_PROBE_RATE = { perSecond: 1 / 60, burst: 8 };
+const REPLAYABLE_PROBE_RATE = { perSecond: 1 / 60, burst: 8 };
+/** When a silent link is first pinged, and how often after that, as shares of the idle limit. */
+const PING_AFTER_SHARE = 1 / 2;
+const PING_EVERY_SHARE = 1 / 6;
 const PATH_REQUEST = { type: 'path', paths: [] };
 
 /** The relay's telehash endpoint. Its owner calls `tick` and `sweep`, which are its only timers. */
+@Injectable()
 export class Router {
-  readonly backlog: Backlog;
-  readonly #handshakes: Handshakes;
+  readonly backlog: HandshakeQueue;
+  readonly #handshakes: InboundHandshakes;
   readonly #presences: Presences;
   readonly #introductions: Introductions;
   readonly #boxes: Boxes;
-  readonly #wakes: Wakes;
+  readonly #wakes: WakeChannels;
   readonly #bridges: Bridges;
-  readonly #expulsions: Expulsions;
+  readonly #revocations: LinkRevocations;
   readonly #uris: Uris;
   readonly #opens: RateLimiter;
   readonly #probes = new RateLimiter(PROBE_RATE);
-  readonly #doubtfulProbes = new RateLimiter(DOUBTFUL_PROBE_RATE);
-  /** The links that have an open channel or an approach. */
-  readonly #busy = new Set<Link>();
+  readonly #replayableProbes = new RateLimiter(REPLAYABLE_PROBE_RATE);
+  /** The links that have an open channel or a candidate address. */
+  readonly #busy = new Set<RouterLink>();
 
   constructor(
     self: Self,
     private readonly parts: RouterParts,
   ) {
     const { routers, links, drops } = parts;
-    this.#handshakes = new Handshakes(
+    this.#handshakes = new InboundHandshakes(
       self,
       parts,
       (link) => this.#busy.add(link),
-      (link) => this.#expulsions.expel(link),
+      (link) => this.#revocations.revoke(link),
     );
     this.#presences = new Presences(parts);
     this.#bridges = new Bridges(parts);
-    this.#expulsions = new Expulsions(parts, this.#bridges);
+    this.#revocations = new LinkRevocations(parts, this.#bridges);
     this.#uris = new Uris(parts);
     this.#opens = new RateLimiter(parts.limits.channelRate);
     this.#introductions = new Introductions(parts, this.#bridges, this.#uris);
-    const [backlog, merit] = [new Backlog(drops), new Merit(links)];
+    const backlog = new HandshakeQueue(drops);
+    const priority = new HandshakePriority(links);
     this.backlog = backlog;
     this.#boxes = new Boxes(parts);
-    this.#wakes = new Wakes(parts);
+    this.#wakes = new WakeChannels(parts);
     routers.handle(
       {
         packet: ({ from, packet }) => this.#receiveChannelPacket(packet, from),
         handshake: (frame) => {
-          const [from, message] = [frame.from, detach(frame.packet)];
+          const from = frame.from;
+          const message = detach(frame.packet);
           parts.handshakeCounter.count();
           this.#uris.learn(from.gateway, frame.authority);
-          backlog.add(merit.of(frame), () => this.#handshakes.receive(message, from, false));
+          backlog.add(priority.classify(frame), () => this.#handshakes.receive(message, from, false));
         },
         handover: ({ from, packet }) => {
           const link = links.withRemoteToken(senderTokenOf(packet));
@@ -105,7 +113,7 @@ export class Router {
         connect: (frame) => this.#introductions.connect(frame),
         announce: (frame) => {
           this.#boxes.announce(frame);
-          if (!frame.answersList) this.#wakes.told(frame.endpoint, Date.now());
+          if (!frame.answersList) this.#wakes.noticeSent(frame.endpoint, Date.now());
         },
         boxReply: (frame) => this.#boxes.requests.settle(frame),
       },
@@ -119,21 +127,22 @@ export class Router {
     this.#wakes.tick(nowMs);
     for (const link of this.#busy) {
       link.channels.tick(nowMs);
-      const approaches = link.approaches?.filter(({ sinceMs }) => nowMs - sinceMs < HANDSHAKE_TIMEOUT_MS);
-      link.approaches = approaches?.length && !link.closed ? approaches : undefined;
-      for (const approach of link.approaches ?? []) this.#probe(link, approach, nowMs);
-      if (!link.approaches && link.channels.size === 0) this.#busy.delete(link);
+      const candidates = link.candidates?.filter(({ sinceMs }) => nowMs - sinceMs < HANDSHAKE_TIMEOUT_MS);
+      link.candidates = candidates?.length && !link.closed ? candidates : undefined;
+      for (const candidate of link.candidates ?? []) this.#probe(link, candidate, nowMs);
+      if (!link.candidates && link.channels.size === 0) this.#busy.delete(link);
     }
   }
 
   /** Expires links, and renews the records of the rest. */
   sweep(nowMs: number): void {
-    const { links, door, limits } = this.parts;
+    const { links, policy, limits } = this.parts;
     this.#introductions.sweep(nowMs);
-    let [saves, lists] = [0, 0];
+    let saves = 0;
+    let lists = 0;
     for (const link of links.all()) {
-      if (!door.admits(link.hashname, link.jwtUntilMs, nowMs)) {
-        this.#expulsions.expel(link);
+      if (!policy.admits(link.hashname, link.jwtUntilMs, nowMs)) {
+        this.#revocations.revoke(link);
         continue;
       }
       const silentMs = nowMs - link.heardAtMs;
@@ -145,30 +154,36 @@ export class Router {
       // An endpoint that is busy on a bridge, or has no keepalive, is silent here but still answers.
       if (
         link.address &&
-        silentMs >= limits.linkIdleMs / 2 &&
-        nowMs - link.pingedAtMs >= limits.linkIdleMs / 6
+        silentMs >= limits.linkIdleMs * PING_AFTER_SHARE &&
+        nowMs - link.pingedAtMs >= limits.linkIdleMs * PING_EVERY_SHARE
       ) {
         link.pingedAtMs = nowMs;
         link.channels.notify(PATH_REQUEST);
       }
-      if (nowMs >= link.saveAtMs && saves++ < REQUESTS_PER_SWEEP) void this.#save(link);
-      if (nowMs >= link.listAtMs && lists++ < REQUESTS_PER_SWEEP) this.#boxes.list(link, nowMs);
+      if (nowMs >= link.saveAtMs && saves < REQUESTS_PER_SWEEP) {
+        saves++;
+        void this.#save(link);
+      }
+      if (nowMs >= link.listAtMs && lists < REQUESTS_PER_SWEEP) {
+        lists++;
+        this.#boxes.list(link, nowMs);
+      }
     }
-    this.#expulsions.sweep();
+    this.#revocations.sweep();
   }
 
   accessChanged(): void {
-    this.#expulsions.listsChanged();
+    this.#revocations.listsChanged();
   }
 
-  /** The store may have come back empty, and notices of mail may have been lost while it was away. */
+  /** The store may have come back empty, and notices of mail may have been lost while it was unavailable. */
   saveAllAgain(): void {
     for (const link of this.parts.links.all()) {
       if (link.address) {
         link.saveAtMs = 0;
         link.arrival ??= 'linked';
       }
-      this.#bridges.doubt(link);
+      this.#bridges.forgetWrites(link);
     }
   }
 
@@ -181,39 +196,39 @@ export class Router {
 
     const nowMs = Date.now();
     if (link.heardAt(from, nowMs)) return this.#dispatch(link, packet);
-    const known = link.approachAt(from);
-    if (known?.isProvedBy(packet.json.c, link.channels)) return this.#settleAt(link, from, packet);
+    const known = link.candidateAt(from);
+    if (known?.isProvedBy(packet.json.c, link.channels)) return this.#adoptAddress(link, from, packet);
 
     // Only the open of a new channel is sure to be no replay.
     const arrival = link.address && link.channels.receive(packet);
     if (arrival === 'stray' && !known) return drops.count('stray_packet');
-    const approach = link.approachedFrom(from, wire, arrival === 'open', nowMs);
-    if (!approach) return drops.count('unproved_address');
+    const candidate = link.noteCandidate(from, wire, arrival === 'open', nowMs);
+    if (!candidate) return drops.count('unproved_address');
     this.#busy.add(link);
-    approach.probeFrom(nowMs);
-    this.#probe(link, approach, nowMs);
-    if (arrival === 'open') this.#open(link, packet, approach);
+    candidate.probeFrom(nowMs);
+    this.#probe(link, candidate, nowMs);
+    if (arrival === 'open') this.#open(link, packet, candidate);
     if (arrival) return;
     link.held ??= [];
     if (link.held.length < MAX_HELD_PACKETS) link.held.push(packet);
     else drops.count('unproved_address');
   }
 
-  #probe(link: Link, approach: Approach, nowMs: number): void {
-    const budget = approach.original ? this.#probes : this.#doubtfulProbes;
-    if (!approach.isProbeDue(nowMs) || budget.take(link.exchange.token) > 0) return;
-    approach.probe(link.channels, nowMs, (c) => this.#sendTo(link, approach, { c, ...PATH_REQUEST }));
+  #probe(link: RouterLink, candidate: UnverifiedAddress, nowMs: number): void {
+    const budget = candidate.sentFreshPacket ? this.#probes : this.#replayableProbes;
+    if (!candidate.isProbeDue(nowMs) || budget.take(link.exchange.token) > 0) return;
+    candidate.probe(link.channels, nowMs, (c) => this.#sendTo(link, candidate, { c, ...PATH_REQUEST }));
   }
 
-  /** Without an approach, sends to the link's own address. */
-  #sendTo(link: Link, approach: Approach | undefined, json: Json): boolean {
-    const sent = link.send(link.exchange.encrypt(encodePacket(json)), approach);
+  /** Without a candidate address, sends to the link's own address. */
+  #sendTo(link: RouterLink, candidate: UnverifiedAddress | undefined, json: Json): boolean {
+    const sent = link.send(link.exchange.encrypt(encodePacket(json)), candidate);
     if (!sent) this.parts.drops.count('unproved_address');
     return sent;
   }
 
   /** The endpoint has proved this address with `proof`. */
-  #settleAt(link: Link, address: ClientAddress, proof: Packet): void {
+  #adoptAddress(link: RouterLink, address: ClientAddress, proof: Packet): void {
     const { links, limits, drops } = this.parts;
     const moved = link.address !== undefined;
     if (!moved && links.liveCount >= limits.maxLinks && !links.liveTo(link.endpoint)) {
@@ -223,7 +238,9 @@ export class Router {
     const packets = [...(link.held ?? []), proof];
     link.address = address;
     link.heardAtMs = Date.now();
-    link.approaches = link.held = link.inheritedAddress = undefined;
+    link.candidates = undefined;
+    link.held = undefined;
+    link.inheritedAddress = undefined;
     link.arrival = moved ? 'moved' : 'linked';
     const replaced = moved ? undefined : links.promote(link);
     if (replaced) {
@@ -238,7 +255,7 @@ export class Router {
     if (uri) link.channels.notify({ type: 'path', paths: [], uri });
   }
 
-  async #save(link: Link): Promise<void> {
+  async #save(link: RouterLink): Promise<void> {
     const { arrival } = link;
     link.arrival = undefined;
     // With every save, since a link whose pin was lost would not be taken over.
@@ -249,22 +266,22 @@ export class Router {
     if (saved && arrival) this.#boxes.list(link, Date.now());
   }
 
-  #dispatch(link: Link, packet: Packet): void {
+  #dispatch(link: RouterLink, packet: Packet): void {
     const arrival = link.channels.receive(packet);
     // Answers to our probes and notices are expected, though we keep no channel for them.
     if (arrival === 'stray' && !link.channels.isOwnId(packet.json.c)) this.parts.drops.count('stray_packet');
     if (arrival === 'open') this.#open(link, packet);
   }
 
-  /** `approach` is given for a packet that did not come from the link's address. */
-  #open(link: Link, packet: Packet, approach?: Approach): void {
+  /** `candidate` is given for a packet that did not come from the link's address. */
+  #open(link: RouterLink, packet: Packet, candidate?: UnverifiedAddress): void {
     const { drops } = this.parts;
     const { type, seq } = packet.json;
     if (this.#opens.take(link.endpoint) > 0) {
       drops.count('channel_rate');
       // A reliable channel would otherwise wait until it timed out.
       if (seq !== undefined) link.channels.refuse(packet, 'busy');
-    } else if (type === 'path') this.#answerPath(link, packet.json, approach);
+    } else if (type === 'path') this.#answerPath(link, packet.json, candidate);
     else if (type === 'peer') void this.#introductions.peer(link, packet);
     else if (type === 'outbox' || type === 'inbox') {
       this.#busy.add(link);
@@ -279,14 +296,14 @@ export class Router {
   }
 
   /** Answers only where the request came from. The paths that it offers are never dialled. */
-  #answerPath(link: Link, { c, uri }: Json, approach: Approach | undefined): void {
-    const seen = approach?.address ?? link.address;
+  #answerPath(link: RouterLink, { c, uri }: Json, candidate: UnverifiedAddress | undefined): void {
+    const seen = candidate?.address ?? link.address;
     const path = seen && socketPath(seen.transport === 'udp' ? 'udp' : 'tcp', seen.ip, seen.port);
     const issued = seen && uri === true ? this.#uris.issue(link.endpoint, seen.gateway) : undefined;
-    this.#sendTo(link, approach, { c, path, uri: issued });
+    this.#sendTo(link, candidate, { c, path, uri: issued });
   }
 
-  #end(link: Link): void {
+  #end(link: RouterLink): void {
     this.parts.links.remove(link);
     void this.#presences.erase(link);
   }

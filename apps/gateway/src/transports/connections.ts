@@ -2,7 +2,7 @@ import type { ReplicaId } from '@waystation/engine';
 import { type Drain, type Origin, addressGroup } from '@waystation/net';
 import { cloak, isCloaked } from '@waystation/telehash';
 import type { ClientAddress } from '@waystation/telehash-cluster';
-import type { Drops } from '../drops.js';
+import type { GatewayDropCounter } from '../drops.js';
 import type { Receiver, Transport } from './transport.js';
 
 /** What a reader that has stopped may cost us, beyond the kernel's buffer. */
@@ -24,7 +24,7 @@ export interface Framing {
   destroy(): void;
 }
 
-export interface Connection {
+export interface ClientConnection {
   readonly framing: Framing;
   readonly openedAtMs: number;
   address: ClientAddress;
@@ -33,8 +33,8 @@ export interface Connection {
 }
 
 /** Every connection that a client has opened, whatever its framing, under one set of limits. */
-export class Connections implements Transport {
-  readonly #open = new Map<number, Connection>();
+export class ClientConnections implements Transport {
+  readonly #open = new Map<number, ClientConnection>();
   readonly #unlinkedBy = new Map<string, number>();
   #lastId = 0;
   #closing = false;
@@ -42,7 +42,7 @@ export class Connections implements Transport {
   constructor(
     private readonly gateway: ReplicaId,
     private readonly forward: Receiver,
-    readonly drops: Drops,
+    readonly drops: GatewayDropCounter,
     readonly limits: ConnectionLimits,
   ) {}
 
@@ -51,7 +51,11 @@ export class Connections implements Transport {
   }
 
   /** Gives nothing, and counts a drop, if the connection is one too many. */
-  open(transport: ClientAddress['transport'], origin: Origin, framing: Framing): Connection | undefined {
+  open(
+    transport: ClientAddress['transport'],
+    origin: Origin,
+    framing: Framing,
+  ): ClientConnection | undefined {
     const { remoteAddress, remotePort: port } = origin;
     const ip = remoteAddress?.replace(/^::ffff:(?=\d+\.)/, '');
     if (this.#closing || ip === undefined || port === undefined) {
@@ -72,7 +76,7 @@ export class Connections implements Transport {
     return connection;
   }
 
-  receive(connection: Connection, wire: Buffer): void {
+  receive(connection: ClientConnection, wire: Buffer): void {
     connection.heardAtMs = Date.now();
     // Stock peers ignore cloaked packets on a connection, so only a client that cloaks gets them.
     if (!connection.address.cloaked && isCloaked(wire)) {
@@ -81,7 +85,7 @@ export class Connections implements Transport {
     this.forward(wire, connection.address);
   }
 
-  closed(connection: Connection): void {
+  closed(connection: ClientConnection): void {
     if (this.#open.delete(connection.address.socket) && !connection.linked) {
       this.#countUnlinked(connection, -1);
     }
@@ -95,7 +99,7 @@ export class Connections implements Transport {
   }
 
   /** For what a framing must answer by itself, such as a ping. A client that asks and never reads is closed. */
-  keepsUp({ framing }: Connection): boolean {
+  keepsUp({ framing }: ClientConnection): boolean {
     if (framing.unsentBytes < 2 * MAX_UNSENT_BYTES) return true;
     this.drops.count('slow_reader');
     framing.destroy();
@@ -124,7 +128,7 @@ export class Connections implements Transport {
     return drain.spread(this.#open.values(), ({ framing }) => framing.destroy());
   }
 
-  #countUnlinked({ address }: Connection, change: 1 | -1): void {
+  #countUnlinked({ address }: ClientConnection, change: 1 | -1): void {
     const group = addressGroup(address.ip);
     const count = (this.#unlinkedBy.get(group) ?? 0) + change;
     if (count === 0) this.#unlinkedBy.delete(group);

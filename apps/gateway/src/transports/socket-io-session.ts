@@ -1,7 +1,7 @@
 import type { ServerResponse } from 'node:http';
 import type { Origin } from '@waystation/net';
 import type { WebSocket } from 'ws';
-import type { Connection, Connections, Framing } from './connections.js';
+import type { ClientConnection, ClientConnections, Framing } from './connections.js';
 import { FRAME, decodeEvent, encodeEvent, encodePayload } from './socket-io-wire.js';
 
 export const PING = { pingInterval: 25_000, pingTimeout: 60_000 };
@@ -9,7 +9,7 @@ export const PING = { pingInterval: 25_000, pingTimeout: 60_000 };
 /** One socket.io client. It starts by polling, and then most often moves to a WebSocket. */
 export class SocketIoSession implements Framing {
   /** Undefined if the gateway had no room for it. */
-  readonly connection: Connection | undefined;
+  readonly connection: ClientConnection | undefined;
   /** A client sends one body at a time, which bounds what it can make us buffer. */
   posting = false;
   #queue: string[] = [];
@@ -19,7 +19,7 @@ export class SocketIoSession implements Framing {
   #state: 'polling' | 'upgrading' | 'upgraded' | 'closed' = 'polling';
 
   constructor(
-    private readonly connections: Connections,
+    private readonly connections: ClientConnections,
     origin: Origin,
     private readonly forget: () => void,
   ) {
@@ -36,7 +36,8 @@ export class SocketIoSession implements Framing {
 
   send(frame: string): void {
     if (this.#state === 'upgraded') return this.#webSocket?.send(frame);
-    if (this.#queue.push(frame) === 1 && this.#poll) process.nextTick(() => this.#flush());
+    this.#queue.push(frame);
+    if (this.#queue.length === 1 && this.#poll) process.nextTick(() => this.#flush());
     this.#queuedBytes += frame.length;
   }
 
@@ -113,7 +114,8 @@ export class SocketIoSession implements Framing {
 
   #takeQueue(): string[] {
     const frames = this.#queue;
-    [this.#queue, this.#queuedBytes] = [[], 0];
+    this.#queue = [];
+    this.#queuedBytes = 0;
     return frames;
   }
 }

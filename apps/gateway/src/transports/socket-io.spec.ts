@@ -1,7 +1,7 @@
 import { once } from 'node:events';
 import { createServer, request } from 'node:http';
 import { setImmediate as nextTurn } from 'node:timers/promises';
-import { Connections } from './connections.js';
+import { ClientConnections } from './connections.js';
 import { SocketIoListener } from './socket-io.js';
 
 const MIB = 1024 * 1024;
@@ -10,7 +10,7 @@ let server, connections, drops, lastSocket;
 
 beforeEach(async () => {
   [drops, lastSocket] = [{ count: jest.fn() }, 0];
-  connections = new Connections('0102030405060708', () => {}, drops, { maxConnections: 1000 });
+  connections = new ClientConnections('0102030405060708', () => {}, drops, { maxConnections: 1000 });
   const listener = new SocketIoListener(connections, { originOf: ({ socket }) => socket });
   server = createServer((incoming, response) =>
     listener.serve(incoming, response, new URLSearchParams(incoming.url.slice(1))),
@@ -49,7 +49,8 @@ it('keeps no room for a body that is promised and not sent', async () => {
 });
 
 it('refuses a body while 128 MiB of others are unfinished, and takes it once one has gone', async () => {
-  const [part, body] = [Buffer.alloc(MIB - 1), '1:2'.repeat(100)];
+  const part = Buffer.alloc(MIB - 1);
+  const body = '1:2'.repeat(100);
   const first = await stall(part);
   for (let i = 1; i < 128; i++) await stall(part);
   await expect(post(body)).rejects.toThrow();

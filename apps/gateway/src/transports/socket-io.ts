@@ -5,16 +5,17 @@ import { randomBytes } from '@waystation/crypto';
 import type { TrustedProxies } from '@waystation/net';
 import { MAX_PACKET_BYTES } from '@waystation/telehash';
 import { WebSocketServer } from 'ws';
-import type { Connections } from './connections.js';
+import type { ClientConnections } from './connections.js';
 import { PING, SocketIoSession } from './socket-io-session.js';
 import { FRAME, decodePayload } from './socket-io-wire.js';
 import { watchErrors } from './websocket.js';
 
 export const SOCKET_IO_PATH = '/socket.io/';
 
-/** JSON spells a byte in up to six characters. */
+const SESSION_ID_BYTES = 15;
+/** The largest frame: a packet and its wrapping. JSON spells a byte in up to six characters. */
 const MAX_FRAME_BYTES = 6 * MAX_PACKET_BYTES + 64;
-/** A polling client sends all that it has queued in one body, and stock peers queue whole bursts. */
+/** The largest POST body. A polling client sends all that it has queued in one body, and stock peers queue whole bursts. */
 const MAX_BODY_BYTES = { unlinked: 64 * 1024, linked: 1024 * 1024 };
 const MAX_BUFFERED_BYTES = 128 * 1024 * 1024;
 
@@ -28,7 +29,7 @@ export class SocketIoListener {
   #bufferedBytes = 0;
 
   constructor(
-    private readonly connections: Connections,
+    private readonly connections: ClientConnections,
     private readonly proxies: TrustedProxies,
   ) {}
 
@@ -39,7 +40,8 @@ export class SocketIoListener {
     response.setHeader('Content-Type', 'text/plain; charset=UTF-8');
     response.setHeader('Cache-Control', 'no-store');
     if (request.method === 'OPTIONS') {
-      return void response.writeHead(204, { 'Access-Control-Allow-Headers': 'Content-Type' }).end();
+      response.writeHead(204, { 'Access-Control-Allow-Headers': 'Content-Type' }).end();
+      return;
     }
     if (query.get('transport') !== 'polling' || query.has('j')) return this.#refuse(response, 'malformed');
 
@@ -83,7 +85,7 @@ export class SocketIoListener {
     upgrades: string[],
     prepare?: (session: SocketIoSession) => void,
   ): SocketIoSession | undefined {
-    const sid = randomBytes(15).toString('base64url');
+    const sid = randomBytes(SESSION_ID_BYTES).toString('base64url');
     const session = new SocketIoSession(this.connections, this.proxies.originOf(request), () =>
       this.#sessions.delete(sid),
     );
@@ -103,11 +105,15 @@ export class SocketIoListener {
     session.posting = true;
     if (request.headers.expect) response.writeContinue();
     const parts: Buffer[] = [];
-    let [heldBytes, fits] = [0, true];
+    let heldBytes = 0;
+    let fits = true;
     // Room is taken as bytes come. Were it kept for a stated length, a few bare headers could take it all.
     request.on('data', (part: Buffer) => {
       fits &&= this.#bufferedBytes + part.length <= MAX_BUFFERED_BYTES;
-      if (!fits) return void request.destroy();
+      if (!fits) {
+        request.destroy();
+        return;
+      }
       parts.push(part);
       heldBytes += part.length;
       this.#bufferedBytes += part.length;
@@ -128,6 +134,6 @@ export class SocketIoListener {
     reason: 'malformed' | 'too_large' | 'connection_gone' | 'connection_limit',
   ): void {
     this.connections.drops.count(reason);
-    response.writeHead(400, { Connection: 'close' }).end();
+    response.writeHead(400, { ClientConnection: 'close' }).end();
   }
 }

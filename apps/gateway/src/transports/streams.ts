@@ -2,7 +2,7 @@
 import type { Socket } from 'node:net';
 import { type Edge, type Origin, TcpListener, type TcpService } from '@waystation/net';
 import { CHUNK_ACK, ChunkReader, MAX_PACKET_BYTES, toChunks } from '@waystation/telehash';
-import type { Connection, Connections, Framing } from './connections.js';
+import type { ClientConnection, ClientConnections, Framing } from './connections.js';
 
 export class StreamListeners {
   readonly tcp: TcpListener;
@@ -10,7 +10,7 @@ export class StreamListeners {
   readonly tls: TcpListener | undefined;
 
   constructor(
-    private readonly connections: Connections,
+    private readonly connections: ClientConnections,
     { proxies, certificate }: Edge,
   ) {
     const { drops, limits } = connections;
@@ -38,7 +38,7 @@ export class StreamListeners {
     socket.on('close', () => this.connections.closed(connection));
   }
 
-  #read(connection: Connection, stream: ChunkedStream, bytes: Buffer): void {
+  #read(connection: ClientConnection, stream: ChunkedStream, bytes: Buffer): void {
     const packets = stream.reader.read(bytes);
     if (!packets) {
       this.connections.drops.count('too_large');

@@ -4,10 +4,10 @@ import { isIPv6 } from 'node:net';
 import type { ReplicaId } from '@waystation/engine';
 import { cloak, isCloaked } from '@waystation/telehash';
 import type { ClientAddress } from '@waystation/telehash-cluster';
-import type { Drops } from '../drops.js';
+import type { GatewayDropCounter } from '../drops.js';
 import type { Receiver, Transport } from './transport.js';
 
-/** Stock peers send in bursts and never repair a loss. The kernel may grant less. */
+/** The kernel buffers that are asked for. Stock peers send in bursts and never repair a loss. The kernel may grant less. */
 const SOCKET_BUFFER_BYTES = 4 * 1024 * 1024;
 const MAX_QUEUED_DATAGRAMS = 4096;
 
@@ -18,7 +18,7 @@ export class UdpTransport implements Transport {
   constructor(
     private readonly gateway: ReplicaId,
     private readonly receive: Receiver,
-    private readonly drops: Drops,
+    private readonly drops: GatewayDropCounter,
   ) {}
 
   /** `host` is an IP address. */

@@ -4,7 +4,7 @@ import type { Duplex } from 'node:stream';
 import type { TrustedProxies } from '@waystation/net';
 import { MAX_PACKET_BYTES } from '@waystation/telehash';
 import { type WebSocket, WebSocketServer } from 'ws';
-import type { Connections, Framing } from './connections.js';
+import type { ClientConnections, Framing } from './connections.js';
 
 export const WEBSOCKET_PATH = '/telehash';
 
@@ -16,7 +16,7 @@ export class WebSocketListener {
   });
 
   constructor(
-    private readonly connections: Connections,
+    private readonly connections: ClientConnections,
     private readonly proxies: TrustedProxies,
   ) {}
 
@@ -27,7 +27,11 @@ export class WebSocketListener {
   #accept(webSocket: WebSocket, request: IncomingMessage): void {
     const { connections } = this;
     watchErrors(webSocket, connections);
-    const connection = connections.open('ws', this.proxies.originOf(request), new Messages(webSocket));
+    const connection = connections.open(
+      'ws',
+      this.proxies.originOf(request),
+      new WebSocketFraming(webSocket),
+    );
     if (!connection) return webSocket.terminate();
     webSocket.on('message', (message: Buffer, isBinary) => {
       if (isBinary) connections.receive(connection, message);
@@ -38,14 +42,14 @@ export class WebSocketListener {
   }
 }
 
-export function watchErrors(webSocket: WebSocket, { drops }: Connections): void {
+export function watchErrors(webSocket: WebSocket, { drops }: ClientConnections): void {
   webSocket.on('error', ({ code }: NodeJS.ErrnoException) => {
     drops.count(code === 'WS_ERR_UNSUPPORTED_MESSAGE_LENGTH' ? 'too_large' : 'malformed');
     webSocket.terminate();
   });
 }
 
-class Messages implements Framing {
+class WebSocketFraming implements Framing {
   constructor(private readonly webSocket: WebSocket) {}
 
   get unsentBytes(): number {

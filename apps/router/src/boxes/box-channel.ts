@@ -1,28 +1,24 @@
 import { addressGroup } from '@waystation/net';
 import { type Json, type Packet, type ReliableChannel, parseId } from '@waystation/telehash';
-import type { Drops } from '../drops.js';
-import type { Link } from '../link.js';
-import type { BoxBudget, Tenant } from './budget.js';
+import type { Box } from '@waystation/telehash-cluster';
+import type { RouterDropCounter } from '../drops.js';
+import type { RouterLink } from '../links/router-link.js';
+import type { BoxBudget, BudgetHolder } from './box-budget.js';
 import type { BoxRequests } from './requests.js';
 
 /** What a channel counts for while it holds nothing, which also bounds their number. */
 const CHANNEL_BYTES = 64 * 1024;
 
 /** What all box channels of a router share. */
-export interface BoxDesk {
+export interface BoxChannelParts {
   readonly requests: BoxRequests;
-  readonly drops: Drops;
+  readonly drops: RouterDropCounter;
   readonly maxMessageBytes: number;
   readonly budget: BoxBudget;
 }
 
-export interface Box {
-  readonly recipient: string;
-  readonly boxId: Buffer;
-}
-
 /** One channel's work on one box. */
-export abstract class BoxChannel implements Tenant {
+export abstract class BoxChannel implements BudgetHolder {
   readonly address: string;
   readonly hashname: string;
   #mailBytes = 0;
@@ -30,9 +26,9 @@ export abstract class BoxChannel implements Tenant {
 
   constructor(
     protected readonly channel: ReliableChannel,
-    protected readonly link: Link,
+    protected readonly link: RouterLink,
     protected readonly box: Box,
-    protected readonly desk: BoxDesk,
+    protected readonly parts: BoxChannelParts,
   ) {
     this.address = addressGroup(link.address?.ip ?? '');
     this.hashname = link.hashname;
@@ -42,7 +38,7 @@ export abstract class BoxChannel implements Tenant {
 
   /** Tells the budget what this channel takes now. False if it is closed, which that may have caused. */
   account(): boolean {
-    this.desk.budget.hold(
+    this.parts.budget.hold(
       this,
       this.channel.closed ? 0 : CHANNEL_BYTES + this.#mailBytes + this.#backlogBytes,
     );
@@ -55,7 +51,7 @@ export abstract class BoxChannel implements Tenant {
   }
 
   evict(): void {
-    this.desk.drops.count('box_backlog');
+    this.parts.drops.count('box_backlog');
     this.channel.fail('busy');
   }
 

@@ -7,7 +7,7 @@ import {
   hashnameOf,
 } from '@waystation/telehash';
 import { Boxes } from './boxes.js';
-import { Notices } from './notices.js';
+import { BoxNotices } from './notices.js';
 
 const someHashname = () => hashnameOf(generateIdentity(['3a']).keys);
 const to = someHashname();
@@ -74,7 +74,8 @@ it('without box-cache, done is never acknowledged and its channel times out', ()
 });
 
 it('a notice is repeated four times, without the boxes that were opened', () => {
-  const [notices, link] = [new Notices(), linkTo(start(), '192.0.2.1')];
+  const notices = new BoxNotices();
+  const link = linkTo(start(), '192.0.2.1');
   notices.announce(link, Buffer.from('openedididleidle'), 0);
   notices.opened(link, Buffer.from('openedid'));
   for (let nowMs = 0; nowMs < 120_000; nowMs += 1000) notices.tick(nowMs);

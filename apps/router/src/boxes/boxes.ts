@@ -1,13 +1,13 @@
 // The router's part in boxes: it is the far end of their channels, and box-cache decides the rest.
 import { type Packet, boxIdOf, isHashname, parseId } from '@waystation/telehash';
-import type { Frame, ROUTER } from '@waystation/telehash-cluster';
-import type { Link } from '../link.js';
-import type { RouterParts } from '../parts.js';
-import type { Box, BoxChannel, BoxDesk } from './box-channel.js';
-import { BoxBudget } from './budget.js';
-import { Inbox } from './inbox.js';
-import { Notices } from './notices.js';
-import { Outbox } from './outbox.js';
+import type { Box, Frame, ROUTER } from '@waystation/telehash-cluster';
+import type { RouterLink } from '../links/router-link.js';
+import type { RouterParts } from '../router-parts.js';
+import { BoxBudget } from './box-budget.js';
+import type { BoxChannel, BoxChannelParts } from './box-channel.js';
+import { InboxChannel } from './inbox.js';
+import { BoxNotices } from './notices.js';
+import { OutboxChannel } from './outbox.js';
 import { BoxRequests } from './requests.js';
 
 const MAX_CHANNELS_PER_LINK = 16;
@@ -17,13 +17,13 @@ const LIST_RETRY_MS = 5000;
 
 export class Boxes {
   readonly requests: BoxRequests;
-  readonly #desk: BoxDesk;
-  readonly #notices = new Notices();
+  readonly #parts: BoxChannelParts;
+  readonly #notices = new BoxNotices();
 
   constructor(private readonly parts: RouterParts) {
     const { drops, limits } = parts;
     this.requests = new BoxRequests(parts);
-    this.#desk = {
+    this.#parts = {
       requests: this.requests,
       drops,
       maxMessageBytes: limits.maxMessageBytes,
@@ -32,7 +32,7 @@ export class Boxes {
   }
 
   /** Takes the open of an `outbox` or `inbox`. No refusal depends on the box or on its recipient. */
-  accept(link: Link, open: Packet): void {
+  accept(link: RouterLink, open: Packet): void {
     const { drops } = this.parts;
     const box = boxOf(link, open);
     if (!box || open.json.seq !== 1) {
@@ -48,11 +48,11 @@ export class Boxes {
       backlog: (bytes) => work.backlog(bytes),
       closed: () => work.account(),
     });
-    const work: BoxChannel = new (open.json.type === 'outbox' ? Outbox : Inbox)(
+    const work: BoxChannel = new (open.json.type === 'outbox' ? OutboxChannel : InboxChannel)(
       channel,
       link,
       box,
-      this.#desk,
+      this.#parts,
     );
     channel.idleLimitMs = CHANNEL_IDLE_MS;
     if (!work.account()) return;
@@ -66,7 +66,7 @@ export class Boxes {
   }
 
   /** Asks box-cache which boxes hold mail for this link. `listAtMs` says when to ask again. */
-  list(link: Link, nowMs: number): void {
+  list(link: RouterLink, nowMs: number): void {
     const { boxCaches } = this.parts;
     const boxCache = boxCaches.pick(link.hashname);
     link.listAtMs = boxCache ? nowMs + LIST_RETRY_MS : nowMs;
@@ -82,7 +82,7 @@ export class Boxes {
 }
 
 /** The link's own hashname is always one side of the box, so nobody reaches a box of others. */
-function boxOf({ hashname }: Link, { json: { type, to, box } }: Packet): Box | undefined {
+function boxOf({ hashname }: RouterLink, { json: { type, to, box } }: Packet): Box | undefined {
   if (type === 'outbox') return isHashname(to) ? { recipient: to, boxId: boxIdOf(hashname, to) } : undefined;
   const boxId = parseId(box);
   return boxId && { recipient: hashname, boxId };

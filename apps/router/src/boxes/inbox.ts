@@ -1,24 +1,27 @@
 import { MAX_BODY_BYTES, type Packet, detach, split } from '@waystation/telehash';
+import pLimit from 'p-limit';
 import { BoxChannel, removalOf } from './box-channel.js';
 
 /** A recipient's channel: the box's messages, then `cap`, and `cap` again after each removal. */
-export class Inbox extends BoxChannel {
-  /** Our answers go out in the order of what they answer. */
-  #work: Promise<void> | undefined;
+export class InboxChannel extends BoxChannel {
+  /** Sends our answers in the order of what they answer. */
+  readonly #inOrder = pLimit(1);
+  #opened = false;
 
+  /** The open and the end are acknowledged at once, since a full box can take long to send. A removal is not. */
   packet({ json, body }: Packet): void | Promise<void> {
-    // The open and the end are acknowledged at once, since a full box can take long to send.
-    let work = this.#work ?? this.#sendMessages();
+    if (!this.#opened) void this.#inOrder(() => this.#sendMessages());
+    this.#opened = true;
     const removal = removalOf(json, body);
-    if (removal) work = work.then(() => this.#remove(removal.messageId));
-    if (json.end === true) work = work.then(() => this.channel.send({ end: true }));
-    this.#work = work;
-    return removal && work;
+    const removed = removal && this.#inOrder(() => this.#remove(removal.messageId));
+    if (json.end !== true) return removed;
+    const ended = this.#inOrder(() => this.channel.send({ end: true }));
+    return removal && ended;
   }
 
   async #sendMessages(): Promise<void> {
     for (let after = 0; ;) {
-      const page = await this.desk.requests.ask(this.channel, 'read', { ...this.box, after });
+      const page = await this.parts.requests.ask(this.channel, 'read', { ...this.box, after });
       if (!page) return;
       if (page.messages.length === 0) return this.channel.send({ cap: page.capBytes });
       if (!this.hold(page.messages.reduce((sum, message) => sum + message.length, 0))) return;
@@ -35,7 +38,7 @@ export class Inbox extends BoxChannel {
   async #remove(messageId: Buffer | undefined): Promise<void> {
     // A client that asks and never acknowledges must not make our answers pile up.
     await this.channel.flushed();
-    const reply = await this.desk.requests.ask(this.channel, 'remove', { ...this.box, messageId });
+    const reply = await this.parts.requests.ask(this.channel, 'remove', { ...this.box, messageId });
     if (reply) this.channel.send({ cap: reply.capBytes });
   }
 }

@@ -1,5 +1,5 @@
 import { BOX_IDS_PER_PACKET, BOX_ID_BYTES, encodePacket, split } from '@waystation/telehash';
-import type { Link } from '../link.js';
+import type { RouterLink } from '../links/router-link.js';
 
 /** The pause before each repeat. They end within a minute, since a recipient need not read its mail. */
 const REPEAT_PAUSES_MS = [2000, 4000, 8000, 16_000];
@@ -14,11 +14,11 @@ interface Unopened {
 }
 
 /** `boxes` channels. They are unreliable, so a box is announced again until its recipient opens it. */
-export class Notices {
-  readonly #unopened = new Map<Link, Unopened>();
+export class BoxNotices {
+  readonly #unopened = new Map<RouterLink, Unopened>();
   #count = 0;
 
-  announce(link: Link, boxIds: Buffer, nowMs: number): void {
+  announce(link: RouterLink, boxIds: Buffer, nowMs: number): void {
     if (boxIds.length === 0) return;
     send(link, boxIds);
     if (this.#count >= MAX_UNOPENED) return;
@@ -30,7 +30,7 @@ export class Notices {
     this.#count += unopened.boxIds.size;
   }
 
-  opened(link: Link, boxId: Buffer): void {
+  opened(link: RouterLink, boxId: Buffer): void {
     if (this.#unopened.get(link)?.boxIds.delete(boxId.toString('hex'))) this.#count--;
   }
 
@@ -49,7 +49,7 @@ export class Notices {
   }
 }
 
-function send(link: Link, boxIds: Buffer): void {
+function send(link: RouterLink, boxIds: Buffer): void {
   const c = link.channels.takeId();
   const batches = split(boxIds, BOX_IDS_PER_PACKET * BOX_ID_BYTES);
   batches.forEach((batch, i) => {

@@ -4,7 +4,7 @@ import { BoxChannel, removalOf } from './box-channel.js';
 const NOTHING = Buffer.alloc(0);
 
 /** A sender's channel. A `done` or a removal is acknowledged only once box-cache has dealt with it. */
-export class Outbox extends BoxChannel {
+export class OutboxChannel extends BoxChannel {
   #buffer = NOTHING;
   /** Goes on counting past the limit, when nothing more is kept. */
   #length = 0;
@@ -13,7 +13,7 @@ export class Outbox extends BoxChannel {
     const removal = removalOf(packet.json, packet.body);
     if (!removal) return this.#take(packet);
     if (!removal.messageId) this.#reset();
-    const removed = this.desk.requests.ask(this.channel, 'remove', { ...this.box, ...removal });
+    const removed = this.parts.requests.ask(this.channel, 'remove', { ...this.box, ...removal });
     return removed.then(() => this.#take(packet));
   }
 
@@ -28,10 +28,10 @@ export class Outbox extends BoxChannel {
   #append(body: Buffer): void {
     const at = this.#length;
     this.#length += body.length;
-    if (this.#length > this.desk.maxMessageBytes) return;
+    if (this.#length > this.parts.maxMessageBytes) return;
     if (this.#length > this.#buffer.length) {
       // One buffer that doubles, because a list of tiny bodies would weigh far more than their sum.
-      const capacity = Math.min(2 * this.#length, this.desk.maxMessageBytes);
+      const capacity = Math.min(2 * this.#length, this.parts.maxMessageBytes);
       if (!this.hold(capacity)) return;
       this.#buffer = Buffer.concat([this.#buffer], capacity);
     }
@@ -39,12 +39,12 @@ export class Outbox extends BoxChannel {
   }
 
   async #store(x: unknown): Promise<void> {
-    if (this.#length > this.desk.maxMessageBytes) this.desk.drops.count('message_too_large');
+    if (this.#length > this.parts.maxMessageBytes) this.parts.drops.count('message_too_large');
     else if (this.#length > 0) {
       const message = this.#buffer.subarray(0, this.#length);
       const ttlSeconds = typeof x === 'number' && x >= 0 ? x : undefined;
       const from = { sender: this.link.hashname, senderIp: this.link.address?.ip ?? '' };
-      await this.desk.requests.ask(this.channel, 'store', { ...this.box, ...from, ttlSeconds, message });
+      await this.parts.requests.ask(this.channel, 'store', { ...this.box, ...from, ttlSeconds, message });
     }
     this.#reset();
   }

@@ -1,14 +1,14 @@
 import { ACK_TIMEOUT_MS, type ReliableChannel } from '@waystation/telehash';
 import type { BOX_CACHE, Frame, ROUTER } from '@waystation/telehash-cluster';
-import type { RouterParts } from '../parts.js';
+import type { RouterParts } from '../router-parts.js';
 
-/** Longer than a box-cache takes to give up on the store, so that copies of a request seldom overlap. */
+/** The wait before a request is repeated: longer than a box-cache takes to give up on the store, so that copies of a request seldom overlap. */
 const RETRY_MS = 2500;
 
 type RequestType = 'store' | 'remove' | 'read';
 export type BoxReply = Frame<typeof ROUTER, 'boxReply'>;
 
-interface Waiting {
+interface PendingRequest {
   readonly channel: ReliableChannel;
   readonly deadlineMs: number;
   retryAtMs: number;
@@ -19,7 +19,7 @@ interface Waiting {
 
 /** Requests to box-cache, each repeated until it is answered or its channel is over. */
 export class BoxRequests {
-  readonly #waiting = new Map<number, Waiting>();
+  readonly #waiting = new Map<number, PendingRequest>();
   #lastId = 0;
 
   constructor(private readonly parts: RouterParts) {}

@@ -11,20 +11,27 @@ export interface DropRules<Reason extends string> {
   readonly fault: { readonly logMessage: string; readonly refusal: Refusal<Reason> };
 }
 
-/** Turns a role's errors into refusals, and counts each under its reason. */
-export class Drops<Reason extends string> {
+/** Counts what a role drops, each under a reason from its closed list. */
+export class DropCounter<Reason extends string> {
   readonly #counter: CounterBy<Reason>;
 
+  constructor(metrics: Metrics, role: string, reasons: readonly Reason[]) {
+    this.#counter = metrics.drops(role, reasons);
+  }
+
+  count(reason: Reason): void {
+    this.#counter.count(reason);
+  }
+}
+
+/** For a role that answers what it refuses: turns its errors into refusals, and counts them. */
+export class Drops<Reason extends string> extends DropCounter<Reason> {
   constructor(
     metrics: Metrics,
     private readonly log: Log,
     private readonly rules: DropRules<Reason>,
   ) {
-    this.#counter = metrics.drops(rules.role, rules.reasons);
-  }
-
-  count(reason: Reason): void {
-    this.#counter.count(reason);
+    super(metrics, rules.role, rules.reasons);
   }
 
   /** Counts an error, and gives what the client is to be told. */

@@ -1,4 +1,4 @@
-export { Drops } from './drops.js';
+export { DropCounter, Drops } from './drops.js';
 export { Health, type Readiness, isReady } from './health.js';
 export { Log } from './log.js';
 export { type Counter, type CounterBy, type Histogram, Metrics } from './metrics.js';

@@ -1,6 +1,6 @@
 import fc from 'fast-check';
 import { BOX_CACHE, GATEWAY, ROUTER } from './frames.js';
-import { Replicas } from './replicas.js';
+import { RoleReplicas } from './role-replicas.js';
 
 const SEEDED = { seed: 42424, numRuns: 300 };
 
@@ -10,7 +10,7 @@ function loopback(role, members = []) {
     handle: (_topic, handler) => (seen.receive = handler),
     send: (_to, _topic, message) => seen.messages.push(message),
   };
-  const replicas = new Replicas({ bus, roster: { members: () => members } }, role);
+  const replicas = new RoleReplicas({ bus, roster: { members: () => members } }, role);
   const handlers = Object.keys(role.frames).map((type) => [type, (frame) => seen.frames.push([type, frame])]);
   replicas.handle(Object.fromEntries(handlers), () => seen.unreadable++);
   return { replicas, seen };

@@ -13,7 +13,7 @@ import {
   text,
   uint,
 } from '@waystation/engine/codec';
-import { address } from './address.js';
+import { address } from './client-address.js';
 import { token } from './token-field.js';
 
 const request = uint(6);

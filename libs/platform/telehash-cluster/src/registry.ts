@@ -1,28 +1,28 @@
 // What the telehash roles keep in the engine. A record is: version (1), then its fields.
 import type { ClusterSecret, Name } from '@waystation/crypto';
-import type { Key, Keys, Version } from '@waystation/engine';
+import { CONFLICT, type Key, type Keys, type Version, retryOnConflict } from '@waystation/engine';
 import {
-  type Field,
+  type RecordCodec,
   type ValueOf,
   bytes,
-  decode,
-  encode,
   float,
   name,
   oneOf,
   optional,
+  remainingItems,
   replica,
   struct,
   text,
+  versioned,
 } from '@waystation/engine/codec';
-import { TOKEN_BYTES, type Token, split, tokenBytes } from '@waystation/telehash';
-import { address } from './address.js';
+import { type Token, tokenBytes } from '@waystation/telehash';
+import { address } from './client-address.js';
 import { token } from './token-field.js';
 
 const RECORD_VERSION = 1;
 
-/** Enough other writers in a row to show that retrying is no use. */
-const MAX_WRITE_ATTEMPTS = 3;
+/** A write gives up after this many other writers in a row, which shows that retrying is no use. */
+const WRITE_RETRIES = { maxAttempts: 3, whenExhausted: () => undefined };
 
 const presence = struct({
   router: replica,
@@ -44,6 +44,8 @@ const route = struct({
   router: optional(replica),
   expiresAtMs: float,
 });
+
+const routeList = versioned(RECORD_VERSION, remainingItems(token));
 
 /** Where an endpoint is linked. */
 export type Presence = ValueOf<typeof presence>;
@@ -67,14 +69,14 @@ export interface WriteOptions<T> {
 class Records<Id, T> {
   constructor(
     private readonly keys: Keys,
-    private readonly layout: Field<T>,
+    private readonly codec: RecordCodec<T>,
     private readonly keyOf: (id: Id) => Key,
   ) {}
 
   /** A record of a version that this release cannot read counts as absent. */
   async get(id: Id): Promise<T | undefined> {
     const stored = await this.keys.get(this.keyOf(id));
-    return stored && this.#decode(stored.value);
+    return stored && this.codec.decode(stored.value);
   }
 
   /** Undefined if the record there may not be replaced. */
@@ -84,17 +86,16 @@ class Records<Id, T> {
     { ttlMs, expected, mayReplace }: WriteOptions<T>,
   ): Promise<Written<T> | undefined> {
     const key = this.keyOf(id);
-    const value = encode([RECORD_VERSION], this.layout, record);
+    const value = this.codec.encode(record);
     let replaced: T | undefined;
-    for (let attempt = 0; attempt < MAX_WRITE_ATTEMPTS; attempt++) {
+    return retryOnConflict<Written<T> | undefined>(WRITE_RETRIES, async () => {
       const version = await this.keys.compareAndSet(key, expected, value, { ttlMs });
       if (version) return { version, replaced };
       const current = await this.keys.get(key);
       expected = current?.version;
-      replaced = current && this.#decode(current.value);
-      if (replaced && !mayReplace(replaced)) break;
-    }
-    return undefined;
+      replaced = current && this.codec.decode(current.value);
+      return replaced && !mayReplace(replaced) ? undefined : CONFLICT;
+    });
   }
 
   delete(id: Id, expected: Version): Promise<void> {
@@ -103,16 +104,12 @@ class Records<Id, T> {
 
   async deleteIf(id: Id, matches: (current: T) => boolean): Promise<void> {
     const stored = await this.keys.get(this.keyOf(id));
-    const current = stored && this.#decode(stored.value);
+    const current = stored && this.codec.decode(stored.value);
     if (current && matches(current)) await this.delete(id, stored.version);
-  }
-
-  #decode(value: Buffer): T | undefined {
-    return value[0] === RECORD_VERSION ? decode(value, 1, this.layout) : undefined;
   }
 }
 
-export class Registry {
+export class EndpointRegistry {
   readonly presences: Records<Name, Presence>;
   readonly routes: Records<Token, Route>;
 
@@ -120,8 +117,10 @@ export class Registry {
     private readonly keys: Keys,
     private readonly secret: ClusterSecret,
   ) {
-    this.presences = new Records(keys, presence, (endpoint) => ({ group: endpoint }));
-    this.routes = new Records(keys, route, (id) => ({
+    this.presences = new Records(keys, versioned(RECORD_VERSION, presence), (endpoint) => ({
+      group: endpoint,
+    }));
+    this.routes = new Records(keys, versioned(RECORD_VERSION, route), (id) => ({
       group: secret.name('telehash route', tokenBytes(id)),
     }));
   }
@@ -132,17 +131,13 @@ export class Registry {
   }
 
   /** The tokens that are bridged to an endpoint, from the least recently renewed. */
-  async routesTo(endpoint: Name): Promise<Token[]> {
-    const value = (await this.keys.get(this.#routeListKey(endpoint)))?.value;
-    if (value?.[0] !== RECORD_VERSION) return [];
-    return split(value.subarray(1), TOKEN_BYTES)
-      .filter(({ length }) => length === TOKEN_BYTES)
-      .map((one) => one.toString('latin1') as Token);
+  async routesTo(endpoint: Name): Promise<readonly Token[]> {
+    const stored = await this.keys.get(this.#routeListKey(endpoint));
+    return routeList.decode(stored?.value) ?? [];
   }
 
   async setRoutesTo(endpoint: Name, tokens: readonly Token[], ttlMs: number): Promise<void> {
-    const value = Buffer.from(String.fromCharCode(RECORD_VERSION) + tokens.join(''), 'latin1');
-    await this.keys.set(this.#routeListKey(endpoint), value, { ttlMs });
+    await this.keys.set(this.#routeListKey(endpoint), routeList.encode(tokens), { ttlMs });
   }
 
   #routeListKey(endpoint: Name): Key {

@@ -2,38 +2,38 @@
 // a restart or a replay. Only the real endpoint can go on to use those keys, so a replay moves nothing.
 import { type Greeting, type Self, type Token, senderTokenOf } from '@waystation/telehash';
 import type { ClientAddress, Frame, Presence, ROUTER } from '@waystation/telehash-cluster';
-import { Link } from './link.js';
-import type { RouterParts } from './parts.js';
+import { RouterLink } from '../links/router-link.js';
+import type { RouterParts } from '../router-parts.js';
 
-/** Most endpoints open a channel as soon as they are answered, which saves the probe. */
+/** The wait before a new link's first probe. Most endpoints open a channel as soon as they are answered, which saves the probe. */
 const PROBE_DELAY_MS = 300;
 
-export class Handshakes {
+export class InboundHandshakes {
   constructor(
     private readonly self: Self,
     private readonly parts: RouterParts,
-    /** Told of a link that has an approach to follow up. */
-    private readonly watch: (link: Link) => void,
-    private readonly expel: (link: Link) => void,
+    /** Told of a link that has a candidate address to follow up. */
+    private readonly watch: (link: RouterLink) => void,
+    private readonly revoke: (link: RouterLink) => void,
   ) {}
 
   /** A handshake that was `handedOver` is not handed on again. Gives a promise if it has to ask the store. */
   receive(message: Buffer, from: ClientAddress, handedOver: boolean): Promise<void> | undefined {
-    const { links, door, drops } = this.parts;
+    const { links, policy, drops } = this.parts;
     const token = senderTokenOf(message);
     const link = links.withRemoteToken(token);
     if (link && this.#continue(link, message, from)) return undefined;
     // Stock peers also send us handshakes that are meant for each other. A pending link has no hold on its token.
     const greeting = link?.address ? undefined : this.self.open(message);
-    if (greeting) return this.#greet(greeting, token, message, from, handedOver);
-    if (door.takesJwts) return door.offer(message, link);
+    if (greeting) return this.#acceptNew(greeting, token, message, from, handedOver);
+    if (policy.takesJwts) return policy.offer(message, link);
     drops.count(link ? 'forged_handshake' : 'unreadable_handshake');
     return undefined;
   }
 
   /** Starts a handshake with an endpoint whose router has gone, or sends it again. */
   async takeOver({ endpoint, token, from }: Frame<typeof ROUTER, 'takeOver'>): Promise<void> {
-    const { links, registry, gateways, door, drops, limits } = this.parts;
+    const { links, registry, gateways, policy, drops, limits } = this.parts;
     if (links.liveTo(endpoint)) return;
     const presence = await registry.presences.get(endpoint).catch(() => drops.count('store_unavailable'));
     if (!presence || presence.router !== from || presence.endpointToken !== token || links.liveTo(endpoint)) {
@@ -47,11 +47,11 @@ export class Handshakes {
       const exchange = this.self.exchange({ hashname, csid, key }, atCeiling);
       if (!exchange) return;
       exchange.advance();
-      link = new Link(exchange, token, endpoint, Date.now(), gateways);
+      link = new RouterLink(exchange, token, endpoint, Date.now(), gateways);
       link.inheritedAddress = address;
-      link.jwtUntilMs = door.graceUntilMs(hashname, Date.now());
-      if (door.bars(hashname)) return this.expel(link);
-      if (!door.admits(hashname, link.jwtUntilMs, Date.now())) return;
+      link.jwtUntilMs = policy.graceUntilMs(hashname, Date.now());
+      if (policy.isBarred(hashname)) return this.revoke(link);
+      if (!policy.admits(hashname, link.jwtUntilMs, Date.now())) return;
       if (!links.addPending(link)) drops.count('handshake_backlog');
     }
     if (link.exchange.inSync || !link.inheritedAddress) return;
@@ -59,21 +59,23 @@ export class Handshakes {
     gateways.send(address.gateway, 'deliver', { to: address, packet: link.exchange.handshake() });
   }
 
-  async #greet(
+  async #acceptNew(
     greeting: Greeting,
     token: Token,
     message: Buffer,
     from: ClientAddress,
     handedOver: boolean,
   ): Promise<void> {
-    const { links, registry, routers, gateways, door, drops, limits } = this.parts;
+    const { links, registry, routers, gateways, policy, drops, limits } = this.parts;
     const { hashname } = greeting.remote;
     // Whoever is refused gets no answer at all.
-    const jwtUntilMs = door.needsJwt(hashname)
-      ? await door.jwtFor(greeting, token, () => this.#greet(greeting, token, message, from, handedOver))
+    const jwtUntilMs = policy.needsJwt(hashname)
+      ? await policy.jwtFor(greeting, token, () =>
+          this.#acceptNew(greeting, token, message, from, handedOver),
+        )
       : 0;
     if (jwtUntilMs === undefined) return;
-    if (!door.admits(hashname, jwtUntilMs, Date.now())) return drops.count('not_allowed');
+    if (!policy.admits(hashname, jwtUntilMs, Date.now())) return drops.count('not_allowed');
 
     const endpoint = registry.endpointOf(hashname);
     // Without the store, an endpoint is treated as a stranger, which only costs it a new exchange.
@@ -92,14 +94,14 @@ export class Handshakes {
     const nowMs = Date.now();
     const exchange = this.self.exchange(greeting.remote, presence?.atCeiling);
     if (!exchange?.receiveHandshake(message, nowMs, greeting.sender)) return drops.count('forged_handshake');
-    const link = new Link(exchange, token, endpoint, nowMs, gateways);
+    const link = new RouterLink(exchange, token, endpoint, nowMs, gateways);
     link.jwtUntilMs = jwtUntilMs;
     if (!links.addPending(link)) drops.count('handshake_backlog');
     if (presence && routers.members.includes(presence.router)) {
       routers.send(presence.router, 'relinking', { endpoint });
     }
     this.#respond(link, message, from, { answer: true, fresh: true });
-    for (const approach of link.approaches ?? []) approach.soleWitness = true;
+    for (const candidate of link.candidates ?? []) candidate.aloneHasOurKeys = true;
   }
 
   #isHeldElsewhere({ router, endpointToken }: Presence, token: Token): boolean {
@@ -109,7 +111,7 @@ export class Handshakes {
   }
 
   /** False unless the link's endpoint made this handshake. */
-  #continue(link: Link, message: Buffer, from: ClientAddress): boolean {
+  #continue(link: RouterLink, message: Buffer, from: ClientAddress): boolean {
     const outcome = link.exchange.receiveHandshake(message, Date.now());
     if (!outcome) return false;
     this.#respond(link, message, from, outcome);
@@ -118,25 +120,29 @@ export class Handshakes {
   }
 
   #respond(
-    link: Link,
+    link: RouterLink,
     message: Buffer,
     from: ClientAddress,
     { answer, fresh }: { answer: boolean; fresh: boolean },
   ): void {
     const nowMs = Date.now();
-    const lastApproach = link.approaches?.at(-1);
-    const atHome = link.heardAt(from, nowMs);
-    const approach = atHome ? undefined : link.approachedFrom(from, message, fresh, nowMs);
-    if (!atHome && !approach) return this.parts.drops.count('unproved_address');
-    if (approach) {
+    const lastCandidate = link.candidates?.at(-1);
+    const isProvedAddress = link.heardAt(from, nowMs);
+    const candidate = isProvedAddress ? undefined : link.noteCandidate(from, message, fresh, nowMs);
+    if (!isProvedAddress && !candidate) return this.parts.drops.count('unproved_address');
+    if (candidate) {
       // A copy of a handshake that we have seen is no sign that its endpoint has moved.
-      if (fresh || !link.address) approach.probeFrom(nowMs + (link.address ? 0 : PROBE_DELAY_MS));
+      if (fresh || !link.address) candidate.probeFrom(nowMs + (link.address ? 0 : PROBE_DELAY_MS));
       // A copy that came first from elsewhere must not use up the real endpoint's answer.
-      answer ||= !link.address && link.approaches?.at(-1) !== lastApproach;
-      for (const other of link.approaches ?? []) if (answer && other !== approach) other.soleWitness = false;
+      answer ||= !link.address && link.candidates?.at(-1) !== lastCandidate;
+      for (const other of link.candidates ?? []) {
+        if (answer && other !== candidate) other.aloneHasOurKeys = false;
+      }
       this.parts.gateways.send(from.gateway, 'expect', { token: link.exchange.token });
       this.watch(link);
     }
-    if (answer && !link.send(link.exchange.handshake(), approach)) this.parts.drops.count('unproved_address');
+    if (answer && !link.send(link.exchange.handshake(), candidate)) {
+      this.parts.drops.count('unproved_address');
+    }
   }
 }

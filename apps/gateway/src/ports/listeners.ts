@@ -1,36 +1,33 @@
 import { lookup } from 'node:dns/promises';
-import type { RelayIdentity } from '@waystation/identity';
-import { type Edge, hostInUrl, listenOnEach } from '@waystation/net';
-import type { Log } from '@waystation/observe';
+import { Inject, Injectable } from '@nestjs/common';
+import { Engine } from '@waystation/engine';
+import { RelayIdentity } from '@waystation/identity';
+import { Edge, hostInUrl, listenOnEach } from '@waystation/net';
+import { Log } from '@waystation/observe';
+import { SETTINGS } from '@waystation/settings';
 import { type Path, encodeKeys, socketPath } from '@waystation/telehash';
-import type { Drops } from './drops.js';
+import { GatewayDropCounter } from '../drops.js';
+import type { GatewaySettings } from '../settings.js';
+import { ClientConnections } from '../transports/connections.js';
+import { StreamListeners } from '../transports/streams.js';
+import type { Receiver } from '../transports/transport.js';
+import { UdpTransport } from '../transports/udp.js';
+import { WEBSOCKET_PATH } from '../transports/websocket.js';
 import { HttpPort } from './http-port.js';
-import type { GatewaySettings } from './settings.js';
-import { Connections } from './transports/connections.js';
-import { StreamListeners } from './transports/streams.js';
-import type { Receiver } from './transports/transport.js';
-import { UdpTransport } from './transports/udp.js';
-import { WEBSOCKET_PATH } from './transports/websocket.js';
 
 const SWEEP_MS = 1000;
-/** A balancer's name often comes to exist only after the replicas behind it have started. */
+/** How often --public-host is looked up until it resolves. A balancer's name often comes to exist only after the replicas behind it have started. */
 const RESOLVE_RETRY_MS = 2000;
-/** A port that is free for TCP may be taken for UDP. */
+/** How many free ports are tried for port 0, since one that is free for TCP may be taken for UDP. */
 const FREE_PORT_ATTEMPTS = 10;
 
-export interface ListenerParts {
-  readonly replica: string;
-  readonly receive: Receiver;
-  readonly drops: Drops;
-  readonly identity: RelayIdentity;
-  readonly edge: Edge;
-  readonly log: Log;
-}
-
 /** Opens a gateway's ports, and publishes the paths that lead to them. */
-export class Listeners {
+@Injectable()
+export class GatewayListeners {
+  /** Takes every packet that comes in. It is set before the ports open. */
+  onPacket: Receiver = () => undefined;
   readonly udp: UdpTransport;
-  readonly connections: Connections;
+  readonly connections: ClientConnections;
   /** Of UDP and TCP, once they are open. */
   port = 0;
   /** Whether the public host has given the addresses for the UDP and TCP paths. */
@@ -40,12 +37,17 @@ export class Listeners {
   #sweeper: NodeJS.Timeout | undefined;
 
   constructor(
-    private readonly parts: ListenerParts,
-    private readonly settings: GatewaySettings,
+    @Inject(SETTINGS) private readonly settings: GatewaySettings,
+    private readonly identity: RelayIdentity,
+    private readonly edge: Edge,
+    private readonly log: Log,
+    drops: GatewayDropCounter,
+    engine: Engine,
   ) {
-    const { replica, receive, drops, edge } = parts;
+    const replica = engine.bus.self;
+    const receive: Receiver = (wire, from) => this.onPacket(wire, from);
     this.udp = new UdpTransport(replica, receive, drops);
-    this.connections = new Connections(replica, receive, drops, {
+    this.connections = new ClientConnections(replica, receive, drops, {
       maxConnections: settings.telehashMaxConnections,
       linkDeadlineMs: settings.telehashLinkDeadline,
       idleMs: settings.telehashLinkIdle,
@@ -55,7 +57,7 @@ export class Listeners {
   }
 
   async open(): Promise<void> {
-    const { edge, log } = this.parts;
+    const { edge, log } = this;
     const { publicHost } = this.settings;
     this.port = await this.#bindUdpAndTcp(FREE_PORT_ATTEMPTS);
     edge.directory.announce('telehash', `${hostInUrl(publicHost)}:${this.port} (UDP and TCP)`);
@@ -74,12 +76,12 @@ export class Listeners {
   async close(): Promise<void> {
     clearInterval(this.#sweeper);
     this.#streams.close();
-    await Promise.all([this.#http.listener.close(), this.connections.closeAll(this.parts.edge.drain)]);
+    await Promise.all([this.#http.listener.close(), this.connections.closeAll(this.edge.drain)]);
     await this.udp.close();
   }
 
   async #publish(namedPaths: Path[]): Promise<void> {
-    const { identity, edge } = this.parts;
+    const { identity, edge } = this;
     const ips = await this.#publicIps().catch(() => []);
     const paths = [
       ...ips.flatMap((ip) => [socketPath('udp', ip, this.port), socketPath('tcp', ip, this.port)]),
@@ -102,8 +104,9 @@ export class Listeners {
       flag: '--telehash-http-port',
     });
     const direct = this.#http.listener.urlAt(publicHost, port);
-    this.parts.edge.directory.announce('telehash-http', `${direct} (socket.io and WebSocket)`);
-    const url = (this.#http.url = telehashHttpUrl ?? direct);
+    this.edge.directory.announce('telehash-http', `${direct} (socket.io and WebSocket)`);
+    const url = telehashHttpUrl ?? direct;
+    this.#http.url = url;
     return [
       { type: 'http', url },
       { type: 'ws', url: url.replace(/^http/, 'ws') + WEBSOCKET_PATH },
@@ -116,7 +119,7 @@ export class Listeners {
     if (!tls) return [];
     const place = { hosts, port: telehashTlsPort, flag: '--telehash-tls-port' };
     const port = await listenOnEach(place, async (host, port) => (await tls.listen(host, port)).port);
-    this.parts.edge.directory.announce('telehash-tls', `${hostInUrl(publicHost)}:${port}`);
+    this.edge.directory.announce('telehash-tls', `${hostInUrl(publicHost)}:${port}`);
     return [{ type: 'tls', host: publicHost, port }];
   }
 

@@ -4,20 +4,20 @@ import type { ReplicaId } from '@waystation/engine';
 import { RateLimiter } from '@waystation/net';
 import { type Packet, type Token, detach, isHashname, isMessage, senderTokenOf } from '@waystation/telehash';
 import type { Frame, ROUTER } from '@waystation/telehash-cluster';
+import type { RouterLink } from '../links/router-link.js';
+import type { RouterParts } from '../router-parts.js';
 import type { Bridges } from './bridges.js';
-import type { Link } from './link.js';
-import type { RouterParts } from './parts.js';
 import type { Uris } from './uris.js';
 
 /** Requests that may wait for the store at once. */
 const MAX_REQUESTS_PER_LINK = 64;
 const MAX_REQUESTS = 4096;
-/** An endpoint may think itself linked just before its address is proved, and stock peers ask only once. */
+/** How long a `connect` waits for its endpoint. That may think itself linked just before its address is proved, and stock peers ask only once. */
 const HOLD_MS = 3000;
 const MAX_HELD_PER_ENDPOINT = 8;
 const MAX_HELD_PER_SENDER = 16;
 const MAX_AWAITED_ENDPOINTS = 1024;
-/** Time enough for an endpoint to prove its address. */
+/** How long copies are kept for an endpoint that links anew: enough for it to prove its address. */
 const RELINK_MS = 5000;
 
 type Connect = Frame<typeof ROUTER, 'connect'>;
@@ -40,11 +40,11 @@ export class Introductions {
   }
 
   /** Never answered, so that it tells nothing of who is linked. */
-  async peer(link: Link, { json: { peer, uri }, body }: Packet): Promise<void> {
-    const { drops, registry, door } = this.parts;
+  async peer(link: RouterLink, { json: { peer, uri }, body }: Packet): Promise<void> {
+    const { drops, registry, policy } = this.parts;
     if (this.#rate.take(link.endpoint) > 0) return drops.count('peer_rate');
     const hashname = isHashname(peer) ? peer : undefined;
-    if (hashname && door.bars(hashname)) return drops.count('not_allowed');
+    if (hashname && policy.isBarred(hashname)) return drops.count('not_allowed');
     const endpoint = hashname ? registry.endpointOf(hashname) : this.uris.resolve(uri);
     if (!endpoint || endpoint === link.endpoint || body.length === 0) return drops.count('bad_peer_request');
     await this.#withStore(link, async () => {
@@ -76,18 +76,18 @@ export class Introductions {
     }
   }
 
-  replaced({ forSuccessor }: Link, successorsRouter: ReplicaId): void {
+  replaced({ forSuccessor }: RouterLink, successorsRouter: ReplicaId): void {
     for (const connect of forSuccessor?.connects ?? []) {
       this.parts.routers.send(successorsRouter, 'connect', connect);
     }
   }
 
-  async renewRoute(link: Link, token: Token): Promise<void> {
+  async renewRoute(link: RouterLink, token: Token): Promise<void> {
     await this.#withStore(link, () => this.bridges.renew(link, token));
   }
 
   /** Delivers what was held for an endpoint that has just linked here. */
-  linked({ endpoint }: Link): void {
+  linked({ endpoint }: RouterLink): void {
     for (const connect of this.#release(endpoint)) this.connect(connect);
   }
 
@@ -102,7 +102,7 @@ export class Introductions {
     }
   }
 
-  async #withStore(link: Link, work: () => Promise<unknown>): Promise<void> {
+  async #withStore(link: RouterLink, work: () => Promise<unknown>): Promise<void> {
     const { drops } = this.parts;
     if (link.peerRequests >= MAX_REQUESTS_PER_LINK || this.#requests >= MAX_REQUESTS) {
       return drops.count('peer_backlog');

@@ -1,24 +1,24 @@
 // Keeps each live link's records in the engine, so that gateways and other routers can find it.
 import { type Presence, sameAddress } from '@waystation/telehash-cluster';
-import type { Link } from './link.js';
-import type { RouterParts } from './parts.js';
+import type { RouterParts } from '../router-parts.js';
+import type { RouterLink } from './router-link.js';
 
 /** How long the records outlast a router that died. */
 const RECORD_TTL_MS = 20 * 60_000;
 const RETRY_MS = 1000;
-/** A keepalive raises `at` by two, or by the 30 seconds since the last one. */
+/** How far ahead of a link's `at` its stored ceiling is set. A keepalive raises `at` by two, or by the 30 seconds since the last one. */
 const AT_MARGIN = 512;
 
 export class Presences {
   constructor(private readonly parts: RouterParts) {}
 
   /** Tells the link's gateway that its handshakes belong here. */
-  pin({ address, remoteToken: token, endpoint }: Link): void {
+  pin({ address, remoteToken: token, endpoint }: RouterLink): void {
     if (address) this.parts.gateways.send(address.gateway, 'pin', { token, endpoint, address });
   }
 
   /** Resolves to whether the records were written. If not, `saveAtMs` says when to try again. */
-  async save(link: Link, { moved }: { moved: boolean }): Promise<boolean> {
+  async save(link: RouterLink, { moved }: { moved: boolean }): Promise<boolean> {
     const { address, exchange } = link;
     link.saveAtMs = 0;
     if (link.saving || !address) return false;
@@ -49,7 +49,7 @@ export class Presences {
   }
 
   /** Removes the records of a link that has ended. Any that this misses will expire. */
-  async erase(link: Link): Promise<void> {
+  async erase(link: RouterLink): Promise<void> {
     const { endpoint, presenceVersion } = link;
     await Promise.allSettled([
       presenceVersion && this.parts.registry.presences.delete(endpoint, presenceVersion),
@@ -58,13 +58,13 @@ export class Presences {
   }
 
   /** For a link that another has replaced, and whose presence that one writes over. */
-  async eraseToken({ exchange, tokenVersion }: Link): Promise<void> {
+  async eraseToken({ exchange, tokenVersion }: RouterLink): Promise<void> {
     if (tokenVersion) {
       await this.parts.registry.routes.delete(exchange.token, tokenVersion).catch(() => undefined);
     }
   }
 
-  async #writePresence(link: Link, presence: Presence, moved: boolean): Promise<boolean> {
+  async #writePresence(link: RouterLink, presence: Presence, moved: boolean): Promise<boolean> {
     const { registry, links, routers, gateways } = this.parts;
     // A new link replaces any other. One that finds its record replaced has lost its endpoint.
     const isNew = link.presenceVersion === undefined;
@@ -89,7 +89,7 @@ export class Presences {
     return true;
   }
 
-  async #writeToken(link: Link): Promise<void> {
+  async #writeToken(link: RouterLink): Promise<void> {
     const route = {
       endpoint: link.endpoint,
       router: this.parts.replica,

@@ -1,7 +1,7 @@
 import { randomBytes } from 'node:crypto';
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import { encodePacket } from '@waystation/telehash';
-import { Routes } from './routes.js';
+import { RouteCache } from './route-cache.js';
 
 const ROUTER = '0102030405060708';
 const START_MS = 1_000_000;
@@ -12,7 +12,7 @@ let routes, lookUp, delivered, dropped;
 beforeEach(() => {
   lookUp = jest.fn(async () => undefined);
   [delivered, dropped] = [[], {}];
-  routes = new Routes(
+  routes = new RouteCache(
     { routes: { get: lookUp } },
     { toRouter: (_router, packet) => delivered.push(packet) },
     { count: (reason) => (dropped[reason] = (dropped[reason] ?? 0) + 1) },

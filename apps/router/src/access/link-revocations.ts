@@ -1,13 +1,14 @@
 // A link that merely ends leaves its bridges working. One whose endpoint may no longer use the relay does not.
-import type { Bridges } from './bridges.js';
-import type { Link } from './link.js';
-import type { RouterParts } from './parts.js';
+import type { Bridges } from '../bridges/bridges.js';
+import type { RouterLink } from '../links/router-link.js';
+import type { RouterParts } from '../router-parts.js';
 
+/** The most links whose records are being erased at once. */
 const MAX_AT_ONCE = 500;
 
-export class Expulsions {
+export class LinkRevocations {
   /** Links whose records are still in the store. */
-  readonly #unfinished = new Set<Link>();
+  readonly #unfinished = new Set<RouterLink>();
   #running = 0;
   #listsChanged = false;
 
@@ -16,7 +17,7 @@ export class Expulsions {
     private readonly bridges: Bridges,
   ) {}
 
-  expel(link: Link): void {
+  revoke(link: RouterLink): void {
     this.parts.links.remove(link);
     this.parts.drops.count('expelled');
     // A pending link does not stand for its endpoint, and has no records.
@@ -29,11 +30,11 @@ export class Expulsions {
 
   /** The sender of a bridged packet is unknown, so what stops a barred one is the end of the routes made for it. */
   #closeRoutesFromBarred(): void {
-    const { links, door, drops } = this.parts;
-    const isBarred = (peer: string | undefined) => peer !== undefined && door.bars(peer);
+    const { links, policy, drops } = this.parts;
+    const isBarred = (peer: string | undefined) => peer !== undefined && policy.isBarred(peer);
     this.#listsChanged = false;
     for (const link of links.all()) {
-      if (![...(link.ledger?.peers?.values() ?? [])].some(isBarred)) continue;
+      if (![...(link.bridgeList?.peers?.values() ?? [])].some(isBarred)) continue;
       this.bridges.close(link, isBarred).catch(() => {
         drops.count('store_unavailable');
         this.#listsChanged = true;
@@ -41,7 +42,7 @@ export class Expulsions {
     }
   }
 
-  /** Goes on trying for as long as the store is away. */
+  /** Goes on trying for as long as the store is unavailable. */
   sweep(): void {
     if (this.#listsChanged) this.#closeRoutesFromBarred();
     for (const link of this.#unfinished) {
@@ -51,7 +52,7 @@ export class Expulsions {
     }
   }
 
-  async #erase(link: Link): Promise<void> {
+  async #erase(link: RouterLink): Promise<void> {
     const { registry, drops } = this.parts;
     this.#running++;
     try {

@@ -2,7 +2,7 @@
 import { type Name, nameFromBytes, nameToBytes } from '@waystation/crypto';
 import type { ReplicaId } from '@waystation/engine';
 import { encodeKeys, fromBase32, toBase32 } from '@waystation/telehash';
-import type { RouterParts } from './parts.js';
+import type { RouterParts } from '../router-parts.js';
 
 const PLACE = 'telehash uri';
 

@@ -12,11 +12,11 @@ const FIRST_RETRY_MS = 1000;
  * An address that an endpoint's packets have come from, until it proves that it can receive there. It does
  * so by using keys that were sent nowhere else, or by answering a `path` channel whose id it could not guess.
  */
-export class Approach {
+export class UnverifiedAddress {
   /** Our handshake has gone to this address and no other, so any channel packet from it is proof. */
-  soleWitness = false;
+  aloneHasOurKeys = false;
   /** It has sent something that was no copy of an earlier packet. */
-  original = false;
+  sentFreshPacket = false;
   #creditBytes = 0;
   #outOfCredit = false;
   #probeDueMs = Infinity;
@@ -66,7 +66,7 @@ export class Approach {
 
   /** Judges an authentic channel packet from this address. */
   isProvedBy(channelId: unknown, channels: Channels): boolean {
-    if (this.soleWitness) return true;
+    if (this.aloneHasOurKeys) return true;
     const probe = this.#probe;
     if (
       !probe ||

@@ -1,22 +1,22 @@
 // The router's part in wake-ups: the `wake` channel, and noticing that a linked recipient is asleep.
 import type { Name } from '@waystation/crypto';
 import type { Packet, ReliableChannel } from '@waystation/telehash';
-import type { Link } from './link.js';
-import type { RouterParts } from './parts.js';
+import type { RouterLink } from '../links/router-link.js';
+import type { RouterParts } from '../router-parts.js';
 
 const MAX_CHANNELS_PER_LINK = 16;
 const CHANNEL_IDLE_MS = 10_000;
 /** Time for an endpoint to answer a `boxes` notice, or its first repeat. */
 const ANSWER_MS = 3000;
 
-export class Wakes {
+export class WakeChannels {
   /** When each link was told of new mail, oldest first. */
-  readonly #toldAtMs = new Map<Link, number>();
+  readonly #noticeSentAtMs = new Map<RouterLink, number>();
 
   constructor(private readonly parts: RouterParts) {}
 
   /** A channel carries one request: a target as JSON in the body, or `clear`. */
-  accept(link: Link, open: Packet): void {
+  accept(link: RouterLink, open: Packet): void {
     const { wakeups, drops } = this.parts;
     if (!wakeups.offer || open.json.seq !== 1) {
       drops.count('bad_wake_request');
@@ -38,22 +38,22 @@ export class Wakes {
   }
 
   /** A link outlives a suspended app by minutes, so only an answer shows that new mail was heard of. */
-  told(endpoint: Name, nowMs: number): void {
+  noticeSent(endpoint: Name, nowMs: number): void {
     const { wakeups, links } = this.parts;
     if (!wakeups.offer) return;
     const link = links.liveTo(endpoint);
     if (!link) return wakeups.wake(endpoint);
-    const earlierMs = this.#toldAtMs.get(link);
+    const earlierMs = this.#noticeSentAtMs.get(link);
     if (earlierMs !== undefined && link.heardAtMs <= earlierMs) return;
-    this.#toldAtMs.delete(link);
-    this.#toldAtMs.set(link, nowMs);
+    this.#noticeSentAtMs.delete(link);
+    this.#noticeSentAtMs.set(link, nowMs);
   }
 
   tick(nowMs: number): void {
-    for (const [link, toldAtMs] of this.#toldAtMs) {
-      if (nowMs - toldAtMs < ANSWER_MS) return;
-      this.#toldAtMs.delete(link);
-      if (link.heardAtMs <= toldAtMs) this.parts.wakeups.wake(link.endpoint);
+    for (const [link, noticeSentAtMs] of this.#noticeSentAtMs) {
+      if (nowMs - noticeSentAtMs < ANSWER_MS) return;
+      this.#noticeSentAtMs.delete(link);
+      if (link.heardAtMs <= noticeSentAtMs) this.parts.wakeups.wake(link.endpoint);
     }
   }
 

@@ -1,11 +1,13 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import type { Duplex } from 'node:stream';
 import { type Edge, HttpListener } from '@waystation/net';
-import { type Connections, ignoreError } from './transports/connections.js';
-import { SOCKET_IO_PATH, SocketIoListener } from './transports/socket-io.js';
-import { WEBSOCKET_PATH, WebSocketListener } from './transports/websocket.js';
+import { type ClientConnections, ignoreError } from '../transports/connections.js';
+import { SOCKET_IO_PATH, SocketIoListener } from '../transports/socket-io.js';
+import { WEBSOCKET_PATH, WebSocketListener } from '../transports/websocket.js';
 
 const LINK_RELATION = 'http://telehash.org/link';
+/** A polling client uses two sockets, and one more while it upgrades. */
+const SOCKETS_PER_CLIENT = 3;
 const LINK_PATH = '/link.json';
 
 /** The telehash HTTP port: two transports, and the documents by which a URI without keys finds them. */
@@ -18,15 +20,14 @@ export class HttpPort {
 
   constructor(
     private readonly edge: Edge,
-    connections: Connections,
+    connections: ClientConnections,
   ) {
     this.socketIo = new SocketIoListener(connections, edge.proxies);
     this.#webSockets = new WebSocketListener(connections, edge.proxies);
     this.listener = new HttpListener(edge, {
       request: this.#serve,
       upgrade: this.#upgrade,
-      // A polling client uses two sockets, and one more while it upgrades.
-      maxConnections: 3 * connections.limits.maxConnections,
+      maxConnections: SOCKETS_PER_CLIENT * connections.limits.maxConnections,
       refused: () => connections.drops.count('connection_limit'),
     });
   }
@@ -54,8 +55,12 @@ export class HttpPort {
 
   /** RFC 7033. Every resource leads to the relay, so that no answer says whether a URI is in use. */
   #webFinger(response: ServerResponse, query: URLSearchParams): void {
-    const [subject, relations] = [query.get('resource'), query.getAll('rel')];
-    if (!subject) return void response.writeHead(400).end();
+    const subject = query.get('resource');
+    const relations = query.getAll('rel');
+    if (!subject) {
+      response.writeHead(400).end();
+      return;
+    }
     const wanted = relations.length === 0 || relations.includes(LINK_RELATION);
     const links = wanted ? [{ rel: LINK_RELATION, href: this.url + LINK_PATH }] : [];
     sendJson(response, 'application/jrd+json', { subject, links });

@@ -3,23 +3,23 @@
 import type { Name } from '@waystation/crypto';
 import type { ReplicaId } from '@waystation/engine';
 import { type Token, tokenOf } from '@waystation/telehash';
-import type { ClientAddress, Registry, Route } from '@waystation/telehash-cluster';
+import type { ClientAddress, EndpointRegistry, Route } from '@waystation/telehash-cluster';
 import { LRUCache } from 'lru-cache';
-import type { Drops } from './drops.js';
+import type { GatewayDropCounter } from '../drops.js';
 
 const MAX_CACHED = 200_000;
 const RECHECK_MS = 3000;
 const IN_USE_MS = 60_000;
 /** How long a token or an endpoint is believed to be unknown. */
 const UNKNOWN_MS = 1000;
-/** A store that comes back empty is refilled by the routers within this time. */
+/** How long a cached address outlasts its record. Routers refill a store that came back empty within this time. */
 const LOST_PRESENCE_GRACE_MS = 30_000;
 const LOOKUPS_PER_SECOND = 5000;
 const MAX_UNKNOWN = 2 * LOOKUPS_PER_SECOND;
-/** A stock peer's first burst has to fit. */
+/** Packets that wait for one token's look-up. A stock peer's first burst has to fit. */
 const MAX_HELD_PER_TOKEN = 256;
 const MAX_HELD = 8192;
-/** An endpoint may get this much of its rate at once. */
+/** How much of its rate an endpoint may get at once. */
 const BURST_MS = 10_000;
 
 export interface RouteLimits {
@@ -34,7 +34,7 @@ interface Bridge {
   checkAtMs: number;
 }
 
-interface Location {
+interface EndpointLocation {
   address: ClientAddress | undefined;
   router: ReplicaId | undefined;
   foundAtMs: number;
@@ -43,25 +43,25 @@ interface Location {
   checkAtMs: number;
 }
 
-export interface Exits {
+export interface PacketSinks {
   toRouter(router: ReplicaId, packet: Buffer, from: ClientAddress): void;
   toClient(to: ClientAddress, packet: Buffer): void;
   renewRoute(router: ReplicaId, endpoint: Name, token: Token): void;
 }
 
-export class Routes {
+export class RouteCache {
   readonly #targets = new LRUCache<Token, ReplicaId | Bridge>({ max: MAX_CACHED });
-  readonly #locations = new LRUCache<Name, Location>({ max: MAX_CACHED });
-  /** Apart from the rest, so that junk cannot push out what is in use. */
+  readonly #locations = new LRUCache<Name, EndpointLocation>({ max: MAX_CACHED });
+  /** Tokens that were not found. They are kept apart, so that junk cannot push out what is in use. */
   readonly #unknownUntilMs = new LRUCache<Token, number>({ max: MAX_UNKNOWN });
   readonly #held = new Map<Token, [packet: Buffer, from: ClientAddress][]>();
   #heldCount = 0;
   #budget = { second: 0, left: 0 };
 
   constructor(
-    private readonly registry: Registry,
-    private readonly exits: Exits,
-    private readonly drops: Drops,
+    private readonly registry: EndpointRegistry,
+    private readonly sinks: PacketSinks,
+    private readonly drops: GatewayDropCounter,
     private readonly limits: RouteLimits,
   ) {}
 
@@ -69,7 +69,7 @@ export class Routes {
   forward(packet: Buffer, from: ClientAddress, nowMs: number): void {
     const token = tokenOf(packet);
     const target = this.#targets.get(token);
-    if (typeof target === 'string') return this.exits.toRouter(target, packet, from);
+    if (typeof target === 'string') return this.sinks.toRouter(target, packet, from);
     const location = target && this.#locations.get(target.endpoint);
     if (!location) return this.#hold(token, packet, from, nowMs);
 
@@ -80,7 +80,7 @@ export class Routes {
     if (location.paidAtMs - nowMs > BURST_MS) return this.drops.count('bridge_rate');
     location.paidAtMs =
       Math.max(location.paidAtMs, nowMs) + (1000 * packet.length) / this.limits.bridgeBytesPerSecond;
-    this.exits.toClient(location.address, packet);
+    this.sinks.toClient(location.address, packet);
   }
 
   /** How many bridges have carried a packet lately. */
@@ -118,7 +118,10 @@ export class Routes {
     }
     if (!held && !this.#spendLookup(nowMs)) return this.drops.count('lookup_budget');
     this.#heldCount++;
-    if (held) return void held.push([packet, from]);
+    if (held) {
+      held.push([packet, from]);
+      return;
+    }
     this.#held.set(token, [[packet, from]]);
     void this.#lookUp(token, nowMs);
   }
@@ -126,14 +129,16 @@ export class Routes {
   #spendLookup(nowMs: number): boolean {
     const second = Math.floor(nowMs / 1000);
     if (second !== this.#budget.second) this.#budget = { second, left: LOOKUPS_PER_SECOND };
-    return this.#budget.left-- > 0;
+    if (this.#budget.left === 0) return false;
+    this.#budget.left--;
+    return true;
   }
 
   async #lookUp(token: Token, nowMs: number): Promise<void> {
     let failure: 'unknown_token' | 'store_unavailable' | undefined;
     try {
       const route = await this.registry.routes.get(token);
-      if (route) await this.#learn(token, route, nowMs);
+      if (route) await this.#cache(token, route, nowMs);
       else failure = 'unknown_token';
     } catch {
       failure = 'store_unavailable';
@@ -149,7 +154,7 @@ export class Routes {
     }
   }
 
-  async #learn(token: Token, { endpoint, router, expiresAtMs }: Route, nowMs: number): Promise<void> {
+  async #cache(token: Token, { endpoint, router, expiresAtMs }: Route, nowMs: number): Promise<void> {
     if (router) return this.expect(token, router);
     if (!this.#locations.get(endpoint)) {
       const location = { address: undefined, router: undefined, foundAtMs: 0, paidAtMs: 0, checkAtMs: 0 };
@@ -160,7 +165,7 @@ export class Routes {
     this.#targets.set(token, { endpoint, expiresAtMs, checkAtMs: nowMs + RECHECK_MS });
   }
 
-  async #locate(endpoint: Name, location: Location, nowMs: number): Promise<void> {
+  async #locate(endpoint: Name, location: EndpointLocation, nowMs: number): Promise<void> {
     const presence = await this.registry.presences.get(endpoint);
     if (presence) location.foundAtMs = nowMs;
     if (presence || nowMs - location.foundAtMs >= LOST_PRESENCE_GRACE_MS) {
@@ -170,13 +175,18 @@ export class Routes {
     location.checkAtMs = nowMs + (presence ? RECHECK_MS : UNKNOWN_MS);
   }
 
-  async #recheckLocation(endpoint: Name, location: Location, nowMs: number): Promise<void> {
+  async #recheckLocation(endpoint: Name, location: EndpointLocation, nowMs: number): Promise<void> {
     location.checkAtMs = nowMs + RECHECK_MS;
-    // While the store is away, what is cached stays in use.
+    // While the store is unavailable, what is cached stays in use.
     await this.#locate(endpoint, location, nowMs).catch(() => undefined);
   }
 
-  async #recheckBridge(token: Token, bridge: Bridge, { router }: Location, nowMs: number): Promise<void> {
+  async #recheckBridge(
+    token: Token,
+    bridge: Bridge,
+    { router }: EndpointLocation,
+    nowMs: number,
+  ): Promise<void> {
     bridge.checkAtMs = nowMs + RECHECK_MS;
     let route: Route | undefined;
     try {
@@ -190,7 +200,7 @@ export class Routes {
     if (leftMs <= 0 || (route && (route.router || route.endpoint !== bridge.endpoint))) {
       this.#targets.delete(token);
     } else if (router && (!route || leftMs < this.limits.routeTtlMs / 2)) {
-      this.exits.renewRoute(router, bridge.endpoint, token);
+      this.sinks.renewRoute(router, bridge.endpoint, token);
     }
   }
 }

@@ -22,7 +22,7 @@ export type FrameHandlers<R extends RoleFrames> = {
 };
 
 /** The replicas of one role, as others reach them over the bus. */
-export class Replicas<R extends RoleFrames> {
+export class RoleReplicas<R extends RoleFrames> {
   constructor(
     private readonly engine: Pick<Engine, 'bus' | 'roster'>,
     private readonly of: R,
@@ -39,7 +39,9 @@ export class Replicas<R extends RoleFrames> {
     let bestScore = -1;
     for (const member of this.members) {
       const score = mix(seed, member);
-      if (score > bestScore) [best, bestScore] = [member, score];
+      if (score <= bestScore) continue;
+      best = member;
+      bestScore = score;
     }
     return best;
   }

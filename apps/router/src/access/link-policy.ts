@@ -9,20 +9,23 @@ import {
   senderTokenOf,
 } from '@waystation/telehash';
 import { LRUCache } from 'lru-cache';
-import type { Drops } from './drops.js';
-import type { Link } from './link.js';
+import type { RouterDropCounter } from '../drops.js';
+import type { RouterLink } from '../links/router-link.js';
+import type { RouterSettings } from '../settings.js';
+import { jwtExpiryMs, parseJwtKeys } from './jwt-keys.js';
 
+/** The most JWTs and handshakes that wait for their other half. */
 const MAX_WAITING = 10_000;
 /** Time for an endpoint that is taken over to present its JWT again, even if the first copy is lost. */
 const TAKEOVER_GRACE_MS = 60_000;
 
 /** Gives the time at which the JWT expires, if it lets that hashname link. */
-export type JwtCheck = (jwt: string, presenter: string) => Promise<number | undefined>;
+type JwtCheck = (jwt: string, presenter: string) => Promise<number | undefined>;
 
-type Waiting = { readonly message: Buffer } | { readonly retry: () => Promise<void> };
+type UnpairedMessage = { readonly message: Buffer } | { readonly retry: () => Promise<void> };
 
-export class Door {
-  readonly #waiting = new LRUCache<Token, Waiting>({
+export class LinkPolicy {
+  readonly #waiting = new LRUCache<Token, UnpairedMessage>({
     maxSize: MAX_WAITING,
     sizeCalculation: () => 1,
     ttl: HANDSHAKE_TIMEOUT_MS,
@@ -31,7 +34,7 @@ export class Door {
   constructor(
     private readonly self: Self,
     private readonly access: Pick<Access, 'verdictOn'>,
-    private readonly drops: Drops,
+    private readonly drops: RouterDropCounter,
     private readonly checkJwt?: JwtCheck,
   ) {}
 
@@ -46,7 +49,7 @@ export class Door {
   }
 
   /** True if no JWT could let it in. */
-  bars(hashname: string): boolean {
+  isBarred(hashname: string): boolean {
     const verdict = this.access.verdictOn(hashname);
     return verdict === 'denied' || (verdict === 'unlisted' && !this.takesJwts);
   }
@@ -81,7 +84,7 @@ export class Door {
   }
 
   /** Takes a message that is no link handshake, and so may be a JWT. */
-  async offer(message: Buffer, link: Link | undefined): Promise<void> {
+  async offer(message: Buffer, link: RouterLink | undefined): Promise<void> {
     const shown = link?.exchange.readJwt(message);
     if (link && shown) {
       if (shown.at < link.exchange.at) return;
@@ -101,4 +104,17 @@ export class Door {
     if (!untilMs) this.drops.count('bad_jwt');
     return untilMs;
   }
+}
+
+export function createLinkPolicy(
+  { telehashJwtKeys, telehashJwtIssuer: issuer }: RouterSettings,
+  self: Self,
+  access: Access,
+  drops: RouterDropCounter,
+): LinkPolicy {
+  if (!telehashJwtKeys) return new LinkPolicy(self, access, drops);
+  const keys = access.watch('--telehash-jwt-keys', telehashJwtKeys, parseJwtKeys);
+  const checkJwt: JwtCheck = (jwt, presenter) =>
+    jwtExpiryMs(jwt, keys.value, { relay: self.hashname, issuer, presenter });
+  return new LinkPolicy(self, access, drops, checkJwt);
 }

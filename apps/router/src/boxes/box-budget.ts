@@ -1,5 +1,5 @@
 /** Something that takes memory, and can be made to give it up. */
-export interface Tenant {
+export interface BudgetHolder {
   readonly address: string;
   readonly hashname: string;
   evict(): void;
@@ -9,7 +9,7 @@ interface Share<K, V> {
   bytes: number;
   readonly parts: Map<K, V>;
 }
-type IdentityShare = Share<Tenant, { bytes: number }>;
+type IdentityShare = Share<BudgetHolder, { bytes: number }>;
 type AddressShare = Share<string, IdentityShare>;
 
 /**
@@ -22,25 +22,25 @@ export class BoxBudget {
   constructor(private readonly limitBytes: number) {}
 
   /** Sets what `tenant` holds, which may evict it or others. Zero forgets it. */
-  hold(tenant: Tenant, bytes: number): void {
-    this.#book(tenant, bytes);
+  hold(holder: BudgetHolder, bytes: number): void {
+    this.#record(holder, bytes);
     while (this.#all.bytes > this.limitBytes) {
       const [, address] = heaviest(this.#all.parts);
       const [, identity] = heaviest(address.parts);
       const [victim] = heaviest(identity.parts);
-      this.#book(victim, 0);
+      this.#record(victim, 0);
       victim.evict();
     }
   }
 
-  #book(tenant: Tenant, bytes: number): void {
-    const address: AddressShare = this.#all.parts.get(tenant.address) ?? emptyShare();
-    const identity: IdentityShare = address.parts.get(tenant.hashname) ?? emptyShare();
-    const growth = bytes - (identity.parts.get(tenant)?.bytes ?? 0);
+  #record(holder: BudgetHolder, bytes: number): void {
+    const address: AddressShare = this.#all.parts.get(holder.address) ?? emptyShare();
+    const identity: IdentityShare = address.parts.get(holder.hashname) ?? emptyShare();
+    const growth = bytes - (identity.parts.get(holder)?.bytes ?? 0);
     for (const share of [this.#all, address, identity]) share.bytes += growth;
-    keepUnlessEmpty(identity.parts, tenant, { bytes });
-    keepUnlessEmpty(address.parts, tenant.hashname, identity);
-    keepUnlessEmpty(this.#all.parts, tenant.address, address);
+    keepUnlessEmpty(identity.parts, holder, { bytes });
+    keepUnlessEmpty(address.parts, holder.hashname, identity);
+    keepUnlessEmpty(this.#all.parts, holder.address, address);
   }
 }
 

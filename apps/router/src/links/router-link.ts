@@ -6,28 +6,29 @@ import {
   type Frame,
   type GATEWAY,
   type ROUTER,
-  type Replicas,
+  type RoleReplicas,
   sameAddress,
 } from '@waystation/telehash-cluster';
-import { Approach } from './approach.js';
-import type { Ledger } from './bridges.js';
+import type { BridgeList } from '../bridges/bridge-list.js';
+import { UnverifiedAddress } from './unverified-address.js';
 
-const MAX_APPROACHES = 4;
+/** How many unverified addresses a link keeps at once. */
+const MAX_CANDIDATES = 4;
 
 /**
  * The router's side of one exchange. It is pending until an address is proved, and only then stands for
  * its endpoint. Most links are idle, so it has no timer, and its collections exist only while in use.
  */
-export class Link implements Carrier {
+export class RouterLink implements Carrier {
   readonly channels: Channels;
   /** Where its packets go. Undefined while it is pending. */
   address: ClientAddress | undefined;
-  approaches: Approach[] | undefined;
+  candidates: UnverifiedAddress[] | undefined;
   /** What it sent while it was pending. */
   held: Packet[] | undefined;
   /** Where its endpoint was linked with a router that has gone. */
   inheritedAddress: ClientAddress | undefined;
-  ledger: Ledger | undefined;
+  bridgeList: BridgeList | undefined;
   /** Copies of its `connect`s, while its endpoint seems to be linking anew. */
   forSuccessor: { readonly connects: Frame<typeof ROUTER, 'connect'>[]; untilMs: number } | undefined;
   peerRequests = 0;
@@ -52,7 +53,7 @@ export class Link implements Carrier {
     readonly remoteToken: Token,
     readonly endpoint: Name,
     public heardAtMs: number,
-    private readonly gateways: Replicas<typeof GATEWAY>,
+    private readonly gateways: RoleReplicas<typeof GATEWAY>,
   ) {
     this.channels = new Channels(exchange.odd, this);
   }
@@ -69,36 +70,38 @@ export class Link implements Carrier {
     return true;
   }
 
-  approachAt(from: ClientAddress): Approach | undefined {
-    return this.approaches?.find(({ address }) => sameAddress(address, from));
+  candidateAt(from: ClientAddress): UnverifiedAddress | undefined {
+    return this.candidates?.find(({ address }) => sameAddress(address, from));
   }
 
-  /** Notes an authentic packet from elsewhere. What may be a copy never displaces an `original`. */
-  approachedFrom(
+  /** Notes an authentic packet from elsewhere. What may be a copy never displaces an address that sent a fresh packet. */
+  noteCandidate(
     from: ClientAddress,
     packet: Buffer,
-    original: boolean,
+    sentFreshPacket: boolean,
     nowMs: number,
-  ): Approach | undefined {
-    const approaches = (this.approaches ??= []);
-    let approach = this.approachAt(from);
-    if (!approach) {
-      if (approaches.length === MAX_APPROACHES) {
-        const doubtful = approaches.findIndex((other) => !other.original);
-        if (doubtful < 0 && !original) return undefined;
-        approaches.splice(Math.max(doubtful, 0), 1);
+  ): UnverifiedAddress | undefined {
+    this.candidates ??= [];
+    const { candidates } = this;
+    let candidate = this.candidateAt(from);
+    if (!candidate) {
+      if (candidates.length === MAX_CANDIDATES) {
+        const replayable = candidates.findIndex((other) => !other.sentFreshPacket);
+        if (replayable < 0 && !sentFreshPacket) return undefined;
+        candidates.splice(Math.max(replayable, 0), 1);
       }
-      approaches.push((approach = new Approach(from, nowMs)));
+      candidate = new UnverifiedAddress(from, nowMs);
+      candidates.push(candidate);
     }
-    approach.original ||= original;
-    approach.earn(packet, from);
-    return approach;
+    candidate.sentFreshPacket ||= sentFreshPacket;
+    candidate.earn(packet, from);
+    return candidate;
   }
 
-  /** Sends to the proved address, or to an approach if it has the credit. False if nothing was sent. */
-  send(packet: Buffer | undefined, approach?: Approach): boolean {
-    const to = approach?.address ?? this.address;
-    if (!packet || !to || approach?.spend(packet) === false) return false;
+  /** Sends to the proved address, or to a candidate address if it has the credit. False if nothing was sent. */
+  send(packet: Buffer | undefined, candidate?: UnverifiedAddress): boolean {
+    const to = candidate?.address ?? this.address;
+    if (!packet || !to || candidate?.spend(packet) === false) return false;
     this.gateways.send(to.gateway, 'deliver', { to, packet });
     return true;
   }

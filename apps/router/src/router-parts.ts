@@ -1,0 +1,73 @@
+import { Inject, Injectable } from '@nestjs/common';
+import { Engine, type ReplicaId } from '@waystation/engine';
+import { RelayIdentity } from '@waystation/identity';
+import type { Rate } from '@waystation/net';
+import { type Counter, Metrics } from '@waystation/observe';
+import { SETTINGS } from '@waystation/settings';
+import { BOX_CACHE, EndpointRegistry, GATEWAY, ROUTER, RoleReplicas } from '@waystation/telehash-cluster';
+import { Wakeups } from '@waystation/wake';
+import { LinkPolicy } from './access/link-policy.js';
+import { RouterDropCounter } from './drops.js';
+import { LinkTable } from './links/link-table.js';
+import type { RouterSettings } from './settings.js';
+
+const BURST_SECONDS = 10;
+
+/** What the pieces of a router share. */
+@Injectable()
+export class RouterParts {
+  readonly replica: ReplicaId;
+  readonly gateways: RoleReplicas<typeof GATEWAY>;
+  readonly routers: RoleReplicas<typeof ROUTER>;
+  readonly boxCaches: RoleReplicas<typeof BOX_CACHE>;
+  readonly registry: EndpointRegistry;
+  readonly handshakeCounter: Counter;
+  readonly limits: RouterLimits;
+
+  constructor(
+    @Inject(SETTINGS) settings: RouterSettings,
+    readonly identity: RelayIdentity,
+    readonly policy: LinkPolicy,
+    readonly links: LinkTable,
+    readonly wakeups: Wakeups,
+    readonly drops: RouterDropCounter,
+    engine: Engine,
+    metrics: Metrics,
+  ) {
+    this.replica = engine.bus.self;
+    this.gateways = new RoleReplicas(engine, GATEWAY);
+    this.routers = new RoleReplicas(engine, ROUTER);
+    this.boxCaches = new RoleReplicas(engine, BOX_CACHE);
+    this.registry = new EndpointRegistry(engine.keys, identity.secret);
+    this.handshakeCounter = metrics.counter(
+      'telehash_handshakes_total',
+      'Handshakes that reached this router.',
+    );
+    this.limits = limitsOf(settings);
+  }
+}
+
+export interface RouterLimits {
+  readonly maxLinks: number;
+  readonly linkIdleMs: number;
+  readonly routesPerLink: number;
+  readonly routeTtlMs: number;
+  /** For each endpoint. Undefined for no limit. */
+  readonly peerRate: Rate | undefined;
+  readonly channelRate: Rate | undefined;
+  readonly maxMessageBytes: number;
+}
+
+function limitsOf(settings: RouterSettings): RouterLimits {
+  const rate = (perSecond: number) =>
+    settings.rateLimits ? { perSecond, burst: perSecond * BURST_SECONDS } : undefined;
+  return {
+    maxLinks: settings.telehashMaxLinks,
+    linkIdleMs: settings.telehashLinkIdle,
+    routesPerLink: settings.telehashRoutesPerLink,
+    routeTtlMs: settings.telehashRouteTtl,
+    peerRate: rate(settings.telehashPeerRate),
+    channelRate: rate(settings.telehashChannelRate),
+    maxMessageBytes: settings.boxMessageSize,
+  };
+}
