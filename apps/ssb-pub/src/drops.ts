@@ -20,12 +20,12 @@ const REASONS = [
   'store_away',
   'fault',
 ] as const;
-export type Reason = (typeof REASONS)[number];
+export type PubDropReason = (typeof REASONS)[number];
 
 /** Its message is fit for the peer to read. */
 export class Refusal extends Error {
   constructor(
-    readonly reason: Reason,
+    readonly reason: PubDropReason,
     message: string,
   ) {
     super(message);
@@ -34,8 +34,8 @@ export class Refusal extends Error {
 
 /** The one place where failures are counted. */
 @Injectable()
-export class Drops {
-  readonly #counter: CounterBy<Reason>;
+export class PubDrops {
+  readonly #counter: CounterBy<PubDropReason>;
 
   constructor(
     metrics: Metrics,
@@ -44,7 +44,7 @@ export class Drops {
     this.#counter = metrics.drops('ssb-pub', REASONS);
   }
 
-  count(reason: Reason): void {
+  count(reason: PubDropReason): void {
     this.#counter.count(reason);
   }
 

@@ -1,16 +1,16 @@
 import { Module } from '@nestjs/common';
-import { Blobs } from './blobs/index.js';
-import { Capacity } from './capacity.js';
-import { Drops } from './drops.js';
-import { Feeds } from './feeds.js';
-import { PubIdentity } from './identity.js';
-import { Intake } from './intake.js';
-import { OwnFeed } from './own-feed.js';
-import { PubController } from './pub.controller.js';
-import { PubServer } from './server.js';
+import { PubController } from './admin/pub.controller.js';
+import { BlobExchange } from './blobs/index.js';
+import { PubDrops } from './drops.js';
+import { FeedCapacity } from './feeds/capacity.js';
+import { Feeds } from './feeds/feeds.js';
+import { PubIdentity } from './feeds/pub-identity.js';
+import { PubServer } from './pub-server.js';
+import { OwnFeed } from './publishing/own-feed.js';
+import { MessageIntake } from './replication/intake.js';
 
 @Module({
   controllers: [PubController],
-  providers: [Capacity, Drops, Feeds, Intake, OwnFeed, PubIdentity, Blobs, PubServer],
+  providers: [FeedCapacity, PubDrops, Feeds, MessageIntake, OwnFeed, PubIdentity, BlobExchange, PubServer],
 })
 export class SsbPubModule {}

@@ -15,4 +15,4 @@ export const DROPS = [
   'bad_bus_frame',
 ] as const;
 
-export type Drops = CounterBy<(typeof DROPS)[number]>;
+export type RoomDropCounter = CounterBy<(typeof DROPS)[number]>;

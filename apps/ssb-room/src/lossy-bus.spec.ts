@@ -1,11 +1,13 @@
 import { createIdentity } from '@waystation/scuttlebutt';
-import { Attendants } from './attendants.js';
-import { Crossings, WINDOW_BYTES } from './crossings.js';
-import { STALL_LIMIT_MS, splice } from './splice.js';
+import { Attendants } from './attendance/attendants.js';
+import { RemoteTunnels, WINDOW_BYTES } from './tunnels/remote-tunnels.js';
+import { STALL_LIMIT_MS, splice } from './tunnels/splice.js';
 
 /** Replicas "a" and "b", on a bus whose frames wait in `frames` until the test delivers or loses them. */
 function cluster() {
-  const [frames, handlers, dropped] = [[], {}, []];
+  const frames = [];
+  const handlers = {};
+  const dropped = [];
   const roster = { members: () => ['a', 'b'], onChange() {} };
   const engineOf = (self) => ({
     roster,
@@ -22,9 +24,11 @@ function cluster() {
 }
 
 describe('attendants', () => {
-  const [alice, bob] = [createIdentity().id, createIdentity().id];
+  const alice = createIdentity().id;
+  const bob = createIdentity().id;
   function pair() {
-    const [net, events] = [cluster(), []];
+    const net = cluster();
+    const events = [];
     const a = new Attendants(net.engineOf('a'), net.drops, () => {});
     const b = new Attendants(net.engineOf('b'), net.drops, (...event) => events.push(event));
     return { ...net, a, b, events };
@@ -37,14 +41,14 @@ describe('attendants', () => {
     a.leave(alice);
     a.join(bob);
     frames.length = 0;
-    a.beat();
+    a.heartbeat();
     deliver();
     expect(events).toEqual([
       ['joined', alice],
       ['left', alice],
       ['joined', bob],
     ]);
-    expect(b.placeOf(bob)).toBe('a');
+    expect(b.replicaOf(bob)).toBe('a');
   });
 
   test('a roster that is empty for a moment sends nobody away, and one that stays so does', () => {
@@ -52,10 +56,10 @@ describe('attendants', () => {
     a.join(alice);
     deliver();
     roster.members = () => [];
-    b.beat();
+    b.heartbeat();
     expect(b.ids).toEqual([alice]);
-    b.beat();
-    b.beat();
+    b.heartbeat();
+    b.heartbeat();
     expect(b.ids).toEqual([]);
   });
 });
@@ -63,10 +67,12 @@ describe('attendants', () => {
 describe('a crossing', () => {
   const chunk = Buffer.alloc(WINDOW_BYTES / 4);
   function open() {
-    const [net, got, errors] = [cluster(), [], []];
+    const net = cluster();
+    const got = [];
+    const errors = [];
     let far;
-    const a = new Crossings(net.engineOf('a').bus, net.drops, () => {});
-    new Crossings(net.engineOf('b').bus, net.drops, (crossing) => (far = crossing));
+    const a = new RemoteTunnels(net.engineOf('a').bus, net.drops, () => {});
+    new RemoteTunnels(net.engineOf('b').bus, net.drops, (remoteEnd) => (far = remoteEnd));
     const near = a.open('b', 'origin', 'target');
     net.deliver();
     far.listen({ data: (bytes) => got.push(bytes), end: (error) => errors.push(error?.message) });
@@ -100,7 +106,8 @@ describe('a crossing', () => {
 
   test('ends, and frees its sender, when the other side of the splice stays full', () => {
     jest.useFakeTimers();
-    const [inward, outward] = [open(), open()];
+    const inward = open();
+    const outward = open();
     outward.far.pause();
     splice({ end: inward.far }, { end: outward.near }, inward.drops);
     for (let i = 0; i < 5; i++) inward.near.write(chunk);

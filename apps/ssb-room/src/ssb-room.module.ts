@@ -5,24 +5,24 @@ import { RelayIdentity } from '@waystation/identity';
 import { Edge } from '@waystation/net';
 import { SsbListener } from '@waystation/net/ssb-listener';
 import { Log, Metrics } from '@waystation/observe';
-import { type Identity, createIdentity } from '@waystation/scuttlebutt';
+import { type SsbIdentity, createIdentity } from '@waystation/scuttlebutt';
 import { OperatorError, SETTINGS } from '@waystation/settings';
-import { BEAT_INTERVAL_MS } from './attendants.js';
+import { HEARTBEAT_INTERVAL_MS } from './attendance/attendants.js';
+import { RoomConnections } from './attendance/room-connections.js';
 import { Community, CommunityModule } from './community/index.js';
-import { CHECK_INTERVAL_MS } from './crossings.js';
 import { DROPS, ROLE } from './drops.js';
-import { roomMethods } from './methods.js';
+import { roomMethods } from './server/methods.js';
 import type { RoomSettings } from './settings.js';
-import { Tunnels } from './tunnels.js';
-import { Visitors } from './visitors.js';
+import { CHECK_INTERVAL_MS } from './tunnels/remote-tunnels.js';
+import { Tunnels } from './tunnels/tunnels.js';
 
 /** Clients send tunnel frames of 4 KiB, and nothing else that is large. */
 const MAX_FRAME_BYTES = 128 * 1024;
 
 @Module({ imports: [CommunityModule] })
 export class SsbRoomModule implements OnApplicationBootstrap, BeforeApplicationShutdown {
-  readonly #identity: Identity;
-  readonly #visitors: Visitors;
+  readonly #identity: SsbIdentity;
+  readonly #visitors: RoomConnections;
   readonly #listener: SsbListener;
   readonly #timers: NodeJS.Timeout[];
 
@@ -37,16 +37,16 @@ export class SsbRoomModule implements OnApplicationBootstrap, BeforeApplicationS
   ) {
     const identity = (this.#identity = roomIdentity(relay));
     const drops = metrics.drops(ROLE, DROPS);
-    const visitors = (this.#visitors = new Visitors(engine, community, drops));
+    const connections = (this.#visitors = new RoomConnections(engine, community, drops));
     const tunnels = new Tunnels(
-      { bus: engine.bus, visitors, community, drops, metrics },
+      { bus: engine.bus, connections, community, drops, metrics },
       identity.id,
       settings,
     );
     metrics.gauge(
       'ssb_room_attendants',
       'Ids in the room, on all replicas.',
-      () => visitors.attendants.count,
+      () => connections.attendants.count,
     );
     this.#listener = new SsbListener(
       { settings, edge, metrics, log },
@@ -55,15 +55,15 @@ export class SsbRoomModule implements OnApplicationBootstrap, BeforeApplicationS
         port: settings.ssbRoomPort,
         wellKnownKey: 'ssbRoom',
         identity,
-        methods: roomMethods(visitors, tunnels, community),
+        methods: roomMethods(connections, tunnels, community),
         admits: (id) => community.mayConnect(id),
-        connected: (peer) => visitors.add(peer),
+        connected: (peer) => connections.add(peer),
         maxFrameBytes: MAX_FRAME_BYTES,
       },
     );
     this.#timers = [
-      setInterval(() => visitors.attendants.beat(), BEAT_INTERVAL_MS).unref(),
-      setInterval(() => tunnels.crossings.check(), CHECK_INTERVAL_MS).unref(),
+      setInterval(() => connections.attendants.heartbeat(), HEARTBEAT_INTERVAL_MS).unref(),
+      setInterval(() => tunnels.remoteTunnels.check(), CHECK_INTERVAL_MS).unref(),
     ];
   }
 
@@ -83,7 +83,7 @@ export class SsbRoomModule implements OnApplicationBootstrap, BeforeApplicationS
 }
 
 /** From a private key and not the cluster secret, so that a keyless copy of the identity cannot pose as the room. */
-function roomIdentity({ secrets }: RelayIdentity): Identity {
+function roomIdentity({ secrets }: RelayIdentity): SsbIdentity {
   const secret = secrets?.['3a'];
   if (!secret) {
     throw new OperatorError(

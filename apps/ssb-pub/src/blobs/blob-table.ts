@@ -22,9 +22,9 @@ const USED = 'v1/used';
 const sizeKey = (id: string): string => `v1/size/${id}`;
 const chunkKey = (id: string, index: number): string => `v1/chunk/${id}/${index}`;
 const accountKey = (account: string): string => `${USED}/${account}`;
-const numberIn = (value: Buffer | undefined): number => Number(value?.toString() ?? 0);
+const parseCount = (value: Buffer | undefined): number => Number(value?.toString() ?? 0);
 
-type Shortage = 'blob_quota' | 'blob_capacity';
+type BlobLimit = 'blob_quota' | 'blob_capacity';
 
 export class BlobTable {
   readonly #table: Table;
@@ -39,14 +39,14 @@ export class BlobTable {
   }
 
   async usedBytes(): Promise<number> {
-    return numberIn(await this.#table.get(USED));
+    return parseCount(await this.#table.get(USED));
   }
 
   /** Undefined for each blob that is absent. */
   async sizes(ids: readonly string[]): Promise<(number | undefined)[]> {
     if (ids.length === 0) return [];
     const values = await this.#table.getMany(ids.map(sizeKey));
-    return values.map((value, i) => (value || ids[i] === EMPTY_BLOB ? numberIn(value) : undefined));
+    return values.map((value, i) => (value || ids[i] === EMPTY_BLOB ? parseCount(value) : undefined));
   }
 
   /** The bytes of a stored blob from `start` up to `end`, which must not be past its size. */
@@ -59,13 +59,13 @@ export class BlobTable {
     }
   }
 
-  async shortage(account: string, size: number): Promise<Shortage | undefined> {
+  async exceededLimit(account: string, size: number): Promise<BlobLimit | undefined> {
     const [all, own] = await this.#table.getMany([USED, accountKey(account)]);
-    return this.#shortage(account, size, all, own);
+    return this.#exceededLimit(account, size, all, own);
   }
 
   /** `held` means that the blob was there already, and nobody is charged again. */
-  add(id: string, bytes: Buffer, account: string): Promise<'stored' | 'held' | Shortage> {
+  add(id: string, bytes: Buffer, account: string): Promise<'stored' | 'held' | BlobLimit> {
     const put: [string, Buffer][] = [[sizeKey(id), Buffer.from(String(bytes.length))]];
     for (let at = 0; at < bytes.length; at += CHUNK_BYTES) {
       put.push([chunkKey(id, at / CHUNK_BYTES), bytes.subarray(at, at + CHUNK_BYTES)]);
@@ -76,8 +76,8 @@ export class BlobTable {
       for (let attempt = 0; attempt < MAX_ATTEMPTS; attempt++) {
         const [all, own, held] = await this.#table.getMany([USED, accountKey(account), sizeKey(id)]);
         if (held) return 'held';
-        const shortage = this.#shortage(account, bytes.length, all, own);
-        if (shortage) return shortage;
+        const exceededLimit = this.#exceededLimit(account, bytes.length, all, own);
+        if (exceededLimit) return exceededLimit;
         // The total only grows, so while it stands, all that was read with it stands too.
         if (await this.#table.commit({ expect: [[USED, all]], put, add })) return 'stored';
       }
@@ -85,11 +85,11 @@ export class BlobTable {
     });
   }
 
-  #shortage(account: string, size: number, all?: Buffer, own?: Buffer): Shortage | undefined {
+  #exceededLimit(account: string, size: number, all?: Buffer, own?: Buffer): BlobLimit | undefined {
     const { ssbBlobCapacity, ssbBlobGuestQuota, ssbBlobQuota } = this.settings;
-    if (numberIn(all) + chargeFor(size) > ssbBlobCapacity) return 'blob_capacity';
+    if (parseCount(all) + chargeFor(size) > ssbBlobCapacity) return 'blob_capacity';
     const quota = account === GUESTS ? ssbBlobGuestQuota : ssbBlobQuota;
-    return numberIn(own) + chargeFor(size) > quota ? 'blob_quota' : undefined;
+    return parseCount(own) + chargeFor(size) > quota ? 'blob_quota' : undefined;
   }
 }
 

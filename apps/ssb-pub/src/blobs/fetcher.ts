@@ -1,47 +1,47 @@
 // Fetches wanted blobs from the peers that offer them: one at a time from each, and each blob from one peer at a time.
 import type { Counter } from '@waystation/observe';
-import { type Peer, blobId } from '@waystation/scuttlebutt';
+import { type SsbPeer, blobId } from '@waystation/scuttlebutt';
 import type { PubSettings } from '../settings.js';
+import type { BlobPeer } from './blob-peer.js';
 import { type BlobTable, GUESTS } from './blob-table.js';
-import type { BlobRefusal, Refusals } from './refusals.js';
-import type { Trader } from './trader.js';
-import type { Wants } from './wants.js';
+import type { BlobDropCounter, BlobDropReason } from './drops.js';
+import type { BlobWants } from './wants.js';
 
 export interface FetcherParts {
   readonly table: BlobTable;
-  readonly wants: Wants;
-  readonly refusals: Refusals;
+  readonly wants: BlobWants;
+  readonly refusals: BlobDropCounter;
   readonly stored: Counter;
-  readonly accountOf: (peer: Peer) => string;
+  readonly accountOf: (peer: SsbPeer) => string;
 }
 
-interface Fetch {
-  readonly trader: Trader;
+interface ActiveFetch {
+  readonly blobPeer: BlobPeer;
   readonly account: string;
   readonly done: Promise<void>;
 }
 
-export class Fetcher {
+export class BlobFetcher {
   /** Traders with offers, the longest waiting first. */
-  readonly #waiting = new Set<Trader>();
-  readonly #fetches = new Map<string, Fetch>();
+  readonly #waiting = new Set<BlobPeer>();
+  readonly #fetches = new Map<string, ActiveFetch>();
 
   constructor(
     private readonly parts: FetcherParts,
     private readonly settings: PubSettings,
   ) {}
 
-  offer(trader: Trader, id: string, size: number): void {
-    if (!this.parts.wants.has(id)) return trader.mention(id, size);
-    trader.mentions.delete(id);
+  offer(blobPeer: BlobPeer, id: string, size: number): void {
+    if (!this.parts.wants.has(id)) return blobPeer.mention(id, size);
+    blobPeer.mentions.delete(id);
     if (size > this.settings.ssbBlobSize) return this.parts.refusals.count('blob_oversized');
-    trader.list(trader.offers, id, size);
-    this.#waiting.add(trader);
-    this.#startNext(trader);
+    blobPeer.addCapped(blobPeer.offers, id, size);
+    this.#waiting.add(blobPeer);
+    this.#startNext(blobPeer);
   }
 
-  forget(trader: Trader): void {
-    this.#waiting.delete(trader);
+  forget(blobPeer: BlobPeer): void {
+    this.#waiting.delete(blobPeer);
   }
 
   /** Waits for the fetches under way, which end with their connections. */
@@ -50,60 +50,70 @@ export class Fetcher {
     await Promise.all([...this.#fetches.values()].map(({ done }) => done));
   }
 
-  #startNext(trader: Trader): void {
-    const account = this.parts.accountOf(trader.peer);
-    if (!this.#hasSlot(trader, account)) return;
-    for (const [id, size] of trader.offers) {
+  #startNext(blobPeer: BlobPeer): void {
+    const account = this.parts.accountOf(blobPeer.peer);
+    if (!this.#hasSlot(blobPeer, account)) return;
+    for (const [id, size] of blobPeer.offers) {
       // The offer is kept, in case the other peer fails.
       if (this.#fetches.has(id)) continue;
-      trader.offers.delete(id);
-      if (this.parts.wants.has(id)) return this.#start(trader, account, id, size);
+      blobPeer.offers.delete(id);
+      if (this.parts.wants.has(id)) return this.#start(blobPeer, account, id, size);
     }
-    if (trader.offers.size === 0) this.#waiting.delete(trader);
+    if (blobPeer.offers.size === 0) this.#waiting.delete(blobPeer);
   }
 
-  #hasSlot(trader: Trader, account: string): boolean {
+  #hasSlot(blobPeer: BlobPeer, account: string): boolean {
     const slots = this.settings.ssbBlobMaxFetches;
     if (this.#fetches.size >= slots) return false;
     const fetches = [...this.#fetches.values()];
-    if (fetches.some((fetch) => fetch.trader === trader)) return false;
+    if (fetches.some((fetch) => fetch.blobPeer === blobPeer)) return false;
     return account !== GUESTS || fetches.filter((fetch) => fetch.account === GUESTS).length < slots / 2;
   }
 
-  #start(trader: Trader, account: string, id: string, size: number): void {
-    const done = this.#fetch(trader.peer, account, id, size)
+  #start(blobPeer: BlobPeer, account: string, id: string, size: number): void {
+    const done = this.#fetch(blobPeer.peer, account, id, size)
       .then((refusal) => refusal && this.parts.refusals.count(refusal))
       .catch(this.parts.refusals.failed)
       .finally(() => {
         this.#fetches.delete(id);
-        if (this.#waiting.delete(trader)) this.#waiting.add(trader);
+        if (this.#waiting.delete(blobPeer)) this.#waiting.add(blobPeer);
         for (const next of this.#waiting) this.#startNext(next);
       });
-    this.#fetches.set(id, { trader, account, done });
+    this.#fetches.set(id, { blobPeer, account, done });
   }
 
-  async #fetch(peer: Peer, account: string, id: string, size: number): Promise<BlobRefusal | undefined> {
+  async #fetch(
+    peer: SsbPeer,
+    account: string,
+    id: string,
+    size: number,
+  ): Promise<BlobDropReason | undefined> {
     const { table, wants, stored } = this.parts;
-    const shortage = await table.shortage(account, size);
-    if (shortage) return shortage;
+    const exceededLimit = await table.exceededLimit(account, size);
+    if (exceededLimit) return exceededLimit;
     const bytes = await download(peer, id, size, this.settings.ssbBlobFetchTimeout);
     if (typeof bytes === 'string') return bytes;
     const outcome = await table.add(id, bytes, account);
     if (outcome === 'stored') stored.count();
     else if (outcome !== 'held') return outcome;
-    wants.settle(id, size);
+    wants.markStored(id, size);
     return undefined;
   }
 }
 
 /** Gives the blob only if it has the size that was claimed and the hash that is its id. */
-function download(peer: Peer, id: string, size: number, limitMs: number): Promise<Buffer | BlobRefusal> {
+function download(
+  peer: SsbPeer,
+  id: string,
+  size: number,
+  limitMs: number,
+): Promise<Buffer | BlobDropReason> {
   return new Promise((resolve) => {
     const bytes = Buffer.allocUnsafe(size);
     let received = 0;
     // One more than the size, since some peers take `max` as the first size to refuse.
     const stream = peer.source('blobs.get', { key: id, max: size + 1 });
-    const abandon = (refusal: BlobRefusal): void => {
+    const abandon = (refusal: BlobDropReason): void => {
       resolve(refusal);
       stream.end();
     };

@@ -1,1 +1,1 @@
-export { Blobs } from './blobs.js';
+export { BlobExchange } from './blob-exchange.js';

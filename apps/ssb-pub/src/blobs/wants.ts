@@ -14,7 +14,7 @@ const MAX_WANTS = 2000;
 const WANT_TTL_MS = 24 * 60 * 60 * 1000;
 const WANTS_PER_SWEEP = 100;
 
-interface Want {
+interface BlobWant {
   readonly hops: number;
   /** Whether a peer of this replica asked. */
   readonly isOwn: boolean;
@@ -26,8 +26,8 @@ export interface WantListener {
   failed(error: unknown): void;
 }
 
-export class Wants {
-  readonly #wants = new LRUCache<string, Want>({ max: MAX_WANTS, ttl: WANT_TTL_MS });
+export class BlobWants {
+  readonly #wants = new LRUCache<string, BlobWant>({ max: MAX_WANTS, ttl: WANT_TTL_MS });
   #toSweep: string[] = [];
 
   constructor(
@@ -39,7 +39,7 @@ export class Wants {
       const [version, hops = STORED] = notice;
       const id = notice.toString('latin1', 2);
       if (version !== VERSION || !isBlobId(id)) return;
-      if (hops === STORED) this.#settleStored([id]).catch((error: unknown) => listener.failed(error));
+      if (hops === STORED) this.#removeStored([id]).catch((error: unknown) => listener.failed(error));
       else this.#remember(id, { hops, isOwn: false });
     });
   }
@@ -61,7 +61,7 @@ export class Wants {
     if (this.#remember(id, { hops, isOwn: true })) this.#notify(id, hops);
   }
 
-  settle(id: string, size: number): void {
+  markStored(id: string, size: number): void {
     this.#wants.delete(id);
     this.listener.stored(id, size);
     this.#notify(id, STORED);
@@ -70,7 +70,7 @@ export class Wants {
   async sweep(): Promise<void> {
     if (this.#toSweep.length === 0) this.#toSweep = [...this.#wants.keys()];
     const ids = this.#toSweep.splice(-WANTS_PER_SWEEP).filter((id) => this.has(id));
-    await this.#settleStored(ids);
+    await this.#removeStored(ids);
     for (const id of ids) {
       const want = this.#wants.peek(id);
       if (want?.isOwn) this.#notify(id, want.hops);
@@ -78,14 +78,14 @@ export class Wants {
   }
 
   /** False if the blob was already wanted from as near. Peers echo wants, so only news may be passed on. */
-  #remember(id: string, want: Want): boolean {
+  #remember(id: string, want: BlobWant): boolean {
     if ((this.#wants.peek(id)?.hops ?? Infinity) <= want.hops) return false;
     this.#wants.set(id, want);
     this.listener.wanted(id, want.hops);
     return true;
   }
 
-  async #settleStored(ids: readonly string[]): Promise<void> {
+  async #removeStored(ids: readonly string[]): Promise<void> {
     const sizes = await this.table.sizes(ids);
     ids.forEach((id, i) => {
       const size = sizes[i];

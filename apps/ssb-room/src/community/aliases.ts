@@ -1,6 +1,6 @@
 import type { Table } from '@waystation/engine';
 import type { Membership } from './membership.js';
-import { decode, encode, readAll, untilWritten } from './records.js';
+import { decodeJson, encodeJson, readAll, untilWritten } from './records.js';
 import { Refusal } from './refusal.js';
 import { isSignedBy } from './signature.js';
 
@@ -15,7 +15,7 @@ export interface Alias {
   readonly signature: string;
 }
 
-const namesIn = (stored: Buffer | undefined): string[] => (stored ? (decode(stored) as string[]) : []);
+const parseNames = (stored: Buffer | undefined): string[] => (stored ? (decodeJson(stored) as string[]) : []);
 
 export class Aliases {
   constructor(
@@ -35,10 +35,11 @@ export class Aliases {
       throw new Refusal('The signature is wrong.');
     }
 
-    const [aliasKey, ownerKey] = [`alias/${name}`, `owner/${owner}`];
+    const aliasKey = `alias/${name}`;
+    const ownerKey = `owner/${owner}`;
     await untilWritten(async () => {
       const [taken, owned, total] = await this.table.getMany([aliasKey, ownerKey, 'aliases']);
-      const names = namesIn(owned);
+      const names = parseNames(owned);
       if (names.includes(name)) return true;
       if (taken) throw new Refusal('This alias is taken.');
       if (names.length >= MAX_PER_OWNER) throw new Refusal(`An id may have ${MAX_PER_OWNER} aliases.`);
@@ -51,8 +52,8 @@ export class Aliases {
           [ownerKey, owned],
         ],
         put: [
-          [aliasKey, encode({ owner, signature })],
-          [ownerKey, encode([...names, name])],
+          [aliasKey, encodeJson({ owner, signature })],
+          [ownerKey, encodeJson([...names, name])],
         ],
         add: [['aliases', 1]],
       });
@@ -63,17 +64,18 @@ export class Aliases {
   async revoke(name: string, by?: string): Promise<void> {
     await untilWritten(async () => {
       const stored = await this.#stored(name);
-      const { owner } = decode(stored) as Alias;
+      const { owner } = decodeJson(stored) as Alias;
       if (by !== undefined && by !== owner) throw new Refusal("This alias is someone else's.");
-      const [aliasKey, ownerKey] = [`alias/${name}`, `owner/${owner}`];
+      const aliasKey = `alias/${name}`;
+      const ownerKey = `owner/${owner}`;
       const owned = await this.table.get(ownerKey);
-      const rest = namesIn(owned).filter((other) => other !== name);
+      const rest = parseNames(owned).filter((other) => other !== name);
       return this.table.commit({
         expect: [
           [aliasKey, stored],
           [ownerKey, owned],
         ],
-        put: rest.length > 0 ? [[ownerKey, encode(rest)]] : [],
+        put: rest.length > 0 ? [[ownerKey, encodeJson(rest)]] : [],
         delete: rest.length > 0 ? [aliasKey] : [aliasKey, ownerKey],
         add: [['aliases', -1]],
       });
@@ -82,18 +84,18 @@ export class Aliases {
 
   /** The alias of someone who is no longer a member stays taken, but leads nowhere. */
   async resolve(name: string): Promise<Alias> {
-    const alias = decode(await this.#stored(name)) as Alias;
+    const alias = decodeJson(await this.#stored(name)) as Alias;
     if (!this.#shows(alias.owner)) throw new Refusal(UNKNOWN);
     return alias;
   }
 
   async of(owner: string): Promise<string[]> {
-    return this.#shows(owner) ? namesIn(await this.table.get(`owner/${owner}`)) : [];
+    return this.#shows(owner) ? parseNames(await this.table.get(`owner/${owner}`)) : [];
   }
 
   async list(): Promise<{ name: string; owner: string }[]> {
     const stored = await readAll(this.table, 'alias/');
-    return [...stored].map(([name, bytes]) => ({ name, owner: (decode(bytes) as Alias).owner }));
+    return [...stored].map(([name, bytes]) => ({ name, owner: (decodeJson(bytes) as Alias).owner }));
   }
 
   #shows(owner: string): boolean {

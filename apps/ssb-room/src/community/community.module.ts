@@ -1,8 +1,8 @@
 import { Module } from '@nestjs/common';
-import { Administration } from './administration.js';
+import { Administration } from '../admin/administration.js';
+import { RoomController } from '../admin/room.controller.js';
+import { Website } from '../web/website.js';
 import { Community } from './community.js';
-import { RoomController } from './room.controller.js';
-import { Website } from './web/website.js';
 
 /** The room's module imports this one, and calls `Community.open`. */
 @Module({

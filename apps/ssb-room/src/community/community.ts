@@ -10,10 +10,10 @@ import { Aliases } from './aliases.js';
 import { Invites } from './invites.js';
 import { Membership } from './membership.js';
 import { TABLE } from './records.js';
-import { Refusal, STORE_TROUBLE, isStoreTrouble } from './refusal.js';
-import { Replicas } from './replicas.js';
-import { Sessions } from './sessions.js';
-import { SignIn } from './sign-in.js';
+import { Refusal, STORE_FAILURE_MESSAGE, isStoreFailure } from './refusal.js';
+import { ReplicaQueries } from './replica-queries.js';
+import { BrowserSessions } from './sign-in/browser-sessions.js';
+import { SignIn } from './sign-in/sign-in.js';
 
 /** Catches up on a change whose announcement was lost. */
 const SYNC_INTERVAL_MS = 1000;
@@ -22,7 +22,7 @@ const MEMBERS_PER_ITEM = 100;
 /** For one id, since each call reaches a store. */
 const CALL_RATE = { perSecond: 1, burst: 30 };
 
-export interface Room {
+export interface RoomAddress {
   readonly id: string;
   /** In multiserver form. */
   readonly address: string;
@@ -31,7 +31,7 @@ export interface Room {
 /** Makes an async call on a connection of `id` to this replica. Undefined if there is none. */
 export type CallPeer = (id: string, method: string, args: unknown[]) => Promise<unknown> | undefined;
 
-type Call = (caller: string, args: readonly unknown[]) => Promise<unknown>;
+type CommunityCall = (caller: string, args: readonly unknown[]) => Promise<unknown>;
 
 /** The room's rules and records. Questions about an id are answered from memory. */
 @Injectable()
@@ -39,18 +39,18 @@ export class Community implements BeforeApplicationShutdown {
   readonly membership: Membership;
   readonly invites: Invites;
   readonly aliases: Aliases;
-  readonly sessions: Sessions;
+  readonly sessions: BrowserSessions;
   readonly signIn: SignIn;
-  room: Room = { id: '', address: '' };
+  room: RoomAddress = { id: '', address: '' };
   /** Where the pages are, once they are served. */
   webUrl = '';
-  readonly #replicas: Replicas;
+  readonly #replicas: ReplicaQueries;
   readonly #listeners: ((ids: readonly string[] | undefined) => void)[] = [];
   readonly #limiter: RateLimiter;
   #timer: NodeJS.Timeout | undefined;
 
   /** The async methods that every connection has. An error's message is fit for the caller. */
-  readonly calls: Readonly<Record<string, Call>> = {
+  readonly calls: Readonly<Record<string, CommunityCall>> = {
     'room.registerAlias': this.#call(async (caller, [name = '', signature = '']) => {
       await this.aliases.register(this.room.id, caller, name, signature);
       return `${this.webUrl}/alias/${name}`;
@@ -69,7 +69,7 @@ export class Community implements BeforeApplicationShutdown {
   /** The source methods. Each gives its items and ends, or throws. */
   readonly sources: Readonly<Record<string, (caller: string) => Iterable<unknown>>> = {
     'room.members': (caller) => {
-      this.#charge(caller);
+      this.#checkRate(caller);
       if (!this.membership.isMember(caller)) throw new Refusal('Only members may list the members.');
       const members = this.membership.list('member').map((id) => ({ id }));
       return Array.from({ length: Math.ceil(members.length / MEMBERS_PER_ITEM) }, (_, i) =>
@@ -88,14 +88,14 @@ export class Community implements BeforeApplicationShutdown {
   ) {
     const table = store.table(TABLE);
     this.#limiter = new RateLimiter(settings.rateLimits ? CALL_RATE : undefined);
-    this.#replicas = new Replicas(engine);
+    this.#replicas = new ReplicaQueries(engine);
     this.membership = new Membership(table, settings, {
       learned: (ids) => this.#listeners.forEach((listener) => listener(ids)),
       wrote: () => this.#replicas.ask('changed', [], ANNOUNCE_LIMIT_MS),
     });
     this.invites = new Invites(table, this.membership);
     this.aliases = new Aliases(table, this.membership);
-    this.sessions = new Sessions(engine.keys, secret);
+    this.sessions = new BrowserSessions(engine.keys, secret);
     this.signIn = new SignIn(engine.keys, secret, this.membership, this.#replicas);
     this.#replicas.answer('changed', () => this.#sync().then(() => undefined));
     health.check('unready', () => (this.membership.known ? [] : ["the room's members are not yet read"]));
@@ -106,7 +106,7 @@ export class Community implements BeforeApplicationShutdown {
   }
 
   /** Call once, when the room's address is known. Until then nobody may connect. */
-  async open(room: Room, callPeer: CallPeer): Promise<void> {
+  async open(room: RoomAddress, callPeer: CallPeer): Promise<void> {
     this.room = room;
     this.#replicas.answer('solve', async ([id = '', ...challenges]) => {
       const solution = await callPeer(id, 'httpAuth.requestSolution', challenges);
@@ -153,25 +153,25 @@ export class Community implements BeforeApplicationShutdown {
     try {
       await this.membership.sync();
     } catch (error) {
-      if (!isStoreTrouble(error)) this.log.error("Cannot read the room's members.", error);
+      if (!isStoreFailure(error)) this.log.error("Cannot read the room's members.", error);
     }
   }
 
-  #charge(caller: string): void {
+  #checkRate(caller: string): void {
     if (this.#limiter.take(caller) > 0) throw new Refusal('Too many calls. Try again shortly.');
   }
 
   /** These methods take only text, and answer `true` unless they have more to say. */
-  #call(method: (caller: string, texts: string[]) => Promise<unknown>): Call {
+  #call(method: (caller: string, texts: string[]) => Promise<unknown>): CommunityCall {
     return async (caller, args) => {
-      this.#charge(caller);
+      this.#checkRate(caller);
       const texts = args.map((one) => (typeof one === 'string' ? one : ''));
       try {
         return (await method(caller, texts)) ?? true;
       } catch (error) {
         if (error instanceof Refusal) throw error;
-        if (!isStoreTrouble(error)) this.log.error('A call to the room failed.', error);
-        throw new Refusal(STORE_TROUBLE);
+        if (!isStoreFailure(error)) this.log.error('A call to the room failed.', error);
+        throw new Refusal(STORE_FAILURE_MESSAGE);
       }
     };
   }

@@ -1,14 +1,14 @@
 import { randomBytes, sha256 } from '@waystation/crypto';
 import type { Table } from '@waystation/engine';
 import type { Membership } from './membership.js';
-import { decode, encode, readAll } from './records.js';
+import { decodeJson, encodeJson, readAll } from './records.js';
 import { Refusal } from './refusal.js';
 
 const TOKEN_BYTES = 24;
 const MAX_INVITES = 1000;
 const UNUSABLE = 'This invite is unknown, used up or expired.';
 
-export interface Invite {
+export interface RoomInvite {
   readonly uses: number;
   readonly expiresAtMs: number;
 }
@@ -22,7 +22,7 @@ export class Invites {
     private readonly membership: Membership,
   ) {}
 
-  async create(uses: number, lifeMs: number): Promise<Invite & { id: string; token: string }> {
+  async create(uses: number, lifeMs: number): Promise<RoomInvite & { id: string; token: string }> {
     const all = await this.#all();
     const expired = all.filter(({ expiresAtMs }) => expiresAtMs <= Date.now());
     if (all.length - expired.length >= MAX_INVITES) {
@@ -31,13 +31,13 @@ export class Invites {
     const token = randomBytes(TOKEN_BYTES).toString('base64url');
     const invite = { uses, expiresAtMs: Date.now() + lifeMs };
     await this.table.commit({
-      put: [[`invite/${idOf(token)}`, encode(invite)]],
+      put: [[`invite/${idOf(token)}`, encodeJson(invite)]],
       delete: expired.map(({ id }) => `invite/${id}`),
     });
     return { ...invite, id: idOf(token), token };
   }
 
-  async list(): Promise<(Invite & { id: string })[]> {
+  async list(): Promise<(RoomInvite & { id: string })[]> {
     return (await this.#all()).filter(({ expiresAtMs }) => expiresAtMs > Date.now());
   }
 
@@ -49,7 +49,7 @@ export class Invites {
   /** Refuses a token that could not be claimed now. */
   async check(token: string): Promise<Buffer> {
     const stored = await this.table.get(`invite/${idOf(token)}`);
-    if (!stored || (decode(stored) as Invite).expiresAtMs <= Date.now()) throw new Refusal(UNUSABLE);
+    if (!stored || (decodeJson(stored) as RoomInvite).expiresAtMs <= Date.now()) throw new Refusal(UNUSABLE);
     return stored;
   }
 
@@ -58,21 +58,21 @@ export class Invites {
     // Guesses must not queue up in front of real changes.
     await this.check(token);
     const key = `invite/${idOf(token)}`;
-    await this.membership.change(id, async (standing) => {
-      if (standing === 'banned') throw new Refusal('This id is banned from the room.');
+    await this.membership.change(id, async (status) => {
+      if (status === 'banned') throw new Refusal('This id is banned from the room.');
       const stored = await this.check(token);
-      const invite = decode(stored) as Invite;
+      const invite = decodeJson(stored) as RoomInvite;
       const spend =
         invite.uses > 1
-          ? { put: [[key, encode({ ...invite, uses: invite.uses - 1 })] as const] }
+          ? { put: [[key, encodeJson({ ...invite, uses: invite.uses - 1 })] as const] }
           : { delete: [key] };
       if (this.membership.admins.has(id)) return { value: undefined };
       return { value: 'member', also: { expect: [[key, stored]], ...spend } };
     });
   }
 
-  async #all(): Promise<(Invite & { id: string })[]> {
+  async #all(): Promise<(RoomInvite & { id: string })[]> {
     const stored = await readAll(this.table, 'invite/');
-    return [...stored].map(([id, bytes]) => ({ id, ...(decode(bytes) as Invite) }));
+    return [...stored].map(([id, bytes]) => ({ id, ...(decodeJson(bytes) as RoomInvite) }));
   }
 }

@@ -38,7 +38,10 @@ test.each([
   ['community', true, false],
   ['restricted', false, false],
 ])('in %s mode a stranger connects: %s, and is a member: %s', async (mode, connects, isMember) => {
-  const [admin, member, banned, stranger] = [newId(), newId(), newId(), newId()];
+  const admin = newId();
+  const member = newId();
+  const banned = newId();
+  const stranger = newId();
   const { membership } = replica({ ssbRoomAdmins: [admin] });
   await membership.setMode(mode);
   await set(membership, member, 'member');
@@ -57,7 +60,9 @@ test('a mode in the settings overrules the stored one, and cannot be changed', a
 });
 
 test('a replica reads only what changed, or everything when it is far behind', async () => {
-  const [writer, reader, id] = [replica(), replica(), newId()];
+  const writer = replica();
+  const reader = replica();
+  const id = newId();
   await reader.membership.sync();
   await set(writer.membership, id, 'member');
   await reader.membership.sync();
@@ -84,7 +89,10 @@ test('an invite that many claim at once on two replicas is used just as often as
 });
 
 test('neither a member nor an id that another replica has just banned spends a use', async () => {
-  const [here, there, member, banned] = [replica(), replica(), newId(), newId()];
+  const here = replica();
+  const there = replica();
+  const member = newId();
+  const banned = newId();
   const { token } = await here.invites.create(1, 60_000);
   await set(here.membership, member, 'member');
   await set(there.membership, banned, 'banned');
@@ -95,7 +103,8 @@ test('neither a member nor an id that another replica has just banned spends a u
 
 test('an expired or revoked invite is refused', async () => {
   const { invites } = replica();
-  const [revoked, expired] = [await invites.create(1, 60_000), await invites.create(1, 0)];
+  const revoked = await invites.create(1, 60_000);
+  const expired = await invites.create(1, 0);
   await invites.revoke(revoked.id);
   for (const { token } of [expired, revoked]) {
     await expect(invites.claim(token, newId())).rejects.toThrow('unknown, used up or expired');

@@ -4,7 +4,7 @@ import { ROOM_MODES, type RoomMode, type RoomSettings } from '../settings.js';
 import { readAll, untilWritten } from './records.js';
 import { Refusal } from './refusal.js';
 
-export type Standing = 'member' | 'banned';
+export type MemberStatus = 'member' | 'banned';
 
 const MAX_RULES = 100_000;
 /** A replica that is further behind than this reads everything again. */
@@ -45,24 +45,24 @@ export class Membership {
     return this.settings.ssbRoomMode !== undefined;
   }
 
-  standingOf(id: string): Standing | undefined {
-    return this.admins.has(id) ? 'member' : (this.#rules.get(id) as Standing | undefined);
+  statusOf(id: string): MemberStatus | undefined {
+    return this.admins.has(id) ? 'member' : (this.#rules.get(id) as MemberStatus | undefined);
   }
 
   /** In an open room, that is everyone who is not banned. */
   isMember(id: string): boolean {
-    const standing = this.standingOf(id);
-    return this.known && (standing ? standing === 'member' : this.mode === 'open');
+    const status = this.statusOf(id);
+    return this.known && (status ? status === 'member' : this.mode === 'open');
   }
 
   mayConnect(id: string): boolean {
-    const standing = this.standingOf(id);
-    return this.known && (standing ? standing === 'member' : this.mode !== 'restricted');
+    const status = this.statusOf(id);
+    return this.known && (status ? status === 'member' : this.mode !== 'restricted');
   }
 
-  list(standing: Standing): string[] {
+  list(status: MemberStatus): string[] {
     const ids = new Set([...this.admins, ...this.#rules.keys()]);
-    return [...ids].filter((id) => this.standingOf(id) === standing);
+    return [...ids].filter((id) => this.statusOf(id) === status);
   }
 
   async setMode(mode: RoomMode): Promise<void> {
@@ -75,9 +75,9 @@ export class Membership {
   /** `decide` sees the id's standing at the moment of the write. What it gives as `also` is part of that write. */
   change(
     id: string,
-    decide: (now: Standing | undefined) => Promise<{ value: Standing | undefined; also?: Commit }>,
+    decide: (now: MemberStatus | undefined) => Promise<{ value: MemberStatus | undefined; also?: Commit }>,
   ): Promise<void> {
-    return this.#write(id, () => decide(this.standingOf(id)));
+    return this.#write(id, () => decide(this.statusOf(id)));
   }
 
   async sync(): Promise<void> {

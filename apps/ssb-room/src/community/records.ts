@@ -15,8 +15,8 @@ export const TABLE = 'room/1';
 const PAGE_SIZE = 1000;
 const MAX_ATTEMPTS = 32;
 
-export const encode = (record: unknown): Buffer => Buffer.from(JSON.stringify(record));
-export const decode = (bytes: Buffer): unknown => JSON.parse(bytes.toString());
+export const encodeJson = (record: unknown): Buffer => Buffer.from(JSON.stringify(record));
+export const decodeJson = (bytes: Buffer): unknown => JSON.parse(bytes.toString());
 
 /** Every record under a prefix, by the rest of its key. */
 export async function readAll(table: Table, prefix: string): Promise<Map<string, Buffer>> {

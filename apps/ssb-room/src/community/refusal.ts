@@ -5,8 +5,9 @@ export class Refusal extends Error {
   override readonly name = 'Refusal';
 }
 
-export const STORE_TROUBLE = "The room's store is away or full, so this may not have been done. Try again.";
+export const STORE_FAILURE_MESSAGE =
+  "The room's store is away or full, so this may not have been done. Try again.";
 
-export function isStoreTrouble(error: unknown): boolean {
+export function isStoreFailure(error: unknown): boolean {
   return error instanceof EngineUnavailableError || error instanceof EngineFullError;
 }

@@ -18,7 +18,8 @@ function identity(byte) {
   return { ours: createIdentity(seed), theirs: ssbKeys.generate('ed25519', seed) };
 }
 
-const [alice, bob] = [identity(1), identity(2)];
+const alice = identity(1);
+const bob = identity(2);
 const HMAC_KEY = Buffer.alloc(32, 7);
 const first = createClassic({ keys: alice.ours, content: { type: 'post' }, timestamp: 1 });
 const overWire = (value) => JSON.parse(JSON.stringify(value));

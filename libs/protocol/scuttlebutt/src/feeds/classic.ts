@@ -73,7 +73,7 @@ export function validateClassic(
   hmacKey?: Buffer,
 ): ClassicMessage | MessageFault {
   if (!hasEnvelope(value)) return 'malformed';
-  if (roomLeft(value, 0, MAX_LENGTH) < 0) return 'oversized';
+  if (lengthLeft(value, 0, MAX_LENGTH) < 0) return 'oversized';
   const text = JSON.stringify(value, null, 2);
   if (text.length > MAX_LENGTH) return 'oversized';
   if (!isContent(value.content)) return 'malformed';
@@ -122,14 +122,14 @@ function isContent(content: unknown): boolean {
 }
 
 /** Takes the indentation alone from `room`. Formatting deep nesting would turn kilobytes into many megabytes. */
-function roomLeft(value: unknown, depth: number, room: number): number {
-  room -= 2 * depth;
-  if (typeof value !== 'object' || value === null) return room;
+function lengthLeft(value: unknown, depth: number, budget: number): number {
+  budget -= 2 * depth;
+  if (typeof value !== 'object' || value === null) return budget;
   for (const child of Object.values(value)) {
-    if (room < 0) break;
-    room = roomLeft(child, depth + 1, room);
+    if (budget < 0) break;
+    budget = lengthLeft(child, depth + 1, budget);
   }
-  return room;
+  return budget;
 }
 
 function isSigned({ author, signature }: ClassicValue, text: string, hmacKey: Buffer | undefined): boolean {

@@ -4,8 +4,8 @@ export {
   createBendyButt,
   decodeBendyButt,
   validateBendyButt,
-} from './bendy-butt.js';
-export type { Fields, FieldValue } from './bfe.js';
+} from './metafeeds/bendy-butt.js';
+export type { BfeFields, FieldValue } from './metafeeds/bfe.js';
 export { type Draft, type FeedTip, MESSAGE_FAULTS, type MessageFault } from './chain.js';
 export {
   type ClassicContent,
@@ -16,5 +16,5 @@ export {
   validateClassic,
 } from './classic.js';
 export { blobId, type FeedFormat, feedFormat, feedId, feedKey, isBlobId, isFeedId } from './ids.js';
-export * from './metafeeds.js';
+export * from './metafeeds/metafeeds.js';
 export { boxContent, unboxContent } from './private-box.js';

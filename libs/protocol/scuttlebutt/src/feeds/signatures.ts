@@ -5,7 +5,7 @@ import sodium from 'sodium-native';
 export const SIGNATURE_BYTES = 64;
 export const SIGNATURE_SUFFIX = '.sig.ed25519';
 
-function covered(bytes: Buffer, hmacKey: Buffer | undefined): Buffer {
+function signedBytes(bytes: Buffer, hmacKey: Buffer | undefined): Buffer {
   if (!hmacKey) return bytes;
   const hmac = Buffer.allocUnsafe(sodium.crypto_auth_BYTES);
   sodium.crypto_auth(hmac, bytes, hmacKey);
@@ -14,14 +14,14 @@ function covered(bytes: Buffer, hmacKey: Buffer | undefined): Buffer {
 
 export function sign(bytes: Buffer, keys: KeyPair, hmacKey?: Buffer): Buffer {
   const signature = Buffer.allocUnsafe(SIGNATURE_BYTES);
-  sodium.crypto_sign_detached(signature, covered(bytes, hmacKey), keys.secretKey);
+  sodium.crypto_sign_detached(signature, signedBytes(bytes, hmacKey), keys.secretKey);
   return signature;
 }
 
 export function verify(signature: Buffer, bytes: Buffer, publicKey: Buffer, hmacKey?: Buffer): boolean {
   return (
     signature.length === SIGNATURE_BYTES &&
-    sodium.crypto_sign_verify_detached(signature, covered(bytes, hmacKey), publicKey)
+    sodium.crypto_sign_verify_detached(signature, signedBytes(bytes, hmacKey), publicKey)
   );
 }
 

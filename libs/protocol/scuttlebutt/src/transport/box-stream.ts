@@ -3,8 +3,8 @@
 // A header whose 18 bytes are all zero says goodbye.
 import { TAG_BYTES } from '@waystation/crypto';
 import sodium from 'sodium-native';
+import { ByteSplitter } from './byte-splitter.js';
 import type { BoxKeys } from './handshake.js';
-import { Pieces } from './pieces.js';
 
 export const BOX_HEADER_BYTES = 34;
 const MAX_BODY_BYTES = 4096;
@@ -65,7 +65,7 @@ export class Unboxer {
   readonly #nonce: Buffer;
   readonly #header = Buffer.allocUnsafe(header.length);
   readonly #bodyTag = this.#header.subarray(2);
-  readonly #pieces = new Pieces(BOX_HEADER_BYTES, (piece) =>
+  readonly #splitter = new ByteSplitter(BOX_HEADER_BYTES, (piece) =>
     this.#inBody ? this.#openBody(piece) : this.#openHeader(piece),
   );
   #inBody = false;
@@ -80,7 +80,7 @@ export class Unboxer {
   }
 
   push(chunk: Buffer): void {
-    this.#pieces.push(chunk);
+    this.#splitter.push(chunk);
   }
 
   #openHeader(box: Buffer): number {

@@ -3,17 +3,17 @@ import { createConnection } from 'node:net';
 import type { Duplex } from 'node:stream';
 import { WebSocket, createWebSocketStream } from 'ws';
 import { feedId } from '../feeds/ids.js';
-import { type Address, parseAddresses, placeOf } from './address.js';
+import { type SsbAddress, formatLocation, parseAddresses } from './address.js';
 import {
   HandshakeError,
+  type HandshakeIo,
+  type HandshakeResult,
   MAIN_NETWORK_KEY,
-  type Session,
-  type Wire,
   handshakeAsClient,
   handshakeAsServer,
 } from './handshake.js';
-import type { Identity } from './identity.js';
-import { Peer, type PeerOptions } from './peer.js';
+import type { SsbIdentity } from './identity.js';
+import { type PeerOptions, SsbPeer } from './rpc/peer.js';
 
 /** Stock peers allow 5 seconds. A phone on a poor network may need more. */
 export const HANDSHAKE_LIMIT_MS = 15_000;
@@ -21,39 +21,39 @@ export const HANDSHAKE_LIMIT_MS = 15_000;
 const MAX_WEBSOCKET_MESSAGE_BYTES = 10 * 1024 * 1024;
 
 export interface ConnectOptions extends PeerOptions {
-  readonly identity: Identity;
+  readonly identity: SsbIdentity;
   /** Default: the main network's. */
   readonly networkKey?: Buffer;
   readonly handshakeLimitMs?: number;
 }
 
-export interface AcceptOptions extends ConnectOptions {
+export interface SsbAcceptOptions extends ConnectOptions {
   /** Asked once the client has proved its id. Default: everyone is admitted. */
   readonly admits?: (id: string) => boolean | Promise<boolean>;
 }
 
 /** Dials the first alternative of a multiserver address that is TCP or WebSocket. */
-export async function connect(address: string | Address, options: ConnectOptions): Promise<Peer> {
+export async function connect(address: string | SsbAddress, options: ConnectOptions): Promise<SsbPeer> {
   const [target] = typeof address === 'string' ? parseAddresses(address) : [address];
   if (!target) throw new TypeError('Not a multiserver address such as net:HOST:PORT~shs:KEY.');
   const socket =
     target.transport === 'net'
       ? createConnection({ host: target.host, port: target.port, noDelay: true })
-      : overWebSocket(new WebSocket(placeOf(target), { maxPayload: MAX_WEBSOCKET_MESSAGE_BYTES }));
+      : overWebSocket(new WebSocket(formatLocation(target), { maxPayload: MAX_WEBSOCKET_MESSAGE_BYTES }));
   return connectOver(socket, target.publicKey, options);
 }
 
 /** Is the client on any byte stream, such as a tunnel. */
-export function connectOver(socket: Duplex, serverKey: Buffer, options: ConnectOptions): Promise<Peer> {
+export function connectOver(socket: Duplex, serverKey: Buffer, options: ConnectOptions): Promise<SsbPeer> {
   const { identity, networkKey = MAIN_NETWORK_KEY } = options;
-  return establish(socket, options, (wire) => handshakeAsClient(wire, identity, networkKey, serverKey));
+  return establish(socket, options, (io) => handshakeAsClient(io, identity, networkKey, serverKey));
 }
 
 /** Is the server on any byte stream. Rejects with a `HandshakeError`, and then the socket is destroyed. */
-export function accept(socket: Duplex, options: AcceptOptions): Promise<Peer> {
+export function accept(socket: Duplex, options: SsbAcceptOptions): Promise<SsbPeer> {
   const { identity, networkKey = MAIN_NETWORK_KEY, admits } = options;
-  return establish(socket, options, (wire) =>
-    handshakeAsServer(wire, identity, networkKey, (key) => admits?.(feedId(key)) ?? true),
+  return establish(socket, options, (io) =>
+    handshakeAsServer(io, identity, networkKey, (key) => admits?.(feedId(key)) ?? true),
   );
 }
 
@@ -66,8 +66,8 @@ export function overWebSocket(webSocket: WebSocket): Duplex {
 async function establish(
   socket: Duplex,
   options: ConnectOptions,
-  handshake: (wire: Wire) => Promise<Session>,
-): Promise<Peer> {
+  handshake: (io: HandshakeIo) => Promise<HandshakeResult>,
+): Promise<SsbPeer> {
   let received: Buffer = Buffer.alloc(0);
   let cause: unknown;
   let wake: (() => void) | undefined;
@@ -102,7 +102,7 @@ async function establish(
     socket.off('data', onData).off('close', onClose).pause();
     if (received.length > 0) socket.unshift(received);
     received = Buffer.alloc(0);
-    const peer = new Peer(socket, session, options);
+    const peer = new SsbPeer(socket, session, options);
     // It flows from the next tick, so the caller has the peer before its first call is served.
     socket.resume();
     return peer;

@@ -1,7 +1,7 @@
 // The secret handshake. A and B are the client's and the server's long-term keys, a and b their ephemeral keys.
 import { NONCE_BYTES, boxKeyPair, openSecretbox, secretbox } from '@waystation/crypto';
 import sodium from 'sodium-native';
-import type { Identity } from './identity.js';
+import type { SsbIdentity } from './identity.js';
 
 export const MAIN_NETWORK_KEY: Buffer = Buffer.from('1KHLiKZvAvjbY1ziZEHMXawbCEIM6qwjCDm3VYRan/s=', 'base64');
 
@@ -32,7 +32,7 @@ export class HandshakeError extends Error {
   }
 }
 
-export interface Wire {
+export interface HandshakeIo {
   read(length: number): Promise<Buffer>;
   write(bytes: Buffer): void;
 }
@@ -43,48 +43,50 @@ export interface BoxKeys {
   readonly nonce: Buffer;
 }
 
-export interface Session {
+export interface HandshakeResult {
   readonly remoteKey: Buffer;
   readonly sending: BoxKeys;
   readonly receiving: BoxKeys;
 }
 
 export async function handshakeAsClient(
-  wire: Wire,
-  self: Identity,
+  io: HandshakeIo,
+  self: SsbIdentity,
   network: Buffer,
   B: Buffer,
-): Promise<Session> {
+): Promise<HandshakeResult> {
   const a = boxKeyPair();
   const ownHello = hello(a.publicKey, network);
-  wire.write(ownHello);
-  const remoteHello = await wire.read(HELLO_BYTES);
+  io.write(ownHello);
+  const remoteHello = await io.read(HELLO_BYTES);
   const b = keyInHello(remoteHello, network);
-  const [ab, aB] = [multiply(a.secretKey, b), multiply(a.secretKey, curvePublicKey(B))];
+  const ab = multiply(a.secretKey, b);
+  const aB = multiply(a.secretKey, curvePublicKey(B));
   const abHash = hash(ab);
   const proof = Buffer.concat([sign(self, network, B, abHash), self.publicKey]);
-  wire.write(secretbox(proof, ZERO_NONCE, hash(network, ab, aB)));
+  io.write(secretbox(proof, ZERO_NONCE, hash(network, ab, aB)));
 
   const secret = hash(network, ab, aB, multiply(curveSecretKey(self), b));
-  verify(open(await wire.read(ACCEPTANCE_BYTES), secret), B, network, proof, abHash);
-  return sessionOf(secret, self.publicKey, ownHello, B, remoteHello);
+  verify(open(await io.read(ACCEPTANCE_BYTES), secret), B, network, proof, abHash);
+  return resultOf(secret, self.publicKey, ownHello, B, remoteHello);
 }
 
 /** A client that `admits` turns down learns nothing of the server's key. */
 export async function handshakeAsServer(
-  wire: Wire,
-  self: Identity,
+  io: HandshakeIo,
+  self: SsbIdentity,
   network: Buffer,
   admits: (remoteKey: Buffer) => boolean | Promise<boolean>,
-): Promise<Session> {
-  const remoteHello = await wire.read(HELLO_BYTES);
+): Promise<HandshakeResult> {
+  const remoteHello = await io.read(HELLO_BYTES);
   const a = keyInHello(remoteHello, network);
   const b = boxKeyPair();
   const ownHello = hello(b.publicKey, network);
-  wire.write(ownHello);
+  io.write(ownHello);
 
-  const authentication = await wire.read(AUTHENTICATION_BYTES);
-  const [ab, aB] = [multiply(b.secretKey, a), multiply(curveSecretKey(self), a)];
+  const authentication = await io.read(AUTHENTICATION_BYTES);
+  const ab = multiply(b.secretKey, a);
+  const aB = multiply(curveSecretKey(self), a);
   const abHash = hash(ab);
   const proof = open(authentication, hash(network, ab, aB));
   const A = proof.subarray(SIGNATURE_BYTES);
@@ -92,17 +94,17 @@ export async function handshakeAsServer(
   if (!(await admits(A))) throw new HandshakeError('not_admitted');
 
   const secret = hash(network, ab, aB, multiply(b.secretKey, curvePublicKey(A)));
-  wire.write(secretbox(sign(self, network, proof, abHash), ZERO_NONCE, secret));
-  return sessionOf(secret, self.publicKey, ownHello, A, remoteHello);
+  io.write(secretbox(sign(self, network, proof, abHash), ZERO_NONCE, secret));
+  return resultOf(secret, self.publicKey, ownHello, A, remoteHello);
 }
 
-function sessionOf(
+function resultOf(
   secret: Buffer,
   ownKey: Buffer,
   ownHello: Buffer,
   remoteKey: Buffer,
   remoteHello: Buffer,
-): Session {
+): HandshakeResult {
   const shared = hash(secret);
   return {
     remoteKey,
@@ -132,7 +134,7 @@ function open(box: Buffer, key: Buffer): Buffer {
   return message;
 }
 
-function sign({ secretKey }: Identity, ...parts: Buffer[]): Buffer {
+function sign({ secretKey }: SsbIdentity, ...parts: Buffer[]): Buffer {
   const signature = Buffer.allocUnsafe(SIGNATURE_BYTES);
   sodium.crypto_sign_detached(signature, Buffer.concat(parts), secretKey);
   return signature;
@@ -157,7 +159,7 @@ function curvePublicKey(key: Buffer): Buffer {
   return derive((curveKey) => sodium.crypto_sign_ed25519_pk_to_curve25519(curveKey, key));
 }
 
-function curveSecretKey({ secretKey }: Identity): Buffer {
+function curveSecretKey({ secretKey }: SsbIdentity): Buffer {
   return derive((curveKey) => sodium.crypto_sign_ed25519_sk_to_curve25519(curveKey, secretKey));
 }
 

@@ -3,15 +3,16 @@ import sodium from 'sodium-native';
 import { feedId } from '../feeds/ids.js';
 
 /** An Ed25519 key pair and its feed id, `@KEY.ed25519`. */
-export interface Identity {
+export interface SsbIdentity {
   readonly id: string;
   readonly publicKey: Buffer;
   readonly secretKey: Buffer;
 }
 
 /** The same 32-byte seed always gives the same identity. */
-export function createIdentity(seed: Buffer = randomBytes(32)): Identity {
-  const [publicKey, secretKey] = [Buffer.alloc(32), Buffer.alloc(64)];
+export function createIdentity(seed: Buffer = randomBytes(32)): SsbIdentity {
+  const publicKey = Buffer.alloc(32);
+  const secretKey = Buffer.alloc(64);
   sodium.crypto_sign_seed_keypair(publicKey, secretKey, seed);
   return { id: feedId(publicKey), publicKey, secretKey };
 }

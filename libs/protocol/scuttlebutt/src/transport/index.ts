@@ -1,6 +1,6 @@
-export { type Address, formatAddress, parseAddresses } from './address.js';
+export { type SsbAddress, formatAddress, parseAddresses } from './address.js';
 export {
-  type AcceptOptions,
+  type SsbAcceptOptions,
   type ConnectOptions,
   HANDSHAKE_LIMIT_MS,
   accept,
@@ -8,10 +8,10 @@ export {
   connectOver,
   overWebSocket,
 } from './connect.js';
-export { RawJson, RpcError } from './frames.js';
+export { RawJson, RpcError } from './rpc/frames.js';
 export { HandshakeError, MAIN_NETWORK_KEY } from './handshake.js';
-export { type Identity, createIdentity } from './identity.js';
-export { type Method, type Methods, PEER_REFUSALS, Peer, type PeerOptions } from './peer.js';
-export { keepAlive, pingMethod } from './ping.js';
-export { RpcStream, type StreamListener } from './stream.js';
-export { type LanDiscovery, type LanOptions, discoverOnLan } from './lan.js';
+export { type SsbIdentity, createIdentity } from './identity.js';
+export { type Method, type Methods, PEER_REFUSALS, SsbPeer, type PeerOptions } from './rpc/peer.js';
+export { keepAlive, pingMethod } from './rpc/ping.js';
+export { RpcStream, type StreamListener } from './rpc/stream.js';
+export { type SsbLanDiscovery, type LanOptions, discoverOnLan } from './lan.js';

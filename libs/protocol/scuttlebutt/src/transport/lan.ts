@@ -1,15 +1,15 @@
 // Discovery on a local network: each peer broadcasts its multiserver address over UDP, once a second.
 import { createSocket } from 'node:dgram';
 import { once } from 'node:events';
-import { type Address, formatAddress, parseAddresses } from './address.js';
+import { type SsbAddress, formatAddress, parseAddresses } from './address.js';
 
 const MAX_PACKET_BYTES = 1024;
 
 export interface LanOptions {
   /** Our own address. Without one, we only listen. */
-  readonly announce?: Address;
+  readonly announce?: SsbAddress;
   /** Called for each announcement of another peer. Anyone can send one: only a handshake proves its key. */
-  readonly found?: (address: Address) => void;
+  readonly found?: (address: SsbAddress) => void;
   /** Where to listen. Default: every interface, port 8008. */
   readonly host?: string;
   readonly port?: number;
@@ -18,12 +18,12 @@ export interface LanOptions {
   readonly intervalMs?: number;
 }
 
-export interface LanDiscovery {
+export interface SsbLanDiscovery {
   readonly port: number;
   close(): void;
 }
 
-export async function discoverOnLan(options: LanOptions): Promise<LanDiscovery> {
+export async function discoverOnLan(options: LanOptions): Promise<SsbLanDiscovery> {
   const { announce, found, host = '0.0.0.0', intervalMs = 1000 } = options;
   const socket = createSocket({ type: 'udp4', reuseAddr: true });
   try {

@@ -12,12 +12,14 @@ describe('a box stream', () => {
   const keys = { key: randomBytes(32), nonce: Buffer.alloc(24).fill(255, 21) };
   const lengths = fc.array(fc.integer({ min: 1, max: 9000 }), { minLength: 1, maxLength: 5 });
   function sealed(parts) {
-    const [boxer, boxes] = [new Boxer(keys), Buffer.alloc(boxedLength(Buffer.concat(parts).length))];
+    const boxer = new Boxer(keys);
+    const boxes = Buffer.alloc(boxedLength(Buffer.concat(parts).length));
     boxer.seal(parts, boxes);
     return Buffer.concat([boxes, boxer.goodbye()]);
   }
   function opened(wire, step) {
-    const [bodies, ends] = [[], []];
+    const bodies = [];
+    const ends = [];
     const unboxer = new Unboxer(
       keys,
       (body) => bodies.push(body),
@@ -66,7 +68,7 @@ describe('addresses', () => {
   });
 
   test('leave out what cannot be dialled', () => {
-    const unfit = [
+    const invalid = [
       '',
       `onion:a.onion:1${shs}`,
       `net:a:0${shs}`,
@@ -74,7 +76,7 @@ describe('addresses', () => {
       'net:a:1~shs:short',
       'net:a:1',
     ];
-    expect(parseAddresses([...unfit, `wss://room.example${shs}`].join(';'))).toEqual([
+    expect(parseAddresses([...invalid, `wss://room.example${shs}`].join(';'))).toEqual([
       { transport: 'wss', host: 'room.example', port: 443, publicKey },
     ]);
   });

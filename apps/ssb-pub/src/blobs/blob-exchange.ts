@@ -1,0 +1,198 @@
+// The pub takes up its peers' wants, one hop further, and keeps what it is then offered. That is also how an app
+// uploads: it wants its own blob, hears the pub want it too, and answers with the size.
+import { type BeforeApplicationShutdown, Inject, Injectable, type OnModuleInit } from '@nestjs/common';
+import { DurableStore, Engine } from '@waystation/engine';
+import { RateLimiter } from '@waystation/net';
+import { Metrics } from '@waystation/observe';
+import { type Method, type Methods, RpcError, type SsbPeer, isBlobId } from '@waystation/scuttlebutt';
+import { SETTINGS } from '@waystation/settings';
+import { CoalescingTask } from '../coalescing-task.js';
+import { PubDrops } from '../drops.js';
+import { Feeds } from '../feeds/feeds.js';
+import type { PubSettings } from '../settings.js';
+import { BlobPeer, MAX_LISTED } from './blob-peer.js';
+import { BlobTable, GUESTS } from './blob-table.js';
+import { BLOB_DROPS, type BlobDropCounter } from './drops.js';
+import { BlobFetcher } from './fetcher.js';
+import { parseBlobRequest, serveBlob } from './serve-blob.js';
+import type { Turns } from './turns.js';
+import { BlobWants } from './wants.js';
+
+const SWEEP_INTERVAL_MS = 1000;
+/** For one account. Each new want goes to every connection. */
+const WANT_RATE = { perSecond: 20, burst: 500 };
+
+@Injectable()
+export class BlobExchange implements OnModuleInit, BeforeApplicationShutdown {
+  readonly methods: Methods = {
+    'blobs.get': this.#downloadMethod(),
+    'blobs.getSlice': this.#downloadMethod(),
+    'blobs.has': { type: 'async', call: ([ids], peer) => this.#has(ids, this.#blobPeerOf(peer)) },
+    'blobs.createWants': {
+      type: 'source',
+      call: (_args, peer, stream) => this.#blobPeerOf(peer).subscribe(stream, this.#wants.all()),
+    },
+  };
+
+  readonly #blobPeers = new Map<SsbPeer, BlobPeer>();
+  readonly #refusals: BlobDropCounter;
+  readonly #table: BlobTable;
+  readonly #wants: BlobWants;
+  readonly #fetcher: BlobFetcher;
+  readonly #wantRate: RateLimiter;
+  readonly #sweeps: CoalescingTask;
+  #usedBytes = 0;
+  #timer: NodeJS.Timeout | undefined;
+
+  constructor(
+    @Inject(SETTINGS) private readonly settings: PubSettings,
+    store: DurableStore,
+    engine: Engine,
+    private readonly feeds: Feeds,
+    private readonly drops: PubDrops,
+    metrics: Metrics,
+  ) {
+    const failed = (error: unknown): void => void drops.refusalFor(error);
+    const refusals = (this.#refusals = { ...metrics.drops('ssb-pub', BLOB_DROPS), failed });
+    const table = (this.#table = new BlobTable(store, settings));
+    const wants = (this.#wants = new BlobWants(engine, table, {
+      wanted: (id, hops) => this.#announceWant(id, hops),
+      stored: (id, size) =>
+        this.#blobPeers.forEach((blobPeer) => blobPeer.awaited.has(id) && blobPeer.sendSize(id, size)),
+      failed,
+    }));
+    const stored = metrics.counter('ssb_pub_stored_blobs_total', 'Blobs fetched and stored.');
+    const accountOf = (peer: SsbPeer): string => this.#accountOf(peer);
+    this.#fetcher = new BlobFetcher({ table, wants, refusals, stored, accountOf }, settings);
+    this.#wantRate = new RateLimiter(settings.rateLimits ? WANT_RATE : undefined);
+    this.#sweeps = new CoalescingTask(async () => {
+      this.#usedBytes = await table.usedBytes();
+      await wants.sweep();
+    }, failed);
+    metrics.gauge('ssb_pub_blob_wants', 'Blobs that the pub is looking for.', () => wants.size);
+    metrics.gauge('ssb_pub_blob_bytes', 'Room taken by all blobs.', () => this.#usedBytes);
+    metrics.gauge('ssb_pub_blob_capacity_bytes', 'Room for all blobs.', () => settings.ssbBlobCapacity);
+  }
+
+  onModuleInit(): void {
+    this.#timer = setInterval(() => this.#sweeps.request(), SWEEP_INTERVAL_MS).unref();
+  }
+
+  async beforeApplicationShutdown(): Promise<void> {
+    clearInterval(this.#timer);
+    await Promise.all([this.#sweeps.stop(), this.#fetcher.finish()]);
+  }
+
+  /** Asks a peer for its wants, and trades with it until it leaves. */
+  attach(peer: SsbPeer): void {
+    const blobPeer = this.#blobPeerOf(peer);
+    const answers = new CoalescingTask(async () => {
+      const asked = new Map(blobPeer.asked);
+      blobPeer.asked.clear();
+      for (const [id, size] of await this.#lookUp(asked, blobPeer)) blobPeer.sendSize(id, size);
+    }, this.#refusals.failed);
+    peer.source('blobs.createWants').listen({
+      data: (notes) => {
+        this.#receiveNotes(notes, blobPeer);
+        if (blobPeer.asked.size > 0) answers.request();
+      },
+    });
+  }
+
+  #blobPeerOf(peer: SsbPeer): BlobPeer {
+    const known = this.#blobPeers.get(peer);
+    if (known) return known;
+    const blobPeer = new BlobPeer(peer, this.#refusals);
+    this.#blobPeers.set(peer, blobPeer);
+    peer.onClose(() => {
+      this.#blobPeers.delete(peer);
+      this.#fetcher.forget(blobPeer);
+    });
+    return blobPeer;
+  }
+
+  #announceWant(id: string, hops: number): void {
+    for (const blobPeer of this.#blobPeers.values()) {
+      blobPeer.sendWant(id, hops);
+      const size = blobPeer.mentions.get(id);
+      if (size !== undefined) this.#fetcher.offer(blobPeer, id, size);
+    }
+  }
+
+  #accountOf({ id }: SsbPeer): string {
+    return this.feeds.headOf(id) ? id : GUESTS;
+  }
+
+  #receiveNotes(notes: unknown, blobPeer: BlobPeer): void {
+    if (typeof notes !== 'object' || !notes || Buffer.isBuffer(notes)) {
+      return this.#refusals.count('blob_malformed');
+    }
+    for (const [id, note] of Object.entries(notes as Record<string, unknown>)) {
+      if (!isBlobId(id) || typeof note !== 'number' || !Number.isInteger(note)) {
+        this.#refusals.count('blob_malformed');
+      } else if (note < 0) blobPeer.addCapped(blobPeer.asked, id, -note);
+      else if (note > 0) this.#fetcher.offer(blobPeer, id, note);
+    }
+  }
+
+  /** Gives the sizes of the wanted blobs that are here, and starts looking for the others. */
+  async #lookUp(asked: ReadonlyMap<string, number>, blobPeer: BlobPeer): Promise<Map<string, number>> {
+    // Listed first, or a blob that is stored during the look-up would go untold.
+    for (const id of asked.keys()) blobPeer.addAwaited(id);
+    const sizes = await this.#table.sizes([...asked.keys()]);
+    const held = new Map<string, number>();
+    [...asked].forEach(([id, hops], i) => {
+      const size = sizes[i];
+      if (size === undefined) return this.#forwardWant(id, hops + 1, blobPeer.peer);
+      blobPeer.awaited.delete(id);
+      held.set(id, size);
+    });
+    return held;
+  }
+
+  #forwardWant(id: string, hops: number, peer: SsbPeer): void {
+    const isNew = !this.#wants.has(id);
+    // Peers echo our own wants from one hop further, which is no refusal.
+    if (hops > this.settings.ssbBlobHops) return isNew ? this.#refusals.count('blob_too_far') : undefined;
+    if (isNew && this.#wantRate.take(this.#accountOf(peer)) > 0) {
+      return this.#refusals.count('blob_rate_limited');
+    }
+    this.#wants.add(id, hops);
+  }
+
+  /** Asking counts as wanting, as it does on other pubs. */
+  async #has(argument: unknown, blobPeer: BlobPeer): Promise<boolean | boolean[]> {
+    const ids: unknown[] = Array.isArray(argument) ? argument : [argument];
+    if (ids.length > MAX_LISTED || !ids.every(isBlobId)) {
+      throw this.#malformed(`Give a blob id, or a list of at most ${MAX_LISTED}.`);
+    }
+    const held = await this.#runLocked(blobPeer.lookups, () =>
+      this.#lookUp(new Map(ids.map((id) => [id, 1])), blobPeer),
+    );
+    return Array.isArray(argument) ? ids.map((id) => held.has(id)) : held.size > 0;
+  }
+
+  #downloadMethod(): Method {
+    return {
+      type: 'source',
+      call: ([argument], peer, stream) => {
+        const request = parseBlobRequest(argument);
+        if (!request) throw this.#malformed('Give a blob id, and whole numbers for any sizes and offsets.');
+        return this.#runLocked(this.#blobPeerOf(peer).downloads, () =>
+          serveBlob(request, this.#table, stream),
+        );
+      },
+    };
+  }
+
+  #runLocked<T>(turns: Turns, task: () => Promise<T>): Promise<T> {
+    return turns.take(task).catch((error: unknown) => {
+      throw error instanceof RpcError ? error : new RpcError(this.drops.refusalFor(error).message);
+    });
+  }
+
+  #malformed(message: string): RpcError {
+    this.#refusals.count('blob_malformed');
+    return new RpcError(message);
+  }
+}

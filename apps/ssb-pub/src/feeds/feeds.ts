@@ -1,0 +1,213 @@
+// What this replica knows of the feeds that the pub replicates. The store has the last word: a write names the
+// head that it follows, so a stale view costs a retry and never a fork.
+//
+// A notice to other replicas is: version (1), the feed's id. It may be lost, so heads are also re-read in turn.
+import { EventEmitter } from 'node:events';
+import { type BeforeApplicationShutdown, Inject, Injectable, type OnModuleInit } from '@nestjs/common';
+import { type Commit, DurableStore, Engine, TOPICS } from '@waystation/engine';
+import { type Counter, Metrics } from '@waystation/observe';
+import { SETTINGS } from '@waystation/settings';
+import { CoalescingTask } from '../coalescing-task.js';
+import { PubDrops } from '../drops.js';
+import type { PubSettings } from '../settings.js';
+import { FeedCapacity } from './capacity.js';
+import {
+  EMPTY_HEAD,
+  type FeedEntry,
+  type FeedHead,
+  type FeedLinks,
+  FeedTable,
+  bytesOf,
+} from './feed-table.js';
+import { PubIdentity } from './pub-identity.js';
+import { reachFrom } from './reach.js';
+
+const ROLE = 'ssb-pub';
+const VERSION = 1;
+const READS_AT_ONCE = 100;
+const SWEEP_INTERVAL_MS = 1000;
+const WALK_DELAY_MS = 100;
+/** About 200 MB. Past it, the links of the farthest feeds are not read. */
+const MAX_LINKS = 2_000_000;
+const NO_LINKS: FeedLinks = new Map();
+
+interface FeedState {
+  head: FeedHead;
+  links: FeedLinks;
+  /** The `linkedAt` of the head when `links` were read. */
+  linksAt: number;
+}
+
+interface FeedEvents {
+  /** These feeds have come into reach, or gone out of it. */
+  reach: [feeds: readonly string[]];
+  grown: [feed: string];
+}
+
+@Injectable()
+export class Feeds extends EventEmitter<FeedEvents> implements OnModuleInit, BeforeApplicationShutdown {
+  #known = new Map<string, FeedState>();
+  /** What a walk has read and not yet put in `#known`. It hears of changes too. */
+  #walked = new Map<string, FeedState>();
+  #toSweep: string[] = [];
+  #needsWalk = false;
+  #timer: NodeJS.Timeout | undefined;
+  readonly #walks: CoalescingTask;
+  readonly #sweeps: CoalescingTask;
+  readonly #stored: Counter;
+  readonly served: Counter;
+
+  constructor(
+    @Inject(SETTINGS) private readonly settings: PubSettings,
+    private readonly store: DurableStore,
+    private readonly engine: Engine,
+    private readonly identity: PubIdentity,
+    private readonly capacity: FeedCapacity,
+    private readonly drops: PubDrops,
+    metrics: Metrics,
+  ) {
+    super();
+    const onError = (error: unknown): void => void drops.refusalFor(error);
+    this.#walks = new CoalescingTask(() => this.#walk(), onError, WALK_DELAY_MS);
+    this.#sweeps = new CoalescingTask(() => this.#sweep(), onError);
+    this.#stored = metrics.counter('ssb_pub_stored_messages_total', 'Messages added to feeds.');
+    this.served = metrics.counter('ssb_pub_served_messages_total', 'Messages sent to peers.');
+    metrics.gauge('ssb_pub_feeds', 'Feeds that the pub replicates.', () => this.#known.size);
+    metrics.gauge(
+      'ssb_pub_own_sequence',
+      "The length of the pub's own feed.",
+      () => this.headOf(identity.id)?.sequence ?? 0,
+    );
+    engine.bus.handle(TOPICS.pubFeeds, (notice) => {
+      const feed = notice.toString('latin1', 1);
+      if (notice[0] === VERSION && this.#find(feed)) this.refresh(feed).catch(onError);
+    });
+  }
+
+  async onModuleInit(): Promise<void> {
+    await this.engine.roster.join(ROLE);
+    await this.#walk();
+    this.#timer = setInterval(() => this.#sweeps.request(), SWEEP_INTERVAL_MS).unref();
+  }
+
+  async beforeApplicationShutdown(): Promise<void> {
+    clearInterval(this.#timer);
+    await Promise.all([this.#walks.stop(), this.#sweeps.stop()]);
+  }
+
+  /** Nearest first. */
+  all(): string[] {
+    return [...this.#known.keys()];
+  }
+
+  /** Nothing for a feed that is out of reach. */
+  headOf(feed: string): FeedHead | undefined {
+    return this.#known.get(feed)?.head;
+  }
+
+  /** An author's feed is kept from those whom it blocks. */
+  isSharedWith(feed: string, peer: string): boolean {
+    const known = this.#known.get(feed);
+    return known !== undefined && known.links.get(peer) !== 'block';
+  }
+
+  tableOf(feed: string): FeedTable {
+    return new FeedTable(this.store, feed);
+  }
+
+  async refresh(feed: string): Promise<FeedHead> {
+    const head = await this.tableOf(feed).head();
+    this.#advance(feed, head);
+    return head;
+  }
+
+  /** False if another write came first. */
+  async append(
+    feed: string,
+    after: FeedHead,
+    entries: readonly FeedEntry[],
+    also?: Commit,
+  ): Promise<boolean> {
+    const bytes = entries.reduce((sum, entry) => sum + bytesOf(entry), 0);
+    let head: FeedHead | undefined;
+    // Charged first, so that writes to several feeds at once do not each count on the same room.
+    this.capacity.charge(bytes);
+    try {
+      head = await this.tableOf(feed).append(after, entries, also);
+    } finally {
+      if (!head) this.capacity.charge(-bytes);
+    }
+    if (!head) return false;
+    this.#stored.count(entries.length);
+    this.#advance(feed, head);
+    const { bus, roster } = this.engine;
+    const notice = Buffer.concat([Buffer.of(VERSION), Buffer.from(feed, 'latin1')]);
+    for (const replica of roster.members(ROLE)) {
+      if (replica !== bus.self) bus.send(replica, TOPICS.pubFeeds, notice);
+    }
+    return true;
+  }
+
+  #find(feed: string): FeedState | undefined {
+    return this.#known.get(feed) ?? this.#walked.get(feed);
+  }
+
+  #advance(feed: string, head: FeedHead): void {
+    const known = this.#find(feed);
+    if (!known || head.sequence <= known.head.sequence) return;
+    known.head = head;
+    if (head.linkedAt !== known.linksAt) this.#walks.request();
+    this.emit('grown', feed);
+  }
+
+  async #sweep(): Promise<void> {
+    if (this.#needsWalk) this.#walks.request();
+    if (this.#toSweep.length === 0) this.#toSweep = this.all();
+    const feeds = new Set([this.identity.id, ...this.#toSweep.splice(-READS_AT_ONCE)]);
+    await Promise.all([...feeds].map((feed) => this.refresh(feed)));
+  }
+
+  async #walk(): Promise<void> {
+    this.#needsWalk = true;
+    this.#walked = new Map();
+    let linkCount = 0;
+    const linksOf = async (feeds: readonly string[]): Promise<FeedLinks[]> => {
+      const all: FeedLinks[] = [];
+      for (let at = 0; at < feeds.length; at += READS_AT_ONCE) {
+        const hasRoom = linkCount < MAX_LINKS;
+        const some = feeds.slice(at, at + READS_AT_ONCE);
+        for (const links of await Promise.all(some.map((feed) => this.#load(feed, hasRoom)))) {
+          linkCount += links.size;
+          all.push(links);
+        }
+      }
+      return all;
+    };
+    const bounds = { hops: this.settings.ssbPubHops, maxFeeds: this.settings.ssbPubMaxFeeds };
+    const { isTruncated } = await reachFrom(this.identity.id, bounds, linksOf);
+    if (isTruncated || linkCount >= MAX_LINKS) this.drops.count('graph_full');
+
+    const before = this.#known;
+    const after = this.#walked;
+    const changed = [...before.keys()].filter((feed) => !after.has(feed));
+    for (const feed of after.keys()) if (!before.has(feed)) changed.push(feed);
+    this.#known = after;
+    this.#needsWalk = false;
+    if (changed.length > 0) this.emit('reach', changed);
+  }
+
+  async #load(feed: string, withLinks: boolean): Promise<FeedLinks> {
+    const known = this.#known.get(feed) ?? { head: EMPTY_HEAD, links: NO_LINKS, linksAt: 0 };
+    this.#walked.set(feed, known);
+    if (!this.#known.has(feed)) {
+      const head = await this.tableOf(feed).head();
+      if (head.sequence > known.head.sequence) known.head = head;
+    }
+    const { linkedAt } = known.head;
+    if (!withLinks) Object.assign(known, { links: NO_LINKS, linksAt: 0 });
+    else if (linkedAt !== known.linksAt) {
+      Object.assign(known, { links: await this.tableOf(feed).links(), linksAt: linkedAt });
+    }
+    return known.links;
+  }
+}

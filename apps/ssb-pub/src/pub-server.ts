@@ -1,0 +1,127 @@
+import {
+  type BeforeApplicationShutdown,
+  Inject,
+  Injectable,
+  type OnApplicationBootstrap,
+} from '@nestjs/common';
+import { Edge, RateLimiter } from '@waystation/net';
+import { SsbListener } from '@waystation/net/ssb-listener';
+import { Log, Metrics } from '@waystation/observe';
+import { type Methods, type RawJson, RpcError, type SsbPeer, isFeedId } from '@waystation/scuttlebutt';
+import { SETTINGS } from '@waystation/settings';
+import { BlobExchange } from './blobs/index.js';
+import { PubDrops, Refusal } from './drops.js';
+import { Feeds } from './feeds/feeds.js';
+import { PubIdentity } from './feeds/pub-identity.js';
+import { OwnFeed } from './publishing/own-feed.js';
+import { withKey } from './replication/history.js';
+import { MessageIntake } from './replication/intake.js';
+import { Replicator } from './replication/replicator.js';
+import type { PubSettings } from './settings.js';
+
+/** A peer without EBT opens a stream for each feed that it wants. */
+const MAX_OPEN_CALLS = 10_000;
+/** The first clock of a peer that wants 30,000 feeds. */
+const MAX_FRAME_BYTES = 2 * 1024 * 1024;
+
+/** Opening an EBT session takes a look at every feed. An app opens one for each format when it connects. */
+const SESSION_RATE = { perSecond: 1, burst: 30 };
+
+@Injectable()
+export class PubServer implements OnApplicationBootstrap, BeforeApplicationShutdown {
+  readonly #listener: SsbListener;
+  readonly #sessions: RateLimiter;
+  readonly #replicators = new Set<Replicator>();
+
+  constructor(
+    @Inject(SETTINGS) private readonly settings: PubSettings,
+    private readonly identity: PubIdentity,
+    private readonly feeds: Feeds,
+    private readonly intake: MessageIntake,
+    private readonly own: OwnFeed,
+    private readonly blobs: BlobExchange,
+    private readonly drops: PubDrops,
+    edge: Edge,
+    metrics: Metrics,
+    log: Log,
+  ) {
+    this.#sessions = new RateLimiter(settings.rateLimits ? SESSION_RATE : undefined);
+    this.#listener = new SsbListener(
+      { settings, edge, metrics, log },
+      {
+        role: 'ssb-pub',
+        port: settings.ssbPubPort,
+        wellKnownKey: 'ssbPub',
+        identity: identity.keys,
+        methods: {
+          'invite.use': { type: 'async', call: ([request], peer) => this.#useInvite(request, peer) },
+        },
+        connected: (peer) => this.#addPeer(peer),
+        maxOpenCalls: MAX_OPEN_CALLS,
+        maxFrameBytes: MAX_FRAME_BYTES,
+      },
+    );
+    feeds.on('grown', (feed) => this.#replicators.forEach((replicator) => replicator.grown(feed)));
+    feeds.on('reach', (changed) =>
+      this.#replicators.forEach((replicator) => replicator.reachChanged(changed)),
+    );
+  }
+
+  onApplicationBootstrap(): Promise<void> {
+    return this.#listener.listen();
+  }
+
+  beforeApplicationShutdown(): Promise<void> {
+    return this.intake.flush();
+  }
+
+  inviteCode(seed: Buffer): string {
+    return `${this.settings.publicHost}:${this.#listener.port}:${this.identity.id}~${seed.toString('base64')}`;
+  }
+
+  #addPeer(peer: SsbPeer): void {
+    const replicator = new Replicator(peer, this.feeds, this.drops, this.intake);
+    this.#replicators.add(replicator);
+    peer.onClose(() => this.#replicators.delete(replicator));
+    peer.methods = {
+      ...peer.methods,
+      ...methodsOf(replicator, () => this.#admitSession(peer)),
+      ...this.blobs.methods,
+    };
+    this.blobs.attach(peer);
+  }
+
+  #admitSession(peer: SsbPeer): void {
+    if (this.#sessions.take(peer.id) === 0) return;
+    this.drops.count('overloaded');
+    throw new RpcError('Too many EBT sessions. Try again in a moment.');
+  }
+
+  async #useInvite(request: unknown, peer: SsbPeer): Promise<RawJson> {
+    try {
+      const { feed } = (request ?? {}) as { feed?: unknown };
+      if (!isFeedId(feed)) throw new Refusal('malformed', 'invite.use takes the feed to follow.');
+      return withKey({ ...(await this.own.redeem(peer.id, feed)), arrivedAt: Date.now() });
+    } catch (error) {
+      throw new RpcError(this.drops.refusalFor(error).message);
+    }
+  }
+}
+
+function methodsOf(replicator: Replicator, admitSession: () => void): Methods {
+  const replicate: Methods[string] = {
+    type: 'duplex',
+    call: ([options], _peer, stream) => {
+      admitSession();
+      replicator.replicate(options, stream);
+    },
+  };
+  return {
+    'ebt.replicate': replicate,
+    'ebt.replicateFormat': replicate,
+    createHistoryStream: {
+      type: 'source',
+      call: ([options], _peer, stream) => replicator.createHistoryStream(options, stream),
+    },
+  };
+}

@@ -1,0 +1,154 @@
+import { setImmediate as nextTurn } from 'node:timers/promises';
+import { Inject, Injectable } from '@nestjs/common';
+import { SETTINGS } from '@waystation/settings';
+import { type PubDropReason, PubDrops } from '../drops.js';
+import { FeedCapacity } from '../feeds/capacity.js';
+import { type FeedEntry, type FeedHead, bytesOf } from '../feeds/feed-table.js';
+import { Feeds } from '../feeds/feeds.js';
+import type { OfferedMessage } from '../feeds/formats.js';
+import { PubIdentity } from '../feeds/pub-identity.js';
+import type { PubSettings } from '../settings.js';
+
+/** Checking this many signatures holds the event loop for about 25 ms. */
+const MAX_BATCH = 512;
+
+/** Where a message came from. */
+export interface MessageSupplier {
+  /** Whether this supplier's messages of a feed are still worth checking. */
+  isTrustedWith(feed: string): boolean;
+  /** Called once for each offer, with the reason if it was refused. */
+  settle(offer: OfferedMessage, refusal?: PubDropReason): void;
+}
+
+interface QueuedMessage {
+  readonly offer: OfferedMessage;
+  readonly supplier: MessageSupplier;
+}
+
+/** Checks messages and stores them. Those of one feed that arrive during a commit share the next. */
+@Injectable()
+export class MessageIntake {
+  readonly #queues = new Map<string, QueuedMessage[]>();
+  readonly #writers = new Set<Promise<void>>();
+
+  constructor(
+    @Inject(SETTINGS) private readonly settings: PubSettings,
+    private readonly feeds: Feeds,
+    private readonly capacity: FeedCapacity,
+    private readonly identity: PubIdentity,
+    private readonly drops: PubDrops,
+  ) {}
+
+  /** The supplier bounds how much it has unsettled. */
+  offer(offer: OfferedMessage, supplier: MessageSupplier): void {
+    const queue = this.#queues.get(offer.feed);
+    if (queue) return void queue.push({ offer, supplier });
+    const writer = this.#write(offer.feed, [{ offer, supplier }]).finally(() => this.#writers.delete(writer));
+    this.#writers.add(writer);
+  }
+
+  /** Waits for all that has been offered so far. */
+  async flush(): Promise<void> {
+    await Promise.all(this.#writers);
+  }
+
+  async #write(feed: string, queue: QueuedMessage[]): Promise<void> {
+    this.#queues.set(feed, queue);
+    while (queue.length > 0) {
+      await nextTurn();
+      const batch = queue.splice(0, MAX_BATCH);
+      try {
+        const refusals = await this.#store(feed, batch);
+        for (const reason of refusals.values()) this.drops.count(reason);
+        for (const one of batch) one.supplier.settle(one.offer, refusals.get(one));
+      } catch (error) {
+        const { reason } = this.drops.refusalFor(error);
+        for (const { offer, supplier } of batch) supplier.settle(offer, reason);
+      }
+    }
+    this.#queues.delete(feed);
+  }
+
+  /** A commit fails only because the feed has grown, which leaves less of the batch to store. */
+  async #store(feed: string, batch: readonly QueuedMessage[]): Promise<Map<QueuedMessage, PubDropReason>> {
+    let head = this.feeds.headOf(feed);
+    if (!head) return new Map(batch.map((one) => [one, 'unwanted']));
+    // What looks like a gap may have been filled through another replica.
+    if (hasGap(head, batch)) head = await this.feeds.refresh(feed);
+    for (;;) {
+      const { entries, refusals } = await this.#validateBatch(feed, head, batch);
+      if (entries.length === 0 || (await this.feeds.append(feed, head, entries))) return refusals;
+      const latest: FeedHead = await this.feeds.refresh(feed);
+      if (latest.sequence <= head.sequence) throw new Error('The durable store has lost messages. Restart.');
+      head = latest;
+    }
+  }
+
+  async #validateBatch(
+    feed: string,
+    head: FeedHead,
+    batch: readonly QueuedMessage[],
+  ): Promise<{ entries: FeedEntry[]; refusals: Map<QueuedMessage, PubDropReason> }> {
+    const entries: FeedEntry[] = [];
+    const refusals = new Map<QueuedMessage, PubDropReason>();
+    const failed = new Set<MessageSupplier>();
+    let held: readonly FeedEntry[] = [];
+    let bytes = 0;
+
+    const addNext = (offer: OfferedMessage): PubDropReason | undefined => {
+      const entry = offer.check(entries.at(-1) ?? head);
+      if (typeof entry === 'string') return entry;
+      const limit = this.#exceededLimit(feed, head, bytes + bytesOf(entry));
+      if (limit) return limit;
+      bytes += bytesOf(entry);
+      entries.push(entry);
+      return undefined;
+    };
+
+    for (const queued of batch) {
+      const { offer, supplier } = queued;
+      const next = head.sequence + entries.length + 1;
+      let refusal: PubDropReason | undefined;
+      if (failed.has(supplier) || !supplier.isTrustedWith(feed)) refusal = 'unwanted';
+      else if (offer.sequence > next) refusal = 'out_of_order';
+      else if (offer.sequence === next) refusal = addNext(offer);
+      else {
+        if (offer.sequence <= head.sequence && !entryAt(held, offer.sequence)) {
+          held = await this.feeds.tableOf(feed).read(offer.sequence);
+        }
+        const ours = entryAt(entries, offer.sequence) ?? entryAt(held, offer.sequence);
+        refusal = faultOfDuplicate(offer, ours);
+      }
+      if (refusal) refusals.set(queued, refusal);
+      if (refusal && refusal !== 'out_of_order') failed.add(supplier);
+    }
+    return { entries, refusals };
+  }
+
+  #exceededLimit(feed: string, head: FeedHead, bytes: number): PubDropReason | undefined {
+    // After a restore the pub must be able to take back all of its own feed.
+    if (feed === this.identity.id) return undefined;
+    if (head.bytes + bytes > this.settings.ssbPubFeedQuota) return 'feed_full';
+    return bytes > this.capacity.freeBytes ? 'relay_full' : undefined;
+  }
+}
+
+/** Judges a second message for a place that is taken. A copy is no fault. */
+function faultOfDuplicate(offer: OfferedMessage, ours: FeedEntry | undefined): PubDropReason | undefined {
+  if (ours && offer.isCopyOf(ours)) return undefined;
+  const theirs = offer.check(offer.claimed);
+  return typeof theirs === 'string' ? theirs : 'forked';
+}
+
+function entryAt(consecutive: readonly FeedEntry[], sequence: number): FeedEntry | undefined {
+  return consecutive[sequence - (consecutive[0]?.sequence ?? 0)];
+}
+
+function hasGap(head: FeedHead, batch: readonly QueuedMessage[]): boolean {
+  let reached = head.sequence;
+  for (const { offer } of batch) {
+    if (offer.sequence > reached + 1) return true;
+    reached = Math.max(reached, offer.sequence);
+  }
+  return false;
+}

@@ -1,0 +1,63 @@
+import type { FeedFormat, RpcStream, SsbPeer } from '@waystation/scuttlebutt';
+import type { PubDropReason, PubDrops } from '../drops.js';
+import { OFFER_READERS, type OfferedMessage } from '../feeds/formats.js';
+import type { MessageIntake, MessageSupplier } from './intake.js';
+
+/** Past this much that is not yet stored, the connection is not read. */
+const PAUSE_BYTES = 512 * 1024;
+/** Ending a stream lifts its pause, which a peer could do again and again. */
+const MAX_BYTES = 8 * PAUSE_BYTES;
+const OFFER_OVERHEAD_BYTES = 256;
+const MAX_DECLINED_FEEDS = 1000;
+
+/** The messages that one connection sends, on any of its streams. */
+export class FeedUploads implements MessageSupplier {
+  /** Called when the pub will take no more of a feed from this connection. */
+  onDecline: ((feed: string) => void) | undefined;
+  #unsettledBytes = 0;
+  readonly #paused = new Set<RpcStream>();
+  readonly #declined = new Set<string>();
+
+  constructor(
+    private readonly peer: SsbPeer,
+    private readonly intake: MessageIntake,
+    private readonly drops: PubDrops,
+  ) {}
+
+  take(format: FeedFormat, value: unknown, stream: RpcStream): OfferedMessage | undefined {
+    const offer = OFFER_READERS[format](value);
+    if (typeof offer === 'string') {
+      this.drops.count(offer);
+      return undefined;
+    }
+    if (this.#unsettledBytes > MAX_BYTES) {
+      this.drops.count('upload_backlog');
+      this.peer.destroy();
+      return undefined;
+    }
+    this.#unsettledBytes += offer.bytes + OFFER_OVERHEAD_BYTES;
+    this.intake.offer(offer, this);
+    if (this.#unsettledBytes > PAUSE_BYTES) {
+      this.#paused.add(stream);
+      stream.pause();
+    }
+    return offer;
+  }
+
+  isTrustedWith(feed: string): boolean {
+    return !this.#declined.has(feed);
+  }
+
+  settle({ feed, bytes }: OfferedMessage, refusal?: PubDropReason): void {
+    this.#unsettledBytes -= bytes + OFFER_OVERHEAD_BYTES;
+    if (this.#paused.size > 0 && this.#unsettledBytes <= PAUSE_BYTES / 2) {
+      for (const stream of this.#paused) stream.resume();
+      this.#paused.clear();
+    }
+    if (!refusal || refusal === 'unwanted' || refusal === 'out_of_order') return;
+    // The protocols cannot ask for a message again. On its next connection the peer starts from what is stored.
+    if (refusal === 'store_away' || refusal === 'fault') return this.peer.close();
+    if (this.#declined.add(feed).size > MAX_DECLINED_FEEDS) return this.peer.close();
+    this.onDecline?.(feed);
+  }
+}

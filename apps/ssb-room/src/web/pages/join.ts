@@ -1,0 +1,71 @@
+// Invites and aliases: the two ways in which an app first learns of the room.
+import { isFeedId } from '@waystation/scuttlebutt';
+import { z } from 'zod';
+import type { Community } from '../../community/community.js';
+import { Refusal } from '../../community/refusal.js';
+import { type Html, html } from '../html.js';
+import type { PageRequest, PageRoutes } from '../page-request.js';
+import { appLink } from './app-link.js';
+
+/** The same for every room. It marks an address as an invite, and is no secret. */
+const ROOM_1_SEED = 'SSB+Room+PSK3TLYC2T86EHQCUHBUHASCASE18JBV24=';
+const CLAIM_PATH = '/invite/consume';
+
+const claim = z.object({ id: z.string().refine(isFeedId), invite: z.string() });
+
+export function inviteRoutes(community: Community): PageRoutes {
+  return {
+    'GET /join': async (request) => {
+      const invite = request.query('token');
+      await community.invites.check(invite);
+      const fields = { invite, postTo: community.webUrl + CLAIM_PATH };
+      if (request.wantsJson) return request.json({ status: 'successful', ...fields });
+      request.page(
+        'You are invited',
+        html`${appLink('Join this room', 'claim-http-invite', fields)}
+          <section>
+            <h2>Or paste this link into your app</h2>
+            <code>${community.webUrl}/join?token=${invite}</code>
+          </section>
+          ${room1Code(community)}`,
+      );
+    },
+    [`OPTIONS ${CLAIM_PATH}`]: (request) => request.json({}),
+    [`POST ${CLAIM_PATH}`]: async (request) => {
+      request.wantsJson = true;
+      const { id, invite } = parseClaim(await request.body());
+      await community.invites.claim(invite, id);
+      request.json({ status: 'successful', multiserverAddress: community.room.address });
+    },
+  };
+}
+
+function parseClaim(body: string): z.infer<typeof claim> {
+  try {
+    return claim.parse(JSON.parse(body));
+  } catch {
+    throw new Refusal('The body must be JSON with a feed "id" and an "invite".');
+  }
+}
+
+export function room1Code({ room, membership }: Community): Html {
+  return html`<section>
+    <h2>Room 1 code, for older apps</h2>
+    <code>${room.address.split(';')[0]}:${ROOM_1_SEED}</code>
+    ${membership.mode !== 'open' && html`<small>It works once an admin has added your id as a member.</small>`}
+  </section>`;
+}
+
+export async function showAlias(
+  { aliases, room }: Community,
+  request: PageRequest,
+  alias: string,
+): Promise<void> {
+  const { owner, signature } = await aliases.resolve(alias);
+  const fields = { multiserverAddress: room.address, roomId: room.id, userId: owner, alias, signature };
+  if (request.wantsJson) return request.json({ status: 'successful', ...fields });
+  request.page(
+    alias,
+    html`<code>${owner}</code>${appLink(`Connect with ${alias}`, 'consume-alias', fields)}`,
+  );
+}
