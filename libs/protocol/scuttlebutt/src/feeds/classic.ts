@@ -1,15 +1,16 @@
-// Classic messages. What ssb-validate accepts is the format, so its accidents are kept here, each with a note.
+// Classic messages. What ssb-validate accepts is the format, so its quirks are kept here, each with a note.
 import { createHash } from 'node:crypto';
 import { type Draft, type FeedTip, type MessageFault, nextSequence } from './chain.js';
-import { feedId, isFeedId } from './ids.js';
-import { SIGNATURE_BYTES, signObject, verify } from './signatures.js';
+import { KEY_DIGITS, feedId, isFeedId } from './ids.js';
+import { SIGNATURE_BYTES, SIGNATURE_SUFFIX, signObject, verify } from './signatures.js';
 
-/** In UTF-16 units of the formatted JSON, signature included. */
+/** The longest message, in UTF-16 units of the formatted JSON, signature included. */
 const MAX_LENGTH = 8192;
 const MAX_SEQUENCE = 2 ** 31 - 1;
 const MIN_TYPE_LENGTH = 3;
 const MAX_TYPE_LENGTH = 52;
 
+/** The two orders that a message's fields may have. */
 const FIELD_ORDERS = [
   ['previous', 'sequence', 'author', 'timestamp', 'hash', 'content', 'signature'],
   ['previous', 'author', 'sequence', 'timestamp', 'hash', 'content', 'signature'],
@@ -19,7 +20,9 @@ const LAST_GROUP = `${DIGIT}[AQgw]==|${DIGIT}{2}[AEIMQUYcgkosw048]=`;
 const BOXED = new RegExp(`^(?:${DIGIT}{4})*(?:${LAST_GROUP})?\\.box.*$`);
 // 88 digits can hold 66 bytes, and those after the 64th are ignored.
 const SIGNATURE = new RegExp(`^${DIGIT}{84}(?:${LAST_GROUP}|${DIGIT}{4})\\.sig\\.ed25519$`);
-const SIGNATURE_FIELD_LENGTH = ',\n  "signature": ""\n}'.length + 100;
+const SIGNATURE_DIGITS = 88;
+/** The length of the end of a formatted message, from the comma before its signature. */
+const SIGNATURE_FIELD_LENGTH = ',\n  "signature": ""\n}'.length + SIGNATURE_DIGITS + SIGNATURE_SUFFIX.length;
 
 /** An object with a type, or the text of a box. */
 export type ClassicContent = string | { readonly type: string; readonly [field: string]: unknown };
@@ -121,7 +124,7 @@ function isContent(content: unknown): boolean {
   return typeof type === 'string' && type.length >= MIN_TYPE_LENGTH && type.length <= MAX_TYPE_LENGTH;
 }
 
-/** Takes the indentation alone from `room`. Formatting deep nesting would turn kilobytes into many megabytes. */
+/** Subtracts the indentation alone from `budget`. Formatting deep nesting would turn kilobytes into many megabytes. */
 function lengthLeft(value: unknown, depth: number, budget: number): number {
   budget -= 2 * depth;
   if (typeof value !== 'object' || value === null) return budget;
@@ -135,8 +138,8 @@ function lengthLeft(value: unknown, depth: number, budget: number): number {
 function isSigned({ author, signature }: ClassicValue, text: string, hmacKey: Buffer | undefined): boolean {
   // The signature is the last field and has a fixed length, so cutting it off spares a second formatting.
   const signed = Buffer.from(`${text.slice(0, -SIGNATURE_FIELD_LENGTH)}\n}`);
-  const bytes = Buffer.from(signature.slice(0, 88), 'base64').subarray(0, SIGNATURE_BYTES);
-  return verify(bytes, signed, Buffer.from(author.slice(1, 45), 'base64'), hmacKey);
+  const bytes = Buffer.from(signature.slice(0, SIGNATURE_DIGITS), 'base64').subarray(0, SIGNATURE_BYTES);
+  return verify(bytes, signed, Buffer.from(author.slice(1, 1 + KEY_DIGITS), 'base64'), hmacKey);
 }
 
 /** Peers compare `previous` with `==`, to which an array of one item is that item. */

@@ -3,6 +3,9 @@ import { sha256 } from '@waystation/crypto';
 
 export type FeedFormat = 'classic' | 'bendybutt-v1';
 
+/** The length of a public key in base64. */
+export const KEY_DIGITS = 44;
+
 // The last digit of 32 bytes has two spare bits. They must be zero, so that a key has one spelling.
 const CLASSIC_FEED = /^@[A-Za-z0-9+/]{42}[AEIMQUYcgkosw048]=\.ed25519$/;
 const BENDY_BUTT_FEED = /^ssb:feed\/bendybutt-v1\/[\w-]{42}[AEIMQUYcgkosw048]=$/;
@@ -34,7 +37,7 @@ export function feedFormat(id: unknown): FeedFormat | undefined {
 export function feedKey(id: string): Buffer | undefined {
   const format = feedFormat(id);
   if (!format) return undefined;
-  return Buffer.from(format === 'classic' ? id.slice(1, 45) : id.slice(-44), 'base64');
+  return Buffer.from(format === 'classic' ? id.slice(1, 1 + KEY_DIGITS) : id.slice(-KEY_DIGITS), 'base64');
 }
 
 export function blobId(bytes: Uint8Array): string {

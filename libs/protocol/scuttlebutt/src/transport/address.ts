@@ -11,6 +11,7 @@ export interface SsbAddress {
 const NET = /^(net):\[?([\w.:%-]+)\]?:(\d{1,5})~shs:([^:~]+)$/;
 const WEB =
   /^(wss?):\/\/(?:\[(?=.*\])|(?!\[))((?<=\[)[\da-f:.]+|[\w.-]+)\]?(?::(\d{1,5}))?\/?~shs:([^:~]+)$/i;
+const MAX_PORT = 65535;
 const DEFAULT_PORTS = { net: 8008, ws: 80, wss: 443 };
 
 /** The alternatives that this library can dial, in order. The others are left out. */
@@ -21,7 +22,7 @@ export function parseAddresses(text: string): SsbAddress[] {
     if (!scheme || !host || !publicKey) return [];
     const transport = scheme.toLowerCase() as SsbAddress['transport'];
     const port = Number(portText ?? DEFAULT_PORTS[transport]);
-    return port >= 1 && port <= 65535 ? [{ transport, host, port, publicKey }] : [];
+    return port >= 1 && port <= MAX_PORT ? [{ transport, host, port, publicKey }] : [];
   });
 }
 

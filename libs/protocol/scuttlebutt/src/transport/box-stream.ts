@@ -9,7 +9,7 @@ import type { BoxKeys } from './handshake.js';
 export const BOX_HEADER_BYTES = 34;
 const MAX_BODY_BYTES = 4096;
 
-// Making a view of a buffer costs about as much as sealing a header, so every header passes through here.
+// Scratch space for every header, since making a view of a buffer costs about as much as sealing one.
 const header = Buffer.allocUnsafeSlow(BOX_HEADER_BYTES - TAG_BYTES);
 const headerTail = header.subarray(2);
 const sealedHeader = Buffer.allocUnsafeSlow(BOX_HEADER_BYTES);
@@ -18,6 +18,7 @@ export function boxedLength(length: number): number {
   return length + Math.ceil(length / MAX_BODY_BYTES) * BOX_HEADER_BYTES;
 }
 
+/** Seals the sending direction of a box stream. */
 export class Boxer {
   readonly #key: Buffer;
   readonly #nonce: Buffer;
@@ -59,7 +60,7 @@ export class Boxer {
   }
 }
 
-/** Opens boxes in place, so it spends the chunks that it is given. */
+/** Opens boxes in place, so it overwrites the chunks that it is given. */
 export class Unboxer {
   readonly #key: Buffer;
   readonly #nonce: Buffer;
@@ -111,7 +112,7 @@ export class Unboxer {
   }
 }
 
-/** Nonces count up as big-endian numbers. */
+/** Adds to a nonce in place, as a big-endian number. */
 function advance(nonce: Buffer, steps: number): Buffer {
   for (let i = nonce.length - 1, carry = steps; carry > 0 && i >= 0; i--) {
     carry += nonce[i] ?? 0;

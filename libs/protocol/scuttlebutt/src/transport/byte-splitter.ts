@@ -17,7 +17,8 @@ export class ByteSplitter {
         this.wanted = this.take(piece);
         continue;
       }
-      const piece = (this.#partial ??= Buffer.allocUnsafe(this.wanted));
+      this.#partial ??= Buffer.allocUnsafe(this.wanted);
+      const piece = this.#partial;
       const copied = chunk.copy(piece, this.#filled, at);
       at += copied;
       this.#filled += copied;

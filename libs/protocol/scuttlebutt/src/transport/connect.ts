@@ -15,10 +15,13 @@ import {
 import type { SsbIdentity } from './identity.js';
 import { type PeerOptions, SsbPeer } from './rpc/peer.js';
 
-/** Stock peers allow 5 seconds. A phone on a poor network may need more. */
+/** The time for a handshake. Stock peers allow 5 seconds. A phone on a poor network may need more. */
 export const HANDSHAKE_LIMIT_MS = 15_000;
-/** One message holds at most all that a connection may have waiting. */
+/** The largest WebSocket message. One holds at most all that a connection may have waiting. */
 const MAX_WEBSOCKET_MESSAGE_BYTES = 10 * 1024 * 1024;
+
+/** Unread bytes at which a handshake pauses its socket. No step is this long, so the peer is running ahead. */
+const MAX_UNREAD_HANDSHAKE_BYTES = 1024;
 
 export interface ConnectOptions extends PeerOptions {
   readonly identity: SsbIdentity;
@@ -43,13 +46,13 @@ export async function connect(address: string | SsbAddress, options: ConnectOpti
   return connectOver(socket, target.publicKey, options);
 }
 
-/** Is the client on any byte stream, such as a tunnel. */
+/** Acts as the client on any byte stream, such as a tunnel. */
 export function connectOver(socket: Duplex, serverKey: Buffer, options: ConnectOptions): Promise<SsbPeer> {
   const { identity, networkKey = MAIN_NETWORK_KEY } = options;
   return establish(socket, options, (io) => handshakeAsClient(io, identity, networkKey, serverKey));
 }
 
-/** Is the server on any byte stream. Rejects with a `HandshakeError`, and then the socket is destroyed. */
+/** Acts as the server on any byte stream. Rejects with a `HandshakeError`, and then the socket is destroyed. */
 export function accept(socket: Duplex, options: SsbAcceptOptions): Promise<SsbPeer> {
   const { identity, networkKey = MAIN_NETWORK_KEY, admits } = options;
   return establish(socket, options, (io) =>
@@ -73,8 +76,7 @@ async function establish(
   let wake: (() => void) | undefined;
   const onData = (chunk: Buffer): void => {
     received = received.length > 0 ? Buffer.concat([received, chunk]) : chunk;
-    // No step is this long, so the peer is running ahead.
-    if (received.length > 1024) socket.pause();
+    if (received.length > MAX_UNREAD_HANDSHAKE_BYTES) socket.pause();
     wake?.();
   };
   const onClose = (): void => wake?.();
@@ -84,14 +86,18 @@ async function establish(
   const read = async (length: number): Promise<Buffer> => {
     while (received.length < length) {
       assertOpen();
-      await new Promise<void>((resolve) => (wake = resolve));
+      await new Promise<void>((resolve) => {
+        wake = resolve;
+      });
     }
     const piece = Buffer.from(received.subarray(0, length));
     received = received.subarray(length);
     return piece;
   };
   socket
-    .on('error', (error) => (cause = error))
+    .on('error', (error) => {
+      cause = error;
+    })
     .on('close', onClose)
     .on('data', onData)
     .resume();
@@ -103,7 +109,7 @@ async function establish(
     if (received.length > 0) socket.unshift(received);
     received = Buffer.alloc(0);
     const peer = new SsbPeer(socket, session, options);
-    // It flows from the next tick, so the caller has the peer before its first call is served.
+    // The socket flows from the next tick, so the caller has the peer before its first call is served.
     socket.resume();
     return peer;
   } catch (error) {

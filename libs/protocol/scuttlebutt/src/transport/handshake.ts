@@ -1,11 +1,12 @@
 // The secret handshake. A and B are the client's and the server's long-term keys, a and b their ephemeral keys.
-import { NONCE_BYTES, boxKeyPair, openSecretbox, secretbox } from '@waystation/crypto';
+import { KEY_BYTES, NONCE_BYTES, boxKeyPair, openSecretbox, secretbox } from '@waystation/crypto';
 import sodium from 'sodium-native';
 import type { SsbIdentity } from './identity.js';
 
 export const MAIN_NETWORK_KEY: Buffer = Buffer.from('1KHLiKZvAvjbY1ziZEHMXawbCEIM6qwjCDm3VYRan/s=', 'base64');
 
-const HELLO_BYTES = 64;
+const HMAC_BYTES = 32;
+const HELLO_BYTES = HMAC_BYTES + KEY_BYTES;
 const AUTHENTICATION_BYTES = 112;
 const ACCEPTANCE_BYTES = 80;
 const SIGNATURE_BYTES = 64;
@@ -32,6 +33,7 @@ export class HandshakeError extends Error {
   }
 }
 
+/** The byte stream that a handshake runs on. */
 export interface HandshakeIo {
   read(length: number): Promise<Buffer>;
   write(bytes: Buffer): void;
@@ -113,16 +115,16 @@ function resultOf(
   };
 }
 
-/** HMAC of the ephemeral key (32), then that key (32). */
+/** A hello: the HMAC of the ephemeral key (32), then that key (32). */
 function hello(key: Buffer, network: Buffer): Buffer {
-  const tag = Buffer.allocUnsafe(32);
+  const tag = Buffer.allocUnsafe(HMAC_BYTES);
   sodium.crypto_auth(tag, key, network);
   return Buffer.concat([tag, key]);
 }
 
 function keyInHello(bytes: Buffer, network: Buffer): Buffer {
-  const key = bytes.subarray(32);
-  if (!sodium.crypto_auth_verify(bytes.subarray(0, 32), key, network)) {
+  const key = bytes.subarray(HMAC_BYTES);
+  if (!sodium.crypto_auth_verify(bytes.subarray(0, HMAC_BYTES), key, network)) {
     throw new HandshakeError('wrong_network');
   }
   return key;
@@ -146,7 +148,7 @@ function verify(signature: Buffer, key: Buffer, ...parts: Buffer[]): void {
   }
 }
 
-/** For inputs this short, libsodium costs a fraction of node:crypto. */
+/** SHA-256. For inputs this short, libsodium costs a fraction of node:crypto. */
 function hash(...parts: Buffer[]): Buffer {
   return derive((digest) => sodium.crypto_hash_sha256(digest, Buffer.concat(parts)));
 }
@@ -163,9 +165,9 @@ function curveSecretKey({ secretKey }: SsbIdentity): Buffer {
   return derive((curveKey) => sodium.crypto_sign_ed25519_sk_to_curve25519(curveKey, secretKey));
 }
 
-/** libsodium throws for a point that is weak or off the curve. */
+/** Gives the key that `fill` writes. libsodium throws for a point that is weak or off the curve. */
 function derive(fill: (result: Buffer) => void): Buffer {
-  const result = Buffer.allocUnsafe(32);
+  const result = Buffer.allocUnsafe(KEY_BYTES);
   try {
     fill(result);
   } catch (cause) {

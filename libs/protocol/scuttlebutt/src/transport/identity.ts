@@ -10,9 +10,9 @@ export interface SsbIdentity {
 }
 
 /** The same 32-byte seed always gives the same identity. */
-export function createIdentity(seed: Buffer = randomBytes(32)): SsbIdentity {
-  const publicKey = Buffer.alloc(32);
-  const secretKey = Buffer.alloc(64);
+export function createIdentity(seed: Buffer = randomBytes(sodium.crypto_sign_SEEDBYTES)): SsbIdentity {
+  const publicKey = Buffer.alloc(sodium.crypto_sign_PUBLICKEYBYTES);
+  const secretKey = Buffer.alloc(sodium.crypto_sign_SECRETKEYBYTES);
   sodium.crypto_sign_seed_keypair(publicKey, secretKey, seed);
   return { id: feedId(publicKey), publicKey, secretKey };
 }

@@ -4,6 +4,8 @@ import { once } from 'node:events';
 import { type SsbAddress, formatAddress, parseAddresses } from './address.js';
 
 const MAX_PACKET_BYTES = 1024;
+const DEFAULT_PORT = 8008;
+const DEFAULT_INTERVAL_MS = 1000;
 
 export interface LanOptions {
   /** Our own address. Without one, we only listen. */
@@ -24,10 +26,10 @@ export interface SsbLanDiscovery {
 }
 
 export async function discoverOnLan(options: LanOptions): Promise<SsbLanDiscovery> {
-  const { announce, found, host = '0.0.0.0', intervalMs = 1000 } = options;
+  const { announce, found, host = '0.0.0.0', intervalMs = DEFAULT_INTERVAL_MS } = options;
   const socket = createSocket({ type: 'udp4', reuseAddr: true });
   try {
-    await once(socket.bind(options.port ?? 8008, host), 'listening');
+    await once(socket.bind(options.port ?? DEFAULT_PORT, host), 'listening');
   } catch (error) {
     socket.close();
     throw error;

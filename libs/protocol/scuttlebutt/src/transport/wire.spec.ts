@@ -86,7 +86,9 @@ test('a peer that announces itself on the network is found', async () => {
   const loopback = { host: '127.0.0.1', port: 0 };
   const announce = { transport: 'net', host: '127.0.0.1', port: 8008, publicKey };
   let found;
-  const heard = new Promise((resolve) => (found = resolve));
+  const heard = new Promise((resolve) => {
+    found = resolve;
+  });
   const listener = await discoverOnLan({ ...loopback, found });
   const speaker = await discoverOnLan({
     ...loopback,

@@ -2,7 +2,7 @@
 
 export type Bencoded = number | Buffer | Bencoded[] | Map<string, Bencoded>;
 
-/** Far beyond any real message, and far within the call stack. */
+/** The deepest nesting that is read: far beyond any real message, and far within the call stack. */
 const MAX_DEPTH = 256;
 const [INTEGER, LIST, DICTIONARY, END] = Buffer.from('ilde');
 

@@ -35,6 +35,7 @@ function uri(tag: number, kind: string, bytes = 32): TextForm {
   return { tag, prefix: `ssb:${kind}/`, bytes, toText: (data) => ssbUri(kind, data) };
 }
 
+/** Every kind of id, key and box that the encodings define, by tag. */
 const TEXT_FORMS = [
   affixed(0x0000, '@', '.ed25519', 32),
   uri(0x0001, 'feed/gabbygrove-v1'),

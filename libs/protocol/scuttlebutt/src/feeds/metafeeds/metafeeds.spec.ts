@@ -22,7 +22,9 @@ const afterFirst = { key: first.id, value: { sequence: 1 } };
 function stockAccepts(bytes, previous, hmacKey = undefined) {
   let accepted = false;
   try {
-    stock.validate(bytes, previous?.bytes, hmacKey, (error) => (accepted = !error));
+    stock.validate(bytes, previous?.bytes, hmacKey, (error) => {
+      accepted = !error;
+    });
   } catch {
     return false;
   }

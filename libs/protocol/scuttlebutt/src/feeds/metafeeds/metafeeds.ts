@@ -10,6 +10,7 @@ import { type BendyButtMessage, createBendyButt, isContentSignedBy } from './ben
 import { type BfeFields, encodeField } from './bfe.js';
 
 const NONCE_BYTES = 32;
+/** The type byte of every feed id in the binary field encodings. */
 const FEED_TYPE = 0;
 const ANNOUNCE = 'metafeed/announce';
 const CHANGES = new Map<unknown, SubfeedChange['change']>([

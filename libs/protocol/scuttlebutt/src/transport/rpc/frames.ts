@@ -2,10 +2,12 @@
 
 export const FRAME_HEADER_BYTES = 9;
 
+/** The flag of a frame that belongs to a stream. */
 export const STREAM = 8;
-/** The end of a stream, or an error. */
+/** The flag for the end of a stream, or an error. */
 export const END = 4;
 
+/** The bits of the flags that give the body's encoding, as one of the three values below. */
 const ENCODING = 3;
 const BINARY = 0;
 const TEXT = 1;
@@ -30,7 +32,7 @@ export function unknownMethod(name: string): RpcError {
   return new RpcError(`method:${name.replaceAll('.', ',')} is not in list of allowed methods`);
 }
 
-/** Peers may send any JSON as an error. */
+/** Reads a peer's error, which may be any JSON. */
 export function errorFrom(value: unknown): RpcError {
   const message = typeof value === 'object' && value && 'message' in value ? value.message : value;
   return new RpcError(typeof message === 'string' ? message : 'The peer sent an error without a message.');

@@ -115,7 +115,9 @@ test('calls past the limit are refused until one ends', async () => {
 
 test('the requests of open calls share a limit in bytes, until their methods have finished', async () => {
   let finish;
-  const finished = new Promise((resolve) => (finish = resolve));
+  const finished = new Promise((resolve) => {
+    finish = resolve;
+  });
   const methods = { echo, wait: { type: 'source', call: () => finished } };
   const { client } = await dial({ methods, maxFrameBytes: 1000 });
   const large = 'x'.repeat(900);

@@ -23,7 +23,11 @@ const CALL_LIMIT_MS = 30_000;
 /** How long a closing connection may take to send what it still holds. */
 const LINGER_MS = 5000;
 const MAX_FRAME_BYTES = 1024 * 1024;
-/** A call may keep its arguments while it is open, so the requests of all open calls share this many frames' worth. */
+const MAX_BACKLOG_BYTES = 8 * 1024 * 1024;
+const MAX_OPEN_CALLS = 1024;
+/** How much of an unknown method's name is repeated in the error. */
+const MAX_ECHOED_NAME_LENGTH = 100;
+/** How many frames' worth the requests of all open calls may take, since an open call may keep its arguments. */
 const OPEN_REQUEST_FRAMES = 4;
 const GOODBYE = Buffer.alloc(FRAME_HEADER_BYTES);
 
@@ -33,7 +37,7 @@ export type Method =
   /** The stream stays open until one side ends it. */
   | { readonly type: 'source' | 'duplex'; call(args: unknown[], peer: SsbPeer, stream: RpcStream): unknown };
 
-/** By dotted name, such as `room.metadata`. */
+/** Methods by dotted name, such as `room.metadata`. */
 export type Methods = Readonly<Record<string, Method>>;
 
 export const PEER_REFUSALS = [
@@ -70,7 +74,7 @@ export class SsbPeer {
   heardAtMs = performance.now();
 
   readonly #sendBuffer: SendBuffer;
-  /** By the request number that we send: positive for our calls, negative for theirs. */
+  /** Open streams, by the request number that we send: positive for our calls, negative for theirs. */
   readonly #streams = new Map<number, RpcStream>();
   /** What to do when each of their streams ends. */
   readonly #streamEndHandlers = new Map<number, () => void>();
@@ -118,7 +122,9 @@ export class SsbPeer {
     );
     socket.on('data', (chunk: Buffer) => {
       this.heardAtMs = performance.now();
-      if (!this.#closed && !this.#guarded(() => boxes.push(chunk))) this.destroy();
+      if (this.#closed) return;
+      const succeeded = this.#guarded(() => boxes.push(chunk));
+      if (!succeeded) this.destroy();
     });
     socket.on('end', () => this.close()).on('close', () => this.destroy());
   }
@@ -140,7 +146,8 @@ export class SsbPeer {
   /** Calls an async method. Rejects with an `RpcError`, also after 30 seconds without an answer. */
   call(name: string, ...args: unknown[]): Promise<unknown> {
     if (this.#closed) return Promise.reject(connectionClosed());
-    const request = ++this.#lastRequest;
+    this.#lastRequest++;
+    const request = this.#lastRequest;
     return new Promise((resolve, reject) => {
       const settle = (error: RpcError | undefined, value?: unknown): void => {
         clearTimeout(limit);
@@ -178,7 +185,8 @@ export class SsbPeer {
   }
 
   #open(type: 'source' | 'duplex', name: string, args: unknown[]): RpcStream {
-    const request = ++this.#lastRequest;
+    this.#lastRequest++;
+    const request = this.#lastRequest;
     const stream = new RpcStream(this.#transport, request, true);
     this.#streams.set(request, stream);
     this.#send(STREAM, request, { name: name.split('.'), args, type });
@@ -188,7 +196,7 @@ export class SsbPeer {
 
   #send(flags: number, request: number, value: unknown): boolean {
     if (this.#closed || this.socket.destroyed) return false;
-    if (this.#sendBuffer.backlogBytes > (this.options.maxBacklogBytes ?? 8 * 1024 * 1024)) {
+    if (this.#sendBuffer.backlogBytes > (this.options.maxBacklogBytes ?? MAX_BACKLOG_BYTES)) {
       // Listeners hear of it with the socket's `close`, and not in the middle of someone's write.
       this.options.refused?.('slow_reader');
       this.socket.destroy();
@@ -228,16 +236,18 @@ export class SsbPeer {
 
   #serve(streamFlag: number, request: number, value: unknown, bytes: number): void {
     const { name, args } = parseRequest(value) ?? {};
-    const fail = (error: RpcError): void => void this.#send(streamFlag | END, request, errorBody(error));
+    const fail = (error: RpcError): void => {
+      this.#send(streamFlag | END, request, errorBody(error));
+    };
     // With the stream flag, it is a value that crossed our end of its stream.
     if (name === undefined || !args) return streamFlag ? undefined : fail(new RpcError('Not a request.'));
     const method = Object.hasOwn(this.methods, name) ? this.methods[name] : undefined;
     if (!method || (method.type === 'async') !== !streamFlag) {
       this.options.refused?.('unknown_method');
-      return fail(unknownMethod(name.slice(0, 100)));
+      return fail(unknownMethod(name.slice(0, MAX_ECHOED_NAME_LENGTH)));
     }
     if (
-      this.#openCalls >= (this.options.maxOpenCalls ?? 1024) ||
+      this.#openCalls >= (this.options.maxOpenCalls ?? MAX_OPEN_CALLS) ||
       this.#openRequestBytes + bytes > OPEN_REQUEST_FRAMES * this.#maxFrameBytes
     ) {
       this.options.refused?.('too_many_calls');
@@ -256,7 +266,8 @@ export class SsbPeer {
     // A call is open until its stream has ended and its method has finished, so ending it frees no place early.
     let unfinished = 2;
     const finishPart = (): void => {
-      if (--unfinished === 0) this.#release(bytes);
+      unfinished--;
+      if (unfinished === 0) this.#release(bytes);
     };
     this.#streamEndHandlers.set(request, finishPart);
     this.#streams.set(request, stream);
@@ -276,7 +287,7 @@ export class SsbPeer {
     return new RpcError('The call failed. Try again later.');
   }
 
-  /** False if the step threw. */
+  /** Runs a step that calls outside code. False if it threw. */
   #guarded(step: () => void): boolean {
     try {
       step();

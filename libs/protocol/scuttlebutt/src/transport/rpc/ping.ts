@@ -34,7 +34,10 @@ function exchangePings(stream: RpcStream, intervalMs: number, starts: boolean): 
   stream.listen({
     data() {
       // Answering an answer would set off an exchange without end.
-      if (awaitsAnswer) return void (awaitsAnswer = false);
+      if (awaitsAnswer) {
+        awaitsAnswer = false;
+        return;
+      }
       stream.write(Date.now());
       clearTimeout(nextRound);
       nextRound = setTimeout(start, intervalMs).unref();

@@ -3,13 +3,13 @@ import type { Duplex } from 'node:stream';
 import { Boxer, boxedLength } from '../box-stream.js';
 import type { BoxKeys } from '../handshake.js';
 
-/** Past this, writers are asked to wait. */
+/** The backlog at which writers are asked to wait. */
 const HIGH_WATER_BYTES = 256 * 1024;
 const SLAB_BYTES = 512 * 1024;
-/** Node cuts smaller buffers from a pool of its own. */
+/** The smallest write that uses the slab. Node cuts smaller buffers from a pool of its own. */
 const POOLED_BYTES = 4096;
 
-/** Shared by all connections. The kernel usually takes a write at once, and then the same bytes serve again. */
+/** Memory for writes, shared by all connections. The kernel usually takes a write at once, so it can be reused. */
 let slab = Buffer.alloc(0);
 
 /** What one connection sends. All that is written in a tick leaves in one write, in as few boxes as hold it. */
@@ -31,7 +31,7 @@ export class SendBuffer {
     return this.#partBytes + this.socket.writableLength;
   }
 
-  /** Once true, it stays so until `drained` is called. */
+  /** Whether writers should wait. Once true, it stays so until `drained` is called. */
   get full(): boolean {
     return this.#needsDrain;
   }
@@ -70,7 +70,7 @@ export class SendBuffer {
     if (usesSlab && this.socket.writableLength > 0) slab = slab.subarray(length);
   };
 
-  /** Waits a turn, or a writer whose reader keeps up would starve every other connection. */
+  /** Reports the drain in a later tick, or a writer whose reader keeps up would starve every other connection. */
   readonly #written = (): void => {
     setImmediate(() => {
       if (!this.#needsDrain || this.backlogBytes >= HIGH_WATER_BYTES) return;

@@ -61,17 +61,17 @@ export class RpcStream implements AsyncIterable<unknown> {
 
   /** Sets the one listener. Values that came before it are handed over first. */
   listen(listener: StreamListener): this {
-    const early = this.#unread;
+    const unread = this.#unread;
     const ended = this.#ended;
     this.#unread = [];
     this.#listener = listener;
-    if (early.length > 0) this.resume();
-    for (const value of early) listener.data?.(value);
+    if (unread.length > 0) this.resume();
+    for (const value of unread) listener.data?.(value);
     if (ended) listener.end?.(this.#error);
     return this;
   }
 
-  /** muxrpc has no window for each stream, so this stops the whole connection, after the chunk in hand. */
+  /** Stops reading. muxrpc has no window for each stream, so this stops the whole connection, after the current chunk. */
   pause(): void {
     if (this.#paused || this.#ended) return;
     this.#paused = true;
@@ -90,14 +90,19 @@ export class RpcStream implements AsyncIterable<unknown> {
     let wake: (() => void) | undefined;
     this.listen({
       data: (value) => {
-        if (queue.push(value) >= MAX_QUEUED_VALUES) this.pause();
+        queue.push(value);
+        if (queue.length >= MAX_QUEUED_VALUES) this.pause();
         wake?.();
       },
       end: () => wake?.(),
     });
     try {
       while (queue.length > 0 || !this.#ended) {
-        if (queue.length === 0) await new Promise<void>((resolve) => (wake = resolve));
+        if (queue.length === 0) {
+          await new Promise<void>((resolve) => {
+            wake = resolve;
+          });
+        }
         const values = queue.splice(0);
         this.resume();
         yield* values;
@@ -111,8 +116,9 @@ export class RpcStream implements AsyncIterable<unknown> {
   /** @internal */
   receive(value: unknown): void {
     if (!this.readable) return;
-    if (this.#listener) this.#listener.data?.(value);
-    else if (this.#unread.push(value) >= MAX_QUEUED_VALUES) this.pause();
+    if (this.#listener) return this.#listener.data?.(value);
+    this.#unread.push(value);
+    if (this.#unread.length >= MAX_QUEUED_VALUES) this.pause();
   }
 
   /** @internal */
