@@ -28,7 +28,12 @@ export async function blobPeer(relay, identity = createIdentity()) {
     return answers.get(key)(stream);
   };
   const methods = {
-    'blobs.createWants': { type: 'source', call: (_args, _peer, stream) => void (notes = stream) },
+    'blobs.createWants': {
+      type: 'source',
+      call: (_args, _peer, stream) => {
+        notes = stream;
+      },
+    },
     'blobs.get': { type: 'source', call: get },
   };
   const peer = await connect(relay.document.ssbPub.address, { identity, methods });

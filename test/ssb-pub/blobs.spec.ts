@@ -1,5 +1,5 @@
 import { promisify } from 'node:util';
-import { blobId, MAIN_NETWORK_KEY } from '@waystation/scuttlebutt';
+import { MAIN_NETWORK_KEY, blobId } from '@waystation/scuttlebutt';
 import pull from '../peers/scuttlebutt/node_modules/pull-stream';
 import SecretStack from '../peers/scuttlebutt/node_modules/secret-stack';
 import stockBlobs from '../peers/scuttlebutt/node_modules/ssb-blobs';
@@ -45,7 +45,8 @@ async function refused(reason, act) {
 
 test('a blob that one stock app pushes reaches another after the first has gone', async () => {
   const { id, bytes } = randomBlob(300_000);
-  const [alice, watcher] = [await stockApp(), await blobPeer(relay)];
+  const alice = await stockApp();
+  const watcher = await blobPeer(relay);
   await alice.push(await alice.add(bytes));
   await eventually(async () => (await watcher.get(id)).equals(bytes));
   await alice.close();
@@ -66,7 +67,8 @@ test('a want outlives its connection, and is met by a stock app that comes later
 
 test('a want is passed on one hop further, up to the limit', async () => {
   const [near, far, tooFar] = [1, 2, 3].map(() => randomBlob(8).id);
-  const [alice, bob] = [await blobPeer(relay), await blobPeer(relay)];
+  const alice = await blobPeer(relay);
+  const bob = await blobPeer(relay);
   alice.say({ [tooFar]: -3, [near]: -1, [far]: -2 });
   await eventually(() => far in bob.heard);
   expect([near, far, tooFar].map((id) => bob.heard[id])).toEqual([-2, -3, undefined]);
@@ -116,7 +118,8 @@ test.each([
   ['a size past the limit', 'blob_oversized', () => ({ size: MAX_SIZE + 1 })],
 ])('a peer that sends %s stores nothing, and another can still supply the blob', async (_, reason, lie) => {
   const blob = randomBlob(100);
-  const [liar, alice] = [await blobPeer(relay), await blobPeer(relay)];
+  const liar = await blobPeer(relay);
+  const alice = await blobPeer(relay);
   await refused(reason, () => liar.offer(blob, lie()));
   await expect(alice.get(blob.id)).rejects.toThrow(/does not have/);
   await alice.upload(blob);
@@ -125,7 +128,8 @@ test.each([
 
 test('an offer waits while another peer is sending, and is taken when that peer leaves', async () => {
   const blob = randomBlob(100);
-  const [staller, alice] = [await blobPeer(relay), await blobPeer(relay)];
+  const staller = await blobPeer(relay);
+  const alice = await blobPeer(relay);
   await staller.offer(blob, { answer: () => undefined });
   await eventually(() => staller.asked.length > 0);
   await alice.offer(blob);

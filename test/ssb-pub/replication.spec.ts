@@ -54,22 +54,22 @@ test('a peer that asks for no messages is told when the feed grows', async () =>
   expect(lazy.messages).toEqual([author.values[1]]);
 });
 
-const rival = ({ keys }, previous) => createClassic({ keys, previous, content: { type: 'other' } });
+const forkAfter = ({ keys }, previous) => createClassic({ keys, previous, content: { type: 'other' } });
 
 test.each([
   ['forged', 'changed after signing', (author) => ({ ...author.publish(), timestamp: 1 })],
-  ['forked', 'for a place that is taken', (author) => rival(author, author.messages[0]).value],
-  ['forked', 'on another branch', (author) => rival(author, rival(author, author.messages[0])).value],
+  ['forked', 'for a place that is taken', (author) => forkAfter(author, author.messages[0]).value],
+  ['forked', 'on another branch', (author) => forkAfter(author, forkAfter(author, author.messages[0])).value],
   ['oversized', 'just too long', (author) => ({ ...author.publish(), content: { type: 'x'.repeat(8192) } })],
   ['oversized', 'far too long', (author) => ({ ...author.publish(), content: 'x'.repeat(100_000) })],
   ['out_of_order', 'after a gap', (author) => author.post(2)[1]],
-])('a message is refused as %s when it is %s, and stores nothing', async (reason, _, spoil) => {
+])('a message is refused as %s when it is %s, and stores nothing', async (reason, _, invalidMessage) => {
   const { author, session } = await pub.admit(invite);
   const good = author.post(2);
   session.send(...good, ...good);
   await pub.holds(author.id, 2);
   const before = await pub.drops(reason);
-  session.send(spoil(author));
+  session.send(invalidMessage(author));
   await eventually(async () => (await pub.drops(reason)) === before + 1);
   expect(await pub.history(author.id)).toEqual(good);
 });
@@ -91,7 +91,8 @@ test('a feed stops at its quota, and keeps what it has', async () => {
 
 test('follows reach two hops, and an unfollow takes the feed out again', async () => {
   const { author, session } = await pub.admit(invite);
-  const [friend, far] = [new Author(), new Author()];
+  const friend = new Author();
+  const far = new Author();
   session.send(author.publish(contact(friend, { following: true })));
   await session.noted(friend.id, 0);
   session.send(friend.publish(contact(far, { following: true })));
@@ -103,10 +104,10 @@ test('follows reach two hops, and an unfollow takes the feed out again', async (
 
 test('a feed is kept from a peer that its author blocks', async () => {
   const { author, session } = await pub.admit(invite);
-  const foe = new Author();
-  session.send(author.publish(contact(foe, { blocking: true })));
+  const blocked = new Author();
+  session.send(author.publish(contact(blocked, { blocking: true })));
   await pub.holds(author.id, 1);
-  await eventually(async () => (await pub.history(author.id, {}, foe.keys)).length === 0);
+  await eventually(async () => (await pub.history(author.id, {}, blocked.keys)).length === 0);
 });
 
 test('a feed that the operator blocks is dropped, and no invite admits it', async () => {
@@ -118,9 +119,11 @@ test('a feed that the operator blocks is dropped, and no invite admits it', asyn
 
 test("a member's metafeed and its subfeeds are replicated, until a tombstone", async () => {
   const { author, session } = await pub.admit(invite);
-  const [keys, chess] = [createIdentity(), new Author()];
+  const keys = createIdentity();
+  const chess = new Author();
   const metafeed = feedId(keys.publicKey, 'bendybutt-v1');
-  const [writer, reader] = [await pub.ebt('bendybutt-v1'), await pub.ebt('bendybutt-v1')];
+  const writer = await pub.ebt('bendybutt-v1');
+  const reader = await pub.ebt('bendybutt-v1');
   session.send(author.publish(announceMetafeed(keys, author.id)));
   await Promise.all([writer.noted(metafeed, 0), reader.noted(metafeed, 0)]);
   reader.send({ [metafeed]: 0 });

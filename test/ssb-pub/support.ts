@@ -70,7 +70,8 @@ export class TestPub {
   async ebt(format = 'classic') {
     const method = format === 'classic' ? 'ebt.replicate' : 'ebt.replicateFormat';
     const stream = (await this.dial()).duplex(method, { version: 3, format });
-    const [notes, messages] = [{}, []];
+    const notes = {};
+    const messages = [];
     stream.listen({
       data: (value) =>
         Buffer.isBuffer(value) || value.author ? messages.push(value) : Object.assign(notes, value),

@@ -1,6 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 
-/** Background work that never runs twice at once. Asking while it runs has it run once more. */
+/** Background work that never runs twice at once. Requests made during a run cause one more run. */
 export class CoalescingTask {
   #running: Promise<void> | undefined;
   #requested = false;
@@ -9,13 +9,14 @@ export class CoalescingTask {
   constructor(
     private readonly work: () => Promise<void>,
     private readonly onError: (error: unknown) => void,
-    /** Lets requests gather before each run. */
+    /** The wait before each run, in which more requests can gather. */
     private readonly delayMs = 0,
   ) {}
 
   request(): void {
     this.#requested = true;
-    if (!this.#stopped) this.#running ??= this.#run();
+    if (this.#stopped) return;
+    this.#running ??= this.#run();
   }
 
   /** Waits for the run that is under way, and starts no other. */

@@ -1,6 +1,7 @@
 import { Injectable } from '@nestjs/common';
 import { EngineFullError, EngineUnavailableError } from '@waystation/engine';
-import { type CounterBy, Log, Metrics } from '@waystation/observe';
+import { Drops, Log, Metrics, Refusal } from '@waystation/observe';
+import { ROLE } from './replicas.js';
 
 const REASONS = [
   'malformed',
@@ -22,44 +23,31 @@ const REASONS = [
 ] as const;
 export type PubDropReason = (typeof REASONS)[number];
 
-/** Its message is fit for the peer to read. */
-export class Refusal extends Error {
-  constructor(
-    readonly reason: PubDropReason,
-    message: string,
-  ) {
-    super(message);
-  }
+/** `message` must be fit for the peer to read. */
+export function pubRefusal(reason: PubDropReason, message: string): Refusal<PubDropReason> {
+  return new Refusal(reason, { message });
 }
 
-/** The one place where failures are counted. */
+/** Counts the pub's failures, and turns its errors into refusals. */
 @Injectable()
-export class PubDrops {
-  readonly #counter: CounterBy<PubDropReason>;
-
-  constructor(
-    metrics: Metrics,
-    private readonly log: Log,
-  ) {
-    this.#counter = metrics.drops('ssb-pub', REASONS);
+export class PubDrops extends Drops<PubDropReason> {
+  constructor(metrics: Metrics, log: Log) {
+    super(metrics, log, {
+      role: ROLE,
+      reasons: REASONS,
+      refusalOf: storeRefusalOf,
+      fault: { logMessage: 'The pub failed at a task.', refusal: pubRefusal('fault', 'The pub failed.') },
+    });
   }
 
-  count(reason: PubDropReason): void {
-    this.#counter.count(reason);
-  }
+  /** The error handler for background work, which has no peer to tell. */
+  readonly countError = (error: unknown): void => {
+    this.refusalFor(error);
+  };
+}
 
-  /** Counts an error, and gives what the peer is to be told. */
-  refusalFor(error: unknown): Refusal {
-    const refusal = this.#classify(error);
-    this.count(refusal.reason);
-    return refusal;
-  }
-
-  #classify(error: unknown): Refusal {
-    if (error instanceof Refusal) return error;
-    if (error instanceof EngineFullError) return new Refusal('relay_full', 'The pub is full.');
-    if (error instanceof EngineUnavailableError) return new Refusal('store_away', "The pub's store is away.");
-    this.log.error('The pub failed at a task.', error);
-    return new Refusal('fault', 'The pub failed.');
-  }
+function storeRefusalOf(error: unknown): Refusal<PubDropReason> | undefined {
+  if (error instanceof EngineFullError) return pubRefusal('relay_full', 'The pub is full.');
+  if (error instanceof EngineUnavailableError) return pubRefusal('store_away', "The pub's store is away.");
+  return undefined;
 }

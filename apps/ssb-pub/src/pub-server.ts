@@ -9,24 +9,26 @@ import { SsbListener } from '@waystation/net/ssb-listener';
 import { Log, Metrics } from '@waystation/observe';
 import { type Methods, type RawJson, RpcError, type SsbPeer, isFeedId } from '@waystation/scuttlebutt';
 import { SETTINGS } from '@waystation/settings';
-import { BlobExchange } from './blobs/index.js';
-import { PubDrops, Refusal } from './drops.js';
+import { BlobExchange } from './blobs/blob-exchange.js';
+import { PubDrops, pubRefusal } from './drops.js';
 import { Feeds } from './feeds/feeds.js';
 import { PubIdentity } from './feeds/pub-identity.js';
 import { OwnFeed } from './publishing/own-feed.js';
+import { ROLE } from './replicas.js';
 import { withKey } from './replication/history.js';
 import { MessageIntake } from './replication/intake.js';
 import { Replicator } from './replication/replicator.js';
 import type { PubSettings } from './settings.js';
 
-/** A peer without EBT opens a stream for each feed that it wants. */
+/** Open calls on one connection. A peer without EBT opens a stream for each feed that it wants. */
 const MAX_OPEN_CALLS = 10_000;
-/** The first clock of a peer that wants 30,000 feeds. */
+/** The largest frame. It fits the first clock of a peer that wants 30,000 feeds. */
 const MAX_FRAME_BYTES = 2 * 1024 * 1024;
 
-/** Opening an EBT session takes a look at every feed. An app opens one for each format when it connects. */
+/** How often one id may open an EBT session, which visits every feed. An app opens one for each format on connecting. */
 const SESSION_RATE = { perSecond: 1, burst: 30 };
 
+/** The pub's public port. It gives each connection the replication, blob and invite methods. */
 @Injectable()
 export class PubServer implements OnApplicationBootstrap, BeforeApplicationShutdown {
   readonly #listener: SsbListener;
@@ -49,7 +51,7 @@ export class PubServer implements OnApplicationBootstrap, BeforeApplicationShutd
     this.#listener = new SsbListener(
       { settings, edge, metrics, log },
       {
-        role: 'ssb-pub',
+        role: ROLE,
         port: settings.ssbPubPort,
         wellKnownKey: 'ssbPub',
         identity: identity.keys,
@@ -100,8 +102,9 @@ export class PubServer implements OnApplicationBootstrap, BeforeApplicationShutd
   async #useInvite(request: unknown, peer: SsbPeer): Promise<RawJson> {
     try {
       const { feed } = (request ?? {}) as { feed?: unknown };
-      if (!isFeedId(feed)) throw new Refusal('malformed', 'invite.use takes the feed to follow.');
-      return withKey({ ...(await this.own.redeem(peer.id, feed)), arrivedAt: Date.now() });
+      if (!isFeedId(feed)) throw pubRefusal('malformed', 'invite.use takes the feed to follow.');
+      const follow = await this.own.redeem(peer.id, feed);
+      return withKey({ ...follow, arrivedAt: Date.now() });
     } catch (error) {
       throw new RpcError(this.drops.refusalFor(error).message);
     }

@@ -1,7 +1,8 @@
 // The bytes that the pub stores and sends to other replicas. Releases run side by side, so they must not change.
 import { BlobWants } from './blobs/wants.js';
-import { EMPTY_HEAD, FeedTable } from './feeds/feed-table.js';
+import { FeedTable } from './feeds/feed-table.js';
 import { Feeds } from './feeds/feeds.js';
+import { EMPTY_HEAD } from './feeds/records.js';
 import { OwnFeed } from './publishing/own-feed.js';
 
 const BLOB = `&${'A'.repeat(43)}=.sha256`;
@@ -70,7 +71,7 @@ test('the notice that a feed has grown keeps its bytes', async () => {
 
 test('the notices that a blob is wanted and stored keep their bytes', () => {
   const engine = fakeEngine();
-  const wants = new BlobWants(engine, {}, { wanted() {}, stored() {} });
+  const wants = new BlobWants(engine, {}, {});
   wants.add(BLOB, 2);
   wants.markStored(BLOB, 100);
   const id = `26${'41'.repeat(43)}3d2e736861323536`;

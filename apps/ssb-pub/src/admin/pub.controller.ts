@@ -15,7 +15,8 @@ import { PubServer } from '../pub-server.js';
 import { OwnFeed } from '../publishing/own-feed.js';
 
 const MAX_USES = 1_000_000;
-const MAX_LIFE_MS = 365 * 86_400_000;
+const DAY_MS = 86_400_000;
+const MAX_LIFE_MS = 365 * DAY_MS;
 
 const inviteRequest = z.object({
   uses: z.int().min(1).max(MAX_USES),
@@ -26,6 +27,7 @@ const contactRequest = z.object({
   feed: z.string().refine(isFeedId),
 });
 
+/** What `waystation pub` and `waystation invite pub` call on the admin port. */
 @Controller('/ssb-pub')
 @UseGuards(AdminGuard)
 export class PubController {

@@ -1,27 +1,28 @@
-// The pub takes up its peers' wants, one hop further, and keeps what it is then offered. That is also how an app
+// The pub forwards its peers' wants, one hop further, and keeps what it is then offered. That is also how an app
 // uploads: it wants its own blob, hears the pub want it too, and answers with the size.
 import { type BeforeApplicationShutdown, Inject, Injectable, type OnModuleInit } from '@nestjs/common';
-import { DurableStore, Engine } from '@waystation/engine';
 import { RateLimiter } from '@waystation/net';
 import { Metrics } from '@waystation/observe';
 import { type Method, type Methods, RpcError, type SsbPeer, isBlobId } from '@waystation/scuttlebutt';
 import { SETTINGS } from '@waystation/settings';
+import type { LimitFunction } from 'p-limit';
 import { CoalescingTask } from '../coalescing-task.js';
 import { PubDrops } from '../drops.js';
 import { Feeds } from '../feeds/feeds.js';
 import type { PubSettings } from '../settings.js';
+import { accountOf } from './accounts.js';
 import { BlobPeer, MAX_LISTED } from './blob-peer.js';
-import { BlobTable, GUESTS } from './blob-table.js';
-import { BLOB_DROPS, type BlobDropCounter } from './drops.js';
+import { BlobTable } from './blob-table.js';
+import { BlobDropCounter } from './drops.js';
 import { BlobFetcher } from './fetcher.js';
 import { parseBlobRequest, serveBlob } from './serve-blob.js';
-import type { Turns } from './turns.js';
 import { BlobWants } from './wants.js';
 
 const SWEEP_INTERVAL_MS = 1000;
-/** For one account. Each new want goes to every connection. */
+/** How fast one account may add wants. Limited, since each goes to every connection. */
 const WANT_RATE = { perSecond: 20, burst: 500 };
 
+/** The `blobs.*` methods, and the exchange of wants with every connected peer. */
 @Injectable()
 export class BlobExchange implements OnModuleInit, BeforeApplicationShutdown {
   readonly methods: Methods = {
@@ -30,15 +31,11 @@ export class BlobExchange implements OnModuleInit, BeforeApplicationShutdown {
     'blobs.has': { type: 'async', call: ([ids], peer) => this.#has(ids, this.#blobPeerOf(peer)) },
     'blobs.createWants': {
       type: 'source',
-      call: (_args, peer, stream) => this.#blobPeerOf(peer).subscribe(stream, this.#wants.all()),
+      call: (_args, peer, stream) => this.#blobPeerOf(peer).subscribe(stream, this.wants.all()),
     },
   };
 
   readonly #blobPeers = new Map<SsbPeer, BlobPeer>();
-  readonly #refusals: BlobDropCounter;
-  readonly #table: BlobTable;
-  readonly #wants: BlobWants;
-  readonly #fetcher: BlobFetcher;
   readonly #wantRate: RateLimiter;
   readonly #sweeps: CoalescingTask;
   #usedBytes = 0;
@@ -46,29 +43,21 @@ export class BlobExchange implements OnModuleInit, BeforeApplicationShutdown {
 
   constructor(
     @Inject(SETTINGS) private readonly settings: PubSettings,
-    store: DurableStore,
-    engine: Engine,
+    private readonly table: BlobTable,
+    private readonly wants: BlobWants,
+    private readonly fetcher: BlobFetcher,
     private readonly feeds: Feeds,
+    private readonly blobDrops: BlobDropCounter,
     private readonly drops: PubDrops,
     metrics: Metrics,
   ) {
-    const failed = (error: unknown): void => void drops.refusalFor(error);
-    const refusals = (this.#refusals = { ...metrics.drops('ssb-pub', BLOB_DROPS), failed });
-    const table = (this.#table = new BlobTable(store, settings));
-    const wants = (this.#wants = new BlobWants(engine, table, {
-      wanted: (id, hops) => this.#announceWant(id, hops),
-      stored: (id, size) =>
-        this.#blobPeers.forEach((blobPeer) => blobPeer.awaited.has(id) && blobPeer.sendSize(id, size)),
-      failed,
-    }));
-    const stored = metrics.counter('ssb_pub_stored_blobs_total', 'Blobs fetched and stored.');
-    const accountOf = (peer: SsbPeer): string => this.#accountOf(peer);
-    this.#fetcher = new BlobFetcher({ table, wants, refusals, stored, accountOf }, settings);
+    wants.on('wanted', (id, hops) => this.#announceWant(id, hops));
+    wants.on('stored', (id, size) => this.#announceStored(id, size));
     this.#wantRate = new RateLimiter(settings.rateLimits ? WANT_RATE : undefined);
     this.#sweeps = new CoalescingTask(async () => {
       this.#usedBytes = await table.usedBytes();
       await wants.sweep();
-    }, failed);
+    }, drops.countError);
     metrics.gauge('ssb_pub_blob_wants', 'Blobs that the pub is looking for.', () => wants.size);
     metrics.gauge('ssb_pub_blob_bytes', 'Room taken by all blobs.', () => this.#usedBytes);
     metrics.gauge('ssb_pub_blob_capacity_bytes', 'Room for all blobs.', () => settings.ssbBlobCapacity);
@@ -80,17 +69,17 @@ export class BlobExchange implements OnModuleInit, BeforeApplicationShutdown {
 
   async beforeApplicationShutdown(): Promise<void> {
     clearInterval(this.#timer);
-    await Promise.all([this.#sweeps.stop(), this.#fetcher.finish()]);
+    await Promise.all([this.#sweeps.stop(), this.fetcher.finish()]);
   }
 
-  /** Asks a peer for its wants, and trades with it until it leaves. */
+  /** Asks a peer for its wants, and exchanges blobs with it until it leaves. */
   attach(peer: SsbPeer): void {
     const blobPeer = this.#blobPeerOf(peer);
     const answers = new CoalescingTask(async () => {
       const asked = new Map(blobPeer.asked);
       blobPeer.asked.clear();
       for (const [id, size] of await this.#lookUp(asked, blobPeer)) blobPeer.sendSize(id, size);
-    }, this.#refusals.failed);
+    }, this.drops.countError);
     peer.source('blobs.createWants').listen({
       data: (notes) => {
         this.#receiveNotes(notes, blobPeer);
@@ -102,11 +91,11 @@ export class BlobExchange implements OnModuleInit, BeforeApplicationShutdown {
   #blobPeerOf(peer: SsbPeer): BlobPeer {
     const known = this.#blobPeers.get(peer);
     if (known) return known;
-    const blobPeer = new BlobPeer(peer, this.#refusals);
+    const blobPeer = new BlobPeer(peer, this.blobDrops);
     this.#blobPeers.set(peer, blobPeer);
     peer.onClose(() => {
       this.#blobPeers.delete(peer);
-      this.#fetcher.forget(blobPeer);
+      this.fetcher.forget(blobPeer);
     });
     return blobPeer;
   }
@@ -115,31 +104,33 @@ export class BlobExchange implements OnModuleInit, BeforeApplicationShutdown {
     for (const blobPeer of this.#blobPeers.values()) {
       blobPeer.sendWant(id, hops);
       const size = blobPeer.mentions.get(id);
-      if (size !== undefined) this.#fetcher.offer(blobPeer, id, size);
+      if (size !== undefined) this.fetcher.offer(blobPeer, id, size);
     }
   }
 
-  #accountOf({ id }: SsbPeer): string {
-    return this.feeds.headOf(id) ? id : GUESTS;
+  #announceStored(id: string, size: number): void {
+    for (const blobPeer of this.#blobPeers.values()) {
+      if (blobPeer.awaited.has(id)) blobPeer.sendSize(id, size);
+    }
   }
 
   #receiveNotes(notes: unknown, blobPeer: BlobPeer): void {
     if (typeof notes !== 'object' || !notes || Buffer.isBuffer(notes)) {
-      return this.#refusals.count('blob_malformed');
+      return this.blobDrops.count('blob_malformed');
     }
     for (const [id, note] of Object.entries(notes as Record<string, unknown>)) {
       if (!isBlobId(id) || typeof note !== 'number' || !Number.isInteger(note)) {
-        this.#refusals.count('blob_malformed');
+        this.blobDrops.count('blob_malformed');
       } else if (note < 0) blobPeer.addCapped(blobPeer.asked, id, -note);
-      else if (note > 0) this.#fetcher.offer(blobPeer, id, note);
+      else if (note > 0) this.fetcher.offer(blobPeer, id, note);
     }
   }
 
   /** Gives the sizes of the wanted blobs that are here, and starts looking for the others. */
   async #lookUp(asked: ReadonlyMap<string, number>, blobPeer: BlobPeer): Promise<Map<string, number>> {
-    // Listed first, or a blob that is stored during the look-up would go untold.
+    // The wants are listed first, or the peer would not be told of a blob that is stored during the look-up.
     for (const id of asked.keys()) blobPeer.addAwaited(id);
-    const sizes = await this.#table.sizes([...asked.keys()]);
+    const sizes = await this.table.sizes([...asked.keys()]);
     const held = new Map<string, number>();
     [...asked].forEach(([id, hops], i) => {
       const size = sizes[i];
@@ -151,22 +142,25 @@ export class BlobExchange implements OnModuleInit, BeforeApplicationShutdown {
   }
 
   #forwardWant(id: string, hops: number, peer: SsbPeer): void {
-    const isNew = !this.#wants.has(id);
-    // Peers echo our own wants from one hop further, which is no refusal.
-    if (hops > this.settings.ssbBlobHops) return isNew ? this.#refusals.count('blob_too_far') : undefined;
-    if (isNew && this.#wantRate.take(this.#accountOf(peer)) > 0) {
-      return this.#refusals.count('blob_rate_limited');
+    const isNew = !this.wants.has(id);
+    if (hops > this.settings.ssbBlobHops) {
+      // Peers echo our own wants from one hop further, which is no refusal.
+      if (isNew) this.blobDrops.count('blob_too_far');
+      return;
     }
-    this.#wants.add(id, hops);
+    if (isNew && this.#wantRate.take(accountOf(peer, this.feeds)) > 0) {
+      return this.blobDrops.count('blob_rate_limited');
+    }
+    this.wants.add(id, hops);
   }
 
-  /** Asking counts as wanting, as it does on other pubs. */
+  /** `blobs.has`. Asking counts as wanting, as it does on other pubs. */
   async #has(argument: unknown, blobPeer: BlobPeer): Promise<boolean | boolean[]> {
     const ids: unknown[] = Array.isArray(argument) ? argument : [argument];
     if (ids.length > MAX_LISTED || !ids.every(isBlobId)) {
       throw this.#malformed(`Give a blob id, or a list of at most ${MAX_LISTED}.`);
     }
-    const held = await this.#runLocked(blobPeer.lookups, () =>
+    const held = await this.#runLocked(blobPeer.lookupLock, () =>
       this.#lookUp(new Map(ids.map((id) => [id, 1])), blobPeer),
     );
     return Array.isArray(argument) ? ids.map((id) => held.has(id)) : held.size > 0;
@@ -178,21 +172,21 @@ export class BlobExchange implements OnModuleInit, BeforeApplicationShutdown {
       call: ([argument], peer, stream) => {
         const request = parseBlobRequest(argument);
         if (!request) throw this.#malformed('Give a blob id, and whole numbers for any sizes and offsets.');
-        return this.#runLocked(this.#blobPeerOf(peer).downloads, () =>
-          serveBlob(request, this.#table, stream),
+        return this.#runLocked(this.#blobPeerOf(peer).downloadLock, () =>
+          serveBlob(request, this.table, stream),
         );
       },
     };
   }
 
-  #runLocked<T>(turns: Turns, task: () => Promise<T>): Promise<T> {
-    return turns.take(task).catch((error: unknown) => {
+  #runLocked<T>(lock: LimitFunction, task: () => Promise<T>): Promise<T> {
+    return lock(task).catch((error: unknown) => {
       throw error instanceof RpcError ? error : new RpcError(this.drops.refusalFor(error).message);
     });
   }
 
   #malformed(message: string): RpcError {
-    this.#refusals.count('blob_malformed');
+    this.blobDrops.count('blob_malformed');
     return new RpcError(message);
   }
 }

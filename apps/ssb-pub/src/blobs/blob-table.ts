@@ -4,16 +4,16 @@
 //   v1/chunk/ID/N    its Nth 64 KiB
 //   v1/used          bytes charged for all blobs
 //   v1/used/ACCOUNT  bytes charged to a feed, or to `guests`
-import { type DurableStore, EngineUnavailableError, type Table } from '@waystation/engine';
+import { Inject, Injectable } from '@nestjs/common';
+import { CONFLICT, DurableStore, type Table, retryOnConflict } from '@waystation/engine';
 import { blobId } from '@waystation/scuttlebutt';
+import { SETTINGS } from '@waystation/settings';
+import pLimit from 'p-limit';
 import type { PubSettings } from '../settings.js';
-import { Turns } from './turns.js';
-
-/** The account that peers outside the follow graph share, since their keys cost nothing to make. */
-export const GUESTS = 'guests';
+import { GUESTS } from './accounts.js';
 
 const CHUNK_BYTES = 64 * 1024;
-/** Keys take room too, so a tiny blob is charged as this much. */
+/** The least that a blob is charged, since its keys take room too. */
 const MIN_CHARGE_BYTES = 1024;
 const MAX_ATTEMPTS = 10;
 const EMPTY_BLOB = blobId(Buffer.alloc(0));
@@ -26,14 +26,16 @@ const parseCount = (value: Buffer | undefined): number => Number(value?.toString
 
 type BlobLimit = 'blob_quota' | 'blob_capacity';
 
+/** Stores blobs, within the quotas and the capacity. */
+@Injectable()
 export class BlobTable {
   readonly #table: Table;
-  /** Every write changes the total, so writes at once would only make each other try again. */
-  readonly #writes = new Turns();
+  /** Writes run one at a time. Each changes the total, so concurrent ones would only conflict. */
+  readonly #writeLock = pLimit(1);
 
   constructor(
     store: DurableStore,
-    private readonly settings: PubSettings,
+    @Inject(SETTINGS) private readonly settings: PubSettings,
   ) {
     this.#table = store.table('blobs');
   }
@@ -42,7 +44,7 @@ export class BlobTable {
     return parseCount(await this.#table.get(USED));
   }
 
-  /** Undefined for each blob that is absent. */
+  /** The size of each blob, or undefined for one that is absent. */
   async sizes(ids: readonly string[]): Promise<(number | undefined)[]> {
     if (ids.length === 0) return [];
     const values = await this.#table.getMany(ids.map(sizeKey));
@@ -64,7 +66,7 @@ export class BlobTable {
     return this.#exceededLimit(account, size, all, own);
   }
 
-  /** `held` means that the blob was there already, and nobody is charged again. */
+  /** Stores a blob and charges the account. `held` means that the blob was there already, and nobody is charged again. */
   add(id: string, bytes: Buffer, account: string): Promise<'stored' | 'held' | BlobLimit> {
     const put: [string, Buffer][] = [[sizeKey(id), Buffer.from(String(bytes.length))]];
     for (let at = 0; at < bytes.length; at += CHUNK_BYTES) {
@@ -72,17 +74,17 @@ export class BlobTable {
     }
     const add = [USED, accountKey(account)].map((key) => [key, chargeFor(bytes.length)] as const);
 
-    return this.#writes.take(async () => {
-      for (let attempt = 0; attempt < MAX_ATTEMPTS; attempt++) {
+    return this.#writeLock(() =>
+      retryOnConflict({ maxAttempts: MAX_ATTEMPTS }, async () => {
         const [all, own, held] = await this.#table.getMany([USED, accountKey(account), sizeKey(id)]);
         if (held) return 'held';
-        const exceededLimit = this.#exceededLimit(account, bytes.length, all, own);
-        if (exceededLimit) return exceededLimit;
-        // The total only grows, so while it stands, all that was read with it stands too.
-        if (await this.#table.commit({ expect: [[USED, all]], put, add })) return 'stored';
-      }
-      throw new EngineUnavailableError('Other replicas kept writing blobs first.');
-    });
+        const limit = this.#exceededLimit(account, bytes.length, all, own);
+        if (limit) return limit;
+        // The total only grows, so while it is unchanged, so is all that was read with it.
+        const isStored = await this.#table.commit({ expect: [[USED, all]], put, add });
+        return isStored ? 'stored' : CONFLICT;
+      }),
+    );
   }
 
   #exceededLimit(account: string, size: number, all?: Buffer, own?: Buffer): BlobLimit | undefined {

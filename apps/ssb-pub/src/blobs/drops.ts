@@ -1,6 +1,8 @@
-import type { CounterBy } from '@waystation/observe';
+import { Injectable } from '@nestjs/common';
+import { type CounterBy, Metrics } from '@waystation/observe';
+import { ROLE } from '../replicas.js';
 
-export const BLOB_DROPS = [
+const BLOB_DROPS = [
   'blob_malformed',
   'blob_too_far',
   'blob_too_many',
@@ -13,7 +15,16 @@ export const BLOB_DROPS = [
 ] as const;
 export type BlobDropReason = (typeof BLOB_DROPS)[number];
 
-export interface BlobDropCounter extends CounterBy<BlobDropReason> {
-  /** Counts an error of the store, or of our own. */
-  readonly failed: (error: unknown) => void;
+/** Counts the wants, offers and blobs that the pub refuses. */
+@Injectable()
+export class BlobDropCounter {
+  readonly #counter: CounterBy<BlobDropReason>;
+
+  constructor(metrics: Metrics) {
+    this.#counter = metrics.drops(ROLE, BLOB_DROPS);
+  }
+
+  count(reason: BlobDropReason): void {
+    this.#counter.count(reason);
+  }
 }

@@ -1,19 +1,15 @@
-// Fetches wanted blobs from the peers that offer them: one at a time from each, and each blob from one peer at a time.
-import type { Counter } from '@waystation/observe';
+import { Inject, Injectable } from '@nestjs/common';
+import { type Counter, Metrics } from '@waystation/observe';
 import { type SsbPeer, blobId } from '@waystation/scuttlebutt';
+import { SETTINGS } from '@waystation/settings';
+import { PubDrops } from '../drops.js';
+import { Feeds } from '../feeds/feeds.js';
 import type { PubSettings } from '../settings.js';
+import { GUESTS, accountOf } from './accounts.js';
 import type { BlobPeer } from './blob-peer.js';
-import { type BlobTable, GUESTS } from './blob-table.js';
-import type { BlobDropCounter, BlobDropReason } from './drops.js';
-import type { BlobWants } from './wants.js';
-
-export interface FetcherParts {
-  readonly table: BlobTable;
-  readonly wants: BlobWants;
-  readonly refusals: BlobDropCounter;
-  readonly stored: Counter;
-  readonly accountOf: (peer: SsbPeer) => string;
-}
+import { BlobTable } from './blob-table.js';
+import { BlobDropCounter, type BlobDropReason } from './drops.js';
+import { BlobWants } from './wants.js';
 
 interface ActiveFetch {
   readonly blobPeer: BlobPeer;
@@ -21,20 +17,30 @@ interface ActiveFetch {
   readonly done: Promise<void>;
 }
 
+/** Fetches wanted blobs from the peers that offer them: one at a time from each, and each blob from one peer at a time. */
+@Injectable()
 export class BlobFetcher {
-  /** Traders with offers, the longest waiting first. */
+  /** Peers with offers, the longest waiting first. */
   readonly #waiting = new Set<BlobPeer>();
   readonly #fetches = new Map<string, ActiveFetch>();
+  readonly #stored: Counter;
 
   constructor(
-    private readonly parts: FetcherParts,
-    private readonly settings: PubSettings,
-  ) {}
+    @Inject(SETTINGS) private readonly settings: PubSettings,
+    private readonly table: BlobTable,
+    private readonly wants: BlobWants,
+    private readonly feeds: Feeds,
+    private readonly blobDrops: BlobDropCounter,
+    private readonly drops: PubDrops,
+    metrics: Metrics,
+  ) {
+    this.#stored = metrics.counter('ssb_pub_stored_blobs_total', 'Blobs fetched and stored.');
+  }
 
   offer(blobPeer: BlobPeer, id: string, size: number): void {
-    if (!this.parts.wants.has(id)) return blobPeer.mention(id, size);
+    if (!this.wants.has(id)) return blobPeer.mention(id, size);
     blobPeer.mentions.delete(id);
-    if (size > this.settings.ssbBlobSize) return this.parts.refusals.count('blob_oversized');
+    if (size > this.settings.ssbBlobSize) return this.blobDrops.count('blob_oversized');
     blobPeer.addCapped(blobPeer.offers, id, size);
     this.#waiting.add(blobPeer);
     this.#startNext(blobPeer);
@@ -51,13 +57,13 @@ export class BlobFetcher {
   }
 
   #startNext(blobPeer: BlobPeer): void {
-    const account = this.parts.accountOf(blobPeer.peer);
+    const account = accountOf(blobPeer.peer, this.feeds);
     if (!this.#hasSlot(blobPeer, account)) return;
     for (const [id, size] of blobPeer.offers) {
       // The offer is kept, in case the other peer fails.
       if (this.#fetches.has(id)) continue;
       blobPeer.offers.delete(id);
-      if (this.parts.wants.has(id)) return this.#start(blobPeer, account, id, size);
+      if (this.wants.has(id)) return this.#start(blobPeer, account, id, size);
     }
     if (blobPeer.offers.size === 0) this.#waiting.delete(blobPeer);
   }
@@ -72,10 +78,11 @@ export class BlobFetcher {
 
   #start(blobPeer: BlobPeer, account: string, id: string, size: number): void {
     const done = this.#fetch(blobPeer.peer, account, id, size)
-      .then((refusal) => refusal && this.parts.refusals.count(refusal))
-      .catch(this.parts.refusals.failed)
+      .then((refusal) => refusal && this.blobDrops.count(refusal))
+      .catch(this.drops.countError)
       .finally(() => {
         this.#fetches.delete(id);
+        // The peer goes to the back of the queue.
         if (this.#waiting.delete(blobPeer)) this.#waiting.add(blobPeer);
         for (const next of this.#waiting) this.#startNext(next);
       });
@@ -88,15 +95,14 @@ export class BlobFetcher {
     id: string,
     size: number,
   ): Promise<BlobDropReason | undefined> {
-    const { table, wants, stored } = this.parts;
-    const exceededLimit = await table.exceededLimit(account, size);
-    if (exceededLimit) return exceededLimit;
+    const limit = await this.table.exceededLimit(account, size);
+    if (limit) return limit;
     const bytes = await download(peer, id, size, this.settings.ssbBlobFetchTimeout);
     if (typeof bytes === 'string') return bytes;
-    const outcome = await table.add(id, bytes, account);
-    if (outcome === 'stored') stored.count();
+    const outcome = await this.table.add(id, bytes, account);
+    if (outcome === 'stored') this.#stored.count();
     else if (outcome !== 'held') return outcome;
-    wants.markStored(id, size);
+    this.wants.markStored(id, size);
     return undefined;
   }
 }

@@ -17,7 +17,7 @@ export function parseBlobRequest(argument: unknown): BlobRequest | undefined {
   return id === undefined ? undefined : { ...options, id };
 }
 
-/** Reads from the store no faster than the peer takes it. */
+/** Sends a blob. It reads from the store no faster than the peer takes it. */
 export async function serveBlob(request: BlobRequest, table: BlobTable, stream: RpcStream): Promise<void> {
   if (stream.ended) return;
   const { id, max, size: expected, start, end } = request;
@@ -26,11 +26,13 @@ export async function serveBlob(request: BlobRequest, table: BlobTable, stream: 
   if (size > (max ?? size)) throw new RpcError(`The blob has ${size} bytes, more than the ${max} allowed.`);
   if (size !== (expected ?? size)) throw new RpcError(`The blob has ${size} bytes, not ${expected}.`);
   for await (const chunk of table.read(id, start ?? 0, Math.min(end ?? size, size))) {
-    if (!stream.write(chunk) && !(await waitForDrain(stream))) return;
+    if (stream.write(chunk)) continue;
+    if (!(await waitForDrain(stream))) return;
   }
   stream.end();
 }
 
+/** False if the stream ended in the meantime. */
 async function waitForDrain(stream: RpcStream): Promise<boolean> {
   await stream.drained();
   return !stream.ended;

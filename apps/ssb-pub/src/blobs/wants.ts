@@ -1,14 +1,19 @@
 // The blobs that the pub is looking for, on behalf of its peers. They live in memory: peers repeat theirs on connecting.
 //
-// A notice to other replicas is: version (1), hops (1), the blob's id. Zero hops say that the blob is stored.
-// Notices may be lost, so each replica also goes through its wants in turn, checks the store, and repeats its own.
-import { type Engine, TOPICS } from '@waystation/engine';
+// Notices between replicas may be lost, so each one also sweeps its wants, checks the store, and repeats its own.
+import { EventEmitter } from 'node:events';
+import { Injectable } from '@nestjs/common';
+import { Engine, TOPICS } from '@waystation/engine';
+import { remainingText, struct, uint, versioned } from '@waystation/engine/codec';
 import { isBlobId } from '@waystation/scuttlebutt';
 import { LRUCache } from 'lru-cache';
-import type { BlobTable } from './blob-table.js';
+import { PubDrops } from '../drops.js';
+import { notifyReplicas } from '../replicas.js';
+import { BlobTable } from './blob-table.js';
 
-const ROLE = 'ssb-pub';
-const VERSION = 1;
+/** Tells other replicas that a blob is wanted, or stored. */
+const WANT_NOTICE = versioned(1, struct({ hops: uint(1), id: remainingText('latin1') }));
+/** The hops of a notice that says the blob is stored. */
 const STORED = 0;
 const MAX_WANTS = 2000;
 const WANT_TTL_MS = 24 * 60 * 60 * 1000;
@@ -20,26 +25,30 @@ interface BlobWant {
   readonly isOwn: boolean;
 }
 
-export interface WantListener {
-  wanted(id: string, hops: number): void;
-  stored(id: string, size: number): void;
-  failed(error: unknown): void;
+interface BlobWantEvents {
+  /** A blob is wanted for the first time, or from nearer than before. */
+  wanted: [id: string, hops: number];
+  /** A blob is in the store, whichever replica fetched it. */
+  stored: [id: string, size: number];
 }
 
-export class BlobWants {
+/** The wants of all replicas of the pub. */
+@Injectable()
+export class BlobWants extends EventEmitter<BlobWantEvents> {
   readonly #wants = new LRUCache<string, BlobWant>({ max: MAX_WANTS, ttl: WANT_TTL_MS });
   #toSweep: string[] = [];
 
   constructor(
     private readonly engine: Engine,
     private readonly table: BlobTable,
-    private readonly listener: WantListener,
+    drops: PubDrops,
   ) {
-    engine.bus.handle(TOPICS.pubBlobs, (notice) => {
-      const [version, hops = STORED] = notice;
-      const id = notice.toString('latin1', 2);
-      if (version !== VERSION || !isBlobId(id)) return;
-      if (hops === STORED) this.#removeStored([id]).catch((error: unknown) => listener.failed(error));
+    super();
+    engine.bus.handle(TOPICS.pubBlobs, (message) => {
+      const notice = WANT_NOTICE.decode(message);
+      if (!notice || !isBlobId(notice.id)) return;
+      const { id, hops } = notice;
+      if (hops === STORED) this.#removeStored([id]).catch(drops.countError);
       else this.#remember(id, { hops, isOwn: false });
     });
   }
@@ -52,7 +61,7 @@ export class BlobWants {
     return this.#wants.has(id);
   }
 
-  /** Newest first. */
+  /** Every want, newest first. */
   *all(): Generator<[id: string, hops: number], void> {
     for (const [id, { hops }] of this.#wants) yield [id, hops];
   }
@@ -63,7 +72,7 @@ export class BlobWants {
 
   markStored(id: string, size: number): void {
     this.#wants.delete(id);
-    this.listener.stored(id, size);
+    this.emit('stored', id, size);
     this.#notify(id, STORED);
   }
 
@@ -77,11 +86,11 @@ export class BlobWants {
     }
   }
 
-  /** False if the blob was already wanted from as near. Peers echo wants, so only news may be passed on. */
+  /** False if the blob was already wanted from as near. Peers echo wants, so only new ones may be passed on. */
   #remember(id: string, want: BlobWant): boolean {
     if ((this.#wants.peek(id)?.hops ?? Infinity) <= want.hops) return false;
     this.#wants.set(id, want);
-    this.listener.wanted(id, want.hops);
+    this.emit('wanted', id, want.hops);
     return true;
   }
 
@@ -91,15 +100,11 @@ export class BlobWants {
       const size = sizes[i];
       if (size === undefined) return;
       this.#wants.delete(id);
-      this.listener.stored(id, size);
+      this.emit('stored', id, size);
     });
   }
 
   #notify(id: string, hops: number): void {
-    const { bus, roster } = this.engine;
-    const notice = Buffer.concat([Buffer.of(VERSION, hops), Buffer.from(id, 'latin1')]);
-    for (const replica of roster.members(ROLE)) {
-      if (replica !== bus.self) bus.send(replica, TOPICS.pubBlobs, notice);
-    }
+    notifyReplicas(this.engine, TOPICS.pubBlobs, WANT_NOTICE.encode({ hops, id }));
   }
 }

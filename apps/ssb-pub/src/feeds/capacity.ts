@@ -6,10 +6,11 @@ import { CoalescingTask } from '../coalescing-task.js';
 import { PubDrops } from '../drops.js';
 import type { PubSettings } from '../settings.js';
 
+/** The key of the total, in decimal. */
 const KEY = 'v1/bytes';
 const SYNC_INTERVAL_MS = 1000;
 
-/** How much all feeds hold. Replicas add up their shares every second, so together they can pass the limit a little. */
+/** How much all feeds hold. Replicas add their own bytes to the total every second, so together they can pass the limit a little. */
 @Injectable()
 export class FeedCapacity implements OnModuleInit, BeforeApplicationShutdown {
   #clusterBytes = 0;
@@ -25,10 +26,7 @@ export class FeedCapacity implements OnModuleInit, BeforeApplicationShutdown {
     drops: PubDrops,
   ) {
     this.#table = store.table('feeds');
-    this.#sync = new CoalescingTask(
-      () => this.#flush(),
-      (error) => drops.refusalFor(error),
-    );
+    this.#sync = new CoalescingTask(() => this.#flush(), drops.countError);
     metrics.gauge(
       'ssb_pub_stored_bytes',
       'Messages held in all feeds.',

@@ -1,33 +1,28 @@
-// What this replica knows of the feeds that the pub replicates. The store has the last word: a write names the
+// What this replica knows of the feeds that the pub replicates. The store is authoritative: a write names the
 // head that it follows, so a stale view costs a retry and never a fork.
-//
-// A notice to other replicas is: version (1), the feed's id. It may be lost, so heads are also re-read in turn.
 import { EventEmitter } from 'node:events';
 import { type BeforeApplicationShutdown, Inject, Injectable, type OnModuleInit } from '@nestjs/common';
 import { type Commit, DurableStore, Engine, TOPICS } from '@waystation/engine';
+import { remainingText, versioned } from '@waystation/engine/codec';
 import { type Counter, Metrics } from '@waystation/observe';
 import { SETTINGS } from '@waystation/settings';
 import { CoalescingTask } from '../coalescing-task.js';
 import { PubDrops } from '../drops.js';
+import { ROLE, notifyReplicas } from '../replicas.js';
 import type { PubSettings } from '../settings.js';
 import { FeedCapacity } from './capacity.js';
-import {
-  EMPTY_HEAD,
-  type FeedEntry,
-  type FeedHead,
-  type FeedLinks,
-  FeedTable,
-  bytesOf,
-} from './feed-table.js';
+import { FeedTable } from './feed-table.js';
 import { PubIdentity } from './pub-identity.js';
 import { reachFrom } from './reach.js';
+import { EMPTY_HEAD, type FeedEntry, type FeedHead, type FeedLinks, bytesOf } from './records.js';
 
-const ROLE = 'ssb-pub';
-const VERSION = 1;
+/** Tells other replicas the id of a feed that has grown. It may be lost, so a sweep also re-reads the heads in turn. */
+const GROWTH_NOTICE = versioned(1, remainingText('latin1'));
 const READS_AT_ONCE = 100;
 const SWEEP_INTERVAL_MS = 1000;
+/** The wait before the follow graph is walked again, so that a burst of link changes costs one walk. */
 const WALK_DELAY_MS = 100;
-/** About 200 MB. Past it, the links of the farthest feeds are not read. */
+/** The most links in memory, about 200 MB. Past it, the links of the farthest feeds are not read. */
 const MAX_LINKS = 2_000_000;
 const NO_LINKS: FeedLinks = new Map();
 
@@ -44,10 +39,11 @@ interface FeedEvents {
   grown: [feed: string];
 }
 
+/** The feeds that the pub replicates: which they are, and the head and links of each. */
 @Injectable()
 export class Feeds extends EventEmitter<FeedEvents> implements OnModuleInit, BeforeApplicationShutdown {
   #known = new Map<string, FeedState>();
-  /** What a walk has read and not yet put in `#known`. It hears of changes too. */
+  /** What a walk has read and not yet put in `#known`. New heads are applied to it too. */
   #walked = new Map<string, FeedState>();
   #toSweep: string[] = [];
   #needsWalk = false;
@@ -67,9 +63,8 @@ export class Feeds extends EventEmitter<FeedEvents> implements OnModuleInit, Bef
     metrics: Metrics,
   ) {
     super();
-    const onError = (error: unknown): void => void drops.refusalFor(error);
-    this.#walks = new CoalescingTask(() => this.#walk(), onError, WALK_DELAY_MS);
-    this.#sweeps = new CoalescingTask(() => this.#sweep(), onError);
+    this.#walks = new CoalescingTask(() => this.#walk(), drops.countError, WALK_DELAY_MS);
+    this.#sweeps = new CoalescingTask(() => this.#sweep(), drops.countError);
     this.#stored = metrics.counter('ssb_pub_stored_messages_total', 'Messages added to feeds.');
     this.served = metrics.counter('ssb_pub_served_messages_total', 'Messages sent to peers.');
     metrics.gauge('ssb_pub_feeds', 'Feeds that the pub replicates.', () => this.#known.size);
@@ -79,8 +74,8 @@ export class Feeds extends EventEmitter<FeedEvents> implements OnModuleInit, Bef
       () => this.headOf(identity.id)?.sequence ?? 0,
     );
     engine.bus.handle(TOPICS.pubFeeds, (notice) => {
-      const feed = notice.toString('latin1', 1);
-      if (notice[0] === VERSION && this.#find(feed)) this.refresh(feed).catch(onError);
+      const feed = GROWTH_NOTICE.decode(notice);
+      if (feed !== undefined && this.#find(feed)) this.refresh(feed).catch(drops.countError);
     });
   }
 
@@ -95,12 +90,12 @@ export class Feeds extends EventEmitter<FeedEvents> implements OnModuleInit, Bef
     await Promise.all([this.#walks.stop(), this.#sweeps.stop()]);
   }
 
-  /** Nearest first. */
+  /** The feeds in reach, nearest first. */
   all(): string[] {
     return [...this.#known.keys()];
   }
 
-  /** Nothing for a feed that is out of reach. */
+  /** Undefined for a feed that is out of reach. */
   headOf(feed: string): FeedHead | undefined {
     return this.#known.get(feed)?.head;
   }
@@ -140,11 +135,7 @@ export class Feeds extends EventEmitter<FeedEvents> implements OnModuleInit, Bef
     if (!head) return false;
     this.#stored.count(entries.length);
     this.#advance(feed, head);
-    const { bus, roster } = this.engine;
-    const notice = Buffer.concat([Buffer.of(VERSION), Buffer.from(feed, 'latin1')]);
-    for (const replica of roster.members(ROLE)) {
-      if (replica !== bus.self) bus.send(replica, TOPICS.pubFeeds, notice);
-    }
+    notifyReplicas(this.engine, TOPICS.pubFeeds, GROWTH_NOTICE.encode(feed));
     return true;
   }
 
@@ -176,7 +167,8 @@ export class Feeds extends EventEmitter<FeedEvents> implements OnModuleInit, Bef
       for (let at = 0; at < feeds.length; at += READS_AT_ONCE) {
         const hasRoom = linkCount < MAX_LINKS;
         const some = feeds.slice(at, at + READS_AT_ONCE);
-        for (const links of await Promise.all(some.map((feed) => this.#load(feed, hasRoom)))) {
+        const loaded = await Promise.all(some.map((feed) => this.#load(feed, hasRoom)));
+        for (const links of loaded) {
           linkCount += links.size;
           all.push(links);
         }

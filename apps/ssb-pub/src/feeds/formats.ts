@@ -14,22 +14,22 @@ import {
   validateBendyButt,
   validateClassic,
 } from '@waystation/scuttlebutt';
-import type { FeedEntry } from './feed-table.js';
+import type { FeedEntry } from './records.js';
 
-/** A message that a peer has sent, of which only the place has been read. */
+/** A message that a peer has sent, of which only the feed and the sequence have been read. */
 export interface OfferedMessage {
   readonly feed: string;
   readonly sequence: number;
   /** The tip that it claims to follow. */
   readonly claimed: FeedTip;
-  /** Its size on the wire. */
+  /** The message's size on the wire. */
   readonly bytes: number;
   isCopyOf(entry: FeedEntry): boolean;
-  /** A tip at sequence 0 stands for an empty feed. */
+  /** Validates the message as the one after `tip`. A tip at sequence 0 stands for an empty feed. */
   check(tip: FeedTip): FeedEntry | MessageFault;
 }
 
-/** No valid classic message is longer: it has 8,192 UTF-16 units, of up to three bytes each. */
+/** The size of the longest valid classic message, which has 8,192 UTF-16 units, of up to three bytes each. */
 const MAX_CLASSIC_BYTES = 3 * 8192;
 
 type OfferReader = (value: unknown) => OfferedMessage | MessageFault;
@@ -82,7 +82,7 @@ export const OFFER_READERS: Record<FeedFormat, OfferReader> = {
   'bendybutt-v1': readBendyButt,
 };
 
-/** Nothing if it is too long, or nested too deeply to be written. */
+/** The message as JSON. Undefined if it is too long, or nested too deeply to be written. */
 function bodyOf(value: unknown): Buffer | undefined {
   try {
     const body = Buffer.from(JSON.stringify(value));

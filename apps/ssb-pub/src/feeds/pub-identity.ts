@@ -1,5 +1,5 @@
 import { Injectable } from '@nestjs/common';
-import { ClusterSecret } from '@waystation/crypto';
+import { ClusterSecret, KEY_BYTES } from '@waystation/crypto';
 import { DurableStore } from '@waystation/engine';
 import {
   type ClassicContent,
@@ -7,17 +7,17 @@ import {
   createClassic,
   createIdentity,
 } from '@waystation/scuttlebutt';
-import type { FeedEntry, FeedHead } from './feed-table.js';
 import { classicEntry } from './formats.js';
+import type { FeedEntry, FeedHead } from './records.js';
 
-/** The key is tied to the store, so that a pub that has lost its feed cannot begin it again and fork it. */
+/** The pub's keys. They are tied to the store, so that a pub that has lost its feed cannot begin it again and fork it. */
 @Injectable()
 export class PubIdentity {
   readonly keys: SsbIdentity;
   readonly id: string;
 
   constructor(secret: ClusterSecret, store: DurableStore) {
-    this.keys = createIdentity(secret.hash(32, 'ssb pub key', store.seed));
+    this.keys = createIdentity(secret.hash(KEY_BYTES, 'ssb pub key', store.seed));
     this.id = this.keys.id;
   }
 

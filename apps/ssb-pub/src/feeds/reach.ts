@@ -1,4 +1,4 @@
-import type { FeedLinks } from './feed-table.js';
+import type { FeedLinks } from './records.js';
 
 export interface ReachBounds {
   readonly hops: number;
@@ -8,6 +8,7 @@ export interface ReachBounds {
 export interface Reach {
   /** Each feed and its distance, nearest first. */
   readonly feeds: ReadonlyMap<string, number>;
+  /** Whether `maxFeeds` left some feeds out. */
   readonly isTruncated: boolean;
 }
 
@@ -47,7 +48,9 @@ export async function reachFrom(
     }
     if (distance === hops) break;
     found = admit(ring, 'follow', distance + 1);
-    for (const links of ring) for (const [feed, kind] of links) if (kind === 'block') blocked.add(feed);
+    for (const links of ring) {
+      for (const [feed, kind] of links) if (kind === 'block') blocked.add(feed);
+    }
   }
   return { feeds, isTruncated };
 }

@@ -1,42 +1,38 @@
-// The pub's own feed and its invites. They share a table, so that one commit spends a use and publishes the follow.
-//
-//   invite/GUEST  version (1), uses left (4), expiry in milliseconds (6)
-//
-// GUEST is the id that the invite's seed gives. The seed itself is not kept.
 import { Inject, Injectable } from '@nestjs/common';
 import { randomBytes } from '@waystation/crypto';
-import type { Commit } from '@waystation/engine';
+import { CONFLICT, type Commit, retryOnConflict } from '@waystation/engine';
 import { type Counter, Metrics } from '@waystation/observe';
 import { createIdentity } from '@waystation/scuttlebutt';
 import { SETTINGS } from '@waystation/settings';
-import { Refusal } from '../drops.js';
-import { type FeedEntry, type FeedTable, checkVersion } from '../feeds/feed-table.js';
+import pLimit from 'p-limit';
+import { pubRefusal } from '../drops.js';
+import type { FeedTable } from '../feeds/feed-table.js';
 import { Feeds } from '../feeds/feeds.js';
 import { PubIdentity } from '../feeds/pub-identity.js';
+import { type FeedEntry, INVITE_RECORD, type PubInvite, decodeStored } from '../feeds/records.js';
 import type { PubSettings } from '../settings.js';
 
-const VERSION = 1;
 const SEED_BYTES = 32;
 const MAX_INVITES = 10_000;
-/** Each failed try means that another replica published, so the cluster as a whole always advances. */
+/** Attempts to publish one message. Each failure means that another replica published, so the cluster as a whole always advances. */
 const MAX_ATTEMPTS = 100;
+/** The most messages that wait to be published. */
 const MAX_WAITING = 1000;
 
-export const CONTACT_FIELDS = {
+/** The fields of the contact message for each of the operator's commands. */
+const CONTACT_FIELDS = {
   follow: { following: true },
   unfollow: { following: false, blocking: false },
   block: { following: false, blocking: true },
 } as const;
 
-interface PubInvite {
-  readonly uses: number;
-  readonly expiresAt: number;
-}
-
+/**
+ * The pub's own feed and its invites. They share a table, so that one commit spends a use and publishes the follow.
+ * An invite is stored under the id that its seed gives. The seed itself is not kept.
+ */
 @Injectable()
 export class OwnFeed {
-  #turn: Promise<unknown> = Promise.resolve();
-  #waiting = 0;
+  readonly #publishLock = pLimit(1);
   readonly #feed: FeedTable;
   readonly #redeemed: Counter;
 
@@ -55,11 +51,11 @@ export class OwnFeed {
     const all = await this.#invites();
     const expired = all.filter(([, record]) => !isValid(record)).map(([key]) => key);
     if (all.length - expired.length >= MAX_INVITES) {
-      throw new Refusal('relay_full', `The pub has ${MAX_INVITES} open invites, which is the most.`);
+      throw pubRefusal('relay_full', `The pub has ${MAX_INVITES} open invites, which is the most.`);
     }
     const seed = randomBytes(SEED_BYTES);
     await this.#feed.table.commit({
-      put: [[`invite/${createIdentity(seed).id}`, encode(invite)]],
+      put: [[`invite/${createIdentity(seed).id}`, INVITE_RECORD.encode(invite)]],
       delete: expired,
     });
     return seed;
@@ -74,16 +70,16 @@ export class OwnFeed {
 
   async redeem(guest: string, feed: string): Promise<FeedEntry> {
     const key = `invite/${guest}`;
-    // Strangers are turned away before they can take a place in the queue.
+    // An invalid invite is refused before they can take a place in the queue.
     await this.#validInvite(key);
     const follow = await this.#publish({ contact: feed, following: true, pub: true }, async () => {
       const [record, link] = await Promise.all([this.#validInvite(key), this.#feed.linkTo(feed)]);
-      if (link === 'follow') throw new Refusal('already_followed', 'already following');
-      if (link === 'block') throw new Refusal('bad_invite', 'The pub blocks this feed.');
-      const { uses, expiresAt } = decode(record);
+      if (link === 'follow') throw pubRefusal('already_followed', 'already following');
+      if (link === 'block') throw pubRefusal('bad_invite', 'The pub blocks this feed.');
+      const { uses, expiresAt } = decodeStored(INVITE_RECORD, record);
       const expect = [[key, record]] as const;
       return uses > 1
-        ? { expect, put: [[key, encode({ uses: uses - 1, expiresAt })]] }
+        ? { expect, put: [[key, INVITE_RECORD.encode({ uses: uses - 1, expiresAt })]] }
         : { expect, delete: [key] };
     });
     this.#redeemed.count();
@@ -97,32 +93,28 @@ export class OwnFeed {
   /** A signed message is shown to nobody until it is stored, so one that loses a race cannot fork the feed. */
   async #publish(contact: object, prepare?: () => Promise<Commit>): Promise<FeedEntry> {
     if (!this.settings.ssbPubPublish) {
-      throw new Refusal('not_publishing', 'The pub publishes nothing while --ssb-pub-publish is off.');
+      throw pubRefusal('not_publishing', 'The pub publishes nothing while --ssb-pub-publish is off.');
     }
-    const busy = (): Refusal => new Refusal('overloaded', 'The pub is busy. Try again.');
-    if (this.#waiting >= MAX_WAITING) throw busy();
-    const published = this.#turn.then(async () => {
-      for (let attempt = 0; attempt < MAX_ATTEMPTS; attempt++) {
+    if (this.#publishLock.activeCount + this.#publishLock.pendingCount >= MAX_WAITING) refuseAsBusy();
+    return this.#publishLock(() =>
+      retryOnConflict<FeedEntry>({ maxAttempts: MAX_ATTEMPTS, whenExhausted: refuseAsBusy }, async () => {
         const seen = this.feeds.headOf(this.identity.id)?.sequence ?? 0;
         const head = await this.feeds.refresh(this.identity.id);
         if (head.sequence < seen) {
-          throw new Refusal('not_publishing', "The store has lost part of the pub's own feed.");
+          throw pubRefusal('not_publishing', "The store has lost part of the pub's own feed.");
         }
         const also = await prepare?.();
         const entry = this.identity.sign(head, { type: 'contact', ...contact });
-        if (await this.feeds.append(this.identity.id, head, [entry], also)) return entry;
-      }
-      throw busy();
-    });
-    this.#waiting++;
-    this.#turn = published.catch(() => undefined).finally(() => this.#waiting--);
-    return published;
+        const isStored = await this.feeds.append(this.identity.id, head, [entry], also);
+        return isStored ? entry : CONFLICT;
+      }),
+    );
   }
 
   async #validInvite(key: string): Promise<Buffer> {
     const record = await this.#feed.table.get(key);
     if (record && isValid(record)) return record;
-    throw new Refusal('bad_invite', 'This invite is unknown, spent or expired.');
+    throw pubRefusal('bad_invite', 'This invite is unknown, spent or expired.');
   }
 
   #invites(): Promise<[string, Buffer][]> {
@@ -131,17 +123,8 @@ export class OwnFeed {
   }
 }
 
-const isValid = (record: Buffer): boolean => decode(record).expiresAt > Date.now();
+const isValid = (record: Buffer): boolean => decodeStored(INVITE_RECORD, record).expiresAt > Date.now();
 
-function encode({ uses, expiresAt }: PubInvite): Buffer {
-  const record = Buffer.alloc(11);
-  record[0] = VERSION;
-  record.writeUInt32BE(uses, 1);
-  record.writeUIntBE(expiresAt, 5, 6);
-  return record;
-}
-
-function decode(record: Buffer): PubInvite {
-  checkVersion(record);
-  return { uses: record.readUInt32BE(1), expiresAt: record.readUIntBE(5, 6) };
+function refuseAsBusy(): never {
+  throw pubRefusal('overloaded', 'The pub is busy. Try again.');
 }

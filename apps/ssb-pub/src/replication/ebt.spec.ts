@@ -6,6 +6,7 @@ test('a session that ends takes its cursors out of the queue of downloads', () =
   const due = new Set();
   const context = {
     shares: () => true,
+    drops: { countError() {} },
     feeds: { all: () => [], headOf: () => ({ sequence: 5 }) },
     downloads: { advance: (cursor) => due.add(cursor), forget: (cursor) => due.delete(cursor) },
   };

@@ -1,10 +1,10 @@
-// Epidemic broadcast trees, version 3, from the answering side. Both ways flow messages and clocks. A clock maps
+// Epidemic broadcast trees, version 3, from the answering side. Messages and clocks flow both ways. A clock maps
 // feeds to notes: -1 declines the feed, and any other note is twice the sequence held, plus 1 for "send me nothing".
 import { type FeedFormat, RawJson, type RpcStream, feedFormat } from '@waystation/scuttlebutt';
 import { CoalescingTask } from '../coalescing-task.js';
-import type { FeedEntry } from '../feeds/feed-table.js';
+import type { FeedEntry } from '../feeds/records.js';
+import type { ReplicationContext } from './context.js';
 import type { FeedCursor } from './downloads.js';
-import type { Replicator } from './replicator.js';
 
 const DECLINE = -1;
 const NOTES_PER_CLOCK = 1000;
@@ -14,23 +14,21 @@ const ENCODERS: Record<FeedFormat, (entry: FeedEntry) => unknown> = {
   'bendybutt-v1': ({ body }) => body,
 };
 
+/** One `ebt.replicate` call, for the feeds of one format. */
 export class EbtSession {
-  /** For each feed in reach that the peer has named. One that wants nothing gets notes in place of messages. */
+  /** A cursor for each feed in reach that the peer has named. One that wants nothing gets notes in place of messages. */
   readonly #cursors = new Map<string, FeedCursor>();
-  /** Feeds whose note is yet to be sent. It is worked out when it leaves. */
+  /** Feeds whose note is yet to be sent. Each note is computed when it is sent. */
   readonly #pendingNotes = new Set<string>();
   readonly #noteSender: CoalescingTask;
 
   constructor(
-    private readonly context: Replicator,
+    private readonly context: ReplicationContext,
     private readonly format: FeedFormat,
     readonly stream: RpcStream,
   ) {
-    this.#noteSender = new CoalescingTask(
-      () => this.#sendNotes(),
-      (error) => context.drops.refusalFor(error),
-    );
-    // The caller says nothing until it has a clock, and leaves out the feeds that it takes us to be level on.
+    this.#noteSender = new CoalescingTask(() => this.#sendNotes(), context.drops.countError);
+    // The caller says nothing until it has a clock, and leaves out the feeds on which it thinks we are up to date.
     const feeds = context.feeds.all().filter((feed) => feedFormat(feed) === format && context.shares(feed));
     if (feeds.length === 0) stream.write({});
     this.queueNotes(feeds);
@@ -41,7 +39,7 @@ export class EbtSession {
     });
   }
 
-  /** Tells the peer where the pub now stands on these feeds. */
+  /** Sends the peer the pub's current note on each of these feeds. */
   queueNotes(feeds: readonly string[]): void {
     for (const feed of feeds) if (feedFormat(feed) === this.format) this.#pendingNotes.add(feed);
     this.#noteSender.request();
@@ -77,12 +75,12 @@ export class EbtSession {
   }
 
   #setCursor(feed: string, note: number): void {
-    const place = { sequence: Math.floor(note / 2), wanted: note % 2 === 0 ? Infinity : 0 };
+    const position = { sequence: Math.floor(note / 2), wanted: note % 2 === 0 ? Infinity : 0 };
     const cursor = this.#cursors.get(feed);
-    if (cursor) Object.assign(cursor, place);
-    else this.#cursors.set(feed, { feed, stream: this.stream, encode: ENCODERS[this.format], ...place });
+    if (cursor) Object.assign(cursor, position);
+    else this.#cursors.set(feed, { feed, stream: this.stream, encode: ENCODERS[this.format], ...position });
     // Only a first note can be answered with a note, or two peers that both want nothing would never stop.
-    if (!cursor || place.wanted > 0) this.grown(feed);
+    if (!cursor || position.wanted > 0) this.grown(feed);
   }
 
   #drop(feed: string): void {
@@ -101,7 +99,8 @@ export class EbtSession {
       for (const feed of this.#pendingNotes) {
         this.#pendingNotes.delete(feed);
         clock[feed] = this.#noteOn(feed);
-        if (++count === NOTES_PER_CLOCK) break;
+        count++;
+        if (count === NOTES_PER_CLOCK) break;
       }
       this.stream.write(clock);
     }

@@ -2,11 +2,11 @@
 import { RawJson, RpcError, type RpcStream, isFeedId } from '@waystation/scuttlebutt';
 import { z } from 'zod';
 import { CoalescingTask } from '../coalescing-task.js';
-import type { StoredFeedEntry } from '../feeds/feed-table.js';
+import type { StoredFeedEntry } from '../feeds/records.js';
+import type { ReplicationContext } from './context.js';
 import type { FeedCursor } from './downloads.js';
-import type { Replicator } from './replicator.js';
 
-/** The nearest feeds come first. */
+/** The most feeds that are requested from one peer. The nearest come first. */
 const MAX_ASKED_FEEDS = 2000;
 
 const request = z.object({
@@ -19,7 +19,7 @@ const request = z.object({
   keys: z.boolean().nullish(),
 });
 
-const bare = ({ body }: StoredFeedEntry): RawJson => new RawJson(body);
+const withoutKey = ({ body }: StoredFeedEntry): RawJson => new RawJson(body);
 
 /** A message as `createHistoryStream` and `invite.use` give it. */
 export const withKey = ({ id, body, arrivedAt }: StoredFeedEntry): RawJson =>
@@ -27,10 +27,11 @@ export const withKey = ({ id, body, arrivedAt }: StoredFeedEntry): RawJson =>
     Buffer.concat([Buffer.from(`{"key":"${id}","value":`), body, Buffer.from(`,"timestamp":${arrivedAt}}`)]),
   );
 
+/** Answers one peer's `createHistoryStream` calls. */
 export class HistoryServer {
   readonly #live = new Map<string, Set<FeedCursor>>();
 
-  constructor(private readonly context: Replicator) {}
+  constructor(private readonly context: ReplicationContext) {}
 
   serve(options: unknown, stream: RpcStream): void {
     const { feeds, downloads, drops } = this.context;
@@ -50,10 +51,14 @@ export class HistoryServer {
       stream,
       sequence: Math.max(before, skipsOld ? (feeds.headOf(feed)?.sequence ?? 0) : 0),
       wanted: typeof limit === 'number' && limit >= 0 ? limit : Infinity,
-      encode: data.keys === false ? bare : withKey,
-      endsWhen: isLive ? 'satisfied' : 'level',
+      encode: data.keys === false ? withoutKey : withKey,
+      endsWhen: isLive ? 'satisfied' : 'caughtUp',
     };
-    if (isLive) this.#live.set(feed, (this.#live.get(feed) ?? new Set<FeedCursor>()).add(cursor));
+    if (isLive) {
+      const cursors = this.#live.get(feed) ?? new Set();
+      cursors.add(cursor);
+      this.#live.set(feed, cursors);
+    }
     stream.listen({ end: () => this.#forget(cursor) });
     downloads.advance(cursor);
   }
@@ -65,20 +70,19 @@ export class HistoryServer {
   #forget(cursor: FeedCursor): void {
     this.context.downloads.forget(cursor);
     const cursors = this.#live.get(cursor.feed);
-    if (cursors?.delete(cursor) && cursors.size === 0) this.#live.delete(cursor.feed);
+    cursors?.delete(cursor);
+    if (cursors?.size === 0) this.#live.delete(cursor.feed);
   }
 }
 
+/** Calls `createHistoryStream` on one peer, for each feed that the pub wants from it. */
 export class HistoryClient {
   readonly #streams = new Map<string, RpcStream>();
   readonly #subscriber: CoalescingTask;
   #isRefused = false;
 
-  constructor(private readonly context: Replicator) {
-    this.#subscriber = new CoalescingTask(
-      () => this.#updateStreams(),
-      (error) => context.drops.refusalFor(error),
-    );
+  constructor(private readonly context: ReplicationContext) {
+    this.#subscriber = new CoalescingTask(() => this.#updateStreams(), context.drops.countError);
     this.review();
   }
 
@@ -111,7 +115,9 @@ export class HistoryClient {
     this.#streams.set(feed, stream);
     return stream.listen({
       data: (value) => uploads.take('classic', value, stream),
-      end: (error) => (this.#isRefused ||= error?.isUnknownMethod ?? false),
+      end: (error) => {
+        if (error?.isUnknownMethod) this.#isRefused = true;
+      },
     });
   }
 }

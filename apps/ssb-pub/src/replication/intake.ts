@@ -1,15 +1,16 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import { Inject, Injectable } from '@nestjs/common';
+import { CONFLICT, retryOnConflict } from '@waystation/engine';
 import { SETTINGS } from '@waystation/settings';
 import { type PubDropReason, PubDrops } from '../drops.js';
 import { FeedCapacity } from '../feeds/capacity.js';
-import { type FeedEntry, type FeedHead, bytesOf } from '../feeds/feed-table.js';
 import { Feeds } from '../feeds/feeds.js';
 import type { OfferedMessage } from '../feeds/formats.js';
 import { PubIdentity } from '../feeds/pub-identity.js';
+import { type FeedEntry, type FeedHead, bytesOf } from '../feeds/records.js';
 import type { PubSettings } from '../settings.js';
 
-/** Checking this many signatures holds the event loop for about 25 ms. */
+/** The most messages in one commit. Checking their signatures holds the event loop for about 25 ms. */
 const MAX_BATCH = 512;
 
 /** Where a message came from. */
@@ -39,10 +40,13 @@ export class MessageIntake {
     private readonly drops: PubDrops,
   ) {}
 
-  /** The supplier bounds how much it has unsettled. */
+  /** Queues a message. The queue has no bound of its own: each supplier limits what it has in it. */
   offer(offer: OfferedMessage, supplier: MessageSupplier): void {
     const queue = this.#queues.get(offer.feed);
-    if (queue) return void queue.push({ offer, supplier });
+    if (queue) {
+      queue.push({ offer, supplier });
+      return;
+    }
     const writer = this.#write(offer.feed, [{ offer, supplier }]).finally(() => this.#writers.delete(writer));
     this.#writers.add(writer);
   }
@@ -69,19 +73,21 @@ export class MessageIntake {
     this.#queues.delete(feed);
   }
 
-  /** A commit fails only because the feed has grown, which leaves less of the batch to store. */
+  /** Stores a batch. Attempts need no limit: a conflict means that the feed has grown, which leaves less to store. */
   async #store(feed: string, batch: readonly QueuedMessage[]): Promise<Map<QueuedMessage, PubDropReason>> {
-    let head = this.feeds.headOf(feed);
-    if (!head) return new Map(batch.map((one) => [one, 'unwanted']));
+    const known = this.feeds.headOf(feed);
+    if (!known) return new Map(batch.map((one) => [one, 'unwanted']));
     // What looks like a gap may have been filled through another replica.
-    if (hasGap(head, batch)) head = await this.feeds.refresh(feed);
-    for (;;) {
+    let head = hasGap(known, batch) ? await this.feeds.refresh(feed) : known;
+    return retryOnConflict({ maxAttempts: Infinity }, async () => {
       const { entries, refusals } = await this.#validateBatch(feed, head, batch);
-      if (entries.length === 0 || (await this.feeds.append(feed, head, entries))) return refusals;
-      const latest: FeedHead = await this.feeds.refresh(feed);
+      if (entries.length === 0) return refusals;
+      if (await this.feeds.append(feed, head, entries)) return refusals;
+      const latest = await this.feeds.refresh(feed);
       if (latest.sequence <= head.sequence) throw new Error('The durable store has lost messages. Restart.');
       head = latest;
-    }
+      return CONFLICT;
+    });
   }
 
   async #validateBatch(
@@ -133,7 +139,7 @@ export class MessageIntake {
   }
 }
 
-/** Judges a second message for a place that is taken. A copy is no fault. */
+/** Checks a second message for a sequence that is taken. A copy is no fault. */
 function faultOfDuplicate(offer: OfferedMessage, ours: FeedEntry | undefined): PubDropReason | undefined {
   if (ours && offer.isCopyOf(ours)) return undefined;
   const theirs = offer.check(offer.claimed);

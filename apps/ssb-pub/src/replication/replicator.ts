@@ -2,6 +2,7 @@ import { type FeedFormat, RpcError, type RpcStream, type SsbPeer } from '@waysta
 import { z } from 'zod';
 import type { PubDrops } from '../drops.js';
 import type { Feeds } from '../feeds/feeds.js';
+import type { ReplicationContext } from './context.js';
 import { FeedDownloads } from './downloads.js';
 import { EbtSession } from './ebt.js';
 import { HistoryClient, HistoryServer } from './history.js';
@@ -14,7 +15,7 @@ const ebtRequest = z.object({
 });
 
 /** Replication with one peer, by either protocol. */
-export class Replicator {
+export class Replicator implements ReplicationContext {
   readonly uploads: FeedUploads;
   readonly downloads: FeedDownloads;
   readonly #historyServer = new HistoryServer(this);
@@ -45,8 +46,9 @@ export class Replicator {
 
   createHistoryStream(options: unknown, stream: RpcStream): void {
     this.#historyServer.serve(options, stream);
-    // A peer that has EBT opens with it. This one expects to be asked in return.
-    if (!this.#sessions.has('classic')) this.#historyClient ??= new HistoryClient(this);
+    // A peer that has EBT opens with it. A peer without it expects the same call in return.
+    if (this.#sessions.has('classic')) return;
+    this.#historyClient ??= new HistoryClient(this);
   }
 
   grown(feed: string): void {

@@ -3,10 +3,11 @@ import type { PubDropReason, PubDrops } from '../drops.js';
 import { OFFER_READERS, type OfferedMessage } from '../feeds/formats.js';
 import type { MessageIntake, MessageSupplier } from './intake.js';
 
-/** Past this much that is not yet stored, the connection is not read. */
+/** The backlog of unstored messages at which the connection is paused. */
 const PAUSE_BYTES = 512 * 1024;
-/** Ending a stream lifts its pause, which a peer could do again and again. */
+/** The backlog at which the connection is dropped. Ending a stream lifts its pause, and a peer could keep doing so. */
 const MAX_BYTES = 8 * PAUSE_BYTES;
+/** The memory that a queued message takes beside its bytes. */
 const OFFER_OVERHEAD_BYTES = 256;
 const MAX_DECLINED_FEEDS = 1000;
 
@@ -57,7 +58,8 @@ export class FeedUploads implements MessageSupplier {
     if (!refusal || refusal === 'unwanted' || refusal === 'out_of_order') return;
     // The protocols cannot ask for a message again. On its next connection the peer starts from what is stored.
     if (refusal === 'store_away' || refusal === 'fault') return this.peer.close();
-    if (this.#declined.add(feed).size > MAX_DECLINED_FEEDS) return this.peer.close();
+    this.#declined.add(feed);
+    if (this.#declined.size > MAX_DECLINED_FEEDS) return this.peer.close();
     this.onDecline?.(feed);
   }
 }

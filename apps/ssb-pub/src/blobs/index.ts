@@ -1,1 +1,0 @@
-export { BlobExchange } from './blob-exchange.js';
