@@ -1,6 +1,7 @@
 import { randomBytes } from 'node:crypto';
 import { connect, createIdentity, keepAlive } from '@waystation/scuttlebutt';
-import { TestRelay } from '../support/relay';
+import { temporaryFolder } from '../support/cleanup';
+import { TestRelay, waystation } from '../support/relay';
 import { eventually, eventuallyPasses } from '../support/wait';
 import { addressOf, attend, bytesOf, checkRoom, sendAll } from './support';
 
@@ -21,9 +22,11 @@ describe('an embedded room', () => {
   }, 240_000);
 
   test('tunnels from WebSocket to TCP on one port, no faster than --ssb-tunnel-rate', async () => {
-    const [alice, bob] = [await attend(address.replace('net:', 'ws://')), await attend(address)];
+    const alice = await attend(address.replace('net:', 'ws://'));
+    const bob = await attend(address);
     const [near, far] = await alice.tunnelTo(bob);
-    const [sent, startedAt] = [randomBytes(4 * MIB), performance.now()];
+    const sent = randomBytes(4 * MIB);
+    const startedAt = performance.now();
     const [received] = await Promise.all([bytesOf(far), sendAll(near, sent)]);
     expect(received.equals(sent)).toBe(true);
     expect(performance.now() - startedAt).toBeGreaterThan(700);
@@ -33,7 +36,8 @@ describe('an embedded room', () => {
   });
 
   test('lets a client leave and return without hanging up', async () => {
-    const [alice, bob] = [await attend(address), await attend(address)];
+    const alice = await attend(address);
+    const bob = await attend(address);
     await bob.peer.call('tunnel.leave');
     await expect(bytesOf(alice.peer.duplex('tunnel.connect', { target: bob.id }))).rejects.toThrow(
       'not in the room',
@@ -44,7 +48,8 @@ describe('an embedded room', () => {
   });
 
   test('refuses bad tunnels and a fifth list, and keeps the connection', async () => {
-    const [alice, bob] = [await attend(address), await attend(address)];
+    const alice = await attend(address);
+    const bob = await attend(address);
     for (const request of [null, {}, { target: 7 }, { target: alice.id }]) {
       await expect(bytesOf(alice.peer.duplex('tunnel.connect', request))).rejects.toThrow(
         'feed id of someone else',
@@ -74,7 +79,8 @@ test('a room keeps to its network key and its limits, and says goodbye when it s
   const dial = (key = networkKey) =>
     connect(addressOf(relay), { identity: createIdentity(), networkKey: key });
   const drops = (reason) => relay.metric('drops_total', { reason });
-  const [lively, silent] = [await dial(), await dial()];
+  const lively = await dial();
+  const silent = await dial();
   keepAlive(lively, 50);
   keepAlive(silent, 50);
   await expect(dial()).rejects.toThrow('hung up');
@@ -91,4 +97,10 @@ test('a room keeps to its network key and its limits, and says goodbye when it s
   });
   expect(await relay.child.stop()).toBe(0);
   await eventually(() => lively.closed);
+});
+
+test('a room does not start on a keyless copy of the identity, and says why', async () => {
+  const dataDir = temporaryFolder();
+  await waystation(['identity', '--data-dir', temporaryFolder(), '--keyless-copy', dataDir]).exited;
+  await expect(TestRelay.start({ roles: 'ssb-room', dataDir })).rejects.toThrow('needs the private keys');
 });

@@ -19,7 +19,8 @@ export async function checkRoom(...relays) {
 
 /** Attends the room, and keeps its events and the tunnels that are opened to it. */
 export async function attend(address, identity = createIdentity()) {
-  const [events, tunnels] = [[], []];
+  const events = [];
+  const tunnels = [];
   const methods = {
     'tunnel.connect': { type: 'duplex', call: (_args, _peer, stream) => tunnels.push(stream) },
   };

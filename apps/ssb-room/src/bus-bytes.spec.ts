@@ -24,7 +24,7 @@ describe('attendant frames', () => {
 
   test('keep their bytes', () => {
     const engine = fakeEngine();
-    const attendants = new Attendants(engine, {}, () => {});
+    const attendants = new Attendants(engine, {});
     attendants.join(id);
     engine.receive('0103000000000000');
     attendants.leave(id);
@@ -41,7 +41,7 @@ describe('attendant frames', () => {
     (frame) => {
       const engine = fakeEngine();
       const count = jest.fn();
-      const attendants = new Attendants(engine, { count }, () => {});
+      const attendants = new Attendants(engine, { count });
       engine.receive(frame);
       expect([count.mock.calls, attendants.ids]).toEqual([[['bad_bus_frame']], []]);
     },

@@ -1,9 +1,11 @@
-import type { CounterBy } from '@waystation/observe';
+import { Injectable } from '@nestjs/common';
+import { type CounterBy, Metrics } from '@waystation/observe';
 
+/** The room's name in the roster and in metrics. */
 export const ROLE = 'ssb-room';
 
-/** Beside those of the listener. */
-export const DROPS = [
+/** The room's drop reasons, beside those of its listener. */
+const DROPS = [
   'bad_request',
   'too_many_lists',
   'target_absent',
@@ -15,4 +17,18 @@ export const DROPS = [
   'bad_bus_frame',
 ] as const;
 
-export type RoomDropCounter = CounterBy<(typeof DROPS)[number]>;
+export type RoomDropReason = (typeof DROPS)[number];
+
+/** Counts the calls, tunnels and bus frames that the room refuses or ends. */
+@Injectable()
+export class RoomDropCounter {
+  readonly #counter: CounterBy<RoomDropReason>;
+
+  constructor(metrics: Metrics) {
+    this.#counter = metrics.drops(ROLE, DROPS);
+  }
+
+  count(reason: RoomDropReason): void {
+    this.#counter.count(reason);
+  }
+}

@@ -14,11 +14,16 @@ function cluster() {
     bus: {
       self,
       send: (to, _topic, frame) => frames.push([to, frame, self]),
-      handle: (_topic, handler) => (handlers[self] = handler),
+      handle(_topic, handler) {
+        handlers[self] = handler;
+      },
     },
   });
   const deliver = () => {
-    for (let next; (next = frames.shift());) handlers[next[0]](next[1], next[2]);
+    while (frames.length > 0) {
+      const [to, frame, from] = frames.shift();
+      handlers[to](frame, from);
+    }
   };
   return { frames, deliver, engineOf, roster, dropped, drops: { count: (reason) => dropped.push(reason) } };
 }
@@ -29,12 +34,13 @@ describe('attendants', () => {
   function pair() {
     const net = cluster();
     const events = [];
-    const a = new Attendants(net.engineOf('a'), net.drops, () => {});
-    const b = new Attendants(net.engineOf('b'), net.drops, (...event) => events.push(event));
+    const a = new Attendants(net.engineOf('a'), net.drops);
+    const b = new Attendants(net.engineOf('b'), net.drops);
+    b.onChange((...event) => events.push(event));
     return { ...net, a, b, events };
   }
 
-  test('a beat mends a lost join and a lost leave', () => {
+  test('a heartbeat repairs a lost join and a lost leave', () => {
     const { a, b, frames, deliver, events } = pair();
     a.join(alice);
     deliver();
@@ -51,7 +57,7 @@ describe('attendants', () => {
     expect(b.replicaOf(bob)).toBe('a');
   });
 
-  test('a roster that is empty for a moment sends nobody away, and one that stays so does', () => {
+  test('a roster that is empty for a moment removes nobody, and one that stays so does', () => {
     const { a, b, deliver, roster } = pair();
     a.join(alice);
     deliver();
@@ -64,15 +70,17 @@ describe('attendants', () => {
   });
 });
 
-describe('a crossing', () => {
+describe('a tunnel between replicas', () => {
   const chunk = Buffer.alloc(WINDOW_BYTES / 4);
   function open() {
     const net = cluster();
     const got = [];
     const errors = [];
     let far;
-    const a = new RemoteTunnels(net.engineOf('a').bus, net.drops, () => {});
-    new RemoteTunnels(net.engineOf('b').bus, net.drops, (remoteEnd) => (far = remoteEnd));
+    const a = new RemoteTunnels(net.engineOf('a'), net.drops);
+    new RemoteTunnels(net.engineOf('b'), net.drops).onIncoming((remoteEnd) => {
+      far = remoteEnd;
+    });
     const near = a.open('b', 'origin', 'target');
     net.deliver();
     far.listen({ data: (bytes) => got.push(bytes), end: (error) => errors.push(error?.message) });

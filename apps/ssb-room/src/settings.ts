@@ -16,18 +16,20 @@ import {
 export const ROOM_MODES = ['open', 'community', 'restricted'] as const;
 export type RoomMode = (typeof ROOM_MODES)[number];
 
-/** The last digit has two spare bits, which are zero in the id that a connection proves. */
+/** Checks the form of a feed id. Its last digit has two spare bits, which are zero in the id that a connection proves. */
 const isFeedId = (text: string): boolean => /^@[A-Za-z\d+/]{42}[AEIMQUYcgkosw048]=\.ed25519$/.test(text);
 
 const feedId = kind('ID', 'Scuttlebutt ids, of the form @KEY.ed25519', (text) =>
   isFeedId(text) ? text : undefined,
 );
 
-const name = kind('TEXT', 'from 1 to 100 characters', (text) =>
-  text && text.length <= 100 ? text : undefined,
+const MAX_NAME_LENGTH = 100;
+
+const name = kind('TEXT', `from 1 to ${MAX_NAME_LENGTH} characters`, (text) =>
+  text && text.length <= MAX_NAME_LENGTH ? text : undefined,
 );
 
-/** Apps look for the sign-in page at the root of the host. */
+/** The URL of the pages. It has no path, since apps look for the sign-in page at the root of the host. */
 const origin = kind('URL', 'an http or https URL without a path', (text) => {
   const url = publicUrl.parse(text);
   return url === new URL(url).origin ? url : undefined;

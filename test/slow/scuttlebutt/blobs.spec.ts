@@ -70,11 +70,9 @@ test('guests share one quota, each member has its own, and blobs and charges sur
 test('guests that stall hold half of the fetches at most', async () => {
   const dataDir = temporaryFolder();
   const relay = await TestRelay.start({ ...PUB, dataDir, ssbBlobMaxFetches: 2 });
-  const [staller, guest, alice] = [
-    await blobPeer(relay),
-    await blobPeer(relay),
-    await member(relay, dataDir),
-  ];
+  const staller = await blobPeer(relay);
+  const guest = await blobPeer(relay);
+  const alice = await member(relay, dataDir);
   await staller.offer(randomBlob(8), { answer: () => undefined });
   await eventually(() => staller.asked.length > 0);
   const waiting = randomBlob(8);
@@ -110,7 +108,8 @@ test('a stalled fetch times out, hops can be widened, and a flood of wants is cu
 
 test('a want on one replica is met by a peer of another, with a blob of the largest size', async () => {
   const [one, two] = await twoReplicas();
-  const [alice, bob] = [await blobPeer(one), await blobPeer(two)];
+  const alice = await blobPeer(one);
+  const bob = await blobPeer(two);
   const blob = randomBlob(5 * 1024 * 1024);
   bob.say({ [blob.id]: -1 });
   await eventually(() => alice.heard[blob.id] === -2);

@@ -108,7 +108,8 @@ describe('a restricted room', () => {
   beforeAll(() => room('mode', 'restricted'));
 
   test('an invite claimed on one replica opens the other, once', async () => {
-    const [link, app] = [await room('invite'), startApp()];
+    const link = await room('invite');
+    const app = startApp();
     await expect(call(app.connect, addressOf(b))).rejects.toBeDefined();
     expect(await call(app.httpInviteClient.claim, link)).toBe(addressOf(a));
     const rpc = await eventually(() => enter(app, b));
@@ -122,10 +123,8 @@ describe('a restricted room', () => {
   });
 
   test('the join page has a link that the app takes, a QR code and the Room 1 code', async () => {
-    const [phone, app] = [
-      await browser.open(await room('invite', '--uses', '2', '--expires', '1h')),
-      startApp(),
-    ];
+    const phone = await browser.open(await room('invite', '--uses', '2', '--expires', '1h'));
+    const app = startApp();
     await expectFitsPhone(phone);
     expect(phone.headers['content-security-policy']).toContain("default-src 'none'");
     expect(await phone.page.getByRole('img', { name: 'QR code' }).count()).toBe(1);
@@ -153,7 +152,8 @@ describe('a community room', () => {
   beforeAll(() => room('mode', 'community'));
 
   test("a guest reaches a member by alias across replicas, but has none of a member's rights", async () => {
-    const [member, guest] = [startApp(), startApp()];
+    const member = startApp();
+    const guest = startApp();
     await room('add', member.id);
     await enter(member, b);
     expect(await call(member.roomClient.registerAlias, roomId, 'ada')).toBe(`${web(b)}/alias/ada`);
@@ -186,7 +186,8 @@ describe('a community room', () => {
   });
 
   test('an admin signs in by QR code through the other replica, and manages the room', async () => {
-    const [admin, { id }] = [startApp(adminKeys), ssbKeys.generate()];
+    const admin = startApp(adminKeys);
+    const { id } = ssbKeys.generate();
     const phone = await browser.open(`${web(a)}/login`);
     const { page } = phone;
     await expectFitsPhone(phone);
@@ -242,9 +243,11 @@ describe('an open room', () => {
   });
 
   test('an admin action needs an admin, and the token of their own page', async () => {
-    const [admin, member] = [startApp(adminKeys), startApp()];
+    const admin = startApp(adminKeys);
+    const member = startApp();
     await Promise.all([enter(admin, a), enter(member, a)]);
-    const [asAdmin, asMember] = [await signIn(admin, a), await signIn(member, a)];
+    const asAdmin = await signIn(admin, a);
+    const asMember = await signIn(member, a);
     const tokenOf = async (session) => /name="csrf" value="([^"]+)"/.exec(await textAt(web(a), session))[1];
     const post = async (headers, csrf) => {
       const body = new URLSearchParams({ action: 'mode', mode: 'open', csrf });
@@ -260,7 +263,8 @@ describe('an open room', () => {
   });
 
   test('an alias must be plain, signed, free and within the quota', async () => {
-    const [first, second] = [startApp(), startApp()];
+    const first = startApp();
+    const second = startApp();
     const [rpc] = await Promise.all([enter(first, a), enter(second, b)]);
     const register = (app, name) => call(app.roomClient.registerAlias, roomId, name);
     await expect(register(first, '<b>')).rejects.toMatchObject(refusal('1 to 63'));
@@ -288,8 +292,9 @@ describe('an open room', () => {
   });
 });
 
-test('while the durable store is away, bans hold, others connect, and invites say to try again', async () => {
-  const [banned, other] = [startApp(), startApp()];
+test('while the durable store is unavailable, bans hold, others connect, and invites say to try again', async () => {
+  const banned = startApp();
+  const other = startApp();
   await room('mode', 'open');
   await room('ban', banned.id);
   const link = await room('invite');
@@ -308,7 +313,8 @@ test('an embedded room keeps its members through kill -9, and limits requests', 
     ssbRoomMode: 'restricted',
     adminToken: 't'.repeat(32),
   };
-  const [first, app] = [await TestRelay.start(settings), startApp()];
+  const first = await TestRelay.start(settings);
+  const app = startApp();
   const add = ['room', 'add', app.id, '--admin-token', settings.adminToken];
   expect(await waystation([...add, '--admin-port', new URL(first.adminUrl).port]).exited).toBe(0);
   await first.child.stop('SIGKILL');

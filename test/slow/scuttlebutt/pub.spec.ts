@@ -98,7 +98,9 @@ describe('on the embedded store', () => {
 
 describe('on two replicas', () => {
   let pubs: TestPub[];
-  beforeAll(async () => void (pubs = await TestPub.startPair()));
+  beforeAll(async () => {
+    pubs = await TestPub.startPair();
+  });
 
   test('the stock clients pass every check', async () => {
     expect(await checkWithStockClients(pubs[0])).toEqual({ failed: [], passed: 10 });

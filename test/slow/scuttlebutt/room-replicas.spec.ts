@@ -34,7 +34,8 @@ test.each([
     [one, other(), one, other()].map((relay) => attend(addressOf(relay))),
   );
   const [near, far] = await alice.tunnelTo(bob);
-  const [sent, progress] = [randomBytes(96 * 1024 * 1024), { sent: 0 }];
+  const sent = randomBytes(96 * 1024 * 1024);
+  const progress = { sent: 0 };
   far.pause();
   const sending = sendAll(near, sent, progress);
   for (let seen = -1; seen !== progress.sent; await sleep(300)) seen = progress.sent;
@@ -52,7 +53,8 @@ test.each([
 test('after a replica is killed, its tunnels fail, and `left` comes once for each id that is nowhere else', async () => {
   const watcher = await attend(addressOf(one));
   const [doomed] = await startMore(1);
-  const [lost, twice] = [await attend(addressOf(doomed)), await attend(addressOf(doomed))];
+  const lost = await attend(addressOf(doomed));
+  const twice = await attend(addressOf(doomed));
   const again = await attend(addressOf(two), twice.identity);
   await lost.sees(watcher);
   const [near] = await watcher.tunnelTo(lost);

@@ -4,16 +4,17 @@ import { z } from 'zod';
 import { Community } from '../community/community.js';
 import type { RoomInvite } from '../community/invites.js';
 import type { MemberStatus } from '../community/membership.js';
-import { Refusal } from '../community/refusal.js';
+import { roomRefusal } from '../community/refusal.js';
 import { ROOM_MODES, type RoomMode } from '../settings.js';
 
 const DAY_MS = 86_400_000;
 
 const wholeNumber = (max: number, error: string) => z.coerce.number({ error }).int().min(1).max(max);
+const MAX_INVITE_USES = 10_000;
 const ID_FORM = 'An id has the form @KEY.ed25519.';
 const INVITE_FORM = "An invite's id is 32 hex digits.";
 
-/** As JSON from the command line, or as the fields of a form. */
+/** What an admin asks for, as JSON from the command line, or as the fields of a form. */
 export const adminAction = z.discriminatedUnion(
   'action',
   [
@@ -27,7 +28,7 @@ export const adminAction = z.discriminatedUnion(
     }),
     z.object({
       action: z.literal('invite'),
-      uses: wholeNumber(10_000, 'An invite has from 1 to 10000 uses.').default(1),
+      uses: wholeNumber(MAX_INVITE_USES, `An invite has from 1 to ${MAX_INVITE_USES} uses.`).default(1),
       lifeMs: wholeNumber(365 * DAY_MS, 'An invite lasts at most 365 days.').default(7 * DAY_MS),
     }),
     z.object({
@@ -113,12 +114,12 @@ export class Administration {
     id: string,
     from: (MemberStatus | undefined)[],
     to: MemberStatus | undefined,
-    otherwise?: string,
+    refusalMessage?: string,
   ): Promise<void> {
     const { membership } = this.community;
-    if (membership.admins.has(id)) throw new Refusal('This id is an admin, by --ssb-room-admins.');
+    if (membership.admins.has(id)) throw roomRefusal('This id is an admin, by --ssb-room-admins.');
     await membership.change(id, (now) =>
-      from.includes(now) ? Promise.resolve({ value: to }) : Promise.reject(new Refusal(otherwise)),
+      from.includes(now) ? Promise.resolve({ value: to }) : Promise.reject(roomRefusal(refusalMessage)),
     );
   }
 }

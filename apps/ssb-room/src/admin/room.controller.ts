@@ -10,7 +10,8 @@ import {
   UseGuards,
 } from '@nestjs/common';
 import { AdminGuard } from '@waystation/access';
-import { Refusal, STORE_FAILURE_MESSAGE, isStoreFailure } from '../community/refusal.js';
+import { Refusal } from '@waystation/observe';
+import { STORE_FAILURE_MESSAGE, isStoreFailure } from '../community/refusal.js';
 import { type AdminOutcome, Administration, type RoomOverview, adminAction } from './administration.js';
 
 /** What `waystation room` calls on the admin port. */

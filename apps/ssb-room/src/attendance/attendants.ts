@@ -1,38 +1,63 @@
 // Who is in the room, on any replica. Each replica tells the others of its own attendants, and numbers the changes.
-// A frame is: version (1) | kind (1) | number of the sender's latest change (6) | public keys (32 each)
-import { type Engine, type ReplicaId, TOPICS } from '@waystation/engine';
+import { type BeforeApplicationShutdown, Injectable, type OnModuleInit } from '@nestjs/common';
+import { KEY_BYTES } from '@waystation/crypto';
+import { Engine, type ReplicaId, TOPICS } from '@waystation/engine';
+import { fixedBytes, remainingItems, struct, uint, versioned } from '@waystation/engine/codec';
 import { feedId, feedKey } from '@waystation/scuttlebutt';
-import { ROLE, type RoomDropCounter } from '../drops.js';
+import { ROLE, RoomDropCounter } from '../drops.js';
 
-const FRAME_VERSION = 1;
-const HEADER_BYTES = 8;
-const KEY_BYTES = 32;
+/** A frame between replicas. `changes` is the number of the sender's latest change, and the keys are attendants'. */
+const ATTENDANTS_FRAME = versioned(
+  1,
+  struct({ kind: uint(1), changes: uint(6), keys: remainingItems(fixedBytes(KEY_BYTES)) }),
+);
+/** A replica that has missed a change sends `ask`, and is answered with `all`. An unknown kind counts as a heartbeat. */
 const KIND = { heartbeat: 0, joined: 1, left: 2, ask: 3, all: 4 } as const;
 
-export const HEARTBEAT_INTERVAL_MS = 1000;
-/** A store that comes back empty shows an empty roster for a moment, which must not empty the room. */
+const HEARTBEAT_INTERVAL_MS = 1000;
+/** How long a replica may be absent from the roster. A store that restarts empty shows an empty roster for a moment. */
 const MAX_MISSED_HEARTBEATS = 2;
 
+/** What is known of one replica's attendants. */
 interface ReplicaAttendants {
   readonly ids: Set<string>;
   changes: number;
   missedHeartbeats: number;
 }
 
-export class Attendants {
+type AttendanceListener = (type: 'joined' | 'left', id: string) => void;
+
+/** The ids in the room, and the replicas that they are connected to. */
+@Injectable()
+export class Attendants implements OnModuleInit, BeforeApplicationShutdown {
   /** The replicas that have each id, the latest last. */
   readonly #replicasById = new Map<string, ReplicaId[]>();
   readonly #own: ReplicaAttendants = { ids: new Set(), changes: 0, missedHeartbeats: 0 };
   readonly #others = new Map<ReplicaId, ReplicaAttendants>();
+  #listener: AttendanceListener | undefined;
+  #timer: NodeJS.Timeout | undefined;
 
-  /** `changed` hears when an id comes to its first replica, and when it has gone from its last. */
   constructor(
-    private readonly engine: Pick<Engine, 'bus' | 'roster'>,
+    private readonly engine: Engine,
     private readonly drops: RoomDropCounter,
-    private readonly changed: (type: 'joined' | 'left', id: string) => void,
   ) {
-    engine.bus.handle(TOPICS.roomAttendants, (frame, from) => this.#receive(frame, from));
-    engine.roster.onChange((role) => role === ROLE && this.#broadcast(KIND.heartbeat));
+    engine.bus.handle(TOPICS.roomAttendants, (message, from) => this.#receive(message, from));
+    engine.roster.onChange((role) => {
+      if (role === ROLE) this.#broadcast(KIND.heartbeat);
+    });
+  }
+
+  onModuleInit(): void {
+    this.#timer = setInterval(() => this.heartbeat(), HEARTBEAT_INTERVAL_MS).unref();
+  }
+
+  beforeApplicationShutdown(): void {
+    clearInterval(this.#timer);
+  }
+
+  /** Sets the one listener. It is called when an id comes to its first replica, and when it leaves its last. */
+  onChange(listener: AttendanceListener): void {
+    this.#listener = listener;
   }
 
   get count(): number {
@@ -72,16 +97,11 @@ export class Attendants {
     this.#broadcast(KIND.heartbeat);
   }
 
-  #receive(frame: Buffer, from: ReplicaId): void {
-    if (frame[0] !== FRAME_VERSION || frame.length % KEY_BYTES !== HEADER_BYTES) {
-      return this.drops.count('bad_bus_frame');
-    }
-    const kind = frame[1];
-    const changes = frame.readUIntBE(2, 6);
-    const ids = new Set<string>();
-    for (let at = HEADER_BYTES; at < frame.length; at += KEY_BYTES) {
-      ids.add(feedId(frame.subarray(at, at + KEY_BYTES)));
-    }
+  #receive(message: Buffer, from: ReplicaId): void {
+    const frame = ATTENDANTS_FRAME.decode(message);
+    if (!frame) return this.drops.count('bad_bus_frame');
+    const { kind, changes } = frame;
+    const ids = new Set(frame.keys.map((key) => feedId(key)));
     const state = this.#others.get(from) ?? this.#addReplica(from);
     state.missedHeartbeats = 0;
 
@@ -95,7 +115,7 @@ export class Attendants {
         if (kind === KIND.joined) this.#add(from, state, id);
         else this.#remove(from, state, id);
       }
-      // After a gap the count stays behind, and the next beat shows it.
+      // After a gap the count stays behind, and the next heartbeat shows it.
       if (changes === state.changes + 1) state.changes = changes;
     } else if (changes !== state.changes) this.#send(from, KIND.ask);
   }
@@ -110,16 +130,19 @@ export class Attendants {
   #add(replica: ReplicaId, state: ReplicaAttendants, id: string): void {
     const replicas = this.#replicasById.get(id);
     state.ids.add(id);
-    this.#replicasById.set(id, [...(replicas ?? []).filter((replica) => replica !== replica), replica]);
-    if (!replicas) this.changed('joined', id);
+    this.#replicasById.set(id, [...(replicas ?? []).filter((other) => other !== replica), replica]);
+    if (!replicas) this.#listener?.('joined', id);
   }
 
   #remove(replica: ReplicaId, state: ReplicaAttendants, id: string): void {
     if (!state.ids.delete(id)) return;
-    const replicas = (this.#replicasById.get(id) ?? []).filter((replica) => replica !== replica);
-    if (replicas.length > 0) return void this.#replicasById.set(id, replicas);
+    const replicas = (this.#replicasById.get(id) ?? []).filter((other) => other !== replica);
+    if (replicas.length > 0) {
+      this.#replicasById.set(id, replicas);
+      return;
+    }
     this.#replicasById.delete(id);
-    this.changed('left', id);
+    this.#listener?.('left', id);
   }
 
   #broadcast(kind: number, ids: string[] = []): void {
@@ -129,12 +152,8 @@ export class Attendants {
   }
 
   #send(to: ReplicaId, kind: number, ids: Iterable<string> = []): void {
-    const header = Buffer.of(FRAME_VERSION, kind, 0, 0, 0, 0, 0, 0);
-    header.writeUIntBE(this.#own.changes, 2, 6);
-    this.engine.bus.send(
-      to,
-      TOPICS.roomAttendants,
-      Buffer.concat([header, ...[...ids].flatMap((id) => feedKey(id) ?? [])]),
-    );
+    const keys = [...ids].flatMap((id) => feedKey(id) ?? []);
+    const frame = ATTENDANTS_FRAME.encode({ kind, changes: this.#own.changes, keys });
+    this.engine.bus.send(to, TOPICS.roomAttendants, frame);
   }
 }

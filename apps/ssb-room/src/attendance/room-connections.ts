@@ -1,11 +1,11 @@
-import type { Engine } from '@waystation/engine';
+import { Injectable } from '@nestjs/common';
 import { RpcError, type RpcStream, type SsbPeer } from '@waystation/scuttlebutt';
-import type { Community } from '../community/index.js';
-import type { RoomDropCounter } from '../drops.js';
+import { Community } from '../community/community.js';
+import { RoomDropCounter } from '../drops.js';
 import { AttendantLists, type ListKind } from './attendant-lists.js';
 import { Attendants } from './attendants.js';
 
-/** Each one multiplies what the room sends. A client needs one. */
+/** The most lists that a connection may follow. Each multiplies what the room sends. A client needs one. */
 const MAX_LISTS_PER_CONNECTION = 4;
 
 /** One connection to this replica. */
@@ -13,6 +13,7 @@ export interface RoomConnection {
   readonly peer: SsbPeer;
   readonly lists: Map<RpcStream, ListKind>;
   mayAttend: boolean;
+  /** Whether the client has asked to attend. */
   announced: boolean;
   tunnels: number;
 }
@@ -20,21 +21,20 @@ export interface RoomConnection {
 const attends = ({ mayAttend, announced }: RoomConnection): boolean => mayAttend && announced;
 
 /** This replica's connections, and which of them attend. An id may have several. */
+@Injectable()
 export class RoomConnections {
-  readonly attendants: Attendants;
-  readonly #lists: AttendantLists;
   readonly #byId = new Map<string, RoomConnection[]>();
 
   constructor(
-    engine: Pick<Engine, 'bus' | 'roster'>,
+    private readonly attendants: Attendants,
+    private readonly lists: AttendantLists,
     private readonly community: Community,
     private readonly drops: RoomDropCounter,
   ) {
-    this.attendants = new Attendants(engine, drops, (type, id) => this.#lists.announce(type, id));
-    this.#lists = new AttendantLists(this.attendants);
     community.onChange((ids) => {
-      for (const id of ids ?? [...this.#byId.keys()])
+      for (const id of ids ?? [...this.#byId.keys()]) {
         for (const connection of this.#of(id)) this.#recheckAccess(connection);
+      }
     });
   }
 
@@ -86,11 +86,11 @@ export class RoomConnections {
     }
     this.#update(connection, { announced: true });
     connection.lists.set(stream, kind);
-    this.#lists.show(kind, stream, connection.mayAttend);
+    this.lists.show(kind, stream, connection.mayAttend);
     stream.listen({
       end: () => {
         connection.lists.delete(stream);
-        this.#lists.remove(stream);
+        this.lists.remove(stream);
       },
     });
   }
@@ -104,12 +104,13 @@ export class RoomConnections {
     change: Partial<Pick<RoomConnection, 'mayAttend' | 'announced'>>,
   ): void {
     const attended = attends(connection);
-    if (attends(Object.assign(connection, change)) === attended) return;
+    Object.assign(connection, change);
+    if (attends(connection) === attended) return;
     if (!attended) this.attendants.join(connection.peer.id);
     else if (!this.latestAttending(connection.peer.id)) this.attendants.leave(connection.peer.id);
   }
 
-  /** Someone who loses a right loses the connection, and with it the tunnels that the right gave. */
+  /** Applies a change of rights. Someone who loses a right loses the connection, and with it the tunnels that the right gave. */
   #recheckAccess(connection: RoomConnection): void {
     const { peer } = connection;
     const mayAttend = this.community.mayAttend(peer.id);
@@ -118,7 +119,7 @@ export class RoomConnections {
       peer.close();
     } else if (mayAttend && !connection.mayAttend) {
       this.#update(connection, { mayAttend });
-      for (const [stream, kind] of connection.lists) this.#lists.show(kind, stream, true);
+      for (const [stream, kind] of connection.lists) this.lists.show(kind, stream, true);
     }
   }
 }

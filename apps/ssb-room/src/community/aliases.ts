@@ -1,10 +1,11 @@
-import type { Table } from '@waystation/engine';
-import type { Membership } from './membership.js';
-import { decodeJson, encodeJson, readAll, untilWritten } from './records.js';
-import { Refusal } from './refusal.js';
+import { Inject, Injectable } from '@nestjs/common';
+import { CONFLICT, type Table, retryOnConflict } from '@waystation/engine';
+import { Membership } from './membership.js';
+import { ROOM_TABLE, WRITE_RETRIES, decodeJson, encodeJson, readAll } from './records.js';
+import { roomRefusal } from './refusal.js';
 import { isSignedBy } from './signature.js';
 
-/** One label of a host name, since an alias may be served as a subdomain. */
+/** The form of an alias: one label of a host name, since it may be served as a subdomain. */
 const NAME = /^[a-z\d](?:[a-z\d-]{0,61}[a-z\d])?$/;
 const MAX_PER_OWNER = 5;
 const MAX_IN_ALL = 100_000;
@@ -17,9 +18,11 @@ export interface Alias {
 
 const parseNames = (stored: Buffer | undefined): string[] => (stored ? (decodeJson(stored) as string[]) : []);
 
+/** Names by which members can be found, each signed by its owner. */
+@Injectable()
 export class Aliases {
   constructor(
-    private readonly table: Table,
+    @Inject(ROOM_TABLE) private readonly table: Table,
     private readonly membership: Membership,
   ) {}
 
@@ -28,25 +31,25 @@ export class Aliases {
   }
 
   async register(roomId: string, owner: string, name: string, signature: string): Promise<void> {
-    if (!this.offered) throw new Refusal('A restricted room has no aliases.');
-    if (!this.membership.isMember(owner)) throw new Refusal('Only members may register an alias.');
-    if (!NAME.test(name)) throw new Refusal('An alias is 1 to 63 of a-z and 0-9, with hyphens only inside.');
+    if (!this.offered) throw roomRefusal('A restricted room has no aliases.');
+    if (!this.membership.isMember(owner)) throw roomRefusal('Only members may register an alias.');
+    if (!NAME.test(name)) throw roomRefusal('An alias is 1 to 63 of a-z and 0-9, with hyphens only inside.');
     if (!isSignedBy(owner, `=room-alias-registration:${roomId}:${owner}:${name}`, signature)) {
-      throw new Refusal('The signature is wrong.');
+      throw roomRefusal('The signature is wrong.');
     }
 
     const aliasKey = `alias/${name}`;
     const ownerKey = `owner/${owner}`;
-    await untilWritten(async () => {
+    await retryOnConflict(WRITE_RETRIES, async () => {
       const [taken, owned, total] = await this.table.getMany([aliasKey, ownerKey, 'aliases']);
       const names = parseNames(owned);
-      if (names.includes(name)) return true;
-      if (taken) throw new Refusal('This alias is taken.');
-      if (names.length >= MAX_PER_OWNER) throw new Refusal(`An id may have ${MAX_PER_OWNER} aliases.`);
+      if (names.includes(name)) return undefined;
+      if (taken) throw roomRefusal('This alias is taken.');
+      if (names.length >= MAX_PER_OWNER) throw roomRefusal(`An id may have ${MAX_PER_OWNER} aliases.`);
       if (Number(total?.toString()) >= MAX_IN_ALL) {
-        throw new Refusal('The room has no space for more aliases.');
+        throw roomRefusal('The room has no space for more aliases.');
       }
-      return this.table.commit({
+      const isWritten = await this.table.commit({
         expect: [
           [aliasKey, undefined],
           [ownerKey, owned],
@@ -57,20 +60,21 @@ export class Aliases {
         ],
         add: [['aliases', 1]],
       });
+      return isWritten ? undefined : CONFLICT;
     });
   }
 
-  /** With `by`, only that id's own alias. */
+  /** Removes an alias. With `by`, it must be that id's own. */
   async revoke(name: string, by?: string): Promise<void> {
-    await untilWritten(async () => {
+    await retryOnConflict(WRITE_RETRIES, async () => {
       const stored = await this.#stored(name);
       const { owner } = decodeJson(stored) as Alias;
-      if (by !== undefined && by !== owner) throw new Refusal("This alias is someone else's.");
+      if (by !== undefined && by !== owner) throw roomRefusal("This alias is someone else's.");
       const aliasKey = `alias/${name}`;
       const ownerKey = `owner/${owner}`;
       const owned = await this.table.get(ownerKey);
       const rest = parseNames(owned).filter((other) => other !== name);
-      return this.table.commit({
+      const isWritten = await this.table.commit({
         expect: [
           [aliasKey, stored],
           [ownerKey, owned],
@@ -79,13 +83,14 @@ export class Aliases {
         delete: rest.length > 0 ? [aliasKey] : [aliasKey, ownerKey],
         add: [['aliases', -1]],
       });
+      return isWritten ? undefined : CONFLICT;
     });
   }
 
-  /** The alias of someone who is no longer a member stays taken, but leads nowhere. */
+  /** The alias of someone who is no longer a member stays taken, but does not resolve. */
   async resolve(name: string): Promise<Alias> {
     const alias = decodeJson(await this.#stored(name)) as Alias;
-    if (!this.#shows(alias.owner)) throw new Refusal(UNKNOWN);
+    if (!this.#shows(alias.owner)) throw roomRefusal(UNKNOWN);
     return alias;
   }
 
@@ -104,7 +109,7 @@ export class Aliases {
 
   async #stored(name: string): Promise<Buffer> {
     const stored = NAME.test(name) && (await this.table.get(`alias/${name}`));
-    if (!stored) throw new Refusal(UNKNOWN);
+    if (!stored) throw roomRefusal(UNKNOWN);
     return stored;
   }
 }

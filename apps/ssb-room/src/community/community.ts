@@ -1,30 +1,28 @@
 import { type BeforeApplicationShutdown, Inject, Injectable } from '@nestjs/common';
-import { ClusterSecret } from '@waystation/crypto';
-import { DurableStore, Engine } from '@waystation/engine';
 import { RateLimiter } from '@waystation/net';
-import { Health, Log } from '@waystation/observe';
+import { Health, Log, Refusal } from '@waystation/observe';
 import { isFeedId } from '@waystation/scuttlebutt';
 import { SETTINGS } from '@waystation/settings';
 import type { RoomSettings } from '../settings.js';
 import { Aliases } from './aliases.js';
 import { Invites } from './invites.js';
-import { Membership } from './membership.js';
-import { TABLE } from './records.js';
-import { Refusal, STORE_FAILURE_MESSAGE, isStoreFailure } from './refusal.js';
+import { Membership, type MembershipListener } from './membership.js';
+import { STORE_FAILURE_MESSAGE, isStoreFailure, roomRefusal } from './refusal.js';
 import { ReplicaQueries } from './replica-queries.js';
 import { BrowserSessions } from './sign-in/browser-sessions.js';
 import { SignIn } from './sign-in/sign-in.js';
 
-/** Catches up on a change whose announcement was lost. */
+/** How often the members are read again, to catch a change whose announcement was lost. */
 const SYNC_INTERVAL_MS = 1000;
-const ANNOUNCE_LIMIT_MS = 1000;
+/** The most of an app's solution that is passed on. A real one has at most 100 characters. */
+const MAX_SOLUTION_LENGTH = 200;
 const MEMBERS_PER_ITEM = 100;
-/** For one id, since each call reaches a store. */
+/** How often one id may call. Limited, since each call reaches a store. */
 const CALL_RATE = { perSecond: 1, burst: 30 };
 
 export interface RoomAddress {
   readonly id: string;
-  /** In multiserver form. */
+  /** The address, in multiserver form. */
   readonly address: string;
 }
 
@@ -36,16 +34,9 @@ type CommunityCall = (caller: string, args: readonly unknown[]) => Promise<unkno
 /** The room's rules and records. Questions about an id are answered from memory. */
 @Injectable()
 export class Community implements BeforeApplicationShutdown {
-  readonly membership: Membership;
-  readonly invites: Invites;
-  readonly aliases: Aliases;
-  readonly sessions: BrowserSessions;
-  readonly signIn: SignIn;
   room: RoomAddress = { id: '', address: '' };
   /** Where the pages are, once they are served. */
   webUrl = '';
-  readonly #replicas: ReplicaQueries;
-  readonly #listeners: ((ids: readonly string[] | undefined) => void)[] = [];
   readonly #limiter: RateLimiter;
   #timer: NodeJS.Timeout | undefined;
 
@@ -57,7 +48,7 @@ export class Community implements BeforeApplicationShutdown {
     }),
     'room.revokeAlias': this.#call((caller, [name = '']) => this.aliases.revoke(name, caller)),
     'room.listAliases': this.#call(async (_caller, [id = '']) => {
-      if (!isFeedId(id)) throw new Refusal('The argument must be a feed id.');
+      if (!isFeedId(id)) throw roomRefusal('The argument must be a feed id.');
       return this.aliases.of(id);
     }),
     'httpAuth.sendSolution': this.#call((caller, [sc = '', cc = '', solution = '']) =>
@@ -70,7 +61,7 @@ export class Community implements BeforeApplicationShutdown {
   readonly sources: Readonly<Record<string, (caller: string) => Iterable<unknown>>> = {
     'room.members': (caller) => {
       this.#checkRate(caller);
-      if (!this.membership.isMember(caller)) throw new Refusal('Only members may list the members.');
+      if (!this.membership.isMember(caller)) throw roomRefusal('Only members may list the members.');
       const members = this.membership.list('member').map((id) => ({ id }));
       return Array.from({ length: Math.ceil(members.length / MEMBERS_PER_ITEM) }, (_, i) =>
         members.slice(i * MEMBERS_PER_ITEM, (i + 1) * MEMBERS_PER_ITEM),
@@ -80,24 +71,17 @@ export class Community implements BeforeApplicationShutdown {
 
   constructor(
     @Inject(SETTINGS) private readonly settings: RoomSettings,
-    engine: Engine,
-    store: DurableStore,
-    secret: ClusterSecret,
+    readonly membership: Membership,
+    readonly invites: Invites,
+    readonly aliases: Aliases,
+    readonly sessions: BrowserSessions,
+    readonly signIn: SignIn,
+    private readonly replicas: ReplicaQueries,
     health: Health,
     private readonly log: Log,
   ) {
-    const table = store.table(TABLE);
     this.#limiter = new RateLimiter(settings.rateLimits ? CALL_RATE : undefined);
-    this.#replicas = new ReplicaQueries(engine);
-    this.membership = new Membership(table, settings, {
-      learned: (ids) => this.#listeners.forEach((listener) => listener(ids)),
-      wrote: () => this.#replicas.ask('changed', [], ANNOUNCE_LIMIT_MS),
-    });
-    this.invites = new Invites(table, this.membership);
-    this.aliases = new Aliases(table, this.membership);
-    this.sessions = new BrowserSessions(engine.keys, secret);
-    this.signIn = new SignIn(engine.keys, secret, this.membership, this.#replicas);
-    this.#replicas.answer('changed', () => this.#sync().then(() => undefined));
+    this.replicas.answer('changed', () => this.#sync().then(() => undefined));
     health.check('unready', () => (this.membership.known ? [] : ["the room's members are not yet read"]));
   }
 
@@ -108,18 +92,18 @@ export class Community implements BeforeApplicationShutdown {
   /** Call once, when the room's address is known. Until then nobody may connect. */
   async open(room: RoomAddress, callPeer: CallPeer): Promise<void> {
     this.room = room;
-    this.#replicas.answer('solve', async ([id = '', ...challenges]) => {
+    this.replicas.answer('solve', async ([id = '', ...challenges]) => {
       const solution = await callPeer(id, 'httpAuth.requestSolution', challenges);
-      return typeof solution === 'string' ? solution.slice(0, 200) : undefined;
+      return typeof solution === 'string' ? solution.slice(0, MAX_SOLUTION_LENGTH) : undefined;
     });
-    await this.#replicas.join();
+    await this.replicas.join();
     await this.#sync();
     this.#timer = setInterval(() => void this.#sync(), SYNC_INTERVAL_MS).unref();
   }
 
   beforeApplicationShutdown(): Promise<void> {
     clearInterval(this.#timer);
-    return this.#replicas.leave();
+    return this.replicas.leave();
   }
 
   mayConnect(id: string): boolean {
@@ -136,9 +120,9 @@ export class Community implements BeforeApplicationShutdown {
     return this.mayConnect(origin) && this.mayAttend(target);
   }
 
-  /** The answers above may have changed for these ids, or with undefined for everyone. */
-  onChange(listener: (ids: readonly string[] | undefined) => void): void {
-    this.#listeners.push(listener);
+  /** Adds a listener for when the answers above may have changed. */
+  onChange(listener: MembershipListener): void {
+    this.membership.onChange(listener);
   }
 
   /** The answer to `room.metadata`. */
@@ -158,10 +142,10 @@ export class Community implements BeforeApplicationShutdown {
   }
 
   #checkRate(caller: string): void {
-    if (this.#limiter.take(caller) > 0) throw new Refusal('Too many calls. Try again shortly.');
+    if (this.#limiter.take(caller) > 0) throw roomRefusal('Too many calls. Try again shortly.');
   }
 
-  /** These methods take only text, and answer `true` unless they have more to say. */
+  /** Wraps a method that takes only text. One that gives nothing answers `true`. */
   #call(method: (caller: string, texts: string[]) => Promise<unknown>): CommunityCall {
     return async (caller, args) => {
       this.#checkRate(caller);
@@ -171,7 +155,7 @@ export class Community implements BeforeApplicationShutdown {
       } catch (error) {
         if (error instanceof Refusal) throw error;
         if (!isStoreFailure(error)) this.log.error('A call to the room failed.', error);
-        throw new Refusal(STORE_FAILURE_MESSAGE);
+        throw roomRefusal(STORE_FAILURE_MESSAGE);
       }
     };
   }

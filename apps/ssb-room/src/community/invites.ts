@@ -1,10 +1,12 @@
+import { Inject, Injectable } from '@nestjs/common';
 import { randomBytes, sha256 } from '@waystation/crypto';
 import type { Table } from '@waystation/engine';
-import type { Membership } from './membership.js';
-import { decodeJson, encodeJson, readAll } from './records.js';
-import { Refusal } from './refusal.js';
+import { Membership } from './membership.js';
+import { ROOM_TABLE, decodeJson, encodeJson, readAll } from './records.js';
+import { roomRefusal } from './refusal.js';
 
 const TOKEN_BYTES = 24;
+const ID_BYTES = 16;
 const MAX_INVITES = 1000;
 const UNUSABLE = 'This invite is unknown, used up or expired.';
 
@@ -13,12 +15,14 @@ export interface RoomInvite {
   readonly expiresAtMs: number;
 }
 
-/** The store has only this of a token, so a backup lets nobody in. */
-const idOf = (token: string): string => sha256(Buffer.from(token)).toString('hex', 0, 16);
+/** An invite's id, a hash of its token. Only the id is stored, so a backup lets nobody in. */
+const idOf = (token: string): string => sha256(Buffer.from(token)).toString('hex', 0, ID_BYTES);
 
+/** Tokens that make their holder a member, for a number of uses and a limited time. */
+@Injectable()
 export class Invites {
   constructor(
-    private readonly table: Table,
+    @Inject(ROOM_TABLE) private readonly table: Table,
     private readonly membership: Membership,
   ) {}
 
@@ -26,7 +30,7 @@ export class Invites {
     const all = await this.#all();
     const expired = all.filter(({ expiresAtMs }) => expiresAtMs <= Date.now());
     if (all.length - expired.length >= MAX_INVITES) {
-      throw new Refusal(`There are ${MAX_INVITES} open invites. Revoke some first.`);
+      throw roomRefusal(`There are ${MAX_INVITES} open invites. Revoke some first.`);
     }
     const token = randomBytes(TOKEN_BYTES).toString('base64url');
     const invite = { uses, expiresAtMs: Date.now() + lifeMs };
@@ -42,24 +46,24 @@ export class Invites {
   }
 
   async revoke(id: string): Promise<void> {
-    if (!(await this.table.get(`invite/${id}`))) throw new Refusal('There is no such invite.');
+    if (!(await this.table.get(`invite/${id}`))) throw roomRefusal('There is no such invite.');
     await this.table.commit({ delete: [`invite/${id}`] });
   }
 
   /** Refuses a token that could not be claimed now. */
   async check(token: string): Promise<Buffer> {
     const stored = await this.table.get(`invite/${idOf(token)}`);
-    if (!stored || (decodeJson(stored) as RoomInvite).expiresAtMs <= Date.now()) throw new Refusal(UNUSABLE);
+    if (!stored || (decodeJson(stored) as RoomInvite).expiresAtMs <= Date.now()) throw roomRefusal(UNUSABLE);
     return stored;
   }
 
   /** Spends a use and adds the member in one write. Someone who is a member already spends none. */
   async claim(token: string, id: string): Promise<void> {
-    // Guesses must not queue up in front of real changes.
+    // The token is checked before the write lock too, so that guesses do not delay real changes.
     await this.check(token);
     const key = `invite/${idOf(token)}`;
     await this.membership.change(id, async (status) => {
-      if (status === 'banned') throw new Refusal('This id is banned from the room.');
+      if (status === 'banned') throw roomRefusal('This id is banned from the room.');
       const stored = await this.check(token);
       const invite = decodeJson(stored) as RoomInvite;
       const spend =

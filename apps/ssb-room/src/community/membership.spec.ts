@@ -8,8 +8,12 @@ import { Membership } from './membership.js';
 
 const folder = mkdtempSync(join(tmpdir(), 'waystation-'));
 let store, table;
-beforeAll(async () => (store = await openDurableStore(folder)));
-beforeEach(() => (table = store.table(randomBytes(8).toString('hex'))));
+beforeAll(async () => {
+  store = await openDurableStore(folder);
+});
+beforeEach(() => {
+  table = store.table(randomBytes(8).toString('hex'));
+});
 afterAll(async () => {
   await store.close();
   rmSync(folder, { recursive: true });
@@ -18,11 +22,11 @@ afterAll(async () => {
 const newId = () => `@${randomBytes(32).toString('base64')}.ed25519`;
 const set = (membership, id, value) => membership.change(id, async () => ({ value }));
 
-/** Hears nothing from the others until it syncs. */
+/** A replica that learns nothing from the others until it syncs. */
 function replica(settings = {}) {
   const learned = [];
-  const events = { learned: (ids) => learned.push(ids), wrote: async () => {} };
-  const membership = new Membership(table, settings, events);
+  const membership = new Membership(table, settings, { ask: async () => {} });
+  membership.onChange((ids) => learned.push(ids));
   return { membership, learned, invites: new Invites(table, membership) };
 }
 

@@ -1,35 +1,48 @@
-// Who belongs to the room. Every replica holds all of it, so that a connection costs no trip to the store.
-import type { Commit, Table } from '@waystation/engine';
+import { Inject, Injectable } from '@nestjs/common';
+import { CONFLICT, type Commit, type Table, retryOnConflict } from '@waystation/engine';
+import { SETTINGS } from '@waystation/settings';
+import pLimit from 'p-limit';
 import { ROOM_MODES, type RoomMode, type RoomSettings } from '../settings.js';
-import { readAll, untilWritten } from './records.js';
-import { Refusal } from './refusal.js';
+import { ROOM_TABLE, WRITE_RETRIES, readAll } from './records.js';
+import { roomRefusal } from './refusal.js';
+import { ReplicaQueries } from './replica-queries.js';
 
 export type MemberStatus = 'member' | 'banned';
 
 const MAX_RULES = 100_000;
-/** A replica that is further behind than this reads everything again. */
+/** How many changes the store lists. A replica that is further behind reads everything again. */
 const CHANGES_KEPT = 256;
+/** How long a write waits for the other replicas to read it. */
+const ANNOUNCE_LIMIT_MS = 1000;
+const REVISION_DIGITS = 16;
 const MODE = 'mode';
 
-const changeKey = (revision: number): string => `change/${String(revision).padStart(16, '0')}`;
+const changeKey = (revision: number): string => `change/${String(revision).padStart(REVISION_DIGITS, '0')}`;
 
+/** Takes the ids whose rights may have changed, or undefined for everyone. */
+export type MembershipListener = (ids: readonly string[] | undefined) => void;
+
+/** Who belongs to the room. Every replica holds all of it, so that a connection costs no store read. */
+@Injectable()
 export class Membership {
   #rules = new Map<string, string>();
   #revision: number | undefined;
-  #lastWrite: Promise<unknown> = Promise.resolve();
+  /** Writes run one at a time, so that only those of different replicas conflict. */
+  readonly #writeLock = pLimit(1);
+  readonly #listeners: MembershipListener[] = [];
   readonly admins: ReadonlySet<string>;
 
   constructor(
-    private readonly table: Table,
-    private readonly settings: Pick<RoomSettings, 'ssbRoomMode' | 'ssbRoomAdmins'>,
-    private readonly events: {
-      /** This replica's copy has changed, for these ids or else for everyone. */
-      learned(ids: readonly string[] | undefined): void;
-      /** This replica has written a change, which all should now read. */
-      wrote(): Promise<unknown>;
-    },
+    @Inject(ROOM_TABLE) private readonly table: Table,
+    @Inject(SETTINGS) private readonly settings: RoomSettings,
+    private readonly replicas: ReplicaQueries,
   ) {
     this.admins = new Set(settings.ssbRoomAdmins);
+  }
+
+  /** Adds a listener for changes to this replica's copy. */
+  onChange(listener: MembershipListener): void {
+    this.#listeners.push(listener);
   }
 
   /** False until the store has been read. Nobody is let in before, since it may hold a ban. */
@@ -49,7 +62,7 @@ export class Membership {
     return this.admins.has(id) ? 'member' : (this.#rules.get(id) as MemberStatus | undefined);
   }
 
-  /** In an open room, that is everyone who is not banned. */
+  /** In an open room, everyone who is not banned is a member. */
   isMember(id: string): boolean {
     const status = this.statusOf(id);
     return this.known && (status ? status === 'member' : this.mode === 'open');
@@ -67,12 +80,12 @@ export class Membership {
 
   async setMode(mode: RoomMode): Promise<void> {
     if (this.modeIsFixed && mode !== this.mode) {
-      throw new Refusal(`--ssb-room-mode fixes the mode as ${this.mode}.`);
+      throw roomRefusal(`--ssb-room-mode fixes the mode as ${this.mode}.`);
     }
     await this.#write(MODE, () => Promise.resolve({ value: mode }));
   }
 
-  /** `decide` sees the id's standing at the moment of the write. What it gives as `also` is part of that write. */
+  /** `decide` sees the id's status at the moment of the write. What it gives as `also` is part of that write. */
   change(
     id: string,
     decide: (now: MemberStatus | undefined) => Promise<{ value: MemberStatus | undefined; also?: Commit }>,
@@ -98,10 +111,11 @@ export class Membership {
       else this.#rules.delete(subject);
     }
     this.#revision = latest;
-    this.events.learned(subjects?.includes(MODE) ? undefined : subjects);
+    const changedIds = subjects?.includes(MODE) ? undefined : subjects;
+    for (const listener of this.#listeners) listener(changedIds);
   }
 
-  /** Undefined if the store no longer says. */
+  /** The subjects that changed between two revisions. Undefined if the store no longer lists them all. */
   async #changedBetween(held: number, latest: number): Promise<string[] | undefined> {
     if (latest < held) return undefined;
     const range = { from: changeKey(held + 1), to: changeKey(latest + 1), limit: CHANGES_KEPT };
@@ -110,16 +124,16 @@ export class Membership {
   }
 
   async #write(subject: string, decide: () => Promise<{ value?: string; also?: Commit }>): Promise<void> {
-    const attempt = async (): Promise<boolean> => {
+    const attempt = async (): Promise<typeof CONFLICT | undefined> => {
       await this.sync();
       const revision = this.#revision ?? 0;
       const { value, also = {} } = await decide();
-      if (value === this.#rules.get(subject)) return true;
+      if (value === this.#rules.get(subject)) return undefined;
       if (value === 'member' && this.#rules.size >= MAX_RULES) {
-        throw new Refusal(`The room is full: it holds ${MAX_RULES} members and bans.`);
+        throw roomRefusal(`The room is full: it holds ${MAX_RULES} members and bans.`);
       }
       const key = `rule/${subject}`;
-      return this.table.commit({
+      const isWritten = await this.table.commit({
         expect: [['revision', revision ? Buffer.from(String(revision)) : undefined], ...(also.expect ?? [])],
         put: [
           ['revision', Buffer.from(String(revision + 1))],
@@ -133,12 +147,10 @@ export class Membership {
           ...(also.delete ?? []),
         ],
       });
+      return isWritten ? undefined : CONFLICT;
     };
-    // Writes take turns here, so that only those of different replicas collide.
-    const written = this.#lastWrite.then(() => untilWritten(attempt));
-    this.#lastWrite = written.catch(() => undefined);
-    await written;
+    await this.#writeLock(() => retryOnConflict(WRITE_RETRIES, attempt));
     await this.sync();
-    await this.events.wrote();
+    await this.replicas.ask('changed', [], ANNOUNCE_LIMIT_MS);
   }
 }

@@ -1,5 +1,5 @@
 // The room's table in the durable store:
-//   revision            how many changes of mode or standing there have been
+//   revision            how many changes of mode or member status there have been
 //   change/REVISION     the key that one of the latest of those wrote
 //   rule/mode           open, community or restricted
 //   rule/ID             member or banned
@@ -7,13 +7,16 @@
 //   alias/NAME          JSON: owner and signature
 //   owner/ID            JSON: that id's aliases
 //   aliases             how many there are
-import { EngineUnavailableError, type Table } from '@waystation/engine';
+import type { Table } from '@waystation/engine';
 
-/** The number is the version of the layout. */
-export const TABLE = 'room/1';
+/** The token that injects the table. */
+export const ROOM_TABLE = Symbol('room table');
+/** The table's name. Its number is the version of the layout. */
+export const TABLE_NAME = 'room/1';
 
 const PAGE_SIZE = 1000;
-const MAX_ATTEMPTS = 32;
+/** How often the room repeats a write that another replica came before. */
+export const WRITE_RETRIES = { maxAttempts: 32 };
 
 export const encodeJson = (record: unknown): Buffer => Buffer.from(JSON.stringify(record));
 export const decodeJson = (bytes: Buffer): unknown => JSON.parse(bytes.toString());
@@ -27,10 +30,4 @@ export async function readAll(table: Table, prefix: string): Promise<Map<string,
     if (page.length < PAGE_SIZE) return all;
     from = `${page.at(-1)?.[0]} `;
   }
-}
-
-/** Repeats a step that reads and then writes on condition, until nobody else has come between the two. */
-export async function untilWritten(attempt: () => Promise<boolean>): Promise<void> {
-  for (let i = 0; i < MAX_ATTEMPTS; i++) if (await attempt()) return;
-  throw new EngineUnavailableError('Others kept changing the same record.');
 }

@@ -1,8 +1,9 @@
 import { EngineFullError, EngineUnavailableError } from '@waystation/engine';
+import { Refusal } from '@waystation/observe';
 
-/** A request that the room will not carry out. Its message is for whoever asked. */
-export class Refusal extends Error {
-  override readonly name = 'Refusal';
+/** A request that the community's rules forbid. `message` is for whoever asked. */
+export function roomRefusal(message = ''): Refusal<'refused'> {
+  return new Refusal('refused', { message });
 }
 
 export const STORE_FAILURE_MESSAGE =

@@ -1,7 +1,7 @@
+import { Refusal } from '@waystation/observe';
 import { type Method, type Methods, RpcError, type SsbPeer } from '@waystation/scuttlebutt';
 import type { RoomConnections } from '../attendance/room-connections.js';
-import type { Community } from '../community/index.js';
-import { Refusal } from '../community/refusal.js';
+import type { Community } from '../community/community.js';
 import type { Tunnels } from '../tunnels/tunnels.js';
 
 const answer = (call: (peer: SsbPeer) => unknown): Method => ({
@@ -9,6 +9,7 @@ const answer = (call: (peer: SsbPeer) => unknown): Method => ({
   call: (_args, peer) => call(peer),
 });
 
+/** Every method that a client may call on the room. */
 export function roomMethods(connections: RoomConnections, tunnels: Tunnels, community: Community): Methods {
   const metadata = answer(({ id }) => community.metadata(id));
   const time = answer(() => Date.now());
@@ -48,7 +49,10 @@ function communityMethods({ calls, sources }: Community): Methods {
       type: 'source',
       async call(_args, { id }, stream) {
         try {
-          for (const item of items(id)) if (!stream.write(item)) await stream.drained();
+          for (const item of items(id)) {
+            const hasRoom = stream.write(item);
+            if (!hasRoom) await stream.drained();
+          }
           stream.end();
         } catch (error) {
           throwAsRpcError(error);

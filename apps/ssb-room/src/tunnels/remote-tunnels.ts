@@ -1,27 +1,37 @@
 // Tunnels between replicas. The bus may lose a frame, so each one says how many bytes were sent before it, and a
 // gap ends the tunnel. Each also says how many were taken, which opens the other side's window.
 //   version (1) | kind (1) | tunnel (8) | bytes sent (6) | bytes taken (6) | body
+// Frames are coded by hand, since all tunnel traffic between replicas passes through them.
+import { type BeforeApplicationShutdown, Injectable, type OnModuleInit } from '@nestjs/common';
 import { randomBytes } from '@waystation/crypto';
-import { type Bus, type ReplicaId, TOPICS } from '@waystation/engine';
+import { Engine, type ReplicaId, TOPICS } from '@waystation/engine';
 import { RpcError, type StreamListener } from '@waystation/scuttlebutt';
-import type { RoomDropCounter } from '../drops.js';
+import { RoomDropCounter } from '../drops.js';
 import type { TunnelEnd } from './splice.js';
 
 const FRAME_VERSION = 1;
-const HEADER_BYTES = 22;
+const TUNNEL_ID_BYTES = 8;
+const COUNT_BYTES = 6;
+const TUNNEL_ID_AT = 2;
+const SENT_AT = TUNNEL_ID_AT + TUNNEL_ID_BYTES;
+const TAKEN_AT = SENT_AT + COUNT_BYTES;
+const HEADER_BYTES = TAKEN_AT + COUNT_BYTES;
 /** The body of `open` is the two ids with a space between, and that of `fail` a message. */
 const KIND = { open: 0, data: 1, end: 2, fail: 3 } as const;
 
+/** The most bytes that one direction of a tunnel may have unacknowledged. */
 export const WINDOW_BYTES = 512 * 1024;
 const BATCH_BYTES = 64 * 1024;
-/** Of all tunnels together. It is well short of where the bus starts to drop. */
+/** What all tunnels together may send in one tick of the event loop. It is well short of where the bus starts to drop. */
 const MAX_BYTES_PER_TICK = 2 * 1024 * 1024;
 const MAX_MESSAGE_LENGTH = 200;
 
-export const CHECK_INTERVAL_MS = 3000;
+const CHECK_INTERVAL_MS = 3000;
+/** A tunnel is broken after this many checks without a frame from the other replica. */
 const MAX_SILENT_CHECKS = 3;
 const BROKEN = 'The tunnel broke between two replicas of the room.';
 
+/** What one tunnel needs of the bus. */
 interface TunnelChannel {
   send(frame: Buffer): void;
   isBusy(): boolean;
@@ -29,23 +39,41 @@ interface TunnelChannel {
   forget(): void;
 }
 
-export class RemoteTunnels {
+/** Takes a tunnel that another replica has opened. It must listen to `remoteEnd`, or end it. */
+type IncomingTunnelHandler = (remoteEnd: TunnelEnd, origin: string, target: string) => void;
+
+/** This replica's ends of the tunnels whose other client is on another replica. */
+@Injectable()
+export class RemoteTunnels implements OnModuleInit, BeforeApplicationShutdown {
   readonly #open = new Map<string, RemoteTunnelEnd>();
-  /** Those that were told to wait for the next turn. */
+  /** The tunnels that were told to wait for the next tick. */
   readonly #deferred = new Set<string>();
   #tickBytes = 0;
+  #onIncoming: IncomingTunnelHandler | undefined;
+  #timer: NodeJS.Timeout | undefined;
 
-  /** `arrived` must listen to the crossing, or end it. */
   constructor(
-    private readonly bus: Bus,
+    private readonly engine: Engine,
     private readonly drops: RoomDropCounter,
-    private readonly arrived: (remoteEnd: TunnelEnd, origin: string, target: string) => void,
   ) {
-    bus.handle(TOPICS.roomTunnels, (frame, from) => this.#receive(frame, from));
+    engine.bus.handle(TOPICS.roomTunnels, (frame, from) => this.#receive(frame, from));
+  }
+
+  onModuleInit(): void {
+    this.#timer = setInterval(() => this.check(), CHECK_INTERVAL_MS).unref();
+  }
+
+  beforeApplicationShutdown(): void {
+    clearInterval(this.#timer);
+  }
+
+  /** Sets the one handler of tunnels that other replicas open. */
+  onIncoming(handler: IncomingTunnelHandler): void {
+    this.#onIncoming = handler;
   }
 
   open(replica: ReplicaId, origin: string, target: string): TunnelEnd {
-    const remoteEnd = this.#add(replica, randomBytes(8).toString('hex'));
+    const remoteEnd = this.#add(replica, randomBytes(TUNNEL_ID_BYTES).toString('hex'));
     remoteEnd.send(KIND.open, [Buffer.from(`${origin} ${target}`)]);
     return remoteEnd;
   }
@@ -58,13 +86,17 @@ export class RemoteTunnels {
   #receive(frame: Buffer, from: ReplicaId): void {
     if (frame[0] !== FRAME_VERSION || frame.length < HEADER_BYTES) return this.drops.count('bad_bus_frame');
     const kind = frame.readUInt8(1);
-    const tunnel = frame.toString('hex', 2, 10);
+    const tunnel = frame.toString('hex', TUNNEL_ID_AT, SENT_AT);
     const body = frame.subarray(HEADER_BYTES);
     const remoteEnd = this.#open.get(from + tunnel);
-    if (remoteEnd) return remoteEnd.receive(kind, frame.readUIntBE(10, 6), frame.readUIntBE(16, 6), body);
+    if (remoteEnd) {
+      const sent = frame.readUIntBE(SENT_AT, COUNT_BYTES);
+      const taken = frame.readUIntBE(TAKEN_AT, COUNT_BYTES);
+      return remoteEnd.receive(kind, sent, taken, body);
+    }
     if (kind !== KIND.open) return;
     const [origin = '', target = ''] = body.toString().split(' ');
-    this.arrived(this.#add(from, tunnel), origin, target);
+    this.#onIncoming?.(this.#add(from, tunnel), origin, target);
   }
 
   #add(replica: ReplicaId, tunnel: string): RemoteTunnelEnd {
@@ -73,9 +105,13 @@ export class RemoteTunnels {
       send: (frame) => {
         if (this.#tickBytes === 0) setImmediate(() => this.#startTick());
         this.#tickBytes += frame.length;
-        this.bus.send(replica, TOPICS.roomTunnels, frame);
+        this.engine.bus.send(replica, TOPICS.roomTunnels, frame);
       },
-      isBusy: () => this.#tickBytes >= MAX_BYTES_PER_TICK && Boolean(this.#deferred.add(key)),
+      isBusy: () => {
+        if (this.#tickBytes < MAX_BYTES_PER_TICK) return false;
+        this.#deferred.add(key);
+        return true;
+      },
       broke: () => this.drops.count('tunnel_broken'),
       forget: () => this.#open.delete(key),
     });
@@ -91,6 +127,7 @@ export class RemoteTunnels {
   }
 }
 
+/** Stands in for a client's stream that is on another replica. */
 class RemoteTunnelEnd implements TunnelEnd {
   #listener: StreamListener = {};
   #batch: Buffer[] = [];
@@ -118,8 +155,10 @@ class RemoteTunnelEnd implements TunnelEnd {
 
   write(chunk: Buffer): void {
     if (this.#ended) return;
-    if (this.#batch.push(chunk) === 1) process.nextTick(() => this.#flush());
-    if ((this.#batchBytes += chunk.length) >= BATCH_BYTES) this.#flush();
+    this.#batch.push(chunk);
+    if (this.#batch.length === 1) process.nextTick(() => this.#flush());
+    this.#batchBytes += chunk.length;
+    if (this.#batchBytes >= BATCH_BYTES) this.#flush();
   }
 
   end(error?: RpcError): void {
@@ -144,7 +183,8 @@ class RemoteTunnelEnd implements TunnelEnd {
   }
 
   check(): void {
-    if (++this.#silentChecks > MAX_SILENT_CHECKS) this.#break();
+    this.#silentChecks++;
+    if (this.#silentChecks > MAX_SILENT_CHECKS) this.#break();
     else this.send(KIND.data);
   }
 
@@ -166,9 +206,9 @@ class RemoteTunnelEnd implements TunnelEnd {
     if (!this.#paused) this.#taken = this.#received;
     const header = Buffer.allocUnsafe(HEADER_BYTES);
     header.set([FRAME_VERSION, kind]);
-    header.write(this.tunnel, 2, 'hex');
-    header.writeUIntBE(this.#sent, 10, 6);
-    header.writeUIntBE(this.#taken, 16, 6);
+    header.write(this.tunnel, TUNNEL_ID_AT, 'hex');
+    header.writeUIntBE(this.#sent, SENT_AT, COUNT_BYTES);
+    header.writeUIntBE(this.#taken, TAKEN_AT, COUNT_BYTES);
     this.channel.send(Buffer.concat([header, ...body]));
   }
 

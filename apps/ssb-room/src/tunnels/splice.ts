@@ -1,12 +1,12 @@
 import { RpcError, type StreamListener } from '@waystation/scuttlebutt';
 import type { RoomDropCounter } from '../drops.js';
 
-/** A sender that waits cannot use the rest of its connection, so a reader that has stopped must not hold it for long. */
+/** How long a reader may stall a tunnel. Limited, since a paused sender cannot use the rest of its connection. */
 export const STALL_LIMIT_MS = 30_000;
-/** Metering each frame would cost more than forwarding it. */
+/** How many bytes are metered at once. Metering each frame would cost more than forwarding it. */
 const METER_STEP_BYTES = 64 * 1024;
 
-/** A client's stream, or a crossing to the replica that has it. */
+/** A client's stream, or a stand-in for one on another replica. */
 export interface TunnelEnd {
   readonly full: boolean;
   write(chunk: Buffer): unknown;
@@ -18,7 +18,7 @@ export interface TunnelEnd {
 
 export interface SpliceSide {
   readonly end: TunnelEnd;
-  /** Is told of bytes that came from this side, and gives the milliseconds that it must then wait. */
+  /** Counts bytes that came from this side, and gives the milliseconds that it must then wait. */
   readonly meter?: (bytes: number) => number;
   readonly ended?: () => void;
 }
@@ -39,7 +39,7 @@ export function splice(a: SpliceSide, b: SpliceSide, drops: RoomDropCounter): vo
   });
 }
 
-/** One direction. */
+/** One direction of a tunnel. */
 class TunnelFlow {
   /** What came after the source was paused: the rest of one read, or of one window. */
   readonly #held: Buffer[] = [];
@@ -60,7 +60,8 @@ class TunnelFlow {
     }
     if (this.#held.length > 0 || this.sink.full) this.#hold(chunk);
     else this.sink.write(chunk);
-    if ((this.#unmeteredBytes += chunk.length) >= METER_STEP_BYTES) this.#meter();
+    this.#unmeteredBytes += chunk.length;
+    if (this.#unmeteredBytes >= METER_STEP_BYTES) this.#meter();
   }
 
   drain(): void {
@@ -72,7 +73,10 @@ class TunnelFlow {
       sent++;
     }
     this.#held.splice(0, sent);
-    if (this.#held.length > 0) return void this.#stall.refresh();
+    if (this.#held.length > 0) {
+      this.#stall.refresh();
+      return;
+    }
     clearTimeout(this.#stall);
     this.#stall = undefined;
     if (!this.#throttle) this.source.end.resume();

@@ -1,40 +1,42 @@
-import type { Bus } from '@waystation/engine';
+import { Inject, Injectable } from '@nestjs/common';
+import { Engine } from '@waystation/engine';
 import { RateLimiter } from '@waystation/net';
-import type { Counter, Metrics } from '@waystation/observe';
+import { type Counter, Metrics } from '@waystation/observe';
 import { RpcError, type RpcStream, type SsbPeer, isFeedId } from '@waystation/scuttlebutt';
-import type { RoomConnection, RoomConnections } from '../attendance/room-connections.js';
-import type { Community } from '../community/index.js';
-import type { RoomDropCounter } from '../drops.js';
+import { SETTINGS } from '@waystation/settings';
+import { Attendants } from '../attendance/attendants.js';
+import { type RoomConnection, RoomConnections } from '../attendance/room-connections.js';
+import { Community } from '../community/community.js';
+import { RoomDropCounter, type RoomDropReason } from '../drops.js';
+import { RoomIdentity } from '../server/room-identity.js';
 import type { RoomSettings } from '../settings.js';
 import { RemoteTunnels } from './remote-tunnels.js';
 import { type SpliceSide, type TunnelEnd, splice } from './splice.js';
 
-/** Of those that it opened and those opened to it. */
+/** The most tunnels of one connection, counting those that it opened and those opened to it. */
 const MAX_TUNNELS_PER_CONNECTION = 256;
+/** How fast one id may open tunnels. */
 const OPEN_RATE = { perSecond: 10, burst: 100 };
 
-interface Parts {
-  readonly bus: Bus;
-  readonly connections: RoomConnections;
-  readonly community: Community;
-  readonly drops: RoomDropCounter;
-  readonly metrics: Metrics;
-}
-
 /** `tunnel.connect`: the room makes the same call on the target, and joins the two streams. */
+@Injectable()
 export class Tunnels {
-  readonly remoteTunnels: RemoteTunnels;
   readonly #openRate: RateLimiter;
   readonly #bandwidth: RateLimiter;
   readonly #bytes: Counter;
   #ends = 0;
 
   constructor(
-    private readonly parts: Parts,
-    private readonly portal: string,
-    { rateLimits, ssbTunnelRate }: Pick<RoomSettings, 'rateLimits' | 'ssbTunnelRate'>,
+    @Inject(SETTINGS) { rateLimits, ssbTunnelRate }: RoomSettings,
+    private readonly engine: Engine,
+    private readonly identity: RoomIdentity,
+    private readonly community: Community,
+    private readonly connections: RoomConnections,
+    private readonly attendants: Attendants,
+    private readonly remoteTunnels: RemoteTunnels,
+    private readonly drops: RoomDropCounter,
+    metrics: Metrics,
   ) {
-    const { bus, drops, metrics } = parts;
     this.#openRate = new RateLimiter(rateLimits ? OPEN_RATE : undefined);
     this.#bandwidth = new RateLimiter(
       rateLimits ? { perSecond: ssbTunnelRate, burst: ssbTunnelRate } : undefined,
@@ -45,13 +47,10 @@ export class Tunnels {
       'Ends of open tunnels at this replica. A tunnel has two.',
       () => this.#ends,
     );
-    this.remoteTunnels = new RemoteTunnels(bus, drops, (remoteEnd, origin, target) =>
-      this.#acceptRemote(remoteEnd, origin, target),
-    );
+    remoteTunnels.onIncoming((remoteEnd, origin, target) => this.#acceptRemote(remoteEnd, origin, target));
   }
 
   connect(request: unknown, caller: SsbPeer, stream: RpcStream): void {
-    const { bus, connections } = this.parts;
     const target = typeof request === 'object' && request && 'target' in request ? request.target : undefined;
     if (!isFeedId(target) || target === caller.id) {
       throw this.#refusal('bad_request', 'The target must be the feed id of someone else.');
@@ -59,18 +58,18 @@ export class Tunnels {
     if (this.#openRate.take(caller.id) > 0) {
       throw this.#refusal('tunnel_rate', 'Too many new tunnels. Slow down.');
     }
-    const connection = this.#checkTunnelLimit(connections.connectionOf(caller));
-    const replica = connections.attendants.replicaOf(target);
+    const connection = this.#checkTunnelLimit(this.connections.connectionOf(caller));
+    const replica = this.attendants.replicaOf(target);
     const far =
-      replica && replica !== bus.self && this.parts.community.mayTunnel(caller.id, target)
+      replica && replica !== this.engine.bus.self && this.community.mayTunnel(caller.id, target)
         ? { end: this.remoteTunnels.open(replica, caller.id, target) }
         : this.#call(caller.id, target);
-    splice(this.#sideOf(connection, stream), far, this.parts.drops);
+    splice(this.#sideOf(connection, stream), far, this.drops);
   }
 
   #acceptRemote(remoteEnd: TunnelEnd, origin: string, target: string): void {
     try {
-      splice({ end: remoteEnd }, this.#call(origin, target), this.parts.drops);
+      splice({ end: remoteEnd }, this.#call(origin, target), this.drops);
     } catch (error) {
       if (!(error instanceof RpcError)) throw error;
       remoteEnd.end(error);
@@ -78,12 +77,12 @@ export class Tunnels {
   }
 
   #call(origin: string, target: string): SpliceSide {
-    const connection = this.parts.connections.latestAttending(target);
-    if (!connection || !this.parts.community.mayTunnel(origin, target)) {
+    const connection = this.connections.latestAttending(target);
+    if (!connection || !this.community.mayTunnel(origin, target)) {
       throw this.#refusal('target_absent', `Could not connect to ${target}, who is not in the room.`);
     }
     const stream = this.#checkTunnelLimit(connection).peer.duplex('tunnel.connect', {
-      portal: this.portal,
+      portal: this.identity.id,
       target,
       origin,
     });
@@ -115,8 +114,8 @@ export class Tunnels {
     };
   }
 
-  #refusal(reason: Parameters<RoomDropCounter['count']>[0], message: string): RpcError {
-    this.parts.drops.count(reason);
+  #refusal(reason: RoomDropReason, message: string): RpcError {
+    this.drops.count(reason);
     return new RpcError(message);
   }
 }

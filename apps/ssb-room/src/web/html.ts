@@ -1,3 +1,4 @@
+import { escapeHtml } from '@waystation/pages';
 import { encode } from 'uqr';
 
 /** Markup that is safe to send. Only the `html` tag makes it. */
@@ -17,7 +18,7 @@ function markupOf(part: HtmlPart): string {
   if (part instanceof Html) return part.markup;
   if (typeof part === 'object') return part.map(markupOf).join('');
   if (part === false || part === undefined) return '';
-  return String(part).replace(/[&<>"']/g, (sign) => `&#${sign.charCodeAt(0)};`);
+  return escapeHtml(String(part));
 }
 
 export function qrCode(text: string, label: string): Html {

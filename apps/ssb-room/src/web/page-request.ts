@@ -1,24 +1,15 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
-import { Refusal } from '../community/refusal.js';
+import type { Refusal } from '@waystation/observe';
+import { contentSecurityPolicy } from '@waystation/pages';
+import { roomRefusal } from '../community/refusal.js';
 import { type Html, layout } from './html.js';
 
 const MAX_BODY_BYTES = 4096;
 
-const POLICY = [
-  "default-src 'none'",
-  "script-src 'self'",
-  "style-src 'self'",
-  "connect-src 'self'",
-  "form-action 'self'",
-  "base-uri 'none'",
-  "frame-ancestors 'none'",
-  "require-trusted-types-for 'script'",
-].join('; ');
-
 const HEADERS = {
-  'Content-Security-Policy': POLICY,
+  'Content-Security-Policy': contentSecurityPolicy({ forms: true }),
   'X-Content-Type-Options': 'nosniff',
-  // Invites and challenges are in URLs.
+  // No referrer is sent, since URLs hold invites and challenges.
   'Referrer-Policy': 'no-referrer',
   'Cache-Control': 'no-store',
 };
@@ -31,7 +22,7 @@ export type PageRoutes = Record<string, (request: PageRequest) => Promise<void> 
 /** One request to the room's pages, and the ways to answer it. */
 export class PageRequest {
   readonly path: string;
-  /** Apps are answered in JSON, and people with pages. */
+  /** Whether an app asked. Apps are answered in JSON, and people with pages. */
   wantsJson: boolean;
   readonly #query: URLSearchParams;
 
@@ -76,7 +67,7 @@ export class PageRequest {
     this.send('text/html', layout(this.site.name, title, content).markup, status);
   }
 
-  /** No JSON answer depends on a cookie, so apps that run in a browser may read them all. */
+  /** Answers in JSON. No such answer depends on a cookie, so apps that run in a browser may read them all. */
   json(answer: object, status = 200): void {
     this.response.setHeader('Access-Control-Allow-Origin', '*');
     this.response.setHeader('Access-Control-Allow-Headers', 'Content-Type');
@@ -98,13 +89,13 @@ export class PageRequest {
     return this.site.webUrl.startsWith('https:');
   }
 
-  /** The prefix keeps a neighbouring subdomain from planting the cookie. */
+  /** A cookie's full name. The `__Host-` prefix keeps a neighbouring subdomain from planting the cookie. */
   #cookieName(name: CookieName): string {
     return `${this.#secure ? '__Host-' : ''}room-${name}`;
   }
 
   #tooLong(): Refusal {
     this.response.shouldKeepAlive = false;
-    return new Refusal(`A request may have ${MAX_BODY_BYTES} bytes.`);
+    return roomRefusal(`A request may have ${MAX_BODY_BYTES} bytes.`);
   }
 }

@@ -1,10 +1,10 @@
 import { Inject, Injectable, type OnApplicationBootstrap } from '@nestjs/common';
 import { Edge, HttpListener, RateLimiter, addressGroup } from '@waystation/net';
-import { type CounterBy, Log, Metrics } from '@waystation/observe';
+import { type CounterBy, Log, Metrics, Refusal } from '@waystation/observe';
 import { SETTINGS } from '@waystation/settings';
 import { Administration } from '../admin/administration.js';
 import { Community } from '../community/community.js';
-import { Refusal, STORE_FAILURE_MESSAGE, isStoreFailure } from '../community/refusal.js';
+import { STORE_FAILURE_MESSAGE, isStoreFailure } from '../community/refusal.js';
 import type { RoomSettings } from '../settings.js';
 import { SIGN_IN_SCRIPT, STYLE } from './assets.js';
 import { html } from './html.js';
@@ -14,7 +14,7 @@ import { inviteRoutes, showAlias } from './pages/join.js';
 import { signInRoutes } from './pages/sign-in.js';
 
 const MAX_CONNECTIONS = 4096;
-/** In requests. A sign-in asks every replica, and a QR code takes milliseconds to draw. */
+/** How many requests a sign-in or a QR code counts as. One asks every replica, and the other takes milliseconds. */
 const HEAVY_COST = 10;
 
 const STATUSES = { refused: 403, not_found: 404, rate_limited: 429, fault: 500, unavailable: 503 };
@@ -59,15 +59,17 @@ export class Website implements OnApplicationBootstrap {
     });
     const port = await listener.listen({ hosts, port: ssbWebPort, flag: '--ssb-web-port' });
     this.edge.drain.atClose(() => listener.close());
-    const url = (this.community.webUrl = ssbWebUrl ?? listener.urlAt(publicHost, port));
+    const url = ssbWebUrl ?? listener.urlAt(publicHost, port);
+    this.community.webUrl = url;
     this.edge.directory.publish('ssbWeb', { url });
     this.edge.directory.announce('ssb-web', listener.urlAt(publicHost, port));
   }
 
   async #serve(request: PageRequest): Promise<void> {
     try {
-      if (!this.community.membership.known)
+      if (!this.community.membership.known) {
         return this.#fail(request, 'unavailable', 'The room is starting.');
+      }
       const { remoteAddress = '' } = this.edge.proxies.originOf(request.incoming);
       const waitMs = this.#limiter.take(addressGroup(remoteAddress), this.#costOf(request));
       if (waitMs > 0) {
@@ -99,7 +101,7 @@ export class Website implements OnApplicationBootstrap {
     return route ? route(request) : this.#fail(request, 'not_found', 'There is no such page.');
   }
 
-  /** From `/alias/NAME`, or from the root of `NAME.HOST`. */
+  /** The alias that a request names: from `/alias/NAME`, or from the root of `NAME.HOST`. */
   #aliasIn({ path, incoming }: PageRequest): string | undefined {
     if (path !== '/') return /^\/alias\/([^/]+)\/?$/.exec(path)?.[1];
     const [, label, parent] = /^([^.]+)\.([^:]+)/.exec(incoming.headers.host?.toLowerCase() ?? '') ?? [];
@@ -108,7 +110,7 @@ export class Website implements OnApplicationBootstrap {
 
   #fail(request: PageRequest, failure: PageFailure, message: string): void {
     this.#drops.count(failure);
-    // Apps show our words only if the status is 200.
+    // Apps show our message only if the status is 200.
     if (request.wantsJson) {
       return request.json(
         { status: 'error', error: message },

@@ -1,23 +1,28 @@
-import { type ClusterSecret, randomBytes } from '@waystation/crypto';
-import type { Key, Keys } from '@waystation/engine';
-import { decodeJson, encodeJson, untilWritten } from '../records.js';
+import { Injectable } from '@nestjs/common';
+import { ClusterSecret, randomBytes } from '@waystation/crypto';
+import { CONFLICT, Engine, type Key, retryOnConflict } from '@waystation/engine';
+import { WRITE_RETRIES, decodeJson, encodeJson } from '../records.js';
 
 export const SESSION_LIFE_MS = 86_400_000;
-/** One more ends the oldest. */
+/** The most sessions of one id. One more ends the oldest. */
 const MAX_PER_ID = 10;
+const SECRET_BYTES = 32;
 
 type SessionEntry = readonly [digest: string, expiresAtMs: number];
 
 /** Browsers that are signed in. Those of one id share a record, so that one step ends them all. */
+@Injectable()
 export class BrowserSessions {
   constructor(
-    private readonly keys: Keys,
+    private readonly engine: Engine,
     private readonly secret: ClusterSecret,
   ) {}
 
   /** Gives the cookie, which is the id and a secret. */
   async begin(id: string): Promise<string> {
-    const cookie = [Buffer.from(id), randomBytes(32)].map((part) => part.toString('base64url')).join('.');
+    const cookie = [Buffer.from(id), randomBytes(SECRET_BYTES)]
+      .map((part) => part.toString('base64url'))
+      .join('.');
     const entry: SessionEntry = [this.#digestOf(cookie), Date.now() + SESSION_LIFE_MS];
     await this.#update(id, (entries) => [...entries, entry].slice(-MAX_PER_ID));
     return cookie;
@@ -27,7 +32,7 @@ export class BrowserSessions {
   async find(cookie: string): Promise<string | undefined> {
     const id = idIn(cookie);
     const digest = this.#digestOf(cookie);
-    const stored = await this.keys.get(this.#keyOf(id));
+    const stored = await this.engine.keys.get(this.#keyOf(id));
     return unexpiredEntries(stored?.value).some(([other]) => other === digest) ? id : undefined;
   }
 
@@ -37,7 +42,7 @@ export class BrowserSessions {
   }
 
   endAll(id: string): Promise<void> {
-    return this.keys.delete(this.#keyOf(id));
+    return this.engine.keys.delete(this.#keyOf(id));
   }
 
   /** What a form must carry, to show that it came from a page of this session. */
@@ -45,14 +50,14 @@ export class BrowserSessions {
     return this.secret.name('ssb room form', cookie);
   }
 
-  #update(id: string, change: (entries: SessionEntry[]) => SessionEntry[]): Promise<void> {
+  async #update(id: string, change: (entries: SessionEntry[]) => SessionEntry[]): Promise<void> {
+    const { keys } = this.engine;
     const key = this.#keyOf(id);
-    return untilWritten(async () => {
-      const stored = await this.keys.get(key);
+    await retryOnConflict(WRITE_RETRIES, async () => {
+      const stored = await keys.get(key);
       const value = encodeJson(change(unexpiredEntries(stored?.value)));
-      return (
-        (await this.keys.compareAndSet(key, stored?.version, value, { ttlMs: SESSION_LIFE_MS })) !== undefined
-      );
+      const version = await keys.compareAndSet(key, stored?.version, value, { ttlMs: SESSION_LIFE_MS });
+      return version ?? CONFLICT;
     });
   }
 

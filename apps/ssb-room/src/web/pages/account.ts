@@ -1,9 +1,10 @@
 // The pages that depend on who is signed in.
 import { timingSafeEqual } from 'node:crypto';
 import { sha256 } from '@waystation/crypto';
+import { Refusal } from '@waystation/observe';
 import { type AdminOutcome, type Administration, adminAction } from '../../admin/administration.js';
 import type { Community } from '../../community/community.js';
-import { Refusal } from '../../community/refusal.js';
+import { roomRefusal } from '../../community/refusal.js';
 import { html } from '../html.js';
 import type { PageRequest, PageRoutes } from '../page-request.js';
 import { adminPage } from './admin.js';
@@ -34,7 +35,7 @@ export function accountRoutes(community: Community, administration: Administrati
 
   const adminSessionOf = async (request: PageRequest): Promise<SignedInUser> => {
     const session = await sessionOf(request);
-    if (!session || !membership.admins.has(session.id)) throw new Refusal('Sign in as an admin first.');
+    if (!session || !membership.admins.has(session.id)) throw roomRefusal('Sign in as an admin first.');
     return session;
   };
 
@@ -85,14 +86,14 @@ export function accountRoutes(community: Community, administration: Administrati
       const { data, error } = adminAction.safeParse(await formOf(request, session));
       const outcome = data
         ? await administration.perform(data).catch(keepRefusal)
-        : new Refusal(error.issues[0]?.message);
+        : roomRefusal(error.issues[0]?.message);
       await showAdminPage(request, session, outcome);
     },
   };
 }
 
 function keepRefusal(error: unknown): Refusal {
-  if (error instanceof Refusal) return error;
+  if (error instanceof Refusal) return error as Refusal;
   throw error;
 }
 
@@ -100,7 +101,7 @@ function keepRefusal(error: unknown): Refusal {
 async function formOf(request: PageRequest, { formToken }: SignedInUser): Promise<Record<string, string>> {
   const fields = Object.fromEntries(new URLSearchParams(await request.body()));
   if (!timingSafeEqual(sha256(Buffer.from(fields.csrf ?? '')), sha256(Buffer.from(formToken)))) {
-    throw new Refusal('This form is out of date. Load the page again.');
+    throw roomRefusal('This form is out of date. Load the page again.');
   }
   return fields;
 }

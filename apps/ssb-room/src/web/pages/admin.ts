@@ -1,5 +1,5 @@
+import { Refusal } from '@waystation/observe';
 import type { AdminOutcome, RoomOverview } from '../../admin/administration.js';
-import { Refusal } from '../../community/refusal.js';
 import { ROOM_MODES } from '../../settings.js';
 import { type Html, html, qrCode } from '../html.js';
 

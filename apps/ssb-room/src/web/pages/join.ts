@@ -2,12 +2,12 @@
 import { isFeedId } from '@waystation/scuttlebutt';
 import { z } from 'zod';
 import type { Community } from '../../community/community.js';
-import { Refusal } from '../../community/refusal.js';
+import { roomRefusal } from '../../community/refusal.js';
 import { type Html, html } from '../html.js';
 import type { PageRequest, PageRoutes } from '../page-request.js';
 import { appLink } from './app-link.js';
 
-/** The same for every room. It marks an address as an invite, and is no secret. */
+/** The seed in a Rooms 1 invite. It is the same for every room, and only marks an address as an invite. */
 const ROOM_1_SEED = 'SSB+Room+PSK3TLYC2T86EHQCUHBUHASCASE18JBV24=';
 const CLAIM_PATH = '/invite/consume';
 
@@ -44,7 +44,7 @@ function parseClaim(body: string): z.infer<typeof claim> {
   try {
     return claim.parse(JSON.parse(body));
   } catch {
-    throw new Refusal('The body must be JSON with a feed "id" and an "invite".');
+    throw roomRefusal('The body must be JSON with a feed "id" and an "invite".');
   }
 }
 

@@ -1,13 +1,15 @@
 import { randomBytes } from '@waystation/crypto';
+import { Refusal } from '@waystation/observe';
 import type { Community } from '../../community/community.js';
-import { Refusal } from '../../community/refusal.js';
 import { SESSION_LIFE_MS } from '../../community/sign-in/browser-sessions.js';
 import { CHALLENGE_LIFE_MS } from '../../community/sign-in/sign-in.js';
 import { html } from '../html.js';
 import type { PageRequest, PageRoutes } from '../page-request.js';
 import { appLink } from './app-link.js';
 
+/** How soon the sign-in page asks again whether the app has confirmed. */
 const POLL_MS = 1000;
+const BROWSER_SECRET_BYTES = 32;
 
 export function signInRoutes(community: Community): PageRoutes {
   const { signIn, sessions } = community;
@@ -24,7 +26,7 @@ export function signInRoutes(community: Community): PageRoutes {
       await signIn.challengeApp(community.room.id, id, cc);
       return admit(request, id);
     }
-    const browser = request.cookie('browser') ?? randomBytes(32).toString('base64url');
+    const browser = request.cookie('browser') ?? randomBytes(BROWSER_SECRET_BYTES).toString('base64url');
     const sc = await signIn.start(browser);
     const { id: sid, address: multiserverAddress } = community.room;
     const token = encodeURIComponent(sc);
@@ -42,7 +44,7 @@ export function signInRoutes(community: Community): PageRoutes {
     );
   };
 
-  /** Each answer ends at once and the browser asks again, so any replica will do and none holds a connection. */
+  /** The sign-in's event stream. It ends at once and the browser asks again, so no replica holds a connection. */
   const report = async (request: PageRequest): Promise<void> => {
     const sc = request.query('sc');
     const event = await signIn.solverOf(sc, request.cookie('browser') ?? '').then(

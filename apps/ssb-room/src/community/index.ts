@@ -1,2 +1,0 @@
-export { type CallPeer, Community } from './community.js';
-export { CommunityModule } from './community.module.js';
