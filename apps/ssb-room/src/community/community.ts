@@ -1,63 +1,54 @@
 import { type BeforeApplicationShutdown, Inject, Injectable } from '@nestjs/common';
-import { ClusterSecret } from '@waystation/crypto';
-import { DurableStore, Engine } from '@waystation/engine';
 import { RateLimiter } from '@waystation/net';
-import { Health, Log } from '@waystation/observe';
+import { Health, Log, Refusal } from '@waystation/observe';
 import { isFeedId } from '@waystation/scuttlebutt';
 import { SETTINGS } from '@waystation/settings';
 import type { RoomSettings } from '../settings.js';
 import { Aliases } from './aliases.js';
 import { Invites } from './invites.js';
-import { Membership } from './membership.js';
-import { TABLE } from './records.js';
-import { Refusal, STORE_TROUBLE, isStoreTrouble } from './refusal.js';
-import { Replicas } from './replicas.js';
-import { Sessions } from './sessions.js';
-import { SignIn } from './sign-in.js';
+import { Membership, type MembershipListener } from './membership.js';
+import { STORE_FAILURE_MESSAGE, isStoreFailure, roomRefusal } from './refusal.js';
+import { ReplicaQueries } from './replica-queries.js';
+import { BrowserSessions } from './sign-in/browser-sessions.js';
+import { SignIn } from './sign-in/sign-in.js';
 
-/** Catches up on a change whose announcement was lost. */
+/** How often the members are read again, to catch a change whose announcement was lost. */
 const SYNC_INTERVAL_MS = 1000;
-const ANNOUNCE_LIMIT_MS = 1000;
+/** The most of an app's solution that is passed on. A real one has at most 100 characters. */
+const MAX_SOLUTION_LENGTH = 200;
 const MEMBERS_PER_ITEM = 100;
-/** For one id, since each call reaches a store. */
+/** How often one id may call. Limited, since each call reaches a store. */
 const CALL_RATE = { perSecond: 1, burst: 30 };
 
-export interface Room {
+export interface RoomAddress {
   readonly id: string;
-  /** In multiserver form. */
+  /** The address, in multiserver form. */
   readonly address: string;
 }
 
 /** Makes an async call on a connection of `id` to this replica. Undefined if there is none. */
 export type CallPeer = (id: string, method: string, args: unknown[]) => Promise<unknown> | undefined;
 
-type Call = (caller: string, args: readonly unknown[]) => Promise<unknown>;
+type CommunityCall = (caller: string, args: readonly unknown[]) => Promise<unknown>;
 
 /** The room's rules and records. Questions about an id are answered from memory. */
 @Injectable()
 export class Community implements BeforeApplicationShutdown {
-  readonly membership: Membership;
-  readonly invites: Invites;
-  readonly aliases: Aliases;
-  readonly sessions: Sessions;
-  readonly signIn: SignIn;
-  room: Room = { id: '', address: '' };
+  room: RoomAddress = { id: '', address: '' };
   /** Where the pages are, once they are served. */
   webUrl = '';
-  readonly #replicas: Replicas;
-  readonly #listeners: ((ids: readonly string[] | undefined) => void)[] = [];
   readonly #limiter: RateLimiter;
   #timer: NodeJS.Timeout | undefined;
 
   /** The async methods that every connection has. An error's message is fit for the caller. */
-  readonly calls: Readonly<Record<string, Call>> = {
+  readonly calls: Readonly<Record<string, CommunityCall>> = {
     'room.registerAlias': this.#call(async (caller, [name = '', signature = '']) => {
       await this.aliases.register(this.room.id, caller, name, signature);
       return `${this.webUrl}/alias/${name}`;
     }),
     'room.revokeAlias': this.#call((caller, [name = '']) => this.aliases.revoke(name, caller)),
     'room.listAliases': this.#call(async (_caller, [id = '']) => {
-      if (!isFeedId(id)) throw new Refusal('The argument must be a feed id.');
+      if (!isFeedId(id)) throw roomRefusal('The argument must be a feed id.');
       return this.aliases.of(id);
     }),
     'httpAuth.sendSolution': this.#call((caller, [sc = '', cc = '', solution = '']) =>
@@ -69,8 +60,8 @@ export class Community implements BeforeApplicationShutdown {
   /** The source methods. Each gives its items and ends, or throws. */
   readonly sources: Readonly<Record<string, (caller: string) => Iterable<unknown>>> = {
     'room.members': (caller) => {
-      this.#charge(caller);
-      if (!this.membership.isMember(caller)) throw new Refusal('Only members may list the members.');
+      this.#checkRate(caller);
+      if (!this.membership.isMember(caller)) throw roomRefusal('Only members may list the members.');
       const members = this.membership.list('member').map((id) => ({ id }));
       return Array.from({ length: Math.ceil(members.length / MEMBERS_PER_ITEM) }, (_, i) =>
         members.slice(i * MEMBERS_PER_ITEM, (i + 1) * MEMBERS_PER_ITEM),
@@ -80,24 +71,17 @@ export class Community implements BeforeApplicationShutdown {
 
   constructor(
     @Inject(SETTINGS) private readonly settings: RoomSettings,
-    engine: Engine,
-    store: DurableStore,
-    secret: ClusterSecret,
+    readonly membership: Membership,
+    readonly invites: Invites,
+    readonly aliases: Aliases,
+    readonly sessions: BrowserSessions,
+    readonly signIn: SignIn,
+    private readonly replicas: ReplicaQueries,
     health: Health,
     private readonly log: Log,
   ) {
-    const table = store.table(TABLE);
     this.#limiter = new RateLimiter(settings.rateLimits ? CALL_RATE : undefined);
-    this.#replicas = new Replicas(engine);
-    this.membership = new Membership(table, settings, {
-      learned: (ids) => this.#listeners.forEach((listener) => listener(ids)),
-      wrote: () => this.#replicas.ask('changed', [], ANNOUNCE_LIMIT_MS),
-    });
-    this.invites = new Invites(table, this.membership);
-    this.aliases = new Aliases(table, this.membership);
-    this.sessions = new Sessions(engine.keys, secret);
-    this.signIn = new SignIn(engine.keys, secret, this.membership, this.#replicas);
-    this.#replicas.answer('changed', () => this.#sync().then(() => undefined));
+    this.replicas.answer('changed', () => this.#sync().then(() => undefined));
     health.check('unready', () => (this.membership.known ? [] : ["the room's members are not yet read"]));
   }
 
@@ -106,20 +90,20 @@ export class Community implements BeforeApplicationShutdown {
   }
 
   /** Call once, when the room's address is known. Until then nobody may connect. */
-  async open(room: Room, callPeer: CallPeer): Promise<void> {
+  async open(room: RoomAddress, callPeer: CallPeer): Promise<void> {
     this.room = room;
-    this.#replicas.answer('solve', async ([id = '', ...challenges]) => {
+    this.replicas.answer('solve', async ([id = '', ...challenges]) => {
       const solution = await callPeer(id, 'httpAuth.requestSolution', challenges);
-      return typeof solution === 'string' ? solution.slice(0, 200) : undefined;
+      return typeof solution === 'string' ? solution.slice(0, MAX_SOLUTION_LENGTH) : undefined;
     });
-    await this.#replicas.join();
+    await this.replicas.join();
     await this.#sync();
     this.#timer = setInterval(() => void this.#sync(), SYNC_INTERVAL_MS).unref();
   }
 
   beforeApplicationShutdown(): Promise<void> {
     clearInterval(this.#timer);
-    return this.#replicas.leave();
+    return this.replicas.leave();
   }
 
   mayConnect(id: string): boolean {
@@ -136,9 +120,9 @@ export class Community implements BeforeApplicationShutdown {
     return this.mayConnect(origin) && this.mayAttend(target);
   }
 
-  /** The answers above may have changed for these ids, or with undefined for everyone. */
-  onChange(listener: (ids: readonly string[] | undefined) => void): void {
-    this.#listeners.push(listener);
+  /** Adds a listener for when the answers above may have changed. */
+  onChange(listener: MembershipListener): void {
+    this.membership.onChange(listener);
   }
 
   /** The answer to `room.metadata`. */
@@ -153,25 +137,25 @@ export class Community implements BeforeApplicationShutdown {
     try {
       await this.membership.sync();
     } catch (error) {
-      if (!isStoreTrouble(error)) this.log.error("Cannot read the room's members.", error);
+      if (!isStoreFailure(error)) this.log.error("Cannot read the room's members.", error);
     }
   }
 
-  #charge(caller: string): void {
-    if (this.#limiter.take(caller) > 0) throw new Refusal('Too many calls. Try again shortly.');
+  #checkRate(caller: string): void {
+    if (this.#limiter.take(caller) > 0) throw roomRefusal('Too many calls. Try again shortly.');
   }
 
-  /** These methods take only text, and answer `true` unless they have more to say. */
-  #call(method: (caller: string, texts: string[]) => Promise<unknown>): Call {
+  /** Wraps a method that takes only text. One that gives nothing answers `true`. */
+  #call(method: (caller: string, texts: string[]) => Promise<unknown>): CommunityCall {
     return async (caller, args) => {
-      this.#charge(caller);
+      this.#checkRate(caller);
       const texts = args.map((one) => (typeof one === 'string' ? one : ''));
       try {
         return (await method(caller, texts)) ?? true;
       } catch (error) {
         if (error instanceof Refusal) throw error;
-        if (!isStoreTrouble(error)) this.log.error('A call to the room failed.', error);
-        throw new Refusal(STORE_TROUBLE);
+        if (!isStoreFailure(error)) this.log.error('A call to the room failed.', error);
+        throw roomRefusal(STORE_FAILURE_MESSAGE);
       }
     };
   }

@@ -1,12 +1,14 @@
 import { EngineFullError, EngineUnavailableError } from '@waystation/engine';
+import { Refusal } from '@waystation/observe';
 
-/** A request that the room will not carry out. Its message is for whoever asked. */
-export class Refusal extends Error {
-  override readonly name = 'Refusal';
+/** A request that the community's rules forbid. `message` is for whoever asked. */
+export function roomRefusal(message = ''): Refusal<'refused'> {
+  return new Refusal('refused', { message });
 }
 
-export const STORE_TROUBLE = "The room's store is away or full, so this may not have been done. Try again.";
+export const STORE_FAILURE_MESSAGE =
+  "The room's store is away or full, so this may not have been done. Try again.";
 
-export function isStoreTrouble(error: unknown): boolean {
+export function isStoreFailure(error: unknown): boolean {
   return error instanceof EngineUnavailableError || error instanceof EngineFullError;
 }

@@ -1,11 +1,12 @@
 // The secret handshake. A and B are the client's and the server's long-term keys, a and b their ephemeral keys.
-import { NONCE_BYTES, boxKeyPair, openSecretbox, secretbox } from '@waystation/crypto';
+import { KEY_BYTES, NONCE_BYTES, boxKeyPair, openSecretbox, secretbox } from '@waystation/crypto';
 import sodium from 'sodium-native';
-import type { Identity } from './identity.js';
+import type { SsbIdentity } from './identity.js';
 
 export const MAIN_NETWORK_KEY: Buffer = Buffer.from('1KHLiKZvAvjbY1ziZEHMXawbCEIM6qwjCDm3VYRan/s=', 'base64');
 
-const HELLO_BYTES = 64;
+const HMAC_BYTES = 32;
+const HELLO_BYTES = HMAC_BYTES + KEY_BYTES;
 const AUTHENTICATION_BYTES = 112;
 const ACCEPTANCE_BYTES = 80;
 const SIGNATURE_BYTES = 64;
@@ -32,7 +33,8 @@ export class HandshakeError extends Error {
   }
 }
 
-export interface Wire {
+/** The byte stream that a handshake runs on. */
+export interface HandshakeIo {
   read(length: number): Promise<Buffer>;
   write(bytes: Buffer): void;
 }
@@ -43,48 +45,50 @@ export interface BoxKeys {
   readonly nonce: Buffer;
 }
 
-export interface Session {
+export interface HandshakeResult {
   readonly remoteKey: Buffer;
   readonly sending: BoxKeys;
   readonly receiving: BoxKeys;
 }
 
 export async function handshakeAsClient(
-  wire: Wire,
-  self: Identity,
+  io: HandshakeIo,
+  self: SsbIdentity,
   network: Buffer,
   B: Buffer,
-): Promise<Session> {
+): Promise<HandshakeResult> {
   const a = boxKeyPair();
   const ownHello = hello(a.publicKey, network);
-  wire.write(ownHello);
-  const remoteHello = await wire.read(HELLO_BYTES);
+  io.write(ownHello);
+  const remoteHello = await io.read(HELLO_BYTES);
   const b = keyInHello(remoteHello, network);
-  const [ab, aB] = [multiply(a.secretKey, b), multiply(a.secretKey, curvePublicKey(B))];
+  const ab = multiply(a.secretKey, b);
+  const aB = multiply(a.secretKey, curvePublicKey(B));
   const abHash = hash(ab);
   const proof = Buffer.concat([sign(self, network, B, abHash), self.publicKey]);
-  wire.write(secretbox(proof, ZERO_NONCE, hash(network, ab, aB)));
+  io.write(secretbox(proof, ZERO_NONCE, hash(network, ab, aB)));
 
   const secret = hash(network, ab, aB, multiply(curveSecretKey(self), b));
-  verify(open(await wire.read(ACCEPTANCE_BYTES), secret), B, network, proof, abHash);
-  return sessionOf(secret, self.publicKey, ownHello, B, remoteHello);
+  verify(open(await io.read(ACCEPTANCE_BYTES), secret), B, network, proof, abHash);
+  return resultOf(secret, self.publicKey, ownHello, B, remoteHello);
 }
 
 /** A client that `admits` turns down learns nothing of the server's key. */
 export async function handshakeAsServer(
-  wire: Wire,
-  self: Identity,
+  io: HandshakeIo,
+  self: SsbIdentity,
   network: Buffer,
   admits: (remoteKey: Buffer) => boolean | Promise<boolean>,
-): Promise<Session> {
-  const remoteHello = await wire.read(HELLO_BYTES);
+): Promise<HandshakeResult> {
+  const remoteHello = await io.read(HELLO_BYTES);
   const a = keyInHello(remoteHello, network);
   const b = boxKeyPair();
   const ownHello = hello(b.publicKey, network);
-  wire.write(ownHello);
+  io.write(ownHello);
 
-  const authentication = await wire.read(AUTHENTICATION_BYTES);
-  const [ab, aB] = [multiply(b.secretKey, a), multiply(curveSecretKey(self), a)];
+  const authentication = await io.read(AUTHENTICATION_BYTES);
+  const ab = multiply(b.secretKey, a);
+  const aB = multiply(curveSecretKey(self), a);
   const abHash = hash(ab);
   const proof = open(authentication, hash(network, ab, aB));
   const A = proof.subarray(SIGNATURE_BYTES);
@@ -92,17 +96,17 @@ export async function handshakeAsServer(
   if (!(await admits(A))) throw new HandshakeError('not_admitted');
 
   const secret = hash(network, ab, aB, multiply(b.secretKey, curvePublicKey(A)));
-  wire.write(secretbox(sign(self, network, proof, abHash), ZERO_NONCE, secret));
-  return sessionOf(secret, self.publicKey, ownHello, A, remoteHello);
+  io.write(secretbox(sign(self, network, proof, abHash), ZERO_NONCE, secret));
+  return resultOf(secret, self.publicKey, ownHello, A, remoteHello);
 }
 
-function sessionOf(
+function resultOf(
   secret: Buffer,
   ownKey: Buffer,
   ownHello: Buffer,
   remoteKey: Buffer,
   remoteHello: Buffer,
-): Session {
+): HandshakeResult {
   const shared = hash(secret);
   return {
     remoteKey,
@@ -111,16 +115,16 @@ function sessionOf(
   };
 }
 
-/** HMAC of the ephemeral key (32), then that key (32). */
+/** A hello: the HMAC of the ephemeral key (32), then that key (32). */
 function hello(key: Buffer, network: Buffer): Buffer {
-  const tag = Buffer.allocUnsafe(32);
+  const tag = Buffer.allocUnsafe(HMAC_BYTES);
   sodium.crypto_auth(tag, key, network);
   return Buffer.concat([tag, key]);
 }
 
 function keyInHello(bytes: Buffer, network: Buffer): Buffer {
-  const key = bytes.subarray(32);
-  if (!sodium.crypto_auth_verify(bytes.subarray(0, 32), key, network)) {
+  const key = bytes.subarray(HMAC_BYTES);
+  if (!sodium.crypto_auth_verify(bytes.subarray(0, HMAC_BYTES), key, network)) {
     throw new HandshakeError('wrong_network');
   }
   return key;
@@ -132,7 +136,7 @@ function open(box: Buffer, key: Buffer): Buffer {
   return message;
 }
 
-function sign({ secretKey }: Identity, ...parts: Buffer[]): Buffer {
+function sign({ secretKey }: SsbIdentity, ...parts: Buffer[]): Buffer {
   const signature = Buffer.allocUnsafe(SIGNATURE_BYTES);
   sodium.crypto_sign_detached(signature, Buffer.concat(parts), secretKey);
   return signature;
@@ -144,7 +148,7 @@ function verify(signature: Buffer, key: Buffer, ...parts: Buffer[]): void {
   }
 }
 
-/** For inputs this short, libsodium costs a fraction of node:crypto. */
+/** SHA-256. For inputs this short, libsodium costs a fraction of node:crypto. */
 function hash(...parts: Buffer[]): Buffer {
   return derive((digest) => sodium.crypto_hash_sha256(digest, Buffer.concat(parts)));
 }
@@ -157,13 +161,13 @@ function curvePublicKey(key: Buffer): Buffer {
   return derive((curveKey) => sodium.crypto_sign_ed25519_pk_to_curve25519(curveKey, key));
 }
 
-function curveSecretKey({ secretKey }: Identity): Buffer {
+function curveSecretKey({ secretKey }: SsbIdentity): Buffer {
   return derive((curveKey) => sodium.crypto_sign_ed25519_sk_to_curve25519(curveKey, secretKey));
 }
 
-/** libsodium throws for a point that is weak or off the curve. */
+/** Gives the key that `fill` writes. libsodium throws for a point that is weak or off the curve. */
 function derive(fill: (result: Buffer) => void): Buffer {
-  const result = Buffer.allocUnsafe(32);
+  const result = Buffer.allocUnsafe(KEY_BYTES);
   try {
     fill(result);
   } catch (cause) {

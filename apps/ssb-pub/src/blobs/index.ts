@@ -1,1 +1,0 @@
-export { Blobs } from './blobs.js';
