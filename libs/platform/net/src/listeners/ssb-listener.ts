@@ -4,13 +4,13 @@ import type { Duplex } from 'node:stream';
 import { EngineUnavailableError } from '@waystation/engine';
 import type { CounterBy, Log, Metrics } from '@waystation/observe';
 import {
-  type AcceptOptions,
   HANDSHAKE_LIMIT_MS,
   HandshakeError,
-  type Identity,
   type Methods,
   PEER_REFUSALS,
-  type Peer,
+  type SsbAcceptOptions,
+  type SsbIdentity,
+  type SsbPeer,
   accept,
   formatAddress,
   overWebSocket,
@@ -51,13 +51,13 @@ export interface SsbService {
   readonly port: number;
   /** The role's key in the well-known document. */
   readonly wellKnownKey: string;
-  readonly identity: Identity;
+  readonly identity: SsbIdentity;
   /** `gossip.ping`, `whoami` and `manifest` are added. */
   readonly methods: Methods;
   /** Asked during the handshake, once the id is proved. Default: everyone. */
   readonly admits?: (id: string) => boolean | Promise<boolean>;
   /** Runs before the peer's first call is served. It may replace `peer.methods`. */
-  readonly connected?: (peer: Peer, origin: Origin) => void;
+  readonly connected?: (peer: SsbPeer, origin: Origin) => void;
   readonly maxFrameBytes?: number;
   readonly maxOpenCalls?: number;
 }
@@ -71,7 +71,7 @@ interface SsbListenerParts {
 
 /** The public port of a room or a pub. It takes TCP and WebSocket alike, and closes with the drain. */
 export class SsbListener {
-  readonly peers = new Set<Peer>();
+  readonly peers = new Set<SsbPeer>();
   /** The port and the multiserver address that clients are told. They are known once `listen` has resolved. */
   port = 0;
   address = '';
@@ -81,7 +81,7 @@ export class SsbListener {
   readonly #sockets = new Set<Socket>();
   readonly #drops: CounterBy<(typeof DROPS)[number]>;
   readonly #handshakes: RateLimiter;
-  readonly #options: AcceptOptions;
+  readonly #options: SsbAcceptOptions;
   readonly #webSockets = new WebSocketServer({
     noServer: true,
     clientTracking: false,
