@@ -30,7 +30,7 @@ test('the doctor passes every protocol and transport of a healthy relay, and lea
   expect(await relay.metric('stored_bytes')).toBeLessThan(1000);
 });
 
-test('it says what failed and what to mend, as text, and exits 1', async () => {
+test('it says what failed and what to fix, as text, and exits 1', async () => {
   const paths = [{ type: 'tcp4', ip: '127.0.0.1', port: await freePort() }];
   const url = await serving({ telehash: { ...relay.document.telehash, paths }, 'new\x1b[2J': {} });
   const { code, output } = await doctor(url);

@@ -48,8 +48,11 @@ test('keygen makes a private file, and prints the same key again from one that W
 });
 
 test('text, standard input and a file arrive once, in order, with keys pasted untidily', async () => {
-  const [ann, bob, out] = [person(), person(), join(temporaryFolder(), 'new')];
-  const [file, content] = [join(temporaryFolder(), 'photo.jpg'), randomBytes(1_200_000)];
+  const ann = person();
+  const bob = person();
+  const out = join(temporaryFolder(), 'new');
+  const file = join(temporaryFolder(), 'photo.jpg');
+  const content = randomBytes(1_200_000);
   writeFileSync(file, content);
   const pasted = { publicKey: ` "${bob.publicKey.replace(/.{10}/g, '$& \r\n')}"` };
   expect(await finished(ann.send(pasted, 'héllo', '🌍'))).toMatchObject({ code: 0, stdout: '' });
@@ -73,7 +76,8 @@ test('text, standard input and a file arrive once, in order, with keys pasted un
 });
 
 test('send works while receive --follow runs on the same key', async () => {
-  const [ann, bob] = [person(), person()];
+  const ann = person();
+  const bob = person();
   const following = ann.receive(bob, '--follow');
   await following.waitFor(/Waiting for mail/);
   expect((await finished(ann.send(bob, 'ping'))).code).toBe(0);
@@ -84,7 +88,9 @@ test('send works while receive --follow runs on the same key', async () => {
 });
 
 test('a sender can neither drive the terminal nor choose where a file goes', async () => {
-  const [ann, bob, home] = [person(), person(), temporaryFolder()];
+  const ann = person();
+  const bob = person();
+  const home = temporaryFolder();
   const client = await clientOf(ann);
   const text = '\x1b[2Jred\x9b\r\u202e';
   await client.send(bob.publicKey, text);
@@ -100,7 +106,8 @@ test('a sender can neither drive the terminal nor choose where a file goes', asy
 });
 
 test('mail stays on the relay when it is from another key, or cannot be printed', async () => {
-  const [ann, bob] = [person(), person()];
+  const ann = person();
+  const bob = person();
   await (await clientOf(ann)).send(bob.publicKey, 'kept');
   expect(await finished(bob.receive(person()))).toEqual({
     code: 0,

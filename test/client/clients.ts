@@ -1,6 +1,6 @@
-import { openClient } from '@waystation/client';
 import { once } from 'node:events';
 import { createServer, request as forward } from 'node:http';
+import { openClient } from '@waystation/client';
 import { onCleanup } from '../support/cleanup';
 
 export async function clientOf(relays, options = {}) {
@@ -11,7 +11,8 @@ export async function clientOf(relays, options = {}) {
 
 /** Alice and Bob, each in the other's contacts. */
 export async function pairOn(relays, aliceOptions = {}, bobOptions = aliceOptions) {
-  const [alice, bob] = [await clientOf(relays, aliceOptions), await clientOf(relays, bobOptions)];
+  const alice = await clientOf(relays, aliceOptions);
+  const bob = await clientOf(relays, bobOptions);
   await alice.addContact('bob', bob.publicKey);
   await bob.addContact('alice', alice.publicKey);
   return [alice, bob];

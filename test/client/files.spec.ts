@@ -17,7 +17,8 @@ test.each([
   ['stock Zax', () => stockZaxBefore(url)],
 ])('through %s, a file is read during its upload, and is gone once acknowledged', async (_, reach) => {
   const [alice, bob] = await pairOn(await reach());
-  const [sent, read] = [[], []];
+  const sent = [];
+  const read = [];
   const sending = alice.sendFile(
     'bob',
     { ...file, data: new Blob([data]) },
@@ -78,7 +79,8 @@ test("an empty file arrives, and one over the relay's limit is refused with both
 });
 
 test('glow.ts and the client exchange files', async () => {
-  const [glow, client] = [await glowMailbox(url), await clientOf(url)];
+  const glow = await glowMailbox(url);
+  const client = await clientOf(url);
   const small = data.subarray(0, 300_000);
   await glow.keyRing.addGuest('us', client.publicKey);
   await client.sendFile(glow.keyRing.getPubCommKey(), { name: 'ours', data: small });
@@ -98,7 +100,9 @@ test('glow.ts and the client exchange files', async () => {
 });
 
 test('a file from glow.ts is held to its MD5, if it gives one in hex', async () => {
-  const [glow, client, bytes] = [await glowMailbox(url), await clientOf(url), data.subarray(0, 100)];
+  const glow = await glowMailbox(url);
+  const client = await clientOf(url);
+  const bytes = data.subarray(0, 100);
   await glow.keyRing.addGuest('us', client.publicKey);
   await client.addContact('glow', glow.keyRing.getPubCommKey());
   for (const md5 of [createHash('md5').update(bytes).digest('hex').toUpperCase(), 'none', '0'.repeat(32)]) {

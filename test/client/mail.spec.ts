@@ -28,7 +28,8 @@ describe.each([
   });
 
   test('one process sends while another follows on the same key', async () => {
-    const [via, secretKey] = [await reach(), generateSecretKey()];
+    const via = await reach();
+    const secretKey = generateSecretKey();
     const [follower, sender] = await Promise.all([0, 1].map(() => clientOf(via, { ...options, secretKey })));
     await follower.addContact('me', follower.publicKey);
     const texts = follow(follower);
@@ -60,7 +61,9 @@ test('after a restart, the identity and contacts are back, and so is mail that w
 });
 
 test('the outbox survives a restart, in order, without what was aborted', async () => {
-  const [storage, bob, withdrawn] = [new Map(), await clientOf(url), new AbortController()];
+  const storage = new Map();
+  const bob = await clientOf(url);
+  const withdrawn = new AbortController();
   const alice = await clientOf(`http://127.0.0.1:${await freePort()}`, { storage });
   const sends = numbers(12).map((text) => alice.send(bob.publicKey, text).catch(({ code }) => code));
   const regret = alice.send(bob.publicKey, 'regret', withdrawn);
@@ -82,7 +85,8 @@ test('a message that is sent again, since its answer was lost, is not given agai
   const lossy = await proxyTo(url, {
     rewrite: (answer, request) => (losing && request.url === '/command' ? {} : answer),
   });
-  const [alice, bob] = [await clientOf(lossy), await clientOf(url)];
+  const alice = await clientOf(lossy);
+  const bob = await clientOf(url);
   await bob.addContact('alice', alice.publicKey);
   const sent = alice.send(bob.publicKey, 'once');
   await (await eventually(async () => (await waiting(bob))[0] ?? false)).ack();
@@ -93,7 +97,8 @@ test('a message that is sent again, since its answer was lost, is not given agai
 });
 
 test("a stranger's mail is unreadable until they introduce themselves, and then they can be answered", async () => {
-  const [alice, bob] = [await clientOf(url), await clientOf(url)];
+  const alice = await clientOf(url);
+  const bob = await clientOf(url);
   await alice.send(bob.publicKey, 'early');
   await alice.introduce(bob.publicKey);
   await alice.send(bob.publicKey, 'late');
@@ -108,7 +113,8 @@ test("a stranger's mail is unreadable until they introduce themselves, and then 
 });
 
 test('glow.ts and the client exchange messages, and what glow.ts does not seal is not passed off as text', async () => {
-  const [glow, client] = [await glowMailbox(url), await clientOf(url)];
+  const glow = await glowMailbox(url);
+  const client = await clientOf(url);
   await glow.keyRing.addGuest('us', client.publicKey);
   await client.addContact('glow', glow.keyRing.getPubCommKey());
   await client.send('glow', 'héllo 🌍 100%');
@@ -179,7 +185,8 @@ test('an upload that reaches the relay after its retry does not change the order
 });
 
 test('past 10,000 unsent messages, the next is refused and not kept', async () => {
-  const [storage, nowhere] = [new Map(), `http://127.0.0.1:${await freePort()}`];
+  const storage = new Map();
+  const nowhere = `http://127.0.0.1:${await freePort()}`;
   const first = await clientOf(nowhere, { storage });
   const sending = first.send(first.publicKey, 'one').catch(({ code }) => code);
   await eventually(() => first.status.unsent === 1);
@@ -188,7 +195,8 @@ test('past 10,000 unsent messages, the next is refused and not kept', async () =
   const [key, letter] = [...storage].find(([name]) => name.includes('/outbox/'));
   for (const copy of numbers(9999)) storage.set(key + copy, letter);
 
-  const [full, records] = [await clientOf(nowhere, { storage }), storage.size];
+  const full = await clientOf(nowhere, { storage });
+  const records = storage.size;
   await expect(full.send(full.publicKey, 'more')).rejects.toMatchObject({ code: 'outbox-full' });
   expect([full.status.unsent, storage.size]).toEqual([10_000, records]);
 });

@@ -13,7 +13,9 @@ beforeAll(async () => {
 });
 
 test("a client registers for wake-ups with the relay's VAPID key in hand, is woken, and unregisters", async () => {
-  const [alice, bob, device] = [await clientOf(relay.zaxUrl), await clientOf(relay.zaxUrl), service.device()];
+  const alice = await clientOf(relay.zaxUrl);
+  const bob = await clientOf(relay.zaxUrl);
+  const device = service.device();
   const targetFor = jest.fn(() => device.webhook);
   await bob.registerWake(targetFor);
   expect(targetFor).toHaveBeenCalledWith(expect.stringMatching(/^[\w-]{87}$/));
@@ -28,14 +30,16 @@ test('a client that missed /info at login can still register', async () => {
   const flaky = await proxyTo(relay.zaxUrl, {
     intercept: ({ url }, response) => url === '/info' && asked++ === 0 && response.writeHead(503).end(),
   });
-  const [bob, device] = [await clientOf(flaky), service.device()];
+  const bob = await clientOf(flaky);
+  const device = service.device();
   await bob.registerWake(device.webhook);
   await bob.send(bob.publicKey, 'wake up');
   expect(await device.woken()).toHaveLength(1);
 });
 
 test('a recipient whose socket ends before it confirms a frame of mail is woken', async () => {
-  const [bob, device] = [await RawClient.login(relay.zaxUrl), service.device()];
+  const bob = await RawClient.login(relay.zaxUrl);
+  const device = service.device();
   await bob.call('registerWake', device.webhook);
   const socket = new WebSocket(`${relay.zaxUrl.replace('http', 'ws')}/push`, { autoPong: false });
   onCleanup(() => socket.terminate());

@@ -1,17 +1,19 @@
 import type { FileMessage } from '@waystation/client';
-import { element, messageOf } from './dom.js';
+import { element } from '@waystation/pages/element';
+import { messageOf } from './dom.js';
 
-/** Long enough for the browser to have started saving. */
+/** How long a download's URL is kept: long enough for the browser to have started saving. */
 const DOWNLOAD_URL_MS = 600_000;
 
-export const clock = (time: number): string => new Date(time).toLocaleTimeString([], { timeStyle: 'short' });
+export const timeOfDay = (time: number): string =>
+  new Date(time).toLocaleTimeString([], { timeStyle: 'short' });
 
 export function sizeOf(bytes: number): string {
   if (bytes < 1000) return `${bytes} bytes`;
   return bytes < 1e6 ? `${Math.round(bytes / 1000)} kB` : `${(bytes / 1e6).toFixed(1)} MB`;
 }
 
-/** A reversed name could make a program look like a picture. */
+/** A file's name without control characters. A reversed name could make a program look like a picture. */
 export const plainName = (name: string): string => name.replace(/[\p{Cc}\p{Bidi_Control}]/gu, '_') || 'file';
 
 /** One message or file in a conversation. */
@@ -61,7 +63,7 @@ export function incomingFile(file: FileMessage): Bubble {
     save.disabled = true;
     await bubble.track(`${sizeOf(file.size)} · Downloaded`, async (onProgress) => {
       content ??= await collect(file.read({ onProgress }));
-      offer(name, content);
+      saveAs(name, content);
       await file.ack();
     });
     save.disabled = false;
@@ -76,7 +78,7 @@ async function collect(chunks: AsyncIterable<Uint8Array>): Promise<Blob> {
   return new Blob(parts, { type: 'application/octet-stream' });
 }
 
-function offer(name: string, content: Blob): void {
+function saveAs(name: string, content: Blob): void {
   const link = element('a');
   link.download = name;
   link.href = URL.createObjectURL(content);

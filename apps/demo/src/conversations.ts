@@ -1,5 +1,6 @@
+import { element } from '@waystation/pages/element';
 import type { Bubble } from './bubble.js';
-import { byId, element } from './dom.js';
+import { byId } from './dom.js';
 import { shortName } from './link.js';
 
 interface Conversation {

@@ -4,16 +4,6 @@ export function byId<Kind extends Element>(id: string, kind: new () => Kind): Ki
   throw new Error(`The page has no #${id}.`);
 }
 
-/** Strings become text nodes, so that nothing a sender writes is ever parsed as markup. */
-export function element<Tag extends keyof HTMLElementTagNameMap>(
-  tag: Tag,
-  ...children: (Node | string)[]
-): HTMLElementTagNameMap[Tag] {
-  const made = document.createElement(tag);
-  made.append(...children);
-  return made;
-}
-
 export const messageOf = (error: unknown): string => (error instanceof Error ? error.message : String(error));
 
 /** Shows one line at the top of the page, or hides it. */

@@ -2,11 +2,11 @@
 import { storage } from './storage.js';
 
 const KEY = 'history';
-const MAX_LINES = 200;
+const MAX_ENTRIES = 200;
 /** Browsers give a site about five million characters, which the client's own state shares. */
 const MAX_CHARACTERS = 1_000_000;
 
-export interface Line {
+export interface HistoryEntry {
   readonly id?: string;
   /** The other side's public key. */
   readonly peer: string;
@@ -15,13 +15,13 @@ export interface Line {
   readonly time: number;
 }
 
-export function recall(): Line[] {
-  return JSON.parse(storage.get(KEY) ?? '[]') as Line[];
+export function loadHistory(): HistoryEntry[] {
+  return JSON.parse(storage.get(KEY) ?? '[]') as HistoryEntry[];
 }
 
-export function remember(line: Line): void {
-  const lines = [...recall(), line].slice(-MAX_LINES);
-  let characters = lines.reduce((sum, { text }) => sum + text.length, 0);
-  while (characters > MAX_CHARACTERS) characters -= lines.shift()?.text.length ?? 0;
-  storage.set(KEY, JSON.stringify(lines));
+export function addToHistory(entry: HistoryEntry): void {
+  const entries = [...loadHistory(), entry].slice(-MAX_ENTRIES);
+  let characters = entries.reduce((sum, { text }) => sum + text.length, 0);
+  while (characters > MAX_CHARACTERS) characters -= entries.shift()?.text.length ?? 0;
+  storage.set(KEY, JSON.stringify(entries));
 }

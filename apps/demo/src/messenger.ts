@@ -1,8 +1,8 @@
 import type { Client, Message } from '@waystation/client';
-import { Bubble, clock, incomingFile, plainName, sizeOf } from './bubble.js';
+import { Bubble, incomingFile, plainName, sizeOf, timeOfDay } from './bubble.js';
 import { Conversations } from './conversations.js';
 import { attempt } from './dom.js';
-import { type Line, recall, remember } from './history.js';
+import { type HistoryEntry, addToHistory, loadHistory } from './history.js';
 
 /** Joins the client to the conversations on the page. */
 export class Messenger {
@@ -13,16 +13,16 @@ export class Messenger {
 
   constructor(private readonly client: Client) {
     for (const { publicKey } of client.contacts()) this.#conversations.open(publicKey);
-    const lines = recall();
-    for (const line of lines) this.#show(line, false);
-    this.#conversations.show(lines.at(-1)?.peer);
+    const entries = loadHistory();
+    for (const entry of entries) this.#show(entry, false);
+    this.#conversations.show(entries.at(-1)?.peer);
     attempt(this.#listen());
   }
 
   async addContact(peer: string): Promise<void> {
     if (peer === this.client.publicKey) throw new Error('That is your own link. Open it in another browser.');
     this.#conversations.show(peer);
-    await this.#keep(peer);
+    await this.#saveContact(peer);
     // Mail that they sent before we had their key can be opened now.
     attempt(this.#listen());
     await this.client.introduce(peer);
@@ -34,8 +34,8 @@ export class Messenger {
     const time = Date.now();
     const bubble = new Bubble(true, text, 'Sending…');
     this.#conversations.add(peer, bubble);
-    if (await bubble.track(clock(time), () => this.client.send(peer, text))) {
-      remember({ peer, mine: true, text, time });
+    if (await bubble.track(timeOfDay(time), () => this.client.send(peer, text))) {
+      addToHistory({ peer, mine: true, text, time });
     }
   }
 
@@ -67,24 +67,24 @@ export class Messenger {
       return;
     }
     if (message.kind === 'introduction') {
-      await this.#keep(peer);
+      await this.#saveContact(peer);
       this.#conversations.open(peer);
       // Whoever shows a first link is waiting for this.
       if (this.client.contacts().length === 1) this.#conversations.show(peer);
     } else if (isNew) {
-      const line = { id, peer, mine: false, text: message.text, time };
-      this.#show(line, true);
-      remember(line);
+      const entry = { id, peer, mine: false, text: message.text, time };
+      this.#show(entry, true);
+      addToHistory(entry);
     }
     attempt(message.ack());
   }
 
-  #keep(peer: string): Promise<void> {
+  #saveContact(peer: string): Promise<void> {
     return this.client.addContact(peer, peer);
   }
 
-  #show({ id, peer, mine, text, time }: Line, unread: boolean): void {
+  #show({ id, peer, mine, text, time }: HistoryEntry, unread: boolean): void {
     this.#shown.add(id);
-    this.#conversations.add(peer, new Bubble(mine, text, clock(time)), { unread });
+    this.#conversations.add(peer, new Bubble(mine, text, timeOfDay(time)), { unread });
   }
 }

@@ -1,5 +1,6 @@
 import type { ChartView, Unit } from '@waystation/host/status-view';
-import { element, shape } from './dom.js';
+import { element } from '@waystation/pages/element';
+import { shape } from './dom.js';
 import { duration, format } from './format.js';
 
 /** The side of the square that charts are drawn in. The style sheet stretches it. */
@@ -31,15 +32,14 @@ export function chart({ title, unit, lines }: ChartView, timesMs: readonly numbe
     return shape('path', { class: `line line-${line}`, d: steps.join('') });
   });
   const legend = lines.map(({ label, values }, line) =>
-    element('li', `line-${line}`, element('strong', '', format(values.at(-1), unit)), ` ${label}`),
+    element(`li.line-${line}`, element('strong', format(values.at(-1), unit)), ` ${label}`),
   );
   const span = duration(spanMs / 1000);
   return element(
-    'figure',
-    'card',
-    element('figcaption', '', title),
-    element('ul', 'legend', ...legend),
-    element('p', 'axis', format(ceiling, unit)),
+    'figure.card',
+    element('figcaption', title),
+    element('ul.legend', ...legend),
+    element('p.axis', format(ceiling, unit)),
     shape(
       'svg',
       {
@@ -51,6 +51,6 @@ export function chart({ title, unit, lines }: ChartView, timesMs: readonly numbe
       shape('path', { class: 'grid', d: [0, SIDE / 2, SIDE].map((y) => `M0 ${y}H${SIDE}`).join('') }),
       ...paths.reverse(),
     ),
-    element('p', 'axis', element('span', '', `${span} ago`), element('span', '', 'now')),
+    element('p.axis', element('span', `${span} ago`), element('span', 'now')),
   );
 }

@@ -1,16 +1,6 @@
-type Child = Node | string;
+import { element } from '@waystation/pages/element';
 
-/** Strings become text nodes, so that nothing in a report is ever parsed as markup. */
-export function element(
-  tag: keyof HTMLElementTagNameMap,
-  className: string,
-  ...children: Child[]
-): HTMLElement {
-  const made = document.createElement(tag);
-  if (className) made.className = className;
-  made.append(...children);
-  return made;
-}
+type Child = Node | string;
 
 export function shape(
   tag: keyof SVGElementTagNameMap,
@@ -28,9 +18,8 @@ export function table(headings: string[], figures: number, rows: Child[][]): HTM
   const row = (tag: 'th' | 'td', cells: Child[]) =>
     element(
       'tr',
-      '',
-      ...cells.map((cell, i) => element(tag, i >= headings.length - figures ? 'figure' : '', cell)),
+      ...cells.map((cell, i) => element(i >= headings.length - figures ? `${tag}.figure` : tag, cell)),
     );
-  const body = element('tbody', '', ...rows.map((cells) => row('td', cells)));
-  return element('div', 'card table', element('table', '', element('thead', '', row('th', headings)), body));
+  const body = element('tbody', ...rows.map((cells) => row('td', cells)));
+  return element('div.card.table', element('table', element('thead', row('th', headings)), body));
 }

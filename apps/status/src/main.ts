@@ -1,7 +1,8 @@
 // The status page. It draws whatever /status.json lists, and knows no role or metric by name.
 import type { ReplicaView, StatusView } from '@waystation/host/status-view';
+import { element } from '@waystation/pages/element';
 import { chart } from './chart.js';
-import { element, table } from './dom.js';
+import { table } from './dom.js';
 import { duration, format } from './format.js';
 
 const POLL_MS = 1500;
@@ -15,11 +16,11 @@ function toneOf({ status }: ReplicaView): Tone {
 }
 
 function replicaRow(replica: ReplicaView): (Node | string)[] {
-  const problems = replica.problems.map((problem) => element('p', 'note', problem));
+  const problems = replica.problems.map((problem) => element('p.note', problem));
   return [
-    element('div', '', replica.name, replica.isSelf ? element('span', 'note', ' this one') : ''),
-    element('div', '', element('span', `badge ${toneOf(replica)}`, replica.status), ...problems),
-    element('div', 'roles', replica.roles.join(', ')),
+    element('div', replica.name, replica.isSelf ? element('span.note', ' this one') : ''),
+    element('div', element(`span.badge.${toneOf(replica)}`, replica.status), ...problems),
+    element('div.roles', replica.roles.join(', ')),
     duration(replica.uptimeSeconds),
     format(replica.busyShare, 'share'),
     format(replica.memoryBytes, 'bytes'),
@@ -27,7 +28,7 @@ function replicaRow(replica: ReplicaView): (Node | string)[] {
 }
 
 function section(title: string, note: string, content: Node): HTMLElement {
-  return element('section', '', element('h2', '', title, element('span', 'note', ` ${note}`)), content);
+  return element('section', element('h2', title, element('span.note', ` ${note}`)), content);
 }
 
 function sections({ engine, replicas, charts, timesMs, drops }: StatusView): HTMLElement[] {
@@ -41,14 +42,12 @@ function sections({ engine, replicas, charts, timesMs, drops }: StatusView): HTM
     section(
       'Activity',
       'of the whole cluster',
-      element('div', 'charts', ...charts.map((each) => chart(each, timesMs))),
+      element('div.charts', ...charts.map((each) => chart(each, timesMs))),
     ),
     section(
       'Dropped or refused',
       'in the time charted',
-      drops.length > 0
-        ? table(['Role', 'Reason', 'Count'], 1, dropRows)
-        : element('p', 'card note', 'Nothing.'),
+      drops.length > 0 ? table(['Role', 'Reason', 'Count'], 1, dropRows) : element('p.card.note', 'Nothing.'),
     ),
   ];
 }

@@ -26,7 +26,8 @@ function copyOfIdentity(dataDir) {
 }
 
 test('a denial ends a push socket, a link and both ways of a bridge on any replica, and names nobody', async () => {
-  const [redis, dataDir] = [await TestRedis.start(), temporaryFolder()];
+  const redis = await TestRedis.start();
+  const dataDir = temporaryFolder();
   const collect = await observe(redis);
   const relays = await startReplicas(redis.url, [{}, {}], { dataDir });
   await untilConnected(relays);
@@ -38,10 +39,8 @@ test('a denial ends a push socket, a link and both ways of a bridge on any repli
   socket.send(client.lines({ cmd: 'subscribe' }).join('\r\n'));
   await once(socket, 'message');
   const closed = once(socket, 'close');
-  const [good, bad] = [
-    await BareEndpoint.link(near.document.telehash),
-    await BareEndpoint.link(far.document.telehash),
-  ];
+  const good = await BareEndpoint.link(near.document.telehash);
+  const bad = await BareEndpoint.link(far.document.telehash);
   const ways = [
     [bad, await introduce(good, bad), good, far],
     [good, await introduce(bad, good), bad, near],
@@ -72,7 +71,8 @@ test('a denial ends a push socket, a link and both ways of a bridge on any repli
 });
 
 test('a denial outlasts a Redis that comes back empty, and a restart of everything', async () => {
-  const [redis, dataDir] = [await TestRedis.start(), temporaryFolder()];
+  const redis = await TestRedis.start();
+  const dataDir = temporaryFolder();
   const settings = { roles: 'zax-relay', redis: redis.url };
   const first = await TestRelay.start({ ...settings, dataDir });
   const client = new RawClient([]);
@@ -99,7 +99,9 @@ test('a denial outlasts a Redis that comes back empty, and a restart of everythi
 });
 
 test("a gateway's copy of the identity yields no token, and --admin-token replaces the derived one", async () => {
-  const [dataDir, keyless, adminToken] = [temporaryFolder(), temporaryFolder(), 'a-token-of-our-own'];
+  const dataDir = temporaryFolder();
+  const keyless = temporaryFolder();
+  const adminToken = 'a-token-of-our-own';
   const relay = await TestRelay.start({ roles: 'zax-relay', dataDir, adminToken });
   expect(await access(relay, dataDir, 'list')).toEqual([
     1,

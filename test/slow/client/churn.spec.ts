@@ -46,7 +46,8 @@ test.each([
   "by %s, 1,000 messages arrive once each, in each sender's order, through 20 disconnects and a killed replica",
   async (_, options) => {
     const { relays, urls } = await DEPLOYMENTS['two replicas on Redis']();
-    const [front, recipientsLine] = [await balancerOf(urls), await balancerOf(urls)];
+    const front = await balancerOf(urls);
+    const recipientsLine = await balancerOf(urls);
     const recipient = await clientOf(recipientsLine.url, options);
     const senders = await Promise.all(numbers(5).map(() => clientOf(front.url)));
     for (const [i, { publicKey }] of senders.entries()) await recipient.addContact(`sender ${i}`, publicKey);
@@ -82,7 +83,8 @@ test('a reader that stands still closes its socket, and later gets everything fr
       sockets.push(this);
     }
   }
-  const [reader, writer] = [await clientOf(urls, { WebSocket: Watched }), await clientOf(urls)];
+  const reader = await clientOf(urls, { WebSocket: Watched });
+  const writer = await clientOf(urls);
   const mail = reader.receive({ senders: [writer.publicKey] })[Symbol.asyncIterator]();
   await Promise.all([mail.next(), writer.send(reader.publicKey, 'first')]);
   for (const n of numbers(14)) await writer.send(reader.publicKey, n.padEnd(300_000));

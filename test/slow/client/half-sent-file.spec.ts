@@ -7,9 +7,12 @@ import { TestRelay, waystation } from '../../support/relay';
 
 test('receive goes on to the mail behind a file whose sender stopped half way', async () => {
   const { zaxUrl } = await TestRelay.start({ roles: 'zax-relay' });
-  const [secretKey, key, out] = [generateSecretKey(), join(temporaryFolder(), 'key'), temporaryFolder()];
+  const secretKey = generateSecretKey();
+  const key = join(temporaryFolder(), 'key');
+  const out = temporaryFolder();
   writeFileSync(key, JSON.stringify({ version: 1, secretKey }));
-  const [to, storage] = [publicKeyOf(secretKey), new Map()];
+  const to = publicKeyOf(secretKey);
+  const storage = new Map();
   const first = await clientOf(zaxUrl, { storage });
   const onProgress = (bytes) => bytes > 0 && first.close();
   const sending = first.sendFile(to, { name: 'half', data: new Uint8Array(600_000) }, { onProgress });

@@ -10,7 +10,8 @@ export function readDockerfile() {
   const parsed = tool('dockerfile-ast').DockerfileParser.parse(readProjectFile('Dockerfile'));
   const instructions = parsed.getInstructions();
   const lastFrom = instructions.findLastIndex((instruction) => instruction.getKeyword() === 'FROM');
-  const [build, final] = [instructions.slice(0, lastFrom), instructions.slice(lastFrom)];
+  const build = instructions.slice(0, lastFrom);
+  const final = instructions.slice(lastFrom);
   const all = (stage, keyword) => stage.filter((instruction) => instruction.getKeyword() === keyword);
   const texts = (stage, keyword) => all(stage, keyword).map((found) => found.getArgumentsContent());
   const properties = (stage, keyword) =>
@@ -38,7 +39,8 @@ export function inBuildContext(paths: string[]): string[] {
 
 /** Follows the Dockerfile with no engine, and gives a folder that stands for the image's /app. */
 export function buildApp({ buildSteps, copies }, node: string) {
-  const [stage, app] = [temporaryFolder(), temporaryFolder()];
+  const stage = temporaryFolder();
+  const app = temporaryFolder();
   const files = execFileSync('git', ['ls-files', '-z', '--cached', '--others', '--exclude-standard'], {
     cwd: ROOT,
     encoding: 'utf8',

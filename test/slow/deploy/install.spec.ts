@@ -55,7 +55,8 @@ test('npm start alone runs the relay in a fresh clone', () =>
   expectToRelay(freshClone(), 'npm', 'start', '--'));
 
 test('the tarball from npm pack installs globally and runs', async () => {
-  const [clone, prefix] = [freshClone(), temporaryFolder()];
+  const clone = freshClone();
+  const prefix = temporaryFolder();
   run(clone, 'npm', 'pack');
   const tarball = readdirSync(clone).find((name) => name.endsWith('.tgz'));
   run(prefix, 'npm', 'install', '--global', '--engine-strict', '--prefix', prefix, join(clone, tarball));
@@ -63,7 +64,8 @@ test('the tarball from npm pack installs globally and runs', async () => {
 });
 
 test("the tarball's client library type-checks and runs in a project of its own", async () => {
-  const [clone, project] = [freshClone(), temporaryFolder()];
+  const clone = freshClone();
+  const project = temporaryFolder();
   run(clone, 'npm', 'pack', '--pack-destination', project);
   const [tarball] = readdirSync(project);
   writeFileSync(join(project, 'package.json'), '{ "type": "module" }');

@@ -198,7 +198,8 @@ describe.each(readdirSync(join(MANIFESTS, 'overlays')))('the %s overlay', (overl
   });
 
   test('tells the Redis scripts and the relay the names that the pods will have', () => {
-    const [nodes, sentinels] = [named('StatefulSet', 'redis'), named('StatefulSet', 'sentinel')];
+    const nodes = named('StatefulSet', 'redis');
+    const sentinels = named('StatefulSet', 'sentinel');
     const addressesOf = (set) =>
       Array.from({ length: set.spec.replicas }, (_, i) => {
         return `${set.metadata.name}-${i}.${set.spec.serviceName}:${containerOf(set).ports[0].containerPort}`;

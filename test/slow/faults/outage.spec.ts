@@ -20,14 +20,16 @@ test('with Redis away for 30 s bridges flow and requests are refused, and it may
     { rateLimits: 'off' },
   );
   await untilReady(relays);
-  const [gateway, zaxUrl] = [relays[0], relays[3].zaxUrl];
+  const gateway = relays[0];
+  const zaxUrl = relays[3].zaxUrl;
   const endpoints = await Promise.all(
     Array.from({ length: 8 }, () => BareEndpoint.link(gateway.document.telehash)),
   );
   const [alice, bob] = endpoints;
   const handshake = await introduce(alice, bob);
   await expectBridged(bob, handshake, alice);
-  const [user, ledger] = [await RawClient.login(zaxUrl), await Ledger.open(zaxUrl)];
+  const user = await RawClient.login(zaxUrl);
+  const ledger = await Ledger.open(zaxUrl);
 
   await redis.kill();
   const returnAt = Date.now() + 30_000;
@@ -99,7 +101,8 @@ test('readiness fails while only the subscription is lost', async () => {
 test('at maxmemory uploads get relay-full, owners log in, read and delete, and uploads resume', async () => {
   const redis = await TestRedis.start('--maxmemory', '32mb');
   const { zaxUrl } = await TestRelay.start({ redis: redis.url, roles: 'zax-relay', rateLimits: 'off' });
-  const [sender, owner] = [await RawClient.login(zaxUrl), await RawClient.login(zaxUrl)];
+  const sender = await RawClient.login(zaxUrl);
+  const owner = await RawClient.login(zaxUrl);
   const ledger = await Ledger.open(zaxUrl);
   const texts = Array.from({ length: 100 }, (_, i) => String(i).padEnd(100_000));
   for (const text of texts) await sender.upload(owner, text);

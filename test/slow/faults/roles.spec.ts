@@ -10,7 +10,8 @@ import { PATIENCE_MS } from './topologies';
 
 /** Sends numbered messages to a telehash box, each once, without waiting for the last. */
 async function boxLedgerOn(router) {
-  const [sender, recipient] = [await linked(router), await linked(router)];
+  const sender = await linked(router);
+  const recipient = await linked(router);
   const acknowledged = [];
   let sent = 0;
   const timer = setInterval(() => {
@@ -50,7 +51,8 @@ test('no Zax or box mail is lost or stored twice when each role in turn is kille
   ];
   const relays = await Promise.all(settings.map((each) => TestRelay.start(each)));
   await untilReady(relays);
-  const [mail, boxes] = [await Ledger.open(relays[3].zaxUrl), await boxLedgerOn(relays[0].document.telehash)];
+  const mail = await Ledger.open(relays[3].zaxUrl);
+  const boxes = await boxLedgerOn(relays[0].document.telehash);
 
   for (const [i, each] of settings.entries()) {
     await relays[i].child.stop('SIGKILL');

@@ -114,7 +114,8 @@ export async function startSentinelTopology() {
   const servers = ports.map(
     (port, i) => new ScriptedRedis(port, i < 3 ? 'sentinel-node.sh' : 'sentinel.sh', variables),
   );
-  const [nodes, sentinels] = [servers.slice(0, 3), servers.slice(3)];
+  const nodes = servers.slice(0, 3);
+  const sentinels = servers.slice(3);
   for (const server of servers) await (await server.restart()).started();
 
   async function whole() {

@@ -53,7 +53,8 @@ test('Ctrl-C does not wait for the delay', async () => {
 });
 
 test('links move to another router while the old one still runs', async () => {
-  const [redis, shared] = [await TestRedis.start(), { dataDir: temporaryFolder(), drainDelay: '1m' }];
+  const redis = await TestRedis.start();
+  const shared = { dataDir: temporaryFolder(), drainDelay: '1m' };
   const [gateway, old] = await startReplicas(redis.url, [{ roles: 'gateway' }, { roles: 'router' }], shared);
   await untilConnected([gateway]);
   const endpoints = await Promise.all(numbers(5).map(() => BareEndpoint.link(gateway.document.telehash)));

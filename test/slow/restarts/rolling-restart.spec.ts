@@ -33,7 +33,8 @@ function steadily(step) {
 
 /** Clients that never repeat a request, so that any fault shows. Each round also starts a new session. */
 async function zaxLoad(url) {
-  const [senders, reader] = [numbers(4).map(() => new RawClient(url)), await RawClient.login(url)];
+  const senders = numbers(4).map(() => new RawClient(url));
+  const reader = await RawClient.login(url);
   const delivered = [];
   const load = steadily(async (n) => {
     const texts = senders.map((_, i) => b64(Buffer.from(`${i} ${n}`)));
@@ -47,7 +48,8 @@ async function zaxLoad(url) {
 }
 
 async function pushLoad(url) {
-  const [sender, reader] = [await clientOf(url), await clientOf(url, { WebSocket })];
+  const sender = await clientOf(url);
+  const reader = await clientOf(url, { WebSocket });
   await reader.addContact('sender', sender.publicKey);
   const delivered = follow(reader);
   const load = steadily((n) => sender.send(reader.publicKey, n).then(() => [n]));
@@ -56,10 +58,8 @@ async function pushLoad(url) {
 
 /** A connection ends with its gateway, and a channel with its router. So the sender dials and sends again. */
 function boxLoad(router) {
-  const [sender, identity] = [
-    new Endpoint({ identity: generateIdentity(['3a']), routerKeys: decodeKeys(router.keys) }),
-    generateIdentity(['3a']),
-  ];
+  const sender = new Endpoint({ identity: generateIdentity(['3a']), routerKeys: decodeKeys(router.keys) });
+  const identity = generateIdentity(['3a']);
   onCleanup(() => sender.close());
   const to = hashnameOf(identity.keys);
   let up = false;
@@ -81,7 +81,8 @@ function boxLoad(router) {
 test('while every process is replaced, no request fails and all that is acknowledged arrives once', async () => {
   const redis = await TestRedis.start();
   const shared = { dataDir: temporaryFolder(), drainDelay: '4s', rateLimits: 'off' };
-  const [zaxRelays, gateways] = [[], []];
+  const zaxRelays = [];
+  const gateways = [];
   const startOneOfEach = async () => {
     const replicas = await startReplicas(
       redis.url,

@@ -1,21 +1,27 @@
 import { base64 } from '@scure/base';
 import { KEEPALIVE_SECONDS, MAX_COMMAND_BYTES, NO_SUCH_MESSAGE } from '@waystation/zax/portable';
 import type { Client, ClientOptions, Contact, Receipt, Status } from './api.js';
-import { type Sealed, bytesOf, seal } from './box.js';
-import { Directory } from './directory.js';
 import { ClientError, hasCode } from './error.js';
-import { Identity } from './identity.js';
-import { Inbox } from './inbox.js';
-import { hpkOf, parseKey, systemRandom } from './keys.js';
-import { type Letter, Outbox } from './outbox.js';
-import { normalizeUrl, place } from './placement.js';
-import { Relay } from './relay.js';
-import { Table, checkVersion, storedSecretKey } from './state.js';
-import { type UploadRecord, upload } from './upload.js';
+import { type UploadRecord, upload } from './files/upload.js';
+import { type Sealed, bytesOf, seal } from './keys/box.js';
+import { Contacts } from './keys/contacts.js';
+import { ClientIdentity } from './keys/identity.js';
+import { hpkOf, parseKey, systemRandom } from './keys/keys.js';
+import { MergedInbox } from './receiving/inbox.js';
+import { normalizeUrl, place } from './relay/placement.js';
+import { RelayConnection } from './relay/relay-connection.js';
+import { Outbox, type OutboxRecord } from './sending/outbox.js';
+import { StoredTable, checkVersion, storedSecretKey } from './storage/state.js';
 import { childOf, throwIfAborted } from './waiting.js';
 
-/** Text is put in base64 twice, and the command around it takes a little. */
-const MAX_TEXT_BYTES = Math.floor((MAX_COMMAND_BYTES * 9) / 16) - 1045;
+/** How much of a request's size is left for text, which is put in base64 twice. */
+const TEXT_SHARE = (3 / 4) ** 2;
+/** Room for all that surrounds a text: the recipient, nonces, tags, JSON and the request's other lines. */
+const ENVELOPE_BYTES = 1045;
+const MAX_TEXT_BYTES = Math.floor(MAX_COMMAND_BYTES * TEXT_SHARE) - ENVELOPE_BYTES;
+const MAX_RELAYS = 1000;
+const POLL_SECONDS = { least: 0.01, usual: 5, most: 86_400 };
+/** How many records each stored table keeps. */
 const REMEMBERED = { acknowledged: 10_000, keys: 1000, uploads: 100 };
 
 function expectBetween(name: string, value: number, least: number, most: number): void {
@@ -25,7 +31,7 @@ function expectBetween(name: string, value: number, least: number, most: number)
 }
 
 /** The results of those that succeed. Throws if none does. */
-async function some<Value>(tries: Promise<Value>[]): Promise<Value[]> {
+async function thoseThatSucceed<Value>(tries: Promise<Value>[]): Promise<Value[]> {
   const results = await Promise.allSettled(tries);
   const values = results.flatMap((result) => (result.status === 'fulfilled' ? [result.value] : []));
   return values.length > 0 ? values : Promise.all(tries);
@@ -34,41 +40,48 @@ async function some<Value>(tries: Promise<Value>[]): Promise<Value[]> {
 /** Reads the stored state, and goes on with its outbox. It needs no network, and logs in when it first has to. */
 export async function openClient(options: ClientOptions): Promise<Client> {
   const { storage = new Map<string, string>(), randomBytes = systemRandom, onStatus } = options;
-  const { copies = 2, keepaliveSeconds = KEEPALIVE_SECONDS.usual, pollSeconds = 5 } = options;
+  const {
+    copies = 2,
+    keepaliveSeconds = KEEPALIVE_SECONDS.usual,
+    pollSeconds = POLL_SECONDS.usual,
+  } = options;
   const WebSocket = options.WebSocket ?? (globalThis as Pick<ClientOptions, 'WebSocket'>).WebSocket;
   const urls = [...new Set(options.relays.map(normalizeUrl))];
-  expectBetween('The number of relays', urls.length, 1, 1000);
-  expectBetween('copies', copies, 1, 1000);
+  expectBetween('The number of relays', urls.length, 1, MAX_RELAYS);
+  expectBetween('copies', copies, 1, MAX_RELAYS);
   expectBetween('keepaliveSeconds', keepaliveSeconds, KEEPALIVE_SECONDS.least, KEEPALIVE_SECONDS.most);
-  expectBetween('pollSeconds', pollSeconds, 0.01, 86_400);
+  expectBetween('pollSeconds', pollSeconds, POLL_SECONDS.least, POLL_SECONDS.most);
 
   await checkVersion(storage);
   const secretKey = parseKey(options.secretKey ?? (await storedSecretKey(storage, randomBytes)));
-  const identity = new Identity(secretKey, randomBytes);
-  const table = <Value>(name: string, limit?: number): Promise<Table<Value>> =>
-    Table.load(storage, identity.publicKey, name, limit);
-  const directory = new Directory(await table<Contact>('contacts'), await table('keys', REMEMBERED.keys));
+  const identity = new ClientIdentity(secretKey, randomBytes);
+  const table = <Value>(name: string, limit?: number): Promise<StoredTable<Value>> =>
+    StoredTable.load(storage, identity.publicKey, name, limit);
+  const contacts = new Contacts(await table<Contact>('contacts'), await table('keys', REMEMBERED.keys));
   const acknowledged = await table<true>('acknowledged', REMEMBERED.acknowledged);
   const uploads = await table<UploadRecord>('uploads', REMEMBERED.uploads);
-  const letters = await table<Letter>('outbox');
+  const outboxRecords = await table<OutboxRecord>('outbox');
 
   const lifetime = new AbortController();
   const life = lifetime.signal;
   const status = (): Status => ({ unsent: outbox.unsent, relays: relays.map((relay) => relay.status) });
-  let announced = '';
+  let lastReported = '';
   // Called later, so that what the app's listener does or throws cannot upset the work that caused it.
-  const announce = (): void =>
+  const reportStatus = (): void =>
     void Promise.resolve().then(() => {
       if (!onStatus || life.aborted) return;
       const now = status();
-      if (announced !== (announced = JSON.stringify(now))) onStatus(now);
+      const serialized = JSON.stringify(now);
+      if (serialized === lastReported) return;
+      lastReported = serialized;
+      onStatus(now);
     });
-  const relays = urls.map((url) => new Relay(url, identity, life, announce));
-  const relaysOf = (hpk: string): Relay[] => place(hpk, relays, copies);
-  const homes = relaysOf(identity.hpk);
-  const outbox = new Outbox(letters, relaysOf, life, announce);
-  const inbox = new Inbox(
-    { identity, directory, acknowledged, relays: homes, life },
+  const relays = urls.map((url) => new RelayConnection(url, identity, life, reportStatus));
+  const relaysOf = (hpk: string): RelayConnection[] => place(hpk, relays, copies);
+  const ownRelays = relaysOf(identity.hpk);
+  const outbox = new Outbox(outboxRecords, relaysOf, life, reportStatus);
+  const inbox = new MergedInbox(
+    { identity, contacts, acknowledged, relays: ownRelays, life },
     { WebSocket, keepaliveSeconds: Math.round(keepaliveSeconds), pollSeconds },
   );
 
@@ -89,17 +102,17 @@ export async function openClient(options: ClientOptions): Promise<Client> {
     }
   }
 
-  /** Nothing is awaited before the outbox has the letter, so that calls keep their order. */
+  /** Nothing is awaited before the outbox has the message, so that calls keep their order. */
   async function post(publicKey: string, payload: Sealed, signal: AbortSignal): Promise<Receipt> {
     const [receipt] = await Promise.all([
       outbox.post(hpkOf(publicKey), payload, signal),
-      directory.meet(publicKey),
+      contacts.rememberKey(publicKey),
     ]);
     return receipt;
   }
 
-  async function offersWake(relay: Relay, signal: AbortSignal): Promise<boolean> {
-    await relay.insist({ cmd: 'count' }, signal);
+  async function offersWake(relay: RelayConnection, signal: AbortSignal): Promise<boolean> {
+    await relay.withRetry({ cmd: 'count' }, signal);
     // The answer at login may have been lost, or the operator may have turned wake-ups on since.
     if (!relay.offers('wake')) await relay.askForInfo();
     return relay.offers('wake');
@@ -111,13 +124,14 @@ export async function openClient(options: ClientOptions): Promise<Client> {
       return status();
     },
 
-    contacts: () => directory.contacts(),
-    addContact: async (name, publicKey) => directory.add(name, parseKey(publicKey)),
-    removeContact: (name) => directory.remove(name),
+    contacts: () => contacts.list(),
+    addContact: async (name, publicKey) => contacts.add(name, parseKey(publicKey)),
+    removeContact: (name) => contacts.remove(name),
 
     send: (to, text, how) =>
       run((signal) => {
-        const [publicKey, bytes] = [directory.resolve(to), bytesOf(text)];
+        const publicKey = contacts.resolve(to);
+        const bytes = bytesOf(text);
         if (bytes.length > MAX_TEXT_BYTES) {
           throw new ClientError(
             'too-large',
@@ -130,13 +144,13 @@ export async function openClient(options: ClientOptions): Promise<Client> {
     introduce: (to, how) =>
       run((signal) => {
         const payload = { nonce: base64.encode(identity.nonce()), ctext: identity.publicKey };
-        return post(directory.resolve(to), payload, signal);
+        return post(contacts.resolve(to), payload, signal);
       }, how?.signal),
 
     sendFile: (to, file, how) =>
       run(async (signal) => {
-        const publicKey = directory.resolve(to);
-        await directory.meet(publicKey);
+        const publicKey = contacts.resolve(to);
+        await contacts.rememberKey(publicKey);
         const parts = { identity, uploads, relays: relaysOf(hpkOf(publicKey)), life };
         return upload(parts, publicKey, file, how?.onProgress, signal);
       }, how?.signal),
@@ -145,24 +159,24 @@ export async function openClient(options: ClientOptions): Promise<Client> {
       run(async (signal) => {
         const asked = relays
           .filter(({ url }) => tokens[url])
-          .map((relay) => relay.insist({ cmd: 'messageStatus', token: tokens[relay.url] }, signal));
+          .map((relay) => relay.withRetry({ cmd: 'messageStatus', token: tokens[relay.url] }, signal));
         if (asked.length === 0) {
           throw new ClientError('bad-argument', 'The receipt names none of the relays.');
         }
-        return (await some(asked)).every(({ lines }) => Number(lines[0]) !== NO_SUCH_MESSAGE);
+        return (await thoseThatSucceed(asked)).every(({ lines }) => Number(lines[0]) !== NO_SUCH_MESSAGE);
       }),
 
     receive: (how = {}) => inbox.receive(how),
 
     registerWake: (target) =>
       run(async (signal) => {
-        await some(
-          homes.map(async (relay) => {
+        await thoseThatSucceed(
+          ownRelays.map(async (relay) => {
             if (!(await offersWake(relay, signal))) {
               throw new ClientError('unsupported', `${relay.url} sends no wake-ups.`);
             }
             const fields = typeof target === 'function' ? await target(relay.info?.wake?.vapidKey) : target;
-            await relay.insist({ ...fields, cmd: 'registerWake' }, signal);
+            await relay.withRetry({ ...fields, cmd: 'registerWake' }, signal);
           }),
         );
       }),
@@ -170,8 +184,8 @@ export async function openClient(options: ClientOptions): Promise<Client> {
     unregisterWake: () =>
       run(async (signal) => {
         await Promise.all(
-          homes.map(async (relay) => {
-            if (await offersWake(relay, signal)) await relay.insist({ cmd: 'unregisterWake' }, signal);
+          ownRelays.map(async (relay) => {
+            if (await offersWake(relay, signal)) await relay.withRetry({ cmd: 'unregisterWake' }, signal);
           }),
         );
       }),

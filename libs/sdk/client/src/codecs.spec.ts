@@ -1,10 +1,10 @@
 import { createHash } from 'node:crypto';
 import { isProofOfWork } from '@waystation/zax/portable';
 import fc from 'fast-check';
-import { bytesOf, textOf } from './box.js';
-import { parseKey } from './keys.js';
-import { solve } from './login.js';
-import { normalizeUrl, place } from './placement.js';
+import { bytesOf, textOf } from './keys/box.js';
+import { parseKey } from './keys/keys.js';
+import { solve } from './relay/login.js';
+import { normalizeUrl, place } from './relay/placement.js';
 
 const check = (arbitrary, predicate) => fc.assert(fc.property(arbitrary, predicate), { seed: 1 });
 
@@ -43,7 +43,8 @@ test('mailboxes are placed by the rule in the guide', () => {
 
 test('proof of work lets timers run, so that even an endless one can be aborted', async () => {
   const tokens = { clientToken: new Uint8Array(32), relayToken: new Uint8Array(32) };
-  const [easy, controller] = [{ ...tokens, difficulty: 9 }, new AbortController()];
+  const easy = { ...tokens, difficulty: 9 };
+  const controller = new AbortController();
   expect(isProofOfWork(easy, await solve(easy, controller.signal))).toBe(true);
   setTimeout(() => controller.abort(), 20);
   await expect(solve({ ...tokens, difficulty: 200 }, controller.signal)).rejects.toMatchObject({

@@ -40,7 +40,7 @@ export function unlessAborted<Value>(work: Promise<Value>, signal: AbortSignal):
 }
 
 export function sleep(ms: number, signal: AbortSignal): Promise<void> {
-  return new Bell().wait(signal, ms);
+  return new ChangeNotifier().wait(signal, ms);
 }
 
 /** Doubles from 100 ms to 10 s. The jitter parts clients that failed together, or that share a key. */
@@ -48,10 +48,10 @@ export const backoffMs = (failures: number): number =>
   Math.min(100 * 2 ** failures, 10_000) * (0.5 + Math.random() / 2);
 
 /** Wakes those who wait for some state to change. They check the state themselves. */
-export class Bell {
+export class ChangeNotifier {
   readonly #waiters = new Set<() => void>();
 
-  ring(): void {
+  notify(): void {
     for (const wake of [...this.#waiters]) wake();
   }
 

@@ -2,11 +2,11 @@ import { closeSync, openSync, writeFileSync } from 'node:fs';
 import { UsageError, messageOf, printable } from '@waystation/settings';
 import { measure } from './measure.js';
 import { type BenchFlags, planOf } from './plan.js';
-import { Processes } from './processes.js';
-import { htmlReport } from './report/html.js';
-import { columns, textReport } from './report/text.js';
-import { SCENARIOS } from './scenarios.js';
-import { failuresOf } from './thresholds.js';
+import { htmlReport } from './results/report/html.js';
+import { columns, textReport } from './results/report/text.js';
+import { failuresOf } from './results/thresholds.js';
+import { SCENARIOS } from './scenarios/scenarios.js';
+import { Processes } from './servers/processes.js';
 
 const CLEAR_LINE = '\r\x1b[K';
 

@@ -1,16 +1,16 @@
 import { availableParallelism, cpus } from 'node:os';
 import { OperatorError, messageOf } from '@waystation/settings';
-import { type Cluster, startCluster } from './cluster.js';
-import { FLOORS, type FloorName } from './floors.js';
-import { Generator, sum } from './generator.js';
+import pTimeout from 'p-timeout';
+import { FLOORS, type FloorName } from './load/floors.js';
+import { LoadGenerator, sum } from './load/generator.js';
+import type { WorkerEffort } from './load/worker.js';
 import type { Plan } from './plan.js';
-import { type Processes, Server } from './processes.js';
-import { Recorder } from './recorder.js';
-import { figure } from './report/figures.js';
-import type { Result, Round } from './result.js';
-import { Beside } from './telehash/beside.js';
-import { within } from './within.js';
-import type { Effort } from './worker.js';
+import { Recorder } from './results/recorder.js';
+import { figure } from './results/report/figures.js';
+import type { BenchResult, Round } from './results/result.js';
+import { type Cluster, startCluster } from './servers/cluster.js';
+import { OtherRouterLoad } from './servers/other-router.js';
+import { type Processes, ServerProcess } from './servers/processes.js';
 
 const WARM_UP_LIMIT_MS = 30_000;
 const FLOOR_ROUND_LIMIT_MS = 1000;
@@ -39,11 +39,11 @@ function growthOf(values: readonly number[]): number | null {
   return (median(values.slice(-quarter)) ?? 0) - (median(values.slice(quarter, 2 * quarter)) ?? 0);
 }
 
-export async function measure(plan: Plan, processes: Processes, progress: Progress): Promise<Result> {
+export async function measure(plan: Plan, processes: Processes, progress: Progress): Promise<BenchResult> {
   const { name, shape, rate = null, workers } = plan;
   progress('Starting');
-  const generator = new Generator(processes, workers);
-  const beside = plan.beside && new Beside(plan.beside, plan, processes);
+  const generator = new LoadGenerator(processes, workers);
+  const beside = plan.beside && new OtherRouterLoad(plan.beside, plan, processes);
   const cluster: Cluster = plan.urls ? { urls: plan.urls, servers: [] } : await startCluster(plan, processes);
   const { urls, servers, redis } = cluster;
   const relays = servers.filter((server) => server !== redis?.server);
@@ -61,7 +61,8 @@ export async function measure(plan: Plan, processes: Processes, progress: Progre
   await generator.run(name, { ms: WARM_UP_LIMIT_MS, operations: plan.warmUp, rate: plan.rate });
 
   const recorder = new Recorder(servers);
-  const [rounds, efforts]: [Round[], Effort[]] = [[], []];
+  const rounds: Round[] = [];
+  const efforts: WorkerEffort[] = [];
   while (rounds.length < plan.rounds) {
     await beside?.runRound();
     const floorMicros = (await measureFloor?.()) ?? null;
@@ -122,10 +123,10 @@ export async function measure(plan: Plan, processes: Processes, progress: Progre
 
 async function runRound(
   plan: Plan,
-  generator: Generator,
+  generator: LoadGenerator,
   recorder: Recorder,
   progress: Progress,
-): Promise<Effort> {
+): Promise<WorkerEffort> {
   const ms = plan.durationMs / plan.rounds;
   const samples = Math.max(1, Math.round(ms / Math.max(1000, plan.durationMs / MAX_SAMPLES)));
   recorder.resume();
@@ -133,7 +134,8 @@ async function runRound(
     recorder.add(outcomes),
   );
   for (let taken = 1; ; taken++) {
-    const effort = await (taken < samples ? within(ms / samples - recorder.msSinceSample, running) : running);
+    const untilSampleMs = taken < samples ? Math.max(1, ms / samples - recorder.msSinceSample) : Infinity;
+    const effort = await pTimeout(running, { milliseconds: untilSampleMs, message: false });
     const { seconds, rate, p99Ms } = recorder.sample();
     progress(
       `${Math.round(seconds)} of ${plan.durationMs / 1000} s: ${figure(rate)} a second, ` +
@@ -148,10 +150,10 @@ async function startFloor(
   floor: FloorName,
   { shape, durationMs, rounds, warmUp }: Plan,
   processes: Processes,
-  generator: Generator,
+  generator: LoadGenerator,
 ): Promise<() => Promise<number | null>> {
   const host = processes.worker();
-  const server = new Server(`floor ${floor}`, host.child);
+  const server = new ServerProcess(`floor ${floor}`, host.child);
   await generator.prepare(floor, { ...shape, urls: [await host.call('serve', floor)] });
   await generator.run(floor, {
     ms: WARM_UP_LIMIT_MS,
@@ -173,9 +175,7 @@ async function startFloor(
 
 async function unmeasured<T>(what: string, work: Promise<T>): Promise<T> {
   try {
-    const done = await within(UNMEASURED_LIMIT_MS, Promise.all([work]));
-    if (!done) throw new Error('it took too long');
-    return done[0];
+    return await pTimeout(work, { milliseconds: UNMEASURED_LIMIT_MS, message: 'it took too long' });
   } catch (error) {
     throw new OperatorError(`Could not ${what}: ${messageOf(error)}.`);
   }

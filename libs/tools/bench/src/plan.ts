@@ -1,15 +1,14 @@
 import { UsageError } from '@waystation/settings';
-import type { FloorName } from './floors.js';
-import type { Scenario, Shape } from './scenario.js';
-import { SCENARIOS } from './scenarios.js';
-import type { OtherRouter } from './telehash/beside.js';
-import type { Thresholds } from './thresholds.js';
+import type { FloorName } from './load/floors.js';
+import type { Thresholds } from './results/thresholds.js';
+import type { LoadShape, Scenario } from './scenarios/scenario.js';
+import { SCENARIOS } from './scenarios/scenarios.js';
 
 const MAX_DURATION_MS = 24 * 3_600_000;
 const MAX_PAYLOAD_BYTES = 512_000;
 const DEFAULTS = { inFlight: 32, clients: 1000, size: 1024, perMailbox: 100, preload: 0, warmUp: 10_000 };
 
-export interface BenchFlags extends Partial<Shape>, Thresholds {
+export interface BenchFlags extends Partial<LoadShape>, Thresholds {
   readonly relay?: string[];
   readonly redis?: boolean;
   readonly replicas?: number;
@@ -27,10 +26,17 @@ export interface BenchFlags extends Partial<Shape>, Thresholds {
   readonly html?: string;
 }
 
+/** The router or room of `--beside`. */
+export interface OtherRouter {
+  /** A file of its link JSON. */
+  readonly file: string;
+  readonly pid: number;
+}
+
 export interface Plan {
   readonly name: string;
   readonly scenario: Scenario;
-  readonly shape: Shape;
+  readonly shape: LoadShape;
   readonly urls: readonly string[] | undefined;
   readonly redis: boolean;
   readonly replicas: number;

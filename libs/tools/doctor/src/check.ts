@@ -1,11 +1,12 @@
 import { messageOf } from '@waystation/settings';
+import pTimeout from 'p-timeout';
 
 export interface Check {
   /** From a closed list, since it becomes a metric's label. */
   readonly name: string;
   readonly target: string;
   /** What to look at if it fails. */
-  readonly mend: string;
+  readonly remedy: string;
   /** False if an earlier check has found that the relay does not offer this. */
   readonly offered?: () => boolean;
   /** Says more than "no answer" when its time runs out. */
@@ -14,12 +15,13 @@ export interface Check {
   run(signal: AbortSignal): Promise<void>;
 }
 
-export interface Result {
+export interface CheckResult {
   readonly check: string;
   readonly target: string;
   readonly ok: boolean;
   readonly seconds: number;
   readonly error?: string;
+  /** The check's remedy, under the name that `--json` gives it. */
   readonly mend?: string;
 }
 
@@ -27,32 +29,28 @@ export interface Result {
 export type Secrets = (purpose: string) => Buffer;
 
 /** Who the doctor is to the relay. */
-export interface Visitor {
+export interface DoctorIdentity {
   readonly secrets: Secrets;
   readonly ssbNetworkKey: Buffer | undefined;
 }
 
 /** Makes the checks for one entry of the well-known document. Throws if the entry is misshapen. */
-export type Examiner = (entry: unknown, visitor: Visitor) => Check[];
+export type ProtocolChecks = (entry: unknown, caller: DoctorIdentity) => Check[];
 
-export async function perform(check: Check, limitMs: number): Promise<Result> {
-  const [startedAt, stop] = [performance.now(), new AbortController()];
+export async function runCheck(check: Check, limitMs: number): Promise<CheckResult> {
+  const startedAt = performance.now();
+  const stop = new AbortController();
   const outcome = { check: check.name, target: check.target };
   const elapsed = (): number => Math.round((performance.now() - startedAt) * 10) / 10_000;
-  let timer: NodeJS.Timeout | undefined;
-  const overdue = new Promise<never>((_, reject) => {
-    timer = setTimeout(
-      () => reject(new Error(check.lastError?.() ?? `no answer within ${limitMs / 1000} s`)),
-      limitMs,
-    );
-  });
+  const overdue = (): never => {
+    throw new Error(check.lastError?.() ?? `no answer within ${limitMs / 1000} s`);
+  };
   try {
-    await Promise.race([check.run(stop.signal), overdue]);
+    await pTimeout(check.run(stop.signal), { milliseconds: limitMs, fallback: overdue });
     return { ...outcome, ok: true, seconds: elapsed() };
   } catch (error) {
-    return { ...outcome, ok: false, seconds: elapsed(), error: causeOf(error), mend: check.mend };
+    return { ...outcome, ok: false, seconds: elapsed(), error: causeOf(error), mend: check.remedy };
   } finally {
-    clearTimeout(timer);
     stop.abort();
   }
 }
@@ -64,6 +62,6 @@ function causeOf(error: unknown): string {
   return cause instanceof Error ? causeOf(cause) : messageOf(error);
 }
 
-export function failing(name: string, target: string, error: string, mend: string): Check {
-  return { name, target, mend, run: () => Promise.reject(new Error(error)) };
+export function failing(name: string, target: string, error: string, remedy: string): Check {
+  return { name, target, remedy, run: () => Promise.reject(new Error(error)) };
 }

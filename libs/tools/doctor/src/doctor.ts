@@ -4,9 +4,9 @@ import { createServer } from 'node:http';
 import type { AddressInfo } from 'node:net';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { OperatorError, messageOf } from '@waystation/settings';
-import type { Result, Secrets } from './check.js';
-import { examine } from './examine.js';
-import { exposition, row, summary } from './report.js';
+import type { CheckResult, Secrets } from './check.js';
+import { prometheusText, row, summary } from './report.js';
+import { runChecks } from './run-checks.js';
 
 const USUAL_INTERVAL_MS = 60_000;
 
@@ -25,7 +25,7 @@ export async function doctor(url: string, flags: DoctorOptions): Promise<never> 
   const seed = flags.secretKey ? Buffer.from(flags.secretKey, 'base64') : randomBytes(32);
   const secrets: Secrets = (purpose) =>
     createHmac('sha256', seed).update(`waystation doctor ${purpose}`).digest();
-  let results: Result[] = [];
+  let results: CheckResult[] = [];
   const everyMs = flags.every ?? (flags.metricsPort === undefined ? undefined : USUAL_INTERVAL_MS);
   if (everyMs) for (const signal of ['SIGINT', 'SIGTERM']) process.on(signal, () => process.exit(0));
   if (flags.metricsPort !== undefined) {
@@ -33,8 +33,12 @@ export async function doctor(url: string, flags: DoctorOptions): Promise<never> 
   }
 
   for (;;) {
-    const round: Result[] = [];
-    for await (const result of examine(url, { secrets, ssbNetworkKey: flags.ssbNetworkKey }, flags.timeout)) {
+    const round: CheckResult[] = [];
+    for await (const result of runChecks(
+      url,
+      { secrets, ssbNetworkKey: flags.ssbNetworkKey },
+      flags.timeout,
+    )) {
       round.push(result);
       if (!flags.json) console.log(row(result));
     }
@@ -47,10 +51,10 @@ export async function doctor(url: string, flags: DoctorOptions): Promise<never> 
   }
 }
 
-async function serveMetrics(host: string, port: number, latest: () => Result[]): Promise<void> {
+async function serveMetrics(host: string, port: number, latest: () => CheckResult[]): Promise<void> {
   const server = createServer(({ url }, response) => {
     if (url === '/metrics') {
-      response.writeHead(200, { 'Content-Type': 'text/plain; version=0.0.4' }).end(exposition(latest()));
+      response.writeHead(200, { 'Content-Type': 'text/plain; version=0.0.4' }).end(prometheusText(latest()));
     } else response.writeHead(404).end();
   });
   await once(server.listen(port, host), 'listening').catch((error: unknown) => {

@@ -1,17 +1,17 @@
 import { printable } from '@waystation/settings';
-import type { Result } from './check.js';
+import type { CheckResult } from './check.js';
 
 const NAME_WIDTH = 16;
 const TIME_WIDTH = 9;
 
 /** Everything from the relay, its errors too, is shown as text. */
-export function row({ check, target, ok, seconds, error = '', mend = '' }: Result): string {
+export function row({ check, target, ok, seconds, error = '', mend = '' }: CheckResult): string {
   const time = `${Math.round(seconds * 1000)} ms`.padStart(TIME_WIDTH);
   const line = `${ok ? 'ok  ' : 'FAIL'}  ${check.padEnd(NAME_WIDTH)}${time}  ${printable(target)}`;
   return ok ? line : `${line}\n      ${printable(error)}\n      To mend: ${printable(mend)}`;
 }
 
-export function summary(results: Result[]): string {
+export function summary(results: CheckResult[]): string {
   const failed = results.filter(({ ok }) => !ok).length;
   return failed === 0
     ? `All ${results.length} checks passed.`
@@ -19,9 +19,9 @@ export function summary(results: Result[]): string {
 }
 
 /** A check with several targets is up only if all are, and takes as long as the slowest. */
-export function exposition(results: Result[]): string {
+export function prometheusText(results: CheckResult[]): string {
   const names = [...new Set(results.map(({ check }) => check))];
-  const gauge = (name: string, help: string, value: (ofCheck: Result[]) => number): string[] => [
+  const gauge = (name: string, help: string, value: (ofCheck: CheckResult[]) => number): string[] => [
     `# HELP waystation_doctor_${name} ${help}`,
     `# TYPE waystation_doctor_${name} gauge`,
     ...names.map(

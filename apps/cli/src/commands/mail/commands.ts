@@ -1,28 +1,8 @@
 // Only the flags are here. The work is loaded when it is asked for, which keeps every other command quick.
 import { type Command, InvalidArgumentError } from 'commander';
+import type { KeyFlags, ReceiveFlags, SendFlags } from './flags.js';
 
 const MAX_TIMEOUT_SECONDS = 86_400;
-
-export interface KeyFlags {
-  readonly key: string;
-  readonly json?: boolean;
-}
-
-export interface RelayFlags extends KeyFlags {
-  readonly relay: string[];
-  readonly timeout: number;
-}
-
-export interface SendFlags extends RelayFlags {
-  readonly to: string;
-  readonly file?: string[];
-}
-
-export interface ReceiveFlags extends RelayFlags {
-  readonly from: string[];
-  readonly out: string;
-  readonly follow?: boolean;
-}
 
 export function addMailCommands(program: Command): void {
   const withKey = (name: string, description: string): Command =>

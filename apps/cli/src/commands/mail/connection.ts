@@ -2,23 +2,23 @@ import { type Client, ClientError, type Status, openClient } from '@waystation/c
 import { OperatorError, UsageError, codeOf, messageOf } from '@waystation/settings';
 import { WebSocket } from 'ws';
 import { readKeyFile } from '../../key-file.js';
-import type { RelayFlags } from './commands.js';
+import type { RelayFlags } from './flags.js';
 
-export interface Connection {
+export interface MailConnection {
   readonly client: Client;
   /** The client would wait out any outage. This fails once `step` has gone `--timeout` without progress. */
-  readonly patiently: <T>(step: (progressed: () => void) => Promise<T>) => Promise<T>;
+  readonly withStallTimeout: <T>(step: (progressed: () => void) => Promise<T>) => Promise<T>;
 }
 
 /** Checks the flags at once, before anything waits for input. */
 export function connector(flags: RelayFlags, onStatus?: (status: Status) => void) {
   const secretKey = readKeyFile(flags.key);
   const relays = flags.relay.map(parseRelayUrl);
-  return async (work: (connection: Connection) => Promise<void>): Promise<void> => {
+  return async (work: (connection: MailConnection) => Promise<void>): Promise<void> => {
     let client: Client | undefined;
     try {
       client = await openClient({ relays, secretKey, WebSocket, onStatus });
-      await work({ client, patiently: patience(client, flags.timeout) });
+      await work({ client, withStallTimeout: stallTimeoutOf(client, flags.timeout) });
     } catch (error) {
       const routine = error instanceof ClientError || codeOf(error) !== undefined;
       throw routine ? new OperatorError(messageOf(error)) : error;
@@ -34,7 +34,7 @@ function parseRelayUrl(text: string): string {
   throw new UsageError(`--relay must be a URL such as http://127.0.0.1:8080, not "${text}".`);
 }
 
-function patience(client: Client, seconds: number): Connection['patiently'] {
+function stallTimeoutOf(client: Client, seconds: number): MailConnection['withStallTimeout'] {
   return async (step) => {
     let timer: NodeJS.Timeout | undefined;
     const stalled = new Promise<never>((_, reject) => {

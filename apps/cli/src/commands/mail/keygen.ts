@@ -1,7 +1,7 @@
 import { generateSecretKey, publicKeyOf } from '@waystation/client';
 import { createKeyFile, readKeyFile } from '../../key-file.js';
 import { note, printJson, printText } from '../../terminal.js';
-import type { KeyFlags } from './commands.js';
+import type { KeyFlags } from './flags.js';
 
 export async function keygen({ key, json }: KeyFlags): Promise<void> {
   const created = createKeyFile(key, generateSecretKey());

@@ -3,8 +3,8 @@ import { ClientError, type FileMessage, type Message, type Status } from '@wayst
 import { OperatorError, codeOf, messageOf } from '@waystation/settings';
 import { parsePublicKey } from '../../key-file.js';
 import { note, printJson, printText } from '../../terminal.js';
-import type { ReceiveFlags } from './commands.js';
-import { type Connection, connector, outages } from './connection.js';
+import { type MailConnection, connector, outages } from './connection.js';
+import type { ReceiveFlags } from './flags.js';
 import { withProgress } from './progress.js';
 import { saveFile } from './saved-file.js';
 
@@ -15,9 +15,9 @@ export async function receive(flags: ReceiveFlags): Promise<void> {
 
   await connect(async (connection) => {
     const { client } = connection;
-    const patiently: Connection['patiently'] = follow
+    const withStallTimeout: MailConnection['withStallTimeout'] = follow
       ? (step) => step(() => undefined)
-      : connection.patiently;
+      : connection.withStallTimeout;
     // Closing ends a download with an error, which removes its partial file.
     const stop = (): void => {
       if (!follow) process.exitCode = 1;
@@ -28,15 +28,15 @@ export async function receive(flags: ReceiveFlags): Promise<void> {
     const mail = client.receive({ follow, senders })[Symbol.asyncIterator]();
     let left = 0;
     for (;;) {
-      const next = await patiently(() => mail.next());
+      const next = await withStallTimeout(() => mail.next());
       if (next.done) return;
       const message = next.value;
       if (message.kind === 'unreadable' || !senders.includes(message.from)) {
         if (left++ === 0) {
           note('Some mail is not from a --from key, or cannot be opened. It stays on the relay.');
         }
-      } else if (await deliver(message, flags, patiently)) {
-        await patiently(() => message.ack());
+      } else if (await deliver(message, flags, withStallTimeout)) {
+        await withStallTimeout(() => message.ack());
       }
     }
   });
@@ -46,14 +46,14 @@ export async function receive(flags: ReceiveFlags): Promise<void> {
 async function deliver(
   message: Exclude<Message, { kind: 'unreadable' }>,
   { json, out }: ReceiveFlags,
-  patiently: Connection['patiently'],
+  withStallTimeout: MailConnection['withStallTimeout'],
 ): Promise<boolean> {
   const { kind, id, from } = message;
   const envelope = { kind, id, from, time: new Date(message.time).toJSON() };
   if (message.kind === 'text') {
     await (json ? printJson({ ...envelope, text: message.text }) : printText(message.text));
   } else if (message.kind === 'file') {
-    const path = await download(message, out, patiently);
+    const path = await download(message, out, withStallTimeout);
     if (path === undefined) return false;
     await (json
       ? printJson({ ...envelope, name: message.name, size: message.size, path })
@@ -66,13 +66,13 @@ async function deliver(
 async function download(
   file: FileMessage,
   folder: string,
-  patiently: Connection['patiently'],
+  withStallTimeout: MailConnection['withStallTimeout'],
 ): Promise<string | undefined> {
   const reading = new AbortController();
   try {
     await mkdir(folder, { recursive: true });
     return await withProgress(file.name, file.size, (report) =>
-      patiently((progressed) => {
+      withStallTimeout((progressed) => {
         const onProgress = (bytes: number): void => {
           progressed();
           report(bytes);

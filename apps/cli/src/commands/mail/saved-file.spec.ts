@@ -37,7 +37,8 @@ test('any name becomes one short, visible path segment', () => {
 });
 
 test('a file neither replaces another nor follows a link', async () => {
-  const [folder, elsewhere] = [temporaryFolder(), join(temporaryFolder(), 'target')];
+  const folder = temporaryFolder();
+  const elsewhere = join(temporaryFolder(), 'target');
   writeFileSync(join(folder, 'a.txt'), 'old');
   symlinkSync(elsewhere, join(folder, 'a (2).txt'));
   expect(await saveFile(folder, 'a.txt', bytes('new'))).toBe(join(folder, 'a (3).txt'));

@@ -4,8 +4,8 @@ import { basename } from 'node:path';
 import { UsageError, messageOf } from '@waystation/settings';
 import { parsePublicKey } from '../../key-file.js';
 import { note, printJson } from '../../terminal.js';
-import type { SendFlags } from './commands.js';
 import { connector } from './connection.js';
+import type { SendFlags } from './flags.js';
 import { withProgress } from './progress.js';
 
 /** No relay takes a message this long, so reading stops here. */
@@ -17,16 +17,16 @@ export async function send(words: string[], flags: SendFlags): Promise<void> {
   const files = await Promise.all((flags.file ?? []).map(openFile));
   const text = words.length > 0 || files.length === 0 ? await textOf(words) : undefined;
 
-  await connect(async ({ client, patiently }) => {
+  await connect(async ({ client, withStallTimeout }) => {
     if (text !== undefined) {
-      await patiently(() => client.send(to, text));
+      await withStallTimeout(() => client.send(to, text));
       if (flags.json) await printJson({ kind: 'text', to });
       else note('Sent.');
     }
     for (const file of files) {
       const { name, data } = file;
       await withProgress(name, data.size, (report) =>
-        patiently((progressed) =>
+        withStallTimeout((progressed) =>
           client.sendFile(to, file, {
             onProgress(bytes) {
               progressed();

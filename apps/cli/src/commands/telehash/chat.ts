@@ -3,9 +3,9 @@ import { createInterface } from 'node:readline';
 import { type Chat, type ChatAddress, type ChatEntry, Chats } from '@waystation/mesh';
 import { OperatorError, UsageError, messageOf, printable } from '@waystation/settings';
 import { note, printJson, printText } from '../../terminal.js';
-import type { ChatFlags } from './commands.js';
+import type { ChatFlags } from './flags.js';
 import { parseHashname, tidy } from './identity.js';
-import { allowOnly, reach, runSession } from './session.js';
+import { allowOnly, linkWith, runSession } from './session.js';
 
 const SHORT_HASHNAME = 8;
 const MAX_NAME_LENGTH = 40;
@@ -18,7 +18,7 @@ export function chat(target: string | undefined, flags: ChatFlags): Promise<neve
   const accept = address ? undefined : allowOnly(allowed);
   return runSession(flags, { accept, plugins: [chats] }, async (mesh) => {
     const profile = flags.name ?? mesh.hashname.slice(0, SHORT_HASHNAME);
-    if (address) await reach(mesh, address.leader, flags);
+    if (address) await linkWith(mesh, address.leader, flags);
     const room = address
       ? chats.follow(address, { profile })
       : chats.lead({ profile, admit: ({ from }) => allowed.includes(from) });

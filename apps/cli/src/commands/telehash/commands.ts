@@ -2,35 +2,7 @@
 import { duration } from '@waystation/settings';
 import { type Command, InvalidArgumentError } from 'commander';
 import { argumentOf } from '../../arguments.js';
-
-export interface Address {
-  readonly host: string;
-  readonly port: number;
-}
-
-export interface IdentityFlags {
-  readonly key?: string;
-  readonly json?: boolean;
-}
-
-export interface SessionFlags extends IdentityFlags {
-  readonly relay: string;
-  readonly timeout: number;
-}
-
-export interface ListenFlags extends SessionFlags {
-  readonly allow: string[];
-  readonly forward?: Address;
-}
-
-export interface ConnectFlags extends SessionFlags {
-  readonly port?: Address;
-}
-
-export interface ChatFlags extends SessionFlags {
-  readonly allow?: string[];
-  readonly name?: string;
-}
+import type { ChatFlags, ConnectFlags, HostAndPort, IdentityFlags, ListenFlags } from './flags.js';
 
 export function addTelehashCommands(program: Command): void {
   const withKey = (name: string, description: string): Command =>
@@ -71,7 +43,7 @@ function repeated(value: string, earlier: string[] = []): string[] {
   return [...earlier, value];
 }
 
-function address(text: string): Address {
+function address(text: string): HostAndPort {
   const [, ipv6, name, port] = /^(?:\[([\da-f:.]+)\]:|([\w.-]+):)?(\d{1,5})$/i.exec(text.trim()) ?? [];
   if (Number(port) <= 0xffff) return { host: ipv6 ?? name ?? '127.0.0.1', port: Number(port) };
   throw new InvalidArgumentError('It must be such as 8080, localhost:8080 or [::1]:8080.');

@@ -7,7 +7,7 @@ import { UsageError } from '@waystation/settings';
 import { type Identity, encodeKeys, hashnameOf, isHashname, publicKeyOf } from '@waystation/telehash';
 import { createKeyFile, readKeyFile } from '../../key-file.js';
 import { note, printJson, printText } from '../../terminal.js';
-import type { IdentityFlags } from './commands.js';
+import type { IdentityFlags } from './flags.js';
 
 /** The file is of the kind that `keygen` makes. The secret is derived, so that one file can serve for mail too. */
 export function loadIdentity({ key = usualKeyFile() }: IdentityFlags): Identity {

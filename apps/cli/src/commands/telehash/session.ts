@@ -1,12 +1,12 @@
 // What listen, connect and chat share: a mesh that is linked with the relay, and a clean way to stop.
 import { constants } from 'node:os';
 import { type LinkJson, Mesh, type MeshLink, type MeshOptions } from '@waystation/mesh';
-import { WELL_KNOWN_PATH } from '@waystation/net/well-known';
+import { WELL_KNOWN_PATH, fetchWellKnown } from '@waystation/net/well-known';
 import { OperatorError, UsageError, messageOf } from '@waystation/settings';
 import { z } from 'zod';
 import { baseUrlOf } from '../../arguments.js';
 import { note } from '../../terminal.js';
-import type { SessionFlags } from './commands.js';
+import type { SessionFlags } from './flags.js';
 import { loadIdentity } from './identity.js';
 
 const document = z.object({
@@ -23,7 +23,7 @@ export async function runSession(
   options: Pick<MeshOptions, 'accept' | 'plugins'>,
   work: (mesh: Mesh) => Promise<void>,
 ): Promise<never> {
-  const url = baseUrlOf(flags.relay) + WELL_KNOWN_PATH;
+  const url = baseUrlOf(flags.relay);
   const identity = loadIdentity(flags);
   const signal = AbortSignal.timeout(flags.timeout);
   const router = await routerAt(url, signal);
@@ -46,7 +46,7 @@ export async function runSession(
   process.exit(code);
 }
 
-export async function reach(mesh: Mesh, hashname: string, { timeout }: SessionFlags): Promise<MeshLink> {
+export async function linkWith(mesh: Mesh, hashname: string, { timeout }: SessionFlags): Promise<MeshLink> {
   if (hashname === mesh.hashname) {
     throw new UsageError('That is your own hashname. Give each end its own --key.');
   }
@@ -70,13 +70,13 @@ export function allowOnly(allowed: readonly string[]): NonNullable<MeshOptions['
 
 async function routerAt(url: string, signal: AbortSignal): Promise<LinkJson> {
   try {
-    const response = await fetch(url, { signal });
-    if (!response.ok) throw new Error(`HTTP ${response.status}`);
-    const router = document.safeParse(await response.json()).data?.telehash;
+    const router = document.safeParse(await fetchWellKnown(url, signal)).data?.telehash;
     if (!router) throw new Error('it lists no telehash router');
     return router;
   } catch (error) {
-    throw new OperatorError(`Cannot use ${url}: ${messageOf((error as Error).cause ?? error)}`);
+    throw new OperatorError(
+      `Cannot use ${url}${WELL_KNOWN_PATH}: ${messageOf((error as Error).cause ?? error)}`,
+    );
   }
 }
 

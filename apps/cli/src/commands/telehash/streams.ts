@@ -5,9 +5,9 @@ import type { Duplex } from 'node:stream';
 import { type Mesh, type MeshLink, acceptStream, openStream } from '@waystation/mesh';
 import { OperatorError, messageOf } from '@waystation/settings';
 import { note } from '../../terminal.js';
-import type { Address, ConnectFlags, ListenFlags } from './commands.js';
+import type { ConnectFlags, HostAndPort, ListenFlags } from './flags.js';
 import { parseHashname } from './identity.js';
-import { allowOnly, reach, runSession } from './session.js';
+import { allowOnly, linkWith, runSession } from './session.js';
 import { spliceSocket, spliceStandardStreams } from './splice.js';
 
 const MAX_CONNECTIONS = 256;
@@ -38,7 +38,7 @@ export function listen(flags: ListenFlags): Promise<never> {
 export function connect(target: string, flags: ConnectFlags): Promise<never> {
   const hashname = parseHashname(target);
   return runSession(flags, {}, async (mesh) => {
-    const link = await reach(mesh, hashname, flags);
+    const link = await linkWith(mesh, hashname, flags);
     await (flags.port ? servePort(mesh, hashname, flags.port, flags) : pipe(link, openStream(link.channels)));
   });
 }
@@ -54,12 +54,12 @@ async function pipe(link: MeshLink, stream: Duplex): Promise<void> {
 async function servePort(
   mesh: Mesh,
   hashname: string,
-  { host, port }: Address,
+  { host, port }: HostAndPort,
   flags: ConnectFlags,
 ): Promise<void> {
   const carry = async (socket: Socket): Promise<void> => {
     // Asked for each time, because the listener may have restarted.
-    const link = await reach(mesh, hashname, flags).catch((error: unknown) => {
+    const link = await linkWith(mesh, hashname, flags).catch((error: unknown) => {
       socket.resetAndDestroy();
       throw error;
     });
