@@ -72,7 +72,7 @@ export default defineConfig(
       // A command loads a library's settings at once and its work on demand, so both kinds of import are allowed.
       '@nx/enforce-module-boundaries': [
         'error',
-        { depConstraints, checkDynamicDependenciesExceptions: ['.*'] },
+        { depConstraints, checkDynamicDependenciesExceptions: ['.*'], allow: ['../../../package.json'] },
       ],
       '@typescript-eslint/no-extraneous-class': ['error', { allowWithDecorator: true }],
       '@typescript-eslint/no-unsafe-class-instance-assignment': 'off',

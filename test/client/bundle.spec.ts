@@ -1,8 +1,8 @@
 // The built library, in a JavaScript context that has only what React Native gives.
-import { buildSync } from 'esbuild';
 import { randomBytes } from 'node:crypto';
 import { join } from 'node:path';
 import { runInNewContext } from 'node:vm';
+import { buildSync } from 'esbuild';
 import { onCleanup } from '../support/cleanup';
 import { ROOT, TestRelay } from '../support/relay';
 import { contentOf, stockZaxBefore, waiting } from './clients';
@@ -34,10 +34,10 @@ async function open(phone, via) {
 let url;
 beforeAll(async () => (url = (await TestRelay.start({ roles: 'zax-relay' })).zaxUrl));
 
-test('the bundle holds no packages but @noble and @scure', () => {
-  expect(Object.keys(metafile.inputs).filter((path) => !/@noble|@scure/.test(path))).toEqual([
-    expect.stringContaining('client.js'),
-  ]);
+test('the bundle holds no packages but @noble, @scure and p-limit', () => {
+  expect(
+    Object.keys(metafile.inputs).filter((path) => !/@noble|@scure|p-limit|yocto-queue/.test(path)),
+  ).toEqual([expect.stringContaining('client.js')]);
 });
 
 test.each([
