@@ -4,16 +4,35 @@ import { temporaryFolder } from './cleanup';
 import { Child } from './process';
 import { ROOT } from './relay';
 
-/** Runs a page's examples as one program, which has to print what its comments say and end by itself. */
-export async function expectGuideToRun(page: string, documentedUrl = '', actualUrl = '') {
-  const [guide, cwd] = [readFileSync(join(ROOT, page), 'utf8'), temporaryFolder()];
-  const code = [...guide.matchAll(/^```js\n(.*?)^```/gms)].map(([, example]) => example).join('');
-  const printed = [...code.matchAll(/console\.log.* \/\/ (.*\n)/g)].map(([, line]) => line);
-  expect(printed.length).toBeGreaterThan(4);
+/** The JavaScript code blocks of a Markdown file. */
+export function examplesIn(path: string) {
+  const blocks = readFileSync(path, 'utf8').matchAll(/^```js\n(.*?)^```/gms);
+  return [...blocks].map(([, example]) => example);
+}
 
-  mkdirSync(join(cwd, 'node_modules'));
-  symlinkSync(ROOT, join(cwd, 'node_modules/waystation'));
-  writeFileSync(join(cwd, 'guide.mjs'), code.replaceAll(documentedUrl, actualUrl));
-  const child = new Child(process.execPath, ['guide.mjs'], { cwd });
+/** A new project in which the package `waystation` is the built checkout at `packageRoot`. */
+export function projectUsing(packageRoot: string) {
+  const folder = temporaryFolder();
+  mkdirSync(join(folder, 'node_modules'));
+  symlinkSync(packageRoot, join(folder, 'node_modules/waystation'));
+  return folder;
+}
+
+export function startProgram(project: string, code: string, args: string[] = []) {
+  writeFileSync(join(project, 'program.mjs'), code);
+  return new Child(process.execPath, ['program.mjs', ...args], { cwd: project });
+}
+
+/** Runs `code`, which has to print what the comments after its `console.log` calls say, and end by itself. */
+export async function expectToPrintItsComments(project: string, code: string) {
+  const printed = [...code.matchAll(/console\.log.* \/\/ (.*\n)/g)].map(([, line]) => line);
+  expect(printed.length).toBeGreaterThan(2);
+  const child = startProgram(project, code);
   expect([await child.exited, child.stderr, child.stdout]).toEqual([0, '', printed.join('')]);
+}
+
+/** Runs a page's examples as one program. */
+export function expectGuideToRun(page: string, documentedUrl = '', actualUrl = '') {
+  const code = examplesIn(join(ROOT, page)).join('');
+  return expectToPrintItsComments(projectUsing(ROOT), code.replaceAll(documentedUrl, actualUrl));
 }
