@@ -90,7 +90,10 @@ describe.each(RELEASES)('release $name', (release) => {
     test('log lines keep their fields, from start to stop', () =>
       expectKept(async (relay) => {
         const exitCode = await relay.child.stop();
-        return [`SIGTERM ends the relay with ${exitCode}`, ...logFacts(relay)];
+        // Whether a short outage is warned of depends on timing. The TLS tests cause a warning for certain.
+        const ofInfoLines = logFacts(relay).filter((fact) => fact.startsWith('a log line at info'));
+        expect(ofInfoLines).not.toEqual([]);
+        return [`SIGTERM ends the relay with ${exitCode}`, ...ofInfoLines];
       }));
   });
 

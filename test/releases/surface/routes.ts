@@ -7,7 +7,8 @@ import type { Build } from '../releases';
 import { responseFacts } from './facts';
 import { ADMIN_HEADERS } from './full-relay';
 
-const METHODS = ['GET', 'HEAD', 'POST', 'PUT', 'PATCH', 'DELETE', 'OPTIONS', 'WebSocket'];
+const RARE_METHODS = ['PUT', 'PATCH', 'DELETE'];
+const METHODS = ['GET', 'HEAD', 'POST', 'OPTIONS', 'WebSocket', ...RARE_METHODS];
 const NO_SUCH_PATH = '/no-such-route';
 
 export interface Route {
@@ -56,19 +57,31 @@ async function answerFacts(subject: string, method: string, url: string) {
   return responseFacts(subject, await fetch(url, { method, headers, body, redirect: 'manual' }));
 }
 
+async function findPaths(origin: string, method: string, paths: string[]) {
+  const answerTo = async (path, asked = method) => String(await answerFacts('', asked, origin + path));
+  const answers = await Promise.all(paths.map((path) => answerTo(path)));
+  if (method === 'WebSocket') return paths.filter((_, i) => answers[i].endsWith('status is 101'));
+
+  const notFound = await answerTo(NO_SUCH_PATH);
+  // A port may accept a method on every path, as with a preflight.
+  const found = /status is 2/.test(notFound) ? [NO_SUCH_PATH] : [];
+  for (const path of paths.filter((_, i) => answers[i] !== notFound)) {
+    // A handler that ignores the method has not promised to take the rare ones.
+    const isPromised =
+      !RARE_METHODS.includes(method) || (await answerTo(path)) !== (await answerTo(path, 'GET'));
+    if (isPromised) found.push(path);
+  }
+  return found;
+}
+
 /** `origins` are those of a running relay of `release`, by port. */
 export async function findRoutes(release: Build, origins: Record<string, string>): Promise<Route[]> {
   const paths = mentionedPaths(release);
   const routes = [];
   for (const [port, origin] of Object.entries(origins)) {
     for (const method of METHODS) {
-      const answerTo = async (path) => String(await answerFacts('', method, origin + path));
-      const notFound = await answerTo(NO_SUCH_PATH);
-      const answers = await Promise.all(paths.map(answerTo));
-      const found = paths.filter((_, i) => answers[i] !== notFound);
-      // A port may answer a method alike on every path, as with a preflight.
-      const isCatchAll = /status is 2/.test(notFound);
-      routes.push(...(isCatchAll ? [NO_SUCH_PATH, ...found] : found).map((path) => ({ port, method, path })));
+      const found = await findPaths(origin, method, paths);
+      routes.push(...found.map((path) => ({ port, method, path })));
     }
   }
   return routes;
