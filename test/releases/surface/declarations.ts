@@ -67,8 +67,9 @@ export class Declarations {
     const types = new Map();
     for (const exported of checker.getExportsOfModule(module)) {
       const symbol = exported.flags & ts.SymbolFlags.Alias ? checker.getAliasedSymbol(exported) : exported;
-      if (symbol.flags & ts.SymbolFlags.Type)
+      if (symbol.flags & ts.SymbolFlags.Type) {
         types.set(exported.name, checker.getDeclaredTypeOfSymbol(symbol));
+      }
     }
     return { values, types };
   }

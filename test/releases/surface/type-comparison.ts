@@ -79,8 +79,9 @@ export class TypeComparison {
     if (!(released.flags & HAS_MEMBERS && current.flags & HAS_MEMBERS)) {
       return this.#compareByAssigning(released, current, direction);
     }
-    if (this.#isList(released) && this.#isList(current))
+    if (this.#isList(released) && this.#isList(current)) {
       return this.#compareLists(released, current, direction);
+    }
     if (!this.#isForeign(released) && !this.#isForeign(current)) {
       return this.#compareObjects(released, current, direction);
     }
@@ -160,8 +161,9 @@ export class TypeComparison {
   #compareObjects(released, current, requested) {
     // Only the library can make an instance that has private members. A program merely hands it back.
     if (requested === 'taken' && this.#isNominal(released)) return this.compare(released, current, 'given');
-    if (requested === 'taken' && this.#isNominal(current))
+    if (requested === 'taken' && this.#isNominal(current)) {
       return broken('now has to be an instance of a class');
+    }
     return [
       ...this.#compareMembers(released, current, requested),
       ...this.#compareForeignBases(released, current, requested),
@@ -189,10 +191,12 @@ export class TypeComparison {
 
   #compareMember(released, current, direction) {
     if (!current) return broken('is gone');
-    if (direction === 'taken' && isOptional(released) && !isOptional(current))
+    if (direction === 'taken' && isOptional(released) && !isOptional(current)) {
       return broken('is now required');
-    if (direction === 'given' && !isOptional(released) && isOptional(current))
+    }
+    if (direction === 'given' && !isOptional(released) && isOptional(current)) {
       return broken('is now optional');
+    }
     // What is inherited from Node is compared through the type arguments of the base class.
     if ([released, current].every((member) => this.#isDeclaredElsewhere(member))) return [];
     return this.compare(

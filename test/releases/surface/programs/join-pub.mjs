@@ -24,8 +24,9 @@ replication.write(post.value);
 let served;
 while (!served) {
   await sleep(POLL_MS);
-  for await (const value of pub.source('createHistoryStream', { id: identity.id, keys: false }))
+  for await (const value of pub.source('createHistoryStream', { id: identity.id, keys: false })) {
     served = value;
+  }
 }
 console.log(validateClassic(served).id === post.id ? served.content.text : served);
 pub.destroy();
