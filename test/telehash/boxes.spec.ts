@@ -137,7 +137,8 @@ describe.each(['embedded', 'Redis'])('boxes on the %s engine', (engine) => {
 
 test('by default a stranger gets 1 MiB in a box, and is told until it looks', async () => {
   const router = (await TestRelay.start()).document.telehash;
-  const [sender, identity] = [await linked(router, { type: 'tcp4' }), generateIdentity(['3a'])];
+  const sender = await linked(router, { type: 'tcp4' });
+  const identity = generateIdentity(['3a']);
   const sent = [1, 2, 3, 4].map(() => randomBytes(256 * 1024));
   for (const message of sent) await sender.boxes.send(hashnameOf(identity.keys), message);
   const recipient = await linked(router, { identity, type: 'tcp4' });
@@ -148,7 +149,8 @@ test('by default a stranger gets 1 MiB in a box, and is told until it looks', as
 
 test('a full relay acknowledges and drops new mail, and no mail outlives --box-ttl', async () => {
   const relay = await TestRelay.start({ capacity: 50_000, boxTtl: '1s', rateLimits: 'off' });
-  const [sender, recipient] = [await linked(relay.document.telehash), await linked(relay.document.telehash)];
+  const sender = await linked(relay.document.telehash);
+  const recipient = await linked(relay.document.telehash);
   await sender.boxes.send(recipient.hashname, randomBytes(30_000), { expirySeconds: 3600 });
   await sender.boxes.send(recipient.hashname, randomBytes(30_000));
   expect([
@@ -160,10 +162,12 @@ test('a full relay acknowledges and drops new mail, and no mail outlives --box-t
 });
 
 test('with box-cache away, routing goes on and a message is acknowledged only once it is back', async () => {
-  const [redis, dataDir] = [await TestRedis.start(), temporaryFolder()];
+  const redis = await TestRedis.start();
+  const dataDir = temporaryFolder();
   const [front] = await startReplicas(redis.url, [{ roles: 'gateway,router' }], { dataDir });
   await untilConnected([front]);
-  const [sender, recipient] = [await linked(front.document.telehash), await linked(front.document.telehash)];
+  const sender = await linked(front.document.telehash);
+  const recipient = await linked(front.document.telehash);
   const acknowledged = jest.fn();
   const sending = sender.boxes.send(recipient.hashname, Buffer.from('patient')).then(acknowledged);
   expect(await sender.observedPath()).toMatchObject({ type: 'udp4' });

@@ -24,7 +24,8 @@ async function person({ routers = [router], receive = undefined } = {}) {
     mailbox,
     mesh: undefined,
     async arrive() {
-      const [identity, plugins] = [self.mesh?.identity, [mailbox, chats]];
+      const identity = self.mesh?.identity;
+      const plugins = [mailbox, chats];
       const mesh = await Mesh.start({ host: '127.0.0.1', identity, routers, plugins, accept: () => true });
       onCleanup(() => mesh.close());
       self.mesh = mesh;
@@ -90,7 +91,9 @@ describe.each(['directly', 'through the relay'])('chat with the stock endpoint %
 
 describe('chat', () => {
   it('connects a group of three, who go on without their leader', async () => {
-    const [a, b, c] = [await person(), await person(), await person()];
+    const a = await person();
+    const b = await person();
+    const c = await person();
     const first = lead(a);
     const second = await enter(b, first, 'B');
     second.send('early');
@@ -112,7 +115,8 @@ describe('chat', () => {
   });
 
   it('reaches a member through a box when the two are never there together, and only once', async () => {
-    const [a, b] = [await person(), await person()];
+    const a = await person();
+    const b = await person();
     const first = lead(a);
     const second = await enter(b, first);
     await b.mesh.close();
@@ -131,7 +135,8 @@ describe('chat', () => {
   });
 
   it('admits nobody by default, and stops waiting when aborted', async () => {
-    const [a, b] = [await person(), await person()];
+    const a = await person();
+    const b = await person();
     const first = lead(a, { admit: undefined });
     await expect(enter(b, first)).rejects.toThrow('refused');
     expect(first.members).toEqual([]);
@@ -158,7 +163,8 @@ describe('chat', () => {
     ['no id', encodePacket({ type: 'chat', text: 'x' }), 'unsequenced'],
     ['no packet', Buffer.of(9, 9, 9), 'failed'],
   ])('closes a channel that brings %s, and tells the app nothing', async (_, body, reason) => {
-    const [a, b] = [await person(), await person()];
+    const a = await person();
+    const b = await person();
     const first = lead(a);
     await enter(b, first);
     const { channels } = await b.mesh.link(a.mesh.hashname);

@@ -54,7 +54,8 @@ describe('with default limits', () => {
 
   test('a URI leads to its endpoint, names only the relay, and cannot be altered', async () => {
     const host = await linked(router);
-    const [uri, another] = [await host.requestUri(), await host.requestUri()];
+    const uri = await host.requestUri();
+    const another = await host.requestUri();
     const { host: authority, searchParams } = new URL(uri);
     const sid = searchParams.get('sid');
     const keys = Object.entries(router.keys).map(([csid, key]) => [`cs${csid}`, key]);
@@ -153,7 +154,8 @@ describe('with tight limits', () => {
 
   test('the route limit holds across a restart, and traffic renews only the route that is left', async () => {
     const identity = generateIdentity(['3a']);
-    const [a, b] = [await BareEndpoint.link(router, identity), await BareEndpoint.link(router)];
+    const a = await BareEndpoint.link(router, identity);
+    const b = await BareEndpoint.link(router);
     const older = await introduce(a, b);
     await expectBridged(b, older, a);
     const restarted = await BareEndpoint.link(router, identity);
@@ -165,7 +167,8 @@ describe('with tight limits', () => {
   });
 
   async function exceedLimits(link) {
-    const [a, b] = [await BareEndpoint.link(link), await BareEndpoint.link(link)];
+    const a = await BareEndpoint.link(link);
+    const b = await BareEndpoint.link(link);
     const packet = Buffer.concat([packetFor(await introduce(a, b)), Buffer.alloc(1000)]);
     for (let i = 0; i < 30; i++) b.tap.send(cloak(packet));
     for (let i = 0; i < 30; i++) a.peer(b.hashname, Buffer.of(1));

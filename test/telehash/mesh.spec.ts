@@ -22,7 +22,8 @@ describe('two meshes with no router', () => {
     ['a JWK', ({ hashname, keys, paths }) => ({ kty: 'hashname', kid: hashname, cs3a: keys['3a'], paths })],
     ['a URI', uriOf],
   ])('link by %s', async (_, form) => {
-    const [ann, bob] = [await startMesh(), await startMesh()];
+    const ann = await startMesh();
+    const bob = await startMesh();
     const incoming = once(bob, 'link');
     const link = await ann.link(form(bob.toJSON()));
     const [back] = await incoming;
@@ -31,7 +32,8 @@ describe('two meshes with no router', () => {
   });
 
   test('link over TCP when that is the only path', async () => {
-    const [ann, bob] = [await startMesh(), await startMesh({ tcp: true })];
+    const ann = await startMesh();
+    const bob = await startMesh({ tcp: true });
     const link = await ann.link({ ...bob.toJSON(), paths: bob.paths.filter(({ type }) => type === 'tcp4') });
     expect(await echo(link)).toBe('hello');
   });
@@ -39,7 +41,8 @@ describe('two meshes with no router', () => {
   test('verify hashnames that include the undefined cipher sets', async () => {
     const { keys, secrets } = generateIdentity(['3a']);
     const more = { ...keys, '1b': randomBytes(33), '1c': randomBytes(65), '2b': randomBytes(294) };
-    const [ann, bob] = [await startMesh({ identity: { keys: more, secrets } }), await startMesh()];
+    const ann = await startMesh({ identity: { keys: more, secrets } });
+    const bob = await startMesh();
     await ann.link(bob.toJSON());
     expect(bob.links.map(({ hashname }) => hashname)).toEqual([hashnameOf(more)]);
     expect(await echo(await (await startMesh()).link(ann.toJSON()))).toBe('hello');
@@ -48,7 +51,9 @@ describe('two meshes with no router', () => {
   test('show the policy a JWT and a URI, and give no answer to those that it refuses', async () => {
     const asked = [];
     const bob = await startMesh({ accept: async (request) => asked.push(request) && request.jwt === JWT });
-    const [ann, eve, stop] = [await startMesh(), await startMesh(), new AbortController()];
+    const ann = await startMesh();
+    const eve = await startMesh();
+    const stop = new AbortController();
     const refused = eve.link(bob.toJSON(), { signal: stop.signal });
     await ann.link(uriOf(bob.toJSON()), { jwt: JWT });
     expect(asked).toContainEqual({ hashname: ann.hashname, jwt: JWT, uri: uriOf(bob.toJSON()) });
@@ -59,7 +64,8 @@ describe('two meshes with no router', () => {
   });
 
   test('tell each other of a close, and can link again', async () => {
-    const [ann, bob] = [await startMesh(), await startMesh()];
+    const ann = await startMesh();
+    const bob = await startMesh();
     const link = await ann.link(bob.toJSON());
     const closed = once(bob.links[0], 'close');
     link.close();
@@ -69,7 +75,8 @@ describe('two meshes with no router', () => {
   });
 
   test("come up again when a new mesh takes over one's identity", async () => {
-    const [ann, bob] = [await startMesh(), await startMesh()];
+    const ann = await startMesh();
+    const bob = await startMesh();
     await echo(await bob.link(ann.toJSON()));
     const [link] = ann.links;
     const again = once(link, 'up');
@@ -79,7 +86,8 @@ describe('two meshes with no router', () => {
   });
 
   test('end a wait when the mesh closes', async () => {
-    const [ann, bob] = [await startMesh(), await startMesh({ accept: undefined })];
+    const ann = await startMesh();
+    const bob = await startMesh({ accept: undefined });
     const waiting = expect(ann.link(bob.toJSON())).rejects.toThrow('The mesh is closed.');
     await ann.close();
     await waiting;
@@ -91,7 +99,8 @@ describe('two meshes with no router', () => {
     ['deflate', 'cbor', false],
     ['deflate', undefined, false],
   ])('talk when one offers %s and the other %s', async (ours, theirs, shrinks) => {
-    const [ann, bob] = [await startMesh({ compression: ours }), await startMesh({ compression: theirs })];
+    const ann = await startMesh({ compression: ours });
+    const bob = await startMesh({ compression: theirs });
     const filter = await udpFilter(bob.paths[0]);
     const text = 'a'.repeat(1000);
     expect(await echo(await ann.link({ ...bob.toJSON(), paths: [filter.path] }), text)).toBe(text);
@@ -99,7 +108,8 @@ describe('two meshes with no router', () => {
   });
 
   test('refuse unknown channels, and turn a handler that throws into a warning', async () => {
-    const [ann, bob] = [await startMesh(), await startMesh()];
+    const ann = await startMesh();
+    const bob = await startMesh();
     bob.handle('broken', () => JSON.parse('{'));
     const link = await ann.link(bob.toJSON());
     await expect(echo(link, '', 'other')).rejects.toThrow('unknown type');
@@ -108,7 +118,8 @@ describe('two meshes with no router', () => {
   });
 
   test('ignore junk, on the wire and inside a link', async () => {
-    const [ann, bob] = [await startMesh(), await startMesh({ identity: generateIdentity() })];
+    const ann = await startMesh();
+    const bob = await startMesh({ identity: generateIdentity() });
     const link = await ann.link(bob.toJSON());
     const socket = createSocket('udp4');
     onCleanup(() => socket.close());
@@ -125,7 +136,8 @@ describe('two meshes with no router', () => {
   });
 
   test("keep a router away from the app's handlers", async () => {
-    const [app, router] = [await startMesh(), await startMesh()];
+    const app = await startMesh();
+    const router = await startMesh();
     const [, back] = await Promise.all([
       app.link(router.toJSON(), { router: true }),
       router.link(app.toJSON()),
@@ -134,7 +146,8 @@ describe('two meshes with no router', () => {
   });
 
   test('say what is wrong with a target', async () => {
-    const [ann, bob] = [await startMesh(), await startMesh({ identity: generateIdentity(['1a']) })];
+    const ann = await startMesh();
+    const bob = await startMesh({ identity: generateIdentity(['1a']) });
     await expect(ann.link('bob')).rejects.toThrow('Link to a hashname');
     await expect(ann.link(bob.hashname)).rejects.toThrow('no router to ask');
     await expect(ann.link(ann.toJSON())).rejects.toThrow('itself');
@@ -155,10 +168,8 @@ describe('two meshes with a relay', () => {
     expectGuideToRun('docs/telehash-library.md', 'http://127.0.0.1:42425', relay.adminUrl));
 
   test('link by hashname on their best cipher set, and move off the bridge', async () => {
-    const [ann, bob] = [
-      await startMesh({ routers, identity: generateIdentity(['1a', '3a']) }),
-      await startMesh({ routers, identity: generateIdentity(['1a', '3a']) }),
-    ];
+    const ann = await startMesh({ routers, identity: generateIdentity(['1a', '3a']) });
+    const bob = await startMesh({ routers, identity: generateIdentity(['1a', '3a']) });
     const link = await ann.link(bob.hashname);
     expect([link.csid, await echo(link)]).toEqual(['3a', 'hello']);
     await eventuallyPasses(() => expect(link.path).toEqual(bob.paths[0]));
@@ -176,14 +187,17 @@ describe('two meshes with a relay', () => {
   });
 
   test('link by an invitation that has only the digest of its fragment', async () => {
-    const [ann, bob] = [await startMesh(), await startMesh({ routers })];
+    const ann = await startMesh();
+    const bob = await startMesh({ routers });
     const [base, fragment] = (await bob.invite()).split('#');
     const link = await ann.link(`${base}#${toBase32(fromBase32(fragment).subarray(-8))}`);
     expect(link.hashname).toBe(bob.hashname);
   });
 
   test('do not take an endpoint for the one that made the fragment', async () => {
-    const [ann, bob, eve] = [await startMesh(), await startMesh({ routers }), await startMesh({ routers })];
+    const ann = await startMesh();
+    const bob = await startMesh({ routers });
+    const eve = await startMesh({ routers });
     const uri = `${(await eve.invite()).split('#')[0]}#${(await bob.invite()).split('#')[1]}`;
     const stop = new AbortController();
     const waiting = ann.link(uri, { signal: stop.signal });

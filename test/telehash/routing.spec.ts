@@ -147,7 +147,8 @@ describe('limits', () => {
       telehashRoutesPerLink: 1,
     });
     const router = relay.document.telehash;
-    const [a, b] = [await BareEndpoint.link(router), await BareEndpoint.link(router)];
+    const a = await BareEndpoint.link(router);
+    const b = await BareEndpoint.link(router);
     const third = new BareEndpoint(router);
     await third.useNewSocket(router);
     await expectDrop(relay, 'router', 'link_limit', () => third.link.sync());
@@ -155,7 +156,8 @@ describe('limits', () => {
     await dialTcp(router);
     await expectDrop(relay, 'gateway', 'connection_limit', () => dialTcp(router));
 
-    const [older, newer] = [await introduce(a, b), await introduce(a, b)];
+    const older = await introduce(a, b);
+    const newer = await introduce(a, b);
     await expectDrop(relay, 'gateway', 'unknown_token', () => b.tap.send(packetFor(older)));
     await expectBridged(b, newer, a);
   });
@@ -163,7 +165,8 @@ describe('limits', () => {
   it('expire an unused route and a link that no longer answers, but not one that does', async () => {
     const relay = await TestRelay.start({ telehashLinkIdle: '2500ms', telehashRouteTtl: '1s' });
     const router = relay.document.telehash;
-    const [a, b] = [await BareEndpoint.link(router), await BareEndpoint.link(router)];
+    const a = await BareEndpoint.link(router);
+    const b = await BareEndpoint.link(router);
     const handshake = await introduce(a, b);
     b.answersPaths = false;
     await b.roundTrip();

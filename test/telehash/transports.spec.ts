@@ -66,12 +66,11 @@ describe('with every transport open', () => {
       const [stopped, sender, other] = await Promise.all(
         [path, paths[1], path].map((path) => linkOver(router, path)),
       );
-      const [toStopped, toOther] = [await introduce(stopped, sender), await introduce(other, sender)];
+      const toStopped = await introduce(stopped, sender);
+      const toOther = await introduce(other, sender);
       stopped.tap.socket.pause();
-      const [before, large] = [
-        await drops(relay, 'gateway', 'slow_reader'),
-        cloak(Buffer.concat([packetFor(toStopped), randomBytes(1900)])),
-      ];
+      const before = await drops(relay, 'gateway', 'slow_reader');
+      const large = cloak(Buffer.concat([packetFor(toStopped), randomBytes(1900)]));
       await eventually(async () => {
         for (let i = 0; i < 200; i++) sender.tap.send(large);
         return (await drops(relay, 'gateway', 'slow_reader')) > before;

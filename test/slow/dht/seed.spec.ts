@@ -94,7 +94,8 @@ test('a seed joins the seeds that it is given, and has none otherwise', async ()
 
 test('names that do not resolve do not stop the start, and the seeds serve once the public host does', async () => {
   const dataDir = temporaryFolder();
-  const [resolver, record] = [join(dataDir, 'resolver.cjs'), join(dataDir, 'record')];
+  const resolver = join(dataDir, 'resolver.cjs');
+  const record = join(dataDir, 'record');
   // Stands in for DNS: every name has the address in the record, once there is one.
   writeFileSync(
     resolver,
@@ -129,10 +130,8 @@ test('the key that `identity --dht-seed` makes is the one that every start uses'
   const files = () =>
     ['identity.json', 'dht-seed.json'].map((name) => readFileSync(join(dataDir, name), 'utf8'));
   const before = files();
-  const [first, second] = [
-    await TestRelay.start({ ...SEED, dataDir }),
-    await TestRelay.start({ ...SEED, dataDir }),
-  ];
+  const first = await TestRelay.start({ ...SEED, dataDir });
+  const second = await TestRelay.start({ ...SEED, dataDir });
   expect(second.document.telehashV2.hashname).toBe(first.document.telehashV2.hashname);
   expect(files()).toEqual(before);
 });

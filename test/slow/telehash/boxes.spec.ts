@@ -13,7 +13,9 @@ test("endpoints on different gateways and routers use each other's boxes, which 
     roles.map((role) => ({ roles: role })),
   );
   await untilConnected(relays);
-  const [gateways, routers, caches] = [relays.slice(0, 2), relays.slice(2, 4), relays.slice(4)];
+  const gateways = relays.slice(0, 2);
+  const routers = relays.slice(2, 4);
+  const caches = relays.slice(4);
   const allCount = async (replicas, metric) =>
     (await Promise.all(replicas.map((replica) => replica.metric(metric)))).every((count) => count > 0);
 

@@ -45,7 +45,8 @@ describe('listen and connect', () => {
   });
 
   it('pipe bytes both ways, and one way goes on after the other has ended', async () => {
-    const [request, reply] = [randomBytes(2_000_000), randomBytes(500_000)];
+    const request = randomBytes(2_000_000);
+    const reply = randomBytes(500_000);
     const listener = await alice.listen('--allow', ` "${bob.hashname.toUpperCase()}"`);
     const dialler = bob.run('connect', alice.hashname);
     const [heard, answered] = [listener, dialler].map(async ({ process: { stdout } }) => {
@@ -68,7 +69,8 @@ describe('listen and connect', () => {
     const listener = new Child('sh', ['-c', script, 'sh', ...command], { ...alice.options, cwd: alice.home });
     onCleanup(() => listener.process.stdin.end());
     await listener.waitFor(/This is/);
-    const [sent, answer] = [join(bob.home, 'sent'), join(bob.home, 'answer')];
+    const sent = join(bob.home, 'sent');
+    const answer = join(bob.home, 'answer');
     writeFileSync(sent, 'question');
     const stdio = [openSync(sent, 'r'), openSync(answer, 'w'), 'pipe'];
     const dialler = waystation(['connect', alice.hashname, '--relay', relay.zaxUrl], {

@@ -33,11 +33,13 @@ test('under five times the handshakes that a router can open, links and bridges 
   const [gateway, router] = await startReplicas(redis.url, [{ roles: 'gateway' }, { roles: 'router' }]);
   await untilConnected([gateway]);
   const link = gateway.document.telehash;
-  const [a, b] = [await BareEndpoint.link(link), await BareEndpoint.link(link)];
+  const a = await BareEndpoint.link(link);
+  const b = await BareEndpoint.link(link);
   const handshake = await introduce(a, b);
 
   const { socket, path } = await Tap.open(link);
-  const [perMs, startMs] = [(OVERLOAD * opensPerSecond()) / 1000, Date.now()];
+  const perMs = (OVERLOAD * opensPerSecond()) / 1000;
+  const startMs = Date.now();
   const packets = Array.from({ length: 1000 }, junk);
   let sent = 0;
   const flood = setInterval(() => {

@@ -81,7 +81,8 @@ describe('when UDP dies', () => {
   });
 
   test('for good, a link goes down, and comes up when its peer is back', async () => {
-    const [ann, bob] = [await startMesh({ keepaliveMs: 200 }), await startMesh()];
+    const ann = await startMesh({ keepaliveMs: 200 });
+    const bob = await startMesh();
     const filter = await udpFilter(bob.paths[0]);
     // With a router no paths are exchanged, so there is no way round the filter.
     const link = await ann.link({ ...bob.toJSON(), paths: [filter.path] }, { router: true });

@@ -46,7 +46,8 @@ async function linkAcross(translation) {
   const internet = namespace();
   internet.ip(`address add ${RELAY_IP}/32 dev lo`);
   const [ann, bob] = [1, 2].map((n) => {
-    const [nat, home] = [namespace(), namespace()];
+    const nat = namespace();
+    const home = namespace();
     wire(internet, `to${n}`, `203.0.113.${4 * n - 3}`, nat, `203.0.113.${4 * n - 2}`);
     wire(nat, 'home', `10.${n}.0.1`, home, `10.${n}.0.2`);
     nat.nft(`table ip nat {

@@ -19,7 +19,9 @@ async function fingerprintAt(port) {
 }
 
 test('every port takes a new certificate, and keeps it while the files are bad', async () => {
-  const [first, second, broken] = [await makeCertificate(), await makeCertificate(), await makeCertificate()];
+  const first = await makeCertificate();
+  const second = await makeCertificate();
+  const broken = await makeCertificate();
   // As Kubernetes mounts a Secret: the files are links through one link, which is swapped.
   const folder = temporaryFolder();
   const mount = ({ settings }) => {
@@ -27,7 +29,8 @@ test('every port takes a new certificate, and keeps it while the files are bad',
     renameSync(join(folder, '..next'), join(folder, '..data'));
   };
   mount(first);
-  const [tlsCert, tlsKey] = [join(folder, 'tls.crt'), join(folder, 'tls.key')];
+  const tlsCert = join(folder, 'tls.crt');
+  const tlsKey = join(folder, 'tls.key');
   symlinkSync('..data/cert.pem', tlsCert);
   symlinkSync('..data/key.pem', tlsKey);
   const relay = await TestRelay.start({ tlsCert, tlsKey });
@@ -58,7 +61,8 @@ test('every port takes a new certificate, and keeps it while the files are bad',
 });
 
 test('a key that does not fit the certificate stops the start with one line', async () => {
-  const [{ settings }, other] = [await makeCertificate(), await makeCertificate()];
+  const { settings } = await makeCertificate();
+  const other = await makeCertificate();
   const flags = { ...FREE_PORTS, ...settings, tlsKey: other.settings.tlsKey, dataDir: temporaryFolder() };
   const child = waystation(['up', ...toFlags(flags)]);
   expect(await child.exited).toBe(1);
@@ -67,7 +71,8 @@ test('a key that does not fit the certificate stops the start with one line', as
 
 test('a gateway publishes its UDP and TCP paths once its public host resolves', async () => {
   const dataDir = temporaryFolder();
-  const [resolver, record] = [join(dataDir, 'resolver.cjs'), join(dataDir, 'record')];
+  const resolver = join(dataDir, 'resolver.cjs');
+  const record = join(dataDir, 'record');
   // Stands in for DNS: every name has the address in the record, once there is one.
   writeFileSync(
     resolver,

@@ -21,14 +21,16 @@ test('stock endpoints pass every case with two of each role, and UDP and TCP on 
 });
 
 test('links and bridges span replicas, outlast a new router, and follow an endpoint to another gateway', async () => {
-  const [redis, dataDir] = [await TestRedis.start(), temporaryFolder()];
+  const redis = await TestRedis.start();
+  const dataDir = temporaryFolder();
   const [first, second] = await startReplicas(
     redis.url,
     [{ roles: 'gateway,router' }, { roles: 'gateway' }],
     { dataDir },
   );
   await untilConnected([first, second]);
-  const [near, far] = [first.document.telehash, second.document.telehash];
+  const near = first.document.telehash;
+  const far = second.document.telehash;
   const old = await Promise.all(Array.from({ length: 16 }, () => BareEndpoint.link(near)));
   const [added] = await startReplicas(redis.url, [{ roles: 'router' }], { dataDir });
   const newcomer = await eventually(async () => {

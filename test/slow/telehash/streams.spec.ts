@@ -69,7 +69,9 @@ test.each(CASES)(
     const router = way === 'directly' ? undefined : (await TestRelay.start()).document.telehash;
     const [stock, mesh] = await Promise.all([stockPeer(csid, router), echoingMesh(csid, router)]);
     const link = await mesh.link(router ? stock.json.hashname : stock.json);
-    const [to, data, body] = [mesh.hashname, randomBytes(200_000), randomBytes(10_000)];
+    const to = mesh.hashname;
+    const data = randomBytes(200_000);
+    const body = randomBytes(10_000);
     const long = { text: 'x'.repeat(5000) };
 
     const bytes = await echoed(

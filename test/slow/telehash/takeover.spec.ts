@@ -18,7 +18,8 @@ import {
 
 /** Two gateways and a router. `addRouter` starts another. */
 async function startCluster(settings = {}) {
-  const [redis, shared] = [await TestRedis.start(), { ...settings, dataDir: temporaryFolder() }];
+  const redis = await TestRedis.start();
+  const shared = { ...settings, dataDir: temporaryFolder() };
   const start = (...roles) =>
     startReplicas(
       redis.url,
@@ -76,11 +77,14 @@ test.each(['SIGKILL', 'SIGTERM'])(
 
 test('with no router left, a bridge between gateways loses no packet', async () => {
   const { gateway, near, far, router } = await startCluster();
-  const [a, b] = [await BareEndpoint.link(near), await BareEndpoint.link(far)];
-  const [toA, toB] = [await introduce(a, b), await introduce(b, a)];
+  const a = await BareEndpoint.link(near);
+  const b = await BareEndpoint.link(far);
+  const toA = await introduce(a, b);
+  const toB = await introduce(b, a);
   // Each packet is sent once, and nothing could repair a bridge that waited for a router.
   const exchange = async () => {
-    const [forA, forB] = [packetFor(toA), packetFor(toB)];
+    const forA = packetFor(toA);
+    const forB = packetFor(toB);
     b.tap.send(forA);
     a.tap.send(forB);
     await eventually(() => a.tap.got(forA) && b.tap.got(forB));
@@ -96,7 +100,8 @@ test('with no router left, a bridge between gateways loses no packet', async () 
 
 test('a URI, and the count of routes, outlast the router that made them', async () => {
   const { gateway, near, far, router, addRouter } = await startCluster({ telehashRoutesPerLink: 1 });
-  const [owner, stranger] = [await BareEndpoint.link(near), await BareEndpoint.link(near)];
+  const owner = await BareEndpoint.link(near);
+  const stranger = await BareEndpoint.link(near);
   const host = await linked(far);
   const uri = await host.requestUri();
   expect(new URL(uri).port).toBe(String(far.paths[0].port));
@@ -115,7 +120,8 @@ test('a URI, and the count of routes, outlast the router that made them', async 
 
 test('links and the routes in use are recorded again when Redis comes back empty', async () => {
   const { redis, near, far } = await startCluster();
-  const [a, b] = [await BareEndpoint.link(near, generateIdentity(['1a'])), await BareEndpoint.link(near)];
+  const a = await BareEndpoint.link(near, generateIdentity(['1a']));
+  const b = await BareEndpoint.link(near);
   const handshake = await introduce(a, b);
   await expectBridged(b, handshake, a);
   await redis.restart();

@@ -86,7 +86,8 @@ describe('port mapping', () => {
   test('and LAN discovery send nothing unless they are asked for', async () => {
     const gateway = await startGateway({ pmp: true, upnp: true });
     const neighbour = await lan.gateway('neighbour.mjs', { address: GATEWAY });
-    const [home, other] = [await startHome(), await lan.gateway('endpoint.mjs')];
+    const home = await startHome();
+    const other = await lan.gateway('endpoint.mjs');
     home.tell('link', other.ready);
     await sees(other, 'link', home.ready.hashname);
     expect(await home.close()).toBe(0);

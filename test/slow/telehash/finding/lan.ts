@@ -6,7 +6,8 @@ import { join } from 'node:path';
 import { onCleanup } from '../../../support/cleanup';
 import { eventually } from '../../../support/wait';
 
-export const [HOME, GATEWAY] = ['10.42.0.2', '10.42.0.1'];
+export const HOME = '10.42.0.2';
+export const GATEWAY = '10.42.0.1';
 
 const ip = (command) => execFileSync('ip', command.split(' '), { stdio: 'pipe' });
 

@@ -1,16 +1,16 @@
 import ipaddr from 'ipaddr.js';
 
-export interface Address {
+export interface DhtAddress {
   readonly ip: string;
   readonly port: number;
 }
 
-export function formatAddress({ ip, port }: Address): string {
+export function formatAddress({ ip, port }: DhtAddress): string {
   return ip.includes(':') ? `[${ip}]:${port}` : `${ip}:${port}`;
 }
 
 /** Checks an address from the wire. Host names and unusual spellings of IPv4 are refused. */
-export function toAddress(ip: unknown, port: unknown): Address | undefined {
+export function toAddress(ip: unknown, port: unknown): DhtAddress | undefined {
   if (typeof ip !== 'string' || typeof port !== 'number') return undefined;
   if (!Number.isInteger(port) || port < 1 || port > 65535) return undefined;
   if (ip.length > 45 || ip.includes('%') || !ipaddr.isValid(ip)) return undefined;
@@ -19,7 +19,7 @@ export function toAddress(ip: unknown, port: unknown): Address | undefined {
 }
 
 /** Reads what `formatAddress` writes. */
-export function parseAddress(text: unknown): Address | undefined {
+export function parseAddress(text: unknown): DhtAddress | undefined {
   if (typeof text !== 'string') return undefined;
   const match = /^(?:([\d.]+)|\[([\da-f.:]+)\]):([1-9]\d{0,4})$/.exec(text);
   return match ? toAddress(match[1] ?? match[2], Number(match[3])) : undefined;
@@ -38,12 +38,12 @@ function depthOf(ip: string): number | undefined {
   return ipaddr.isValid(ip) ? DEPTHS[ipaddr.process(ip).range()] : undefined;
 }
 
-export function isPublic({ ip }: Address): boolean {
+export function isPublic({ ip }: DhtAddress): boolean {
   return depthOf(ip) === 0;
 }
 
 /** Nobody may point us further inside than they are: public, then private, then loopback. */
-export function mayName(namer: Address, named: Address): boolean {
+export function mayName(namer: DhtAddress, named: DhtAddress): boolean {
   const depth = depthOf(named.ip);
   return depth !== undefined && depth <= (depthOf(namer.ip) ?? 0);
 }

@@ -1,5 +1,5 @@
 import { compareDistance } from './distance.js';
-import type { Contact } from './routing-table.js';
+import type { DhtContact } from './routing-table.js';
 
 const PARALLEL_QUESTIONS = 3;
 /** A lookup ends when this many of the closest candidates have answered. */
@@ -30,7 +30,7 @@ export interface LookupOptions<C> {
   timeoutMs?: number;
 }
 
-interface Candidate<C> {
+interface LookupCandidate<C> {
   contact: C;
   hops: number;
   state: 'new' | 'asked' | 'answered' | 'failed';
@@ -38,9 +38,9 @@ interface Candidate<C> {
 }
 
 /** Kademlia's iterative lookup, without IO. The first `tick` starts it. */
-export class Lookup<C extends Contact> {
+export class Lookup<C extends DhtContact> {
   finished = false;
-  private readonly candidates: Candidate<C>[] = [];
+  private readonly candidates: LookupCandidate<C>[] = [];
   private asked = 0;
   private now = 0;
 
@@ -104,7 +104,7 @@ export class Lookup<C extends Contact> {
     }
   }
 
-  private inState(state: Candidate<C>['state']): Candidate<C>[] {
+  private inState(state: LookupCandidate<C>['state']): LookupCandidate<C>[] {
     return this.candidates.filter((candidate) => candidate.state === state);
   }
 }

@@ -1,10 +1,10 @@
-import { type Address, formatAddress } from './address.js';
+import { type DhtAddress, formatAddress } from './address.js';
 import type { DhtDropReason, DhtIo, DhtNode } from './node.js';
 
 export interface Datagram {
   bytes: Uint8Array;
-  from: Address;
-  to: Address;
+  from: DhtAddress;
+  to: DhtAddress;
 }
 
 /** A repeatable stand-in for Math.random. */
@@ -24,12 +24,12 @@ export class SimulatedNetwork {
   private addresses = 0;
 
   /** A fresh address that counts as public. */
-  nextAddress(): Address {
+  nextAddress(): DhtAddress {
     const n = ++this.addresses;
     return { ip: `11.0.${n >> 8}.${n & 255}`, port: 42424 };
   }
 
-  add<N extends DhtNode>(create: (io: DhtIo, address: Address) => N, address = this.nextAddress()) {
+  add<N extends DhtNode>(create: (io: DhtIo, address: DhtAddress) => N, address = this.nextAddress()) {
     const io: DhtIo = {
       send: (bytes, to) => this.send(bytes, address, to),
       drop: (reason) => void (this.drops[reason] = (this.drops[reason] ?? 0) + 1),
@@ -43,16 +43,16 @@ export class SimulatedNetwork {
   /** An address that records what reaches it and never answers. */
   listen(address = this.nextAddress()) {
     const received: Datagram[] = [];
-    const receive = (bytes: Uint8Array, from: Address) => void received.push({ bytes, from, to: address });
+    const receive = (bytes: Uint8Array, from: DhtAddress) => void received.push({ bytes, from, to: address });
     this.add(() => ({ receive, tick() {}, stats: { contacts: 0, lines: 0 } }), address);
     return { address, received, bytes: () => received.reduce((sum, { bytes }) => sum + bytes.length, 0) };
   }
 
-  remove(address: Address): void {
+  remove(address: DhtAddress): void {
     this.nodes.delete(formatAddress(address));
   }
 
-  send(bytes: Uint8Array, from: Address, to: Address): void {
+  send(bytes: Uint8Array, from: DhtAddress, to: DhtAddress): void {
     this.queue.push({ bytes, from, to });
   }
 

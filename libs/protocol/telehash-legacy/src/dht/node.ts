@@ -1,4 +1,4 @@
-import type { Address } from './address.js';
+import type { DhtAddress } from './address.js';
 
 /** Why a node of either protocol ignored a datagram, or a part of one, or withheld one of its own. */
 export const DHT_DROP_REASONS = [
@@ -24,7 +24,7 @@ export type DhtDropReason = (typeof DHT_DROP_REASONS)[number];
 
 export interface DhtIo {
   /** Must not deliver to a node before it returns. */
-  send: (bytes: Uint8Array, to: Address) => void;
+  send: (bytes: Uint8Array, to: DhtAddress) => void;
   drop?: ((reason: DhtDropReason) => void) | undefined;
 }
 
@@ -38,7 +38,7 @@ export interface DhtStats {
 /** A node without sockets or timers. Its time is that of the last `tick`, so tick it first. */
 export interface DhtNode {
   /** Never throws on bad input. */
-  receive(bytes: Uint8Array, from: Address): void;
+  receive(bytes: Uint8Array, from: DhtAddress): void;
   /** `now` is in milliseconds since 1970, and never runs backwards. */
   tick(now: number): void;
   readonly stats: DhtStats;

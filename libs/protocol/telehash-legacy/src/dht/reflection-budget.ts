@@ -1,5 +1,5 @@
 import { LRUCache } from 'lru-cache';
-import { type Address, formatAddress, mayName } from './address.js';
+import { type DhtAddress, formatAddress, mayName } from './address.js';
 
 const AMPLIFICATION = 3;
 /** Credit cannot be saved up for a burst. */
@@ -24,25 +24,25 @@ export class ReflectionBudget {
     this.firstContacts = new LRUCache<string, { since: number; count: number }>(bound);
   }
 
-  earn(from: Address, bytes: number): void {
+  earn(from: DhtAddress, bytes: number): void {
     const key = formatAddress(from);
     const credit = (this.credits.get(key) ?? 0) + bytes * AMPLIFICATION;
     this.credits.set(key, Math.min(credit, MAX_CREDIT_BYTES));
   }
 
-  creditOf(payer: Address): number {
+  creditOf(payer: DhtAddress): number {
     return this.credits.peek(formatAddress(payer)) ?? 0;
   }
 
   /** Pays for bytes to an unproven address from its own credit. Proof is the protocol's to keep. */
-  spend(payer: Address, bytes: number): boolean {
+  spend(payer: DhtAddress, bytes: number): boolean {
     const left = this.creditOf(payer) - bytes;
     if (left >= 0) this.credits.set(formatAddress(payer), left);
     return left >= 0;
   }
 
   /** Pays for bytes to an address that `namer`, proven or not, pointed us at. Returns why not. */
-  firstContact(namer: Address, to: Address, bytes: number, now: number): BudgetRefusal | undefined {
+  firstContact(namer: DhtAddress, to: DhtAddress, bytes: number, now: number): BudgetRefusal | undefined {
     if (!mayName(namer, to)) return 'private_address';
     const key = formatAddress(to);
     const last = this.firstContacts.get(key);

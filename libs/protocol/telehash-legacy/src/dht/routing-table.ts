@@ -1,12 +1,12 @@
 import { compareDistance, sharedBits } from './distance.js';
 
-export interface Contact {
+export interface DhtContact {
   /** Lower-case hex. */
   readonly id: string;
 }
 
 /** Kademlia's buckets. The oldest contacts stay, so a flood of new ids displaces nobody. */
-export class RoutingTable<C extends Contact> {
+export class RoutingTable<C extends DhtContact> {
   private readonly contacts = new Map<string, C>();
   private readonly bucketSizes = new Map<number, number>();
 

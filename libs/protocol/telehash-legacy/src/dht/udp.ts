@@ -1,6 +1,6 @@
 import { createSocket } from 'node:dgram';
 import { once } from 'node:events';
-import type { Address } from './address.js';
+import type { DhtAddress } from './address.js';
 import type { DhtIo, DhtNode } from './node.js';
 
 const TICK_MS = 100;
@@ -17,13 +17,13 @@ export interface UdpOptions {
 
 export interface UdpBinding<N> {
   node: N;
-  address: Address;
+  address: DhtAddress;
   close(): Promise<void>;
 }
 
 /** Runs the node that `create` makes on a UDP socket and the real clock. */
 export async function bindUdp<N extends DhtNode>(
-  create: (io: DhtIo, bound: Address) => N,
+  create: (io: DhtIo, bound: DhtAddress) => N,
   { host = '0.0.0.0', port = 0, drop, traffic }: UdpOptions = {},
 ): Promise<UdpBinding<N>> {
   const ipv6 = host.includes(':');

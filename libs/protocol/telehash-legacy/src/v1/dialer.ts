@@ -1,36 +1,36 @@
-import { type Address, formatAddress, mayName, parseAddress } from '../dht/address.js';
+import { type DhtAddress, formatAddress, mayName, parseAddress } from '../dht/address.js';
 import { Lookup, type LookupResult } from '../dht/lookup.js';
-import type { Line } from './line.js';
-import type { Lines, Payer } from './lines.js';
+import type { V1Line } from './line.js';
+import type { TelexPayer, V1Lines } from './lines.js';
 import { endOf } from './telex.js';
 
 const ANSWER_MS = 2000;
 
 /** A switch that we have a line to, or that `namer` listed in a `.see`. */
-export interface Referral {
+export interface V1Referral {
   id: string;
   name: string;
-  namer?: Line;
+  namer?: V1Line;
 }
 
-interface Question {
+interface EndQuery {
   end: string;
   askedAt: number;
-  lookup: Lookup<Referral> | undefined;
+  lookup: Lookup<V1Referral> | undefined;
 }
 
 /** Asks other switches for an `+end`, and makes first contact with those that they name. */
-export class Dialer {
+export class V1Dialer {
   /** Our own `ip:port`, once known. */
   selfName: string | undefined;
-  private readonly lookups = new Set<Lookup<Referral>>();
+  private readonly lookups = new Set<Lookup<V1Referral>>();
   /** A `.see` does not say which `+end` it answers, so answers are matched in order. */
-  private readonly questions = new Map<Line, Question[]>();
+  private readonly questions = new Map<V1Line, EndQuery[]>();
 
-  constructor(private readonly lines: Lines) {}
+  constructor(private readonly lines: V1Lines) {}
 
-  lookup(target: string, start: Referral[], done: (result: LookupResult<Referral>) => void): void {
-    const lookup: Lookup<Referral> = new Lookup({
+  lookup(target: string, start: V1Referral[], done: (result: LookupResult<V1Referral>) => void): void {
+    const lookup: Lookup<V1Referral> = new Lookup({
       target,
       start,
       selfId: endOf(this.selfName ?? ''),
@@ -54,7 +54,13 @@ export class Dialer {
     for (const lookup of this.lookups) lookup.tick(now);
   }
 
-  ask(line: Line, end: string, payer: Payer, fields: object = {}, lookup?: Lookup<Referral>): boolean {
+  ask(
+    line: V1Line,
+    end: string,
+    payer: TelexPayer,
+    fields: object = {},
+    lookup?: Lookup<V1Referral>,
+  ): boolean {
     if (!this.lines.send(line, { '+end': end, ...fields }, payer)) return false;
     const question = { end, askedAt: this.lines.now, lookup };
     this.questions.set(line, [...(this.questions.get(line) ?? []), question]);
@@ -62,12 +68,12 @@ export class Dialer {
   }
 
   /** A NAT swallowed our questions if the first thing to come back is not an answer. */
-  askAgain(line: Line): void {
+  askAgain(line: V1Line): void {
     for (const { end } of this.questions.get(line) ?? []) this.lines.send(line, { '+end': end }, 'recipient');
   }
 
   /** Gives an answer to the lookup that waits for it. False when none does. */
-  answered(line: Line, referrals: Referral[]): boolean {
+  answered(line: V1Line, referrals: V1Referral[]): boolean {
     const lookup = this.questions.get(line)?.shift()?.lookup;
     if (!lookup || lookup.finished) return false;
     lookup.answered(line.id, referrals);
@@ -75,7 +81,7 @@ export class Dialer {
   }
 
   /** A first contact goes with a `+pop` through the namer, which opens the other side's NAT. */
-  dial({ id, name, namer }: Referral, end: string, lookup?: Lookup<Referral>): boolean {
+  dial({ id, name, namer }: V1Referral, end: string, lookup?: Lookup<V1Referral>): boolean {
     const proven = this.lines.proven.get(name);
     if (proven) return this.ask(proven, end, 'nobody', {}, lookup);
     const line = namer && this.lineTo(name, namer.address);
@@ -87,13 +93,13 @@ export class Dialer {
   }
 
   /** Opens our NAT to a switch that asked for it through `forwarder`. */
-  pop(name: string, forwarder: Line): void {
+  pop(name: string, forwarder: V1Line): void {
     if (name === this.selfName || this.lines.get(name)?.answered) return;
     const line = this.lineTo(name, forwarder.address);
     if (line) this.lines.send(line, {}, forwarder.address);
   }
 
-  private lineTo(name: string, namer: Address): Line | false {
+  private lineTo(name: string, namer: DhtAddress): V1Line | false {
     const address = parseAddress(name);
     if (!address || formatAddress(address) !== name) return this.lines.refuse('malformed');
     if (!mayName(namer, address)) return this.lines.refuse('private_address');

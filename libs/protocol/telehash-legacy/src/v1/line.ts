@@ -1,5 +1,5 @@
 import { randomInt } from 'node:crypto';
-import { type Address, formatAddress } from '../dht/address.js';
+import { type DhtAddress, formatAddress } from '../dht/address.js';
 import { MAX_RING, type Telex, encodeTelex, endOf } from './telex.js';
 
 /** How far the bytes sent may run ahead of the `_br` that the other side last reported. */
@@ -25,7 +25,7 @@ function primeRing(): number {
 }
 
 /** What we know of one other switch: the two rings, and the byte counts of both directions. */
-export class Line {
+export class V1Line {
   readonly name: string;
   readonly id: string;
   /** It has shown that it saw our ring, so it receives at its address. */
@@ -45,7 +45,7 @@ export class Line {
   private acknowledged = 0;
 
   constructor(
-    readonly address: Address,
+    readonly address: DhtAddress,
     now: number,
     private theirRing?: number,
   ) {

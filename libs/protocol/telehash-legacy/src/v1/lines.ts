@@ -1,21 +1,21 @@
-import type { Address } from '../dht/address.js';
+import type { DhtAddress } from '../dht/address.js';
 import type { DhtDropReason, DhtIo } from '../dht/node.js';
 import { ReflectionBudget } from '../dht/reflection-budget.js';
-import { Line } from './line.js';
+import { V1Line } from './line.js';
 import { MAX_TELEX_BYTES } from './telex.js';
 
 const MAX_UNPROVEN_LINES = 4096;
 const MAX_LINES_PER_IP = 256;
 
 /** Who pays for a telex: the recipient, whoever named it, or nobody, for a seed or a proven line. */
-export type Payer = 'recipient' | Address | 'nobody';
+export type TelexPayer = 'recipient' | DhtAddress | 'nobody';
 
 /** Holds every line, and is the only way out, so that no telex escapes the window or the budget. */
-export class Lines {
+export class V1Lines {
   readonly budget = new ReflectionBudget();
-  readonly proven = new Map<string, Line>();
+  readonly proven = new Map<string, V1Line>();
   /** Kept apart, so that forged senders push out only each other. */
-  readonly unproven = new Map<string, Line>();
+  readonly unproven = new Map<string, V1Line>();
   now = 0;
   private readonly linesPerIp = new Map<string, number>();
 
@@ -24,22 +24,22 @@ export class Lines {
     private readonly maxLines: number,
   ) {}
 
-  get(name: string): Line | undefined {
+  get(name: string): V1Line | undefined {
     return this.proven.get(name) ?? this.unproven.get(name);
   }
 
-  open(address: Address, theirRing?: number): Line {
+  open(address: DhtAddress, theirRing?: number): V1Line {
     if (this.unproven.size >= MAX_UNPROVEN_LINES) {
       const [oldest = ''] = this.unproven.keys();
       this.unproven.delete(oldest);
     }
-    const line = new Line(address, this.now, theirRing);
+    const line = new V1Line(address, this.now, theirRing);
     this.unproven.set(line.name, line);
     return line;
   }
 
   /** False when there is no room for another proven line. */
-  promote(line: Line): boolean {
+  promote(line: V1Line): boolean {
     const fromIp = this.linesPerIp.get(line.address.ip) ?? 0;
     if (this.proven.size >= this.maxLines || fromIp >= MAX_LINES_PER_IP) return this.refuse('table_full');
     this.linesPerIp.set(line.address.ip, fromIp + 1);
@@ -49,7 +49,7 @@ export class Lines {
     return true;
   }
 
-  close({ name, address }: Line): void {
+  close({ name, address }: V1Line): void {
     this.unproven.delete(name);
     if (!this.proven.delete(name)) return;
     const left = (this.linesPerIp.get(address.ip) ?? 1) - 1;
@@ -57,7 +57,7 @@ export class Lines {
     else this.linesPerIp.delete(address.ip);
   }
 
-  send(line: Line, fields: object, payer: Payer): boolean {
+  send(line: V1Line, fields: object, payer: TelexPayer): boolean {
     const bytes = line.encode(fields);
     if (bytes.length > MAX_TELEX_BYTES) return this.refuse('too_large');
     if (!line.hasRoomFor(bytes.length)) return this.refuse('over_window');
@@ -73,7 +73,7 @@ export class Lines {
     return false;
   }
 
-  private charge(payer: Payer, to: Address, bytes: number): DhtDropReason | undefined {
+  private charge(payer: TelexPayer, to: DhtAddress, bytes: number): DhtDropReason | undefined {
     if (payer === 'nobody') return undefined;
     if (payer === 'recipient') return this.budget.spend(to, bytes) ? undefined : 'over_budget';
     return this.budget.firstContact(payer, to, bytes, this.now);

@@ -1,4 +1,4 @@
-import { type Address, formatAddress } from '../dht/address.js';
+import { type DhtAddress, formatAddress } from '../dht/address.js';
 import { SimulatedNetwork } from '../dht/network.fixture.js';
 import { type V1Options, V1Switch } from './switch.js';
 
@@ -7,20 +7,20 @@ export function v1Network(seedOptions: V1Options = {}) {
   const network = new SimulatedNetwork();
   const seed = network.add((io, address) => new V1Switch(io, { address, ...seedOptions }));
 
-  function join(options: V1Options = {}, address?: Address) {
+  function join(options: V1Options = {}, address?: DhtAddress) {
     const member = network.add((io) => new V1Switch(io, { seeds: [seed.address], ...options }), address);
     network.flush();
     return member;
   }
 
   /** An address that says to the seed exactly what the test tells it to. */
-  function caller(address?: Address) {
-    const ear = network.listen(address);
-    const telexes = () => ear.received.map(({ bytes }) => JSON.parse(Buffer.from(bytes).toString()));
+  function caller(address?: DhtAddress) {
+    const listener = network.listen(address);
+    const telexes = () => listener.received.map(({ bytes }) => JSON.parse(Buffer.from(bytes).toString()));
     let headers = {};
     function say(fields: object) {
       const bytes = Buffer.from(JSON.stringify({ ...headers, ...fields }));
-      network.send(bytes, ear.address, seed.address);
+      network.send(bytes, listener.address, seed.address);
       network.flush();
       return bytes.length;
     }
@@ -31,7 +31,7 @@ export function v1Network(seedOptions: V1Options = {}) {
       return bytes + say({});
     }
     const heard = (key: string) => telexes().filter((telex) => key in telex);
-    return { ...ear, name: formatAddress(ear.address), telexes, heard, say, prove };
+    return { ...listener, name: formatAddress(listener.address), telexes, heard, say, prove };
   }
 
   return { network, seed, join, caller };

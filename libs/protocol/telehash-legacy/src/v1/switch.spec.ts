@@ -10,7 +10,7 @@ import { endOf, parseTelex } from './telex.js';
 const END = endOf('topic');
 const TAP = { '.tap': [{ has: ['+x'] }] };
 
-function crowded(members = 8) {
+function populatedNetwork(members = 8) {
   const world = v1Network();
   const nodes = Array.from({ length: members }, () => world.join());
   world.network.advance(3000);
@@ -31,21 +31,21 @@ describe('a v1 switch', () => {
   });
 
   it('keeps lines to the living and forgets the departed after a minute', () => {
-    const { network, seed, nodes } = crowded(4);
+    const { network, seed, nodes } = populatedNetwork(4);
     network.remove(nodes[0].address);
     network.advance(65_000);
     expect(seed.node.stats).toEqual({ contacts: 3, lines: 3, taps: 3 });
   });
 
   it('joins again after its seed has restarted', () => {
-    const { network, seed } = crowded(1);
+    const { network, seed } = populatedNetwork(1);
     const restarted = network.add((io, address) => new V1Switch(io, { address }), seed.address);
     network.advance(70_000);
     expect(restarted.node.stats.contacts).toBe(1);
   });
 
   it('delivers a signal once to a tap, until the tap is replaced', () => {
-    const { network, join, nodes } = crowded(20);
+    const { network, join, nodes } = populatedNetwork(20);
     const onSignals = jest.fn();
     const listener = join({ onSignals });
     listener.node.tap([{ is: { '+end': END }, has: ['+x'] }]);
@@ -67,7 +67,8 @@ describe('a v1 switch', () => {
       return to.ip === seed.address.ip || opened.has(`${to.ip}>${from.ip}`);
     };
     const onData = jest.fn();
-    const [a, b] = [join({ onData }), join()];
+    const a = join({ onData });
+    const b = join();
     expect(b.node.send(a.address, { text: 'hello' })).toBe(true);
     network.flush();
     expect(onData.mock.calls).toEqual([[{ text: 'hello' }, b.address]]);
@@ -75,7 +76,8 @@ describe('a v1 switch', () => {
 
   it('forwards the same signals once in ten seconds, and none from _hop 4', () => {
     const { network, caller } = v1Network();
-    const [tapper, sender] = [caller(), caller()];
+    const tapper = caller();
+    const sender = caller();
     tapper.prove();
     tapper.say(TAP);
     sender.say({ '+x': 1, '+y': 'a', private: true });
@@ -90,7 +92,8 @@ describe('a v1 switch', () => {
 
   it('stops 10 kB past the last _br, and names no such switch until it reports', () => {
     const { caller } = v1Network();
-    const [slow, sender] = [caller(), caller()];
+    const slow = caller();
+    const sender = caller();
     slow.prove();
     slow.say({ ...TAP, '.see': [slow.name] });
     for (let i = 0; i < 30; i++) sender.say({ '+x': `${i}`.padEnd(1000) });
@@ -104,7 +107,7 @@ describe('a v1 switch', () => {
   });
 
   it('names only itself for the most popular end', () => {
-    const { seed, caller } = crowded();
+    const { seed, caller } = populatedNetwork();
     const asker = caller();
     asker.prove();
     for (let i = 0; i < POPULAR_REQUESTS; i++) asker.say({ '+end': END, _br: asker.bytes() });
@@ -140,8 +143,9 @@ describe('reflection by a v1 seed', () => {
     ['an empty telex', {}, 2, 0],
     ['a .tap', { '.tap': [{ is: {}, has: ['+x'] }] }, 33, 0],
   ])('sends an unproven address at most three times %s', (_, telex, size, limit) => {
-    const { network, caller } = crowded();
-    const [victim, sender] = [caller(), caller()];
+    const { network, caller } = populatedNetwork();
+    const victim = caller();
+    const sender = caller();
     expect(victim.say(telex)).toBe(size);
     for (let i = 0; i < 30; i++) sender.say({ '+x': `${i}`.padEnd(1000) });
     network.advance(80_000);
@@ -160,8 +164,9 @@ describe('reflection by a v1 seed', () => {
       ['nothing when it is private', true, '10.0.0.1', 0],
       ['nothing when it is loopback', true, '127.0.0.1', 0],
     ])('is %s', (__, proven, ip, count) => {
-      const { network, seed, caller } = crowded();
-      const [sender, victim] = [caller(), caller({ ip, port: 42424 })];
+      const { network, seed, caller } = populatedNetwork();
+      const sender = caller();
+      const victim = caller({ ip, port: 42424 });
       if (proven) sender.prove();
       const size = sender.say(name(victim.name, seed.node.id));
       network.advance(80_000);
@@ -172,7 +177,8 @@ describe('reflection by a v1 seed', () => {
 
   it('forwards a +pop from a public sender only for a plainly written public address', () => {
     const { caller } = v1Network();
-    const [tapper, sender] = [caller(), caller()];
+    const tapper = caller();
+    const sender = caller();
     tapper.prove();
     tapper.say({ '.tap': [{ has: ['+pop'] }] });
     for (const host of ['127.0.0.1', '127.1', '010.0.0.1', 'localhost', '11.9.9.9']) {
@@ -191,7 +197,7 @@ describe('reflection by a v1 seed', () => {
   });
 
   it('gives a forger no more on a proven line than on a new one', () => {
-    const { network, seed, caller } = crowded();
+    const { network, seed, caller } = populatedNetwork();
     const victim = caller();
     victim.prove();
     const before = victim.bytes();
@@ -234,7 +240,8 @@ describe('any input to a v1 switch', () => {
     fc.assert(
       fc.property(fc.boolean(), fc.array(telex, { maxLength: 6 }), (proven, telexes) => {
         const { network, caller } = v1Network();
-        const [sender, third] = [caller(), caller({ ip: '11.9.9.9', port: 1 })];
+        const sender = caller();
+        const third = caller({ ip: '11.9.9.9', port: 1 });
         const paid = telexes.reduce((sum, fields) => sum + sender.say(fields), proven ? sender.prove() : 0);
         network.advance(70_000, 10_000);
         expect(third.bytes() + (proven ? 0 : sender.bytes())).toBeLessThanOrEqual(3 * paid);

@@ -1,13 +1,13 @@
 // A full TeleHash v1 switch, after the draft protocol of 2010.
 import { randomBytes } from 'node:crypto';
-import { type Address, formatAddress, mayName, parseAddress } from '../dht/address.js';
+import { type DhtAddress, formatAddress, mayName, parseAddress } from '../dht/address.js';
 import { idInBucket } from '../dht/distance.js';
 import type { LookupResult } from '../dht/lookup.js';
 import type { DhtIo, DhtNode, DhtStats } from '../dht/node.js';
 import { RoutingTable } from '../dht/routing-table.js';
-import { Dialer } from './dialer.js';
-import type { Line } from './line.js';
-import { Lines, type Payer } from './lines.js';
+import { V1Dialer } from './dialer.js';
+import type { V1Line } from './line.js';
+import { type TelexPayer, V1Lines } from './lines.js';
 import { RecentSignals } from './recent-signals.js';
 import { Taps, endOfRule, matches } from './taps.js';
 import {
@@ -44,19 +44,19 @@ const MAX_CONTENT_BYTES = 1000;
 
 export interface V1Options {
   /** Our public address. Without it we believe the first seed to answer or, with no seeds, the first caller. */
-  address?: Address | undefined;
-  seeds?: readonly Address[] | undefined;
+  address?: DhtAddress | undefined;
+  seeds?: readonly DhtAddress[] | undefined;
   /** The most proven lines. Default 4,096. */
   maxLines?: number | undefined;
   /** Gets each set of signals that matches our tap, at most once in ten seconds. */
   onSignals?: (signals: Signals) => void;
   /** Gets the application's keys of a telex from a proven line. */
-  onData?: (data: Record<string, unknown>, from: Address) => void;
+  onData?: (data: Record<string, unknown>, from: DhtAddress) => void;
 }
 
 export interface V1Contact {
   id: string;
-  address: Address;
+  address: DhtAddress;
 }
 
 function assertEnd(end: unknown): asserts end is string {
@@ -71,12 +71,12 @@ function assertFits(content: object): void {
 }
 
 export class V1Switch implements DhtNode {
-  private readonly lines: Lines;
-  private readonly dialer: Dialer;
-  private readonly taps = new Taps<Line>();
+  private readonly lines: V1Lines;
+  private readonly dialer: V1Dialer;
+  private readonly taps = new Taps<V1Line>();
   private readonly recent = new RecentSignals();
-  private readonly seeds: Map<string, Address>;
-  private table = new RoutingTable<Line>(randomBytes(20).toString('hex'));
+  private readonly seeds: Map<string, DhtAddress>;
+  private table = new RoutingTable<V1Line>(randomBytes(20).toString('hex'));
   private ownRules: readonly TapRule[] = [];
   /** For each end of our tap, the switches that hold it. */
   private readonly tapHolders = new Map<string, string[]>();
@@ -88,13 +88,13 @@ export class V1Switch implements DhtNode {
     io: DhtIo,
     private readonly options: V1Options = {},
   ) {
-    this.lines = new Lines(io, options.maxLines ?? 4096);
-    this.dialer = new Dialer(this.lines);
+    this.lines = new V1Lines(io, options.maxLines ?? 4096);
+    this.dialer = new V1Dialer(this.lines);
     this.seeds = new Map(options.seeds?.map((seed) => [formatAddress(seed), seed]));
     if (options.address) this.takeAddress(options.address);
   }
 
-  get address(): Address | undefined {
+  get address(): DhtAddress | undefined {
     return parseAddress(this.dialer.selfName);
   }
 
@@ -150,12 +150,12 @@ export class V1Switch implements DhtNode {
   }
 
   /** Sends a telex on a proven line, such as `lookup` leaves. False when there is none, or no room. */
-  send(to: Address, fields: Record<string, unknown>): boolean {
+  send(to: DhtAddress, fields: Record<string, unknown>): boolean {
     const line = this.lines.proven.get(formatAddress(to));
     return line ? this.lines.send(line, fields, 'nobody') : this.lines.refuse('unproven');
   }
 
-  receive(bytes: Uint8Array, from: Address): void {
+  receive(bytes: Uint8Array, from: DhtAddress): void {
     const { lines } = this;
     if (bytes.length > MAX_TELEX_BYTES) return void lines.refuse('too_large');
     const telex = parseTelex(bytes);
@@ -192,7 +192,7 @@ export class V1Switch implements DhtNode {
   }
 
   /** Everything that only a proven sender may make us do. */
-  private obey(telex: Telex, line: Line): void {
+  private obey(telex: Telex, line: V1Line): void {
     line.heardAt = this.lines.now;
     if (!this.dialer.selfName && (this.seeds.size === 0 || this.seeds.has(line.name))) {
       const address = parseAddress(telex.to);
@@ -202,12 +202,12 @@ export class V1Switch implements DhtNode {
     if (telex.see?.includes(line.name) || this.seeds.has(line.name)) line.visible = true;
     if (line.visible && this.id) this.table.add(line);
     if (telex.see) this.onSee(telex.see, line, telex.end === undefined);
-    const popper = popperOf(telex);
-    if (popper && telex.end === this.table.selfId) this.dialer.pop(popper, line);
+    const popAddress = popAddressOf(telex);
+    if (popAddress && telex.end === this.table.selfId) this.dialer.pop(popAddress, line);
     if (Object.keys(telex.data).length > 0) this.options.onData?.(telex.data, line.address);
   }
 
-  private onSee(names: string[], namer: Line, isAnswer: boolean): void {
+  private onSee(names: string[], namer: V1Line, isAnswer: boolean): void {
     const referrals = names
       .slice(0, 2 * SEE_SIZE)
       .map((name) => ({ name, namer, id: this.lines.get(name)?.id ?? endOf(name) }));
@@ -218,12 +218,12 @@ export class V1Switch implements DhtNode {
     }
   }
 
-  private answer(end: string, asker: Line, payer: Payer): void {
+  private answer(end: string, asker: V1Line, payer: TelexPayer): void {
     const { now, budget } = this.lines;
     const { selfName } = this.dialer;
     const dampened = payer === 'nobody' && this.recent.isPopular(end, now);
     // A switch is still named for its own end, or asking for it often enough would hide it.
-    const eligible = (line: Line) =>
+    const eligible = (line: V1Line) =>
       line !== asker && !line.congested && now - line.heardAt < STALE_MS && (!dampened || line.id === end);
     const see = this.table.closest(end, SEE_SIZE, eligible).map(({ name }) => name);
     if (selfName && (!asker.introduced || dampened || see.length === 0)) see.unshift(selfName);
@@ -234,14 +234,14 @@ export class V1Switch implements DhtNode {
     if (this.lines.send(asker, { '.see': see }, payer) && selfName) asker.introduced = true;
   }
 
-  private relay(telex: Telex, sender: Line): void {
+  private relay(telex: Telex, sender: V1Line): void {
     if (Object.keys(telex.signals).length === 0) return;
     // Whoever gets a +pop sees us as its sender, so we must not lend it our place inside a network.
-    const named = popperOf(telex);
-    const popper = parseAddress(named);
+    const named = popAddressOf(telex);
+    const popAddress = parseAddress(named);
     // Another switch might read a spelling that we cannot judge, such as 127.1, as a private address.
-    if (named !== undefined && !popper) return void this.lines.refuse('malformed');
-    if (popper && !mayName(sender.address, popper)) return void this.lines.refuse('private_address');
+    if (named !== undefined && !popAddress) return void this.lines.refuse('malformed');
+    if (popAddress && !mayName(sender.address, popAddress)) return void this.lines.refuse('private_address');
     this.forward(telex.signals, telex.end, telex.hop);
   }
 
@@ -257,14 +257,14 @@ export class V1Switch implements DhtNode {
     if (isForUs) this.options.onSignals?.(signals);
   }
 
-  private takeAddress(address: Address): void {
+  private takeAddress(address: DhtAddress): void {
     this.dialer.selfName = formatAddress(address);
     this.seeds.delete(this.dialer.selfName);
     this.table = new RoutingTable(endOf(this.dialer.selfName));
   }
 
   /** One telex proves our address, makes us visible, renews our tap and asks for our neighbours. */
-  private greet(line: Line): void {
+  private greet(line: V1Line): void {
     const { selfName } = this.dialer;
     const { selfId } = this.table;
     line.greetedAt = this.lines.now;
@@ -302,7 +302,7 @@ export class V1Switch implements DhtNode {
     }
   }
 
-  private close(line: Line): void {
+  private close(line: V1Line): void {
     this.lines.close(line);
     this.table.remove(line.id);
     this.taps.remove(line);
@@ -333,7 +333,7 @@ export class V1Switch implements DhtNode {
 }
 
 /** The `ip:port` in a telex's `+pop`. */
-function popperOf({ signals }: Telex): string | undefined {
+function popAddressOf({ signals }: Telex): string | undefined {
   const pop = signals['+pop'];
   return typeof pop === 'string' && pop.startsWith('th:') ? pop.slice(3) : undefined;
 }

@@ -1,17 +1,17 @@
 // `peer`, `connect` and `relay`: how two nodes meet through a third.
 import type { Packet } from '@waystation/telehash';
 import { isPublic, mayName } from '../dht/address.js';
-import { hashnameOf } from './keys.js';
-import { randomId } from './line-cipher.js';
-import type { Line, Route } from './line.js';
-import type { Lines } from './lines.js';
-import { familyOf, pathOf, readPaths } from './paths.js';
+import type { V2Line, V2Route } from './line.js';
+import type { V2Lines } from './lines.js';
+import { hashnameOf } from './wire/keys.js';
+import { randomId } from './wire/line-cipher.js';
+import { familyOf, pathOf, readPaths } from './wire/paths.js';
 
 const RELAYS_PER_SECOND = 5;
 const CONNECT_INTERVAL_MS = 1000;
 
 /** Introduces the sender to a node that we have a line with. */
-export function receivePeer(lines: Lines, from: Line, { json }: Packet, route: Route): void {
+export function receivePeer(lines: V2Lines, from: V2Line, { json }: Packet, route: V2Route): void {
   const target = lines.proved(json.peer);
   if (!target?.route || target === from) return lines.drop('unknown_peer');
   const { addresses, relayId } = readPaths(json.paths);
@@ -32,9 +32,9 @@ export function receivePeer(lines: Lines, from: Line, { json }: Packet, route: R
 }
 
 /** Sends our `open` to the node that the sender introduces. */
-export function receiveConnect(lines: Lines, from: Line, { json, body }: Packet, route: Route): void {
+export function receiveConnect(lines: V2Lines, from: V2Line, { json, body }: Packet, route: V2Route): void {
   const last = lines.get(hashnameOf(body))?.introducedAtMs ?? -Infinity;
-  if (lines.nowMs - last < CONNECT_INTERVAL_MS || !lines.gate.admits(route.address.ip, lines.nowMs)) {
+  if (lines.nowMs - last < CONNECT_INTERVAL_MS || !lines.openLimiter.admits(route.address.ip, lines.nowMs)) {
     return lines.drop('rate_limited');
   }
   const line = lines.begin(body);
@@ -48,7 +48,7 @@ export function receiveConnect(lines: Lines, from: Line, { json, body }: Packet,
 }
 
 /** Unwraps a packet for us, or passes it on. Neither side of a relay may itself be relayed. */
-export function receiveRelay(lines: Lines, from: Line, { json, body }: Packet, route: Route): void {
+export function receiveRelay(lines: V2Lines, from: V2Line, { json, body }: Packet, route: V2Route): void {
   if (route.relay) return lines.drop('hop_limit');
   const c = String(json.c);
   if (json.to === lines.opener.hashname) return lines.receive(body, { ...route, relay: { via: from, c } });

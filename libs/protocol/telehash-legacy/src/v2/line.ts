@@ -1,38 +1,38 @@
 import type { Packet } from '@waystation/telehash';
-import { type Address, formatAddress } from '../dht/address.js';
+import { type DhtAddress, formatAddress } from '../dht/address.js';
 import type { LineChannels } from './channels.js';
-import type { LineKeys } from './line-cipher.js';
-import type { Offer } from './open.js';
+import type { LineKeys } from './wire/line-cipher.js';
+import type { OpenOffer } from './wire/open.js';
 
 const REMEMBERED_IVS = 64;
 /** How long a direct route must be silent before a relay may replace it. */
 const DIRECT_SILENCE_MS = 10_000;
 
 /** Where packets come from or go to. With `relay`, the address is that of the node that relays. */
-export interface Route {
-  readonly address: Address;
-  readonly relay?: { readonly via: Line; readonly c: string };
+export interface V2Route {
+  readonly address: DhtAddress;
+  readonly relay?: { readonly via: V2Line; readonly c: string };
 }
 
-export function routeKey({ address, relay }: Route): string {
+export function routeKey({ address, relay }: V2Route): string {
   return relay ? relay.via.id : formatAddress(address);
 }
 
 /** A `path` request whose random channel id was sent on one route only, so that its answer proves that route. */
-export interface Challenge {
+export interface PathChallenge {
   readonly c: string;
-  readonly route: Route;
+  readonly route: V2Route;
   sentAtMs: number;
 }
 
 /** What we hold for one other hashname. */
-export class Line {
+export class V2Line {
   remote: { readonly at: number; readonly lineId: string; readonly keys: LineKeys } | undefined;
   /** Set only by proof. */
-  route: Route | undefined;
-  challenges: Challenge[] = [];
+  route: V2Route | undefined;
+  challenges: PathChallenge[] = [];
   /** What came before the proof. */
-  held: { packet: Packet; route: Route }[] = [];
+  held: { packet: Packet; route: V2Route }[] = [];
   channels: LineChannels | undefined;
 
   /** When the last packet came on `route`; before the proof, when the line was begun. */
@@ -59,22 +59,22 @@ export class Line {
     /** The hashname. */
     readonly id: string,
     readonly der: Buffer,
-    readonly offer: Offer,
+    readonly offer: OpenOffer,
     nowMs: number,
   ) {
     this.heardAtMs = nowMs;
   }
 
   /** Its proved address, unless it is relayed. */
-  get address(): Address | undefined {
+  get address(): DhtAddress | undefined {
     return this.route?.relay ? undefined : this.route?.address;
   }
 
-  isOn(route: Route): boolean {
+  isOn(route: V2Route): boolean {
     return this.route !== undefined && routeKey(this.route) === routeKey(route);
   }
 
-  wouldMoveTo(route: Route, nowMs: number): boolean {
+  wouldMoveTo(route: V2Route, nowMs: number): boolean {
     if (this.isOn(route)) return false;
     return !route.relay || !this.address || nowMs - this.heardAtMs >= DIRECT_SILENCE_MS;
   }

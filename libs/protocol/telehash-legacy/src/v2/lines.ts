@@ -1,14 +1,14 @@
 // Opens lines, proves their routes, and carries packets on them. Every datagram of a switch leaves from here.
 import { type Json, type Packet, decodePacket, encodePacket } from '@waystation/telehash';
-import { type Address, isPublic } from '../dht/address.js';
+import { type DhtAddress, isPublic } from '../dht/address.js';
 import type { DhtDropReason, DhtIo } from '../dht/node.js';
 import { ReflectionBudget } from '../dht/reflection-budget.js';
-import { hashnameOf } from './keys.js';
-import { lineKeys, randomId, sealLine, unsealLine } from './line-cipher.js';
-import { Line, type Route, routeKey } from './line.js';
-import { OpenGate } from './open-gate.js';
-import { type Open, type Opener, looksLikeOpen } from './open.js';
-import { pathOf, readPaths } from './paths.js';
+import { V2Line, type V2Route, routeKey } from './line.js';
+import { OpenRateLimiter } from './open-rate-limiter.js';
+import { hashnameOf } from './wire/keys.js';
+import { lineKeys, randomId, sealLine, unsealLine } from './wire/line-cipher.js';
+import { type Opener, type RemoteOpen, looksLikeOpen } from './wire/open.js';
+import { pathOf, readPaths } from './wire/paths.js';
 
 /** An `open` between two keys of 4,096 bits fits, also inside a `relay`. */
 const MAX_DATAGRAM_BYTES = 2560;
@@ -19,11 +19,11 @@ const RESEND_MS = 1000;
 
 export interface LineEvents {
   /** The line has its first proved route. */
-  up(line: Line): void;
-  packet(line: Line, packet: Packet, route: Route): void;
-  down(line: Line): void;
+  up(line: V2Line): void;
+  packet(line: V2Line, packet: Packet, route: V2Route): void;
+  down(line: V2Line): void;
   /** Whether a full table must not give this line up for a new one. */
-  isNeeded(line: Line): boolean;
+  isNeeded(line: V2Line): boolean;
 }
 
 export interface LineLimits {
@@ -31,12 +31,12 @@ export interface LineLimits {
   readonly opensPerSecond: number;
 }
 
-export class Lines {
+export class V2Lines {
   nowMs = 0;
   readonly budget = new ReflectionBudget();
-  readonly gate: OpenGate;
-  readonly #byHashname = new Map<string, Line>();
-  readonly #byLineId = new Map<unknown, Line>();
+  readonly openLimiter: OpenRateLimiter;
+  readonly #byHashname = new Map<string, V2Line>();
+  readonly #byLineId = new Map<unknown, V2Line>();
   #lastAt = 0;
 
   constructor(
@@ -45,18 +45,18 @@ export class Lines {
     private readonly events: LineEvents,
     private readonly limits: LineLimits,
   ) {
-    this.gate = new OpenGate(limits.opensPerSecond);
+    this.openLimiter = new OpenRateLimiter(limits.opensPerSecond);
   }
 
-  all(): Line[] {
+  all(): V2Line[] {
     return [...this.#byHashname.values()];
   }
 
-  get(hashname: string): Line | undefined {
+  get(hashname: string): V2Line | undefined {
     return this.#byHashname.get(hashname);
   }
 
-  proved(hashname: unknown): Line | undefined {
+  proved(hashname: unknown): V2Line | undefined {
     const line = typeof hashname === 'string' ? this.get(hashname) : undefined;
     return line?.route && line;
   }
@@ -65,7 +65,7 @@ export class Lines {
     this.io.drop?.(reason);
   }
 
-  receive(wire: Buffer, route: Route): void {
+  receive(wire: Buffer, route: V2Route): void {
     if (wire.length > MAX_DATAGRAM_BYTES) return this.drop('too_large');
     if (!route.relay) this.budget.earn(route.address, wire.length);
     const packet = decodePacket(wire);
@@ -76,7 +76,7 @@ export class Lines {
   }
 
   /** The line to this key, begun if need be. */
-  begin(der: Buffer): Line | undefined {
+  begin(der: Buffer): V2Line | undefined {
     const hashname = hashnameOf(der);
     const known = this.get(hashname);
     if (known || hashname === this.opener.hashname) return known;
@@ -86,13 +86,13 @@ export class Lines {
       this.drop(offer ? 'table_full' : 'weak_key');
       return undefined;
     }
-    const line = new Line(hashname, Buffer.from(der), offer, this.nowMs);
+    const line = new V2Line(hashname, Buffer.from(der), offer, this.nowMs);
     this.#byHashname.set(hashname, line);
     this.#byLineId.set(offer.lineId, line);
     return line;
   }
 
-  close(line: Line): void {
+  close(line: V2Line): void {
     this.#byHashname.delete(line.id);
     this.#byLineId.delete(line.offer.lineId);
     line.route = undefined;
@@ -100,12 +100,12 @@ export class Lines {
   }
 
   /** Sends a channel packet on the proved route. */
-  send(line: Line, json: Json, body?: Buffer): void {
+  send(line: V2Line, json: Json, body?: Buffer): void {
     if (line.route) this.#sendOn(line, line.route, json, body);
   }
 
   /** Sends a datagram. An address that is not the line's proved one pays for it. */
-  transmit(line: Line, route: Route, wire: Buffer): void {
+  transmit(line: V2Line, route: V2Route, wire: Buffer): void {
     const { relay, address } = route;
     if (relay) {
       if (relay.via.address) this.send(relay.via, { type: 'relay', to: line.id, c: relay.c }, wire);
@@ -115,7 +115,7 @@ export class Lines {
   }
 
   /** Sends a datagram to an address that `namer` pointed us at, and at its cost. */
-  firstContact(namer: Route, to: Address, wire: Buffer): void {
+  firstContact(namer: V2Route, to: DhtAddress, wire: Buffer): void {
     // A relayed node could be anywhere, so it must not borrow its relay's place inside a network.
     if (namer.relay && !isPublic(to)) return this.drop('private_address');
     const refusal = this.budget.firstContact(namer.address, to, wire.length, this.nowMs);
@@ -123,9 +123,9 @@ export class Lines {
     else this.io.send(wire, to);
   }
 
-  #receiveOpen(packet: Packet, route: Route): void {
+  #receiveOpen(packet: Packet, route: V2Route): void {
     if (!looksLikeOpen(packet)) return this.drop('malformed');
-    if (!this.gate.admits(route.address.ip, this.nowMs)) return this.drop('rate_limited');
+    if (!this.openLimiter.admits(route.address.ip, this.nowMs)) return this.drop('rate_limited');
     const open = this.opener.read(packet);
     if (!open) return this.drop('bad_open');
     const line = this.begin(open.der);
@@ -142,7 +142,7 @@ export class Lines {
   }
 
   /** Our own half stays: were a new `open` answered with a new one, two switches would never finish. */
-  #rekey(line: Line, { at, lineId, ecKey }: Open, route: Route): boolean {
+  #rekey(line: V2Line, { at, lineId, ecKey }: RemoteOpen, route: V2Route): boolean {
     const secret = line.offer.secretWith(ecKey);
     if (!secret) return false;
     if (line.remote) {
@@ -157,7 +157,7 @@ export class Lines {
     return true;
   }
 
-  #receiveLine(outer: Packet, route: Route): void {
+  #receiveLine(outer: Packet, route: V2Route): void {
     const line = this.#byLineId.get(outer.json.line);
     const packet = line?.remote && unsealLine(line.remote.keys, outer);
     if (!line || !packet) return this.drop('bad_line');
@@ -174,14 +174,14 @@ export class Lines {
     this.#challenge(line, route);
   }
 
-  #answerPath(line: Line, { json: { c, paths } }: Packet, route: Route): void {
+  #answerPath(line: V2Line, { json: { c, paths } }: Packet, route: V2Route): void {
     const seen = route.relay ? { priority: 0 } : { priority: 2, path: pathOf(route.address) };
     this.#sendOn(line, route, { c, end: true, ...seen });
     if (!line.isOn(route)) return;
     for (const address of readPaths(paths).addresses) this.#challenge(line, { address }, route);
   }
 
-  #challenge(line: Line, route: Route, namer?: Route): void {
+  #challenge(line: V2Line, route: V2Route, namer?: V2Route): void {
     if (!line.remote || !line.wouldMoveTo(route, this.nowMs)) return;
     let challenge = line.challenges.find((other) => routeKey(other.route) === routeKey(route));
     if (!challenge) {
@@ -196,7 +196,7 @@ export class Lines {
     else this.transmit(line, route, wire);
   }
 
-  #prove(line: Line, route: Route): void {
+  #prove(line: V2Line, route: V2Route): void {
     line.challenges = line.challenges.filter((challenge) => challenge.route !== route);
     if (!line.wouldMoveTo(route, this.nowMs)) return;
     const first = !line.route;
@@ -206,12 +206,12 @@ export class Lines {
     if (first) this.events.up(line);
   }
 
-  #heard(line: Line): void {
+  #heard(line: V2Line): void {
     line.heardAtMs = this.nowMs;
     line.waitingSinceMs = undefined;
   }
 
-  #sendOn(line: Line, route: Route, json: Json, body?: Buffer): void {
+  #sendOn(line: V2Line, route: V2Route, json: Json, body?: Buffer): void {
     const { remote } = line;
     if (remote) this.transmit(line, route, sealLine(remote.keys, remote.lineId, encodePacket(json, body)));
   }

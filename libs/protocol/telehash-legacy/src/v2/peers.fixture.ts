@@ -2,10 +2,10 @@ import { createPrivateKey } from 'node:crypto';
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { decodePacket, encodePacket } from '@waystation/telehash';
-import { hashnameOf, readKeyPair, sha256 } from './keys.js';
-import { lineKeys, randomId, sealLine, unsealLine } from './line-cipher.js';
-import { rsaOpener } from './open.js';
 import { V2Switch } from './switch.js';
+import { hashnameOf, readKeyPair, sha256 } from './wire/keys.js';
+import { lineKeys, randomId, sealLine, unsealLine } from './wire/line-cipher.js';
+import { rsaOpener } from './wire/open.js';
 
 export const vectors = JSON.parse(
   readFileSync(join(__dirname, '../../../../../test/vectors/telehash-legacy.json'), 'utf8'),
@@ -60,21 +60,22 @@ export function addSwitch(network, opener, { seeds = [], address = undefined, ..
 }
 
 /** A peer that the test drives packet by packet. It has sent its `open`, and proved nothing. */
-export function handPeer(network, opener, to, address = undefined) {
-  const ear = network.listen(address);
+export function scriptedPeer(network, opener, to, address = undefined) {
+  const listener = network.listen(address);
   const offer = opener.offer(to.der, network.now);
-  const post = (wire, from = ear.address) => {
+  const post = (wire, from = listener.address) => {
     network.send(wire, from, to.address);
     network.flush();
     return wire.length;
   };
   post(offer.wire);
-  const open = opener.read(decodePacket(ear.received[0].bytes));
+  const open = opener.read(decodePacket(listener.received[0].bytes));
   const keys = lineKeys(offer.secretWith(open.ecKey), offer.lineId, open.lineId);
   const seal = (json, body?) => sealLine(keys, open.lineId, encodePacket({ c: randomId(), ...json }, body));
-  const heard = (at = ear) => at.received.flatMap(({ bytes }) => unsealLine(keys, decodePacket(bytes)) ?? []);
+  const heard = (at = listener) =>
+    at.received.flatMap(({ bytes }) => unsealLine(keys, decodePacket(bytes)) ?? []);
   const peer = {
-    ...ear,
+    ...listener,
     hashname: opener.hashname,
     offer,
     post,
@@ -87,7 +88,7 @@ export function handPeer(network, opener, to, address = undefined) {
       peer.send({ ...json, c });
       return heard().find((packet) => packet.json.c === c)?.json;
     },
-    prove(at = ear) {
+    prove(at = listener) {
       const { c } = heard(at).find(({ json }) => json.type === 'path').json;
       post(seal({ c, end: true }), at.address);
       return peer;

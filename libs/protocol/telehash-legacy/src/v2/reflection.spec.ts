@@ -1,26 +1,27 @@
 // The byte counts here are those of docs/telehash-v2.md. The network is simulated, and the cryptography is real.
 import { encodePacket } from '@waystation/telehash';
 import { SimulatedNetwork } from '../dht/network.fixture.js';
-import { generateV2Key, readKeyPair } from './keys.js';
-import { rsaOpener } from './open.js';
-import { pathOf } from './paths.js';
-import { addSwitch, handPeer, vectorOpener } from './peers.fixture.js';
+import { addSwitch, scriptedPeer, vectorOpener } from './peers.fixture.js';
+import { generateV2Key, readKeyPair } from './wire/keys.js';
+import { rsaOpener } from './wire/open.js';
+import { pathOf } from './wire/paths.js';
 
-const [own, theirs] = [vectorOpener('seed'), vectorOpener('a')];
+const own = vectorOpener('seed');
+const theirs = vectorOpener('a');
 const third = rsaOpener(readKeyPair(generateV2Key()));
 
 let network, seed, peer, bystanders;
 beforeEach(() => {
   network = new SimulatedNetwork();
   seed = addSwitch(network, own);
-  peer = handPeer(network, theirs, seed);
+  peer = scriptedPeer(network, theirs, seed);
   bystanders = Array.from({ length: 20 }, () => network.listen());
 });
 
 /** All that they get until every timer has run out. */
-function drawn(ears) {
+function drawn(listeners) {
   network.advance(180_000, 1000);
-  return ears.reduce((sum, ear) => sum + ear.bytes(), 0);
+  return listeners.reduce((sum, listener) => sum + listener.bytes(), 0);
 }
 
 const paths = () => bystanders.map(({ address }) => pathOf(address));
@@ -76,7 +77,7 @@ it.each(['10.0.0.1', '127.0.0.1'])('lets no public node point it at %s', (ip) =>
 
 it('lets no relayed node point it at a private address, though the relay is private', () => {
   const inside = network.listen({ ip: '10.0.0.1', port: 42424 });
-  const relay = handPeer(network, third, seed, { ip: '10.0.0.2', port: 42424 }).prove();
+  const relay = scriptedPeer(network, third, seed, { ip: '10.0.0.2', port: 42424 }).prove();
   const sendRelayed = (json, body?) =>
     relay.send({ type: 'relay', to: seed.hashname }, peer.seal(json, body));
   sendRelayed({});
@@ -88,7 +89,7 @@ it('lets no relayed node point it at a private address, though the relay is priv
 });
 
 it('passes on only the proved address of a node that asks for an introduction', () => {
-  const target = handPeer(network, third, seed).prove();
+  const target = scriptedPeer(network, third, seed).prove();
   peer.prove().send({ type: 'peer', peer: target.hashname, paths: paths() });
   expect(target.ofType('connect').map(({ json }) => json.paths)).toEqual([[pathOf(peer.address)]]);
 });

@@ -2,7 +2,7 @@
 import { createPublicKey } from 'node:crypto';
 import { isIP } from 'node:net';
 import { isWhole } from '@waystation/telehash';
-import { MAX_RSA_BITS, MIN_RSA_BITS, hashnameOf, readPublicKey } from './keys.js';
+import { MAX_RSA_BITS, MIN_RSA_BITS, hashnameOf, readPublicKey } from './wire/keys.js';
 
 export interface V2Seed {
   readonly ip: string;

@@ -1,10 +1,10 @@
 // Lookups. To ask a node that was only named to us, we first have its namer introduce us.
 import { type Packet, encodePacket } from '@waystation/telehash';
 import { Lookup, type LookupResult } from '../dht/lookup.js';
-import { randomId } from './line-cipher.js';
-import type { Line } from './line.js';
-import type { Lines } from './lines.js';
-import { type Referral, type Sighting, readSee, seekPrefix } from './paths.js';
+import type { V2Line } from './line.js';
+import type { V2Lines } from './lines.js';
+import { randomId } from './wire/line-cipher.js';
+import { type V2Contact, type V2Referral, readSee, seekPrefix } from './wire/paths.js';
 
 export const MAX_SEE = 8;
 /** Above the second that a node waits between two `connect`s for one hashname. */
@@ -12,35 +12,35 @@ const RETRY_MS = 1500;
 const ANSWER_TIMEOUT_MS = 4000;
 const NAT_PING = encodePacket({});
 
-interface Candidate extends Partial<Referral> {
+interface SeekCandidate extends Partial<V2Referral> {
   readonly id: string;
-  readonly namer?: Line;
+  readonly namer?: V2Line;
 }
 
-interface Question {
-  readonly lookup: Lookup<Candidate>;
-  readonly candidate: Candidate;
+interface SeekQuery {
+  readonly lookup: Lookup<SeekCandidate>;
+  readonly candidate: SeekCandidate;
   readonly askedAtMs: number;
   triedAtMs: number;
   seeks: number;
 }
 
 export class Seeker {
-  readonly #lookups = new Set<Lookup<Candidate>>();
+  readonly #lookups = new Set<Lookup<SeekCandidate>>();
   /** By channel id. */
-  readonly #questions = new Map<string, Question>();
+  readonly #questions = new Map<string, SeekQuery>();
 
-  constructor(private readonly lines: Lines) {}
+  constructor(private readonly lines: V2Lines) {}
 
   /** Nobody more is asked once `enough` says so. */
   start(
     target: string,
-    from: readonly Line[],
-    done: (result: LookupResult<Sighting>) => void,
+    from: readonly V2Line[],
+    done: (result: LookupResult<V2Contact>) => void,
     enough?: () => boolean,
   ): void {
-    const plain = ({ id }: Candidate): Sighting => ({ id, address: this.lines.get(id)?.address });
-    const lookup: Lookup<Candidate> = new Lookup<Candidate>({
+    const plain = ({ id }: SeekCandidate): V2Contact => ({ id, address: this.lines.get(id)?.address });
+    const lookup: Lookup<SeekCandidate> = new Lookup<SeekCandidate>({
       target,
       selfId: this.lines.opener.hashname,
       start: from,
@@ -48,12 +48,10 @@ export class Seeker {
       ask: (candidate) => {
         if (enough?.()) return false;
         const { nowMs } = this.lines;
-        const [c, question] = [
-          randomId(),
-          { lookup, candidate, askedAtMs: nowMs, triedAtMs: nowMs, seeks: 0 },
-        ];
+        const c = randomId();
+        const question = { lookup, candidate, askedAtMs: nowMs, triedAtMs: nowMs, seeks: 0 };
         this.#questions.set(c, question);
-        this.#try(c, question);
+        this.#sendQuery(c, question);
         return true;
       },
       done: (result) => {
@@ -66,7 +64,7 @@ export class Seeker {
   }
 
   /** False if the packet answers no question of ours. */
-  receive(line: Line, { json }: Packet): boolean {
+  receive(line: V2Line, { json }: Packet): boolean {
     const c = String(json.c);
     const question = this.#questions.get(c);
     if (question?.candidate.id !== line.id) return false;
@@ -76,21 +74,21 @@ export class Seeker {
     return true;
   }
 
-  lineUp(line: Line): void {
+  lineUp(line: V2Line): void {
     for (const [c, question] of this.#questions) {
-      if (question.candidate.id === line.id) this.#try(c, question);
+      if (question.candidate.id === line.id) this.#sendQuery(c, question);
     }
   }
 
   tick(nowMs: number): void {
     for (const [c, question] of this.#questions) {
       if (nowMs - question.askedAtMs >= ANSWER_TIMEOUT_MS) this.#questions.delete(c);
-      else if (nowMs - question.triedAtMs >= RETRY_MS) this.#try(c, question);
+      else if (nowMs - question.triedAtMs >= RETRY_MS) this.#sendQuery(c, question);
     }
     for (const lookup of this.#lookups) lookup.tick(nowMs);
   }
 
-  #try(c: string, question: Question): void {
+  #sendQuery(c: string, question: SeekQuery): void {
     const { lines } = this;
     const { id, namer, hint } = question.candidate;
     const line = lines.proved(id);

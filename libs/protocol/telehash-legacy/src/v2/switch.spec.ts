@@ -1,9 +1,9 @@
 import { encodePacket } from '@waystation/telehash';
 import fc from 'fast-check';
 import { SimulatedNetwork, seededRandom } from '../dht/network.fixture.js';
-import { randomId } from './line-cipher.js';
-import { pathOf } from './paths.js';
-import { addSwitch, handPeer, plainOpener, vectorOpener } from './peers.fixture.js';
+import { addSwitch, plainOpener, scriptedPeer, vectorOpener } from './peers.fixture.js';
+import { randomId } from './wire/line-cipher.js';
+import { pathOf } from './wire/paths.js';
 
 let network, seed;
 beforeEach(() => {
@@ -12,7 +12,7 @@ beforeEach(() => {
 });
 
 const join = (name, options = {}) => addSwitch(network, plainOpener(name), { seeds: [seed], ...options });
-const hand = (name) => handPeer(network, plainOpener(name), seed).prove();
+const scripted = (name) => scriptedPeer(network, plainOpener(name), seed).prove();
 
 async function find(from, to) {
   const lookup = from.node.lookup(to.hashname);
@@ -65,9 +65,9 @@ describe('lines', () => {
   });
 
   it('move to a new address only once it has answered a challenge', () => {
-    const peer = hand('a');
+    const peer = scripted('a');
     const moved = network.listen();
-    const listed = () => hand(randomId()).ask({ type: 'seek', seek: peer.hashname }).see[0];
+    const listed = () => scripted(randomId()).ask({ type: 'seek', seek: peer.hashname }).see[0];
     peer.post(peer.seal({ type: 'seek', seek: 'a' }), moved.address);
     expect(listed()).toContain(`,${peer.address.ip},`);
     peer.prove(moved);
@@ -75,7 +75,7 @@ describe('lines', () => {
   });
 
   it('answer a repeated open once a second', () => {
-    const peer = hand('a');
+    const peer = scripted('a');
     const opens = () => peer.received.filter(({ bytes }) => bytes.length === 1194).length;
     network.advance(1000);
     peer.post(peer.offer.wire);
@@ -106,7 +106,8 @@ describe('lines', () => {
 
 describe('channels', () => {
   it('deliver in order and close cleanly when a fifth of the packets are lost', async () => {
-    const [a, b] = [join('a'), join('b')];
+    const a = join('a');
+    const b = join('b');
     network.advance(1000);
     expect(await find(a, b)).toEqual({ id: b.hashname, address: b.address });
     const random = seededRandom(1);
@@ -116,14 +117,14 @@ describe('channels', () => {
 
   it('count from zero on the wire, and list what is missing', () => {
     seed.node.listen('_x', () => ({ packet() {} }));
-    const peer = hand('a');
+    const peer = scripted('a');
     const { c, ack } = peer.ask({ type: '_x', seq: 0 });
     peer.send({ c, seq: 3 });
     expect([ack, peer.heard().at(-1).json]).toEqual([0, { c, ack: 0, miss: [1, 2] }]);
   });
 
   it('resend what the other side lists as missing', () => {
-    const peer = hand('a');
+    const peer = scripted('a');
     const channel = seed.node.open(peer.hashname, { type: '_x' }, { packet() {} });
     for (const n of [1, 2, 3]) channel.send({ _: { n } });
     network.flush();
@@ -136,21 +137,22 @@ describe('channels', () => {
     seed.node.listen('_x', (channel) => ({ packet: ({ json }) => channel.send({ _: json._ }) }), {
       reliable: false,
     });
-    const peer = hand('a');
+    const peer = scripted('a');
     expect(peer.ask({ type: '_x', _: { n: 1 } })).toEqual({ c: expect.any(String), _: { n: 1 } });
     for (const type of ['_x', 'seek', 'path']) expect(peer.ask({ type, seq: 0 }).err).toBe('unknown type');
   });
 
   it('are limited to 32 on a line', () => {
     seed.node.listen('_x', () => ({ packet() {} }));
-    const peer = hand('a');
+    const peer = scripted('a');
     const errors = Array.from({ length: 33 }, () => peer.ask({ type: '_x', seq: 0 }).err);
     expect(errors).toEqual([...Array(32), 'too many channels']);
   });
 });
 
 it('lists a node that is no seed only when the prefix matches', () => {
-  const [shy, asker] = [hand('shy'), hand('asker')];
+  const shy = scripted('shy');
+  const asker = scripted('asker');
   expect(shy.ask({ type: 'link', seed: false })).toMatchObject({ seed: true, see: [] });
   const see = (seek) => asker.ask({ type: 'seek', seek }).see.join();
   expect(see(shy.hashname.slice(0, 3))).toMatch(new RegExp(`^${shy.hashname}`));
@@ -158,21 +160,23 @@ it('lists a node that is no seed only when the prefix matches', () => {
 });
 
 it('tells a node its address in answer to path', () => {
-  const peer = hand('a');
+  const peer = scripted('a');
   expect(peer.ask({ type: 'path' })).toMatchObject({ end: true, path: pathOf(peer.address) });
 });
 
 describe('relay', () => {
   it('joins two nodes that cannot reach each other', async () => {
     network.filter = ({ from, to }) => [from.ip, to.ip].includes(seed.address.ip);
-    const [a, b] = [join('a'), join('b')];
+    const a = join('a');
+    const b = join('b');
     network.advance(1000);
     expect(await find(a, b)).toEqual({ id: b.hashname });
     expect(echo(a, b, 3, 10_000)).toEqual({ bodies: [0, 1, 2], closed: 'cleanly' });
   });
 
   it('passes five packets in any second, unchanged', () => {
-    const [a, b] = [hand('a'), hand('b')];
+    const a = scripted('a');
+    const b = scripted('b');
     const json = { type: 'relay', to: b.hashname, c: randomId() };
     for (let i = 0; i < 10; i++) a.send(json, Buffer.of(i));
     expect(b.ofType('relay').map((packet) => [packet.json, packet.body[0]])).toEqual(
@@ -187,7 +191,9 @@ describe('relay', () => {
   });
 
   it('goes one hop only', () => {
-    const [a, b, c] = [hand('a'), hand('b'), hand('c')];
+    const a = scripted('a');
+    const b = scripted('b');
+    const c = scripted('c');
     a.send({ type: 'relay', to: seed.hashname }, b.seal({ type: 'relay', to: c.hashname }));
     expect([c.ofType('relay'), network.drops.hop_limit]).toEqual([[], 1]);
   });
@@ -223,7 +229,8 @@ describe('bad input', () => {
 
   it('on a line leaves the switch serving', () => {
     seed.node.listen('_x', (channel) => ({ packet: () => channel.send({}) }));
-    const [peer, other] = [hand('a'), hand('b')];
+    const peer = scripted('a');
+    const other = scripted('b');
     const value = fc.oneof(
       fc.jsonValue(),
       fc.nat(3),

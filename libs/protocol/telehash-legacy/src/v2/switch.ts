@@ -1,20 +1,20 @@
 // A Telehash v2 switch: the protocol draft of January 2014, and the `link` channel that followed it.
 import type { ChannelHandler, Json, Packet } from '@waystation/telehash';
-import type { Address } from '../dht/address.js';
+import type { DhtAddress } from '../dht/address.js';
 import { idInBucket, sharedBits } from '../dht/distance.js';
 import type { LookupResult } from '../dht/lookup.js';
 import type { DhtIo, DhtNode, DhtStats } from '../dht/node.js';
 import { RoutingTable } from '../dht/routing-table.js';
 import { LineChannels, type V2Channel } from './channels.js';
 import { receiveConnect, receivePeer, receiveRelay } from './introductions.js';
-import { isHashname, readKeyPair } from './keys.js';
-import { randomId } from './line-cipher.js';
-import type { Line, Route } from './line.js';
-import { type LineEvents, Lines } from './lines.js';
-import { type Opener, rsaOpener } from './open.js';
-import { type Sighting, formatSighting } from './paths.js';
+import type { V2Line, V2Route } from './line.js';
+import { type LineEvents, V2Lines } from './lines.js';
 import { type V2Seed, derOfPem, seedEntry } from './seeds-file.js';
 import { MAX_SEE, Seeker } from './seeker.js';
+import { isHashname, readKeyPair } from './wire/keys.js';
+import { randomId } from './wire/line-cipher.js';
+import { type Opener, rsaOpener } from './wire/open.js';
+import { type V2Contact, formatSeeEntry } from './wire/paths.js';
 
 const UPKEEP_MS = 1000;
 /** How long a handshake or a question may go unanswered. */
@@ -44,8 +44,8 @@ export type V2Listener = (channel: V2Channel, from: string) => ChannelHandler;
 
 export class V2Switch implements DhtNode {
   readonly hashname: string;
-  readonly #lines: Lines;
-  readonly #table: RoutingTable<Line>;
+  readonly #lines: V2Lines;
+  readonly #table: RoutingTable<V2Line>;
   readonly #seeker: Seeker;
   readonly #seeds: readonly V2Seed[];
   readonly #listeners = new Map<unknown, { reliable: boolean; accept: V2Listener }>();
@@ -69,7 +69,7 @@ export class V2Switch implements DhtNode {
       packet: (line, packet, route) => this.#dispatch(line, packet, route),
       isNeeded: (line) => this.#table.get(line.id) === line,
     };
-    this.#lines = new Lines(opener, io, events, { maxLines, opensPerSecond });
+    this.#lines = new V2Lines(opener, io, events, { maxLines, opensPerSecond });
     this.#seeker = new Seeker(this.#lines);
   }
 
@@ -78,11 +78,11 @@ export class V2Switch implements DhtNode {
   }
 
   /** This switch's entry for a seeds file. */
-  seedEntry({ ip, port }: Address): V2Seed {
+  seedEntry({ ip, port }: DhtAddress): V2Seed {
     return seedEntry(this.#lines.opener.der, ip, port);
   }
 
-  receive(bytes: Uint8Array, from: Address): void {
+  receive(bytes: Uint8Array, from: DhtAddress): void {
     this.#lines.receive(Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length), { address: from });
   }
 
@@ -97,7 +97,7 @@ export class V2Switch implements DhtNode {
   }
 
   /** Finds a node. If it is found, there is a line to it. */
-  lookup(hashname: string): Promise<LookupResult<Sighting>> {
+  lookup(hashname: string): Promise<LookupResult<V2Contact>> {
     if (!isHashname(hashname)) return Promise.reject(new Error('a hashname is 64 lower-case hex digits'));
     const direct = this.#lines.proved(hashname);
     const start = [...(direct ? [direct] : []), ...this.#table.closest(hashname, 2 * MAX_SEE)];
@@ -125,7 +125,7 @@ export class V2Switch implements DhtNode {
     return channel;
   }
 
-  #dispatch(line: Line, packet: Packet, route: Route): void {
+  #dispatch(line: V2Line, packet: Packet, route: V2Route): void {
     const { type, seq, err } = packet.json;
     const c = String(packet.json.c);
     if (line.channels?.receive(c, packet) || this.#seeker.receive(line, packet)) return;
@@ -155,12 +155,12 @@ export class V2Switch implements DhtNode {
     channels.receive(c, packet);
   }
 
-  #refuse(line: Line, c: string, reason: 'unknown_channel' | 'table_full', err: string): void {
+  #refuse(line: V2Line, c: string, reason: 'unknown_channel' | 'table_full', err: string): void {
     this.#lines.drop(reason);
     this.#lines.send(line, { c, err });
   }
 
-  #channelsOf(line: Line): LineChannels {
+  #channelsOf(line: V2Line): LineChannels {
     return (line.channels ??= new LineChannels(
       (json, body) => this.#lines.send(line, json, body),
       () => this.#lines.nowMs,
@@ -168,15 +168,15 @@ export class V2Switch implements DhtNode {
   }
 
   /** Matches come from all lines, the newest first; the rest are the closest that offer themselves. */
-  #answerSeek(from: Line, { json: { c, seek } }: Packet): void {
+  #answerSeek(from: V2Line, { json: { c, seek } }: Packet): void {
     if (typeof seek !== 'string' || !/^[0-9a-f]{1,64}$/.test(seek)) return this.#lines.drop('malformed');
     const matches = this.#lines.all().filter((line) => line.route && line.id.startsWith(seek));
     const named = new Set([...matches.reverse(), ...this.#table.closest(seek, MAX_SEE)]);
-    const see = [...named].slice(0, MAX_SEE).map(formatSighting);
+    const see = [...named].slice(0, MAX_SEE).map(formatSeeEntry);
     this.#lines.send(from, { c, end: true, see });
   }
 
-  #receiveLink(line: Line, { json: { c, type, seed, end, err } }: Packet): void {
+  #receiveLink(line: V2Line, { json: { c, type, seed, end, err } }: Packet): void {
     if (end || err) {
       if (c === line.ownLink) line.ownLink = undefined;
       else line.remoteLink = undefined;
@@ -191,30 +191,30 @@ export class V2Switch implements DhtNode {
     else if (this.#lines.nowMs - line.linkSentAtMs > KEEPALIVE_MS / 2) this.#sendLink(line, { c });
   }
 
-  #sendLink(line: Line, json: Json): void {
+  #sendLink(line: V2Line, json: Json): void {
     line.linkSentAtMs = this.#lines.nowMs;
     this.#lines.send(line, { ...json, seed: true });
   }
 
-  #lineUp(line: Line): void {
-    this.#enlist(line);
+  #lineUp(line: V2Line): void {
+    this.#addToTable(line);
     this.#seeker.lineUp(line);
   }
 
-  #enlist(line: Line): void {
+  #addToTable(line: V2Line): void {
     if (line.seed === false || this.#table.get(line.id) || !this.#table.add(line) || line.remoteLink) return;
     line.ownLink = randomId();
     this.#sendLink(line, { type: 'link', c: line.ownLink, see: [] });
   }
 
-  #lineDown(line: Line): void {
+  #lineDown(line: V2Line): void {
     this.#table.remove(line.id);
     line.ownLink = line.remoteLink = line.seed = line.waitingSinceMs = undefined;
     line.channels?.closeAll('line closed');
     if (this.#table.size === 0) this.#refreshAtMs = 0;
   }
 
-  #maintain(line: Line, now: number): void {
+  #maintain(line: V2Line, now: number): void {
     const silentMs = now - line.heardAtMs;
     const unanswered = now - (line.waitingSinceMs ?? now) >= ANSWER_LIMIT_MS;
     if (unanswered || silentMs >= (line.route ? IDLE_LIMIT_MS : ANSWER_LIMIT_MS)) {
@@ -222,7 +222,7 @@ export class V2Switch implements DhtNode {
     }
     if (!line.route) return;
     line.channels?.tick(now);
-    this.#enlist(line);
+    this.#addToTable(line);
     if (this.#table.get(line.id)) {
       const c = line.remoteLink ?? line.ownLink;
       if (c && now - line.linkSentAtMs >= KEEPALIVE_MS) this.#sendLink(line, { c });
@@ -247,16 +247,16 @@ export class V2Switch implements DhtNode {
     this.#refreshAtMs = now + (this.#refreshed ? REFRESH_MS : FIRST_REFRESH_MS);
     this.#refreshed = true;
     this.#seeker.start(this.hashname, this.#table.closest(this.hashname, MAX_SEE), () =>
-      this.#fill(this.#table.sparseBuckets().slice(0, MAX_REFRESHED_BUCKETS)),
+      this.#fillBuckets(this.#table.sparseBuckets().slice(0, MAX_REFRESHED_BUCKETS)),
     );
   }
 
   /** Each new contact costs a handshake, so we fetch a few. Nodes that come to us fill the rest. */
-  #fill([bits, ...rest]: number[]): void {
+  #fillBuckets([bits, ...rest]: number[]): void {
     if (bits === undefined) return;
     const target = idInBucket(this.hashname, bits);
-    const inBucket = ({ id }: Line) => sharedBits(this.hashname, id) === bits;
+    const inBucket = ({ id }: V2Line) => sharedBits(this.hashname, id) === bits;
     const enough = () => this.#table.all().filter(inBucket).length >= FETCHED_PER_BUCKET;
-    this.#seeker.start(target, this.#table.closest(target, MAX_SEE), () => this.#fill(rest), enough);
+    this.#seeker.start(target, this.#table.closest(target, MAX_SEE), () => this.#fillBuckets(rest), enough);
   }
 }

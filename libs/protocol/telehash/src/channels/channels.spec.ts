@@ -2,8 +2,8 @@ import fc from 'fast-check';
 import { decodePacket, encodePacket } from '../encoding/lob.js';
 import { SEEDED } from '../vectors.fixture.js';
 import { Channels } from './channels.js';
-import { decodeMiss, encodeMiss } from './miss.js';
-import { ACK_TIMEOUT_MS, SEND_WINDOW } from './reliable-channel.js';
+import { decodeMiss, encodeMiss } from './reliable/miss.js';
+import { ACK_TIMEOUT_MS, SEND_WINDOW } from './reliable/reliable-channel.js';
 
 let nowMs = 0;
 
@@ -69,7 +69,8 @@ describe('a reliable channel', () => {
   it('delivers everything once and in order through loss, duplication and reordering', () => {
     const property = fc.property(fc.nat(150), fc.integer({ min: 1, max: 2 ** 30 }), (count, seed) => {
       const random = () => (seed = (seed * 48271) % 2147483647) / 2147483647;
-      const [a, b] = [side(true), side(false)];
+      const a = side(true);
+      const b = side(false);
       const received = [];
       const closings = [];
       const closed = (error) => closings.push(error);

@@ -1,7 +1,7 @@
 import { type Json, type Packet, encodePacket, isWhole } from '../encoding/lob.js';
-import { BulkChannel } from './bulk-channel.js';
 import { type Carrier, type Channel, type ChannelHandler, type ChannelOwner, MAX_ID } from './channel.js';
-import { ReliableChannel } from './reliable-channel.js';
+import { BulkChannel } from './reliable/bulk-channel.js';
+import { ReliableChannel } from './reliable/reliable-channel.js';
 import { UnreliableChannel } from './unreliable-channel.js';
 
 /** How many opens may overtake another before it is taken for a replay. */
@@ -10,7 +10,7 @@ const REORDER_WINDOW = 256;
 const REMEMBERED_ENDS = 16;
 
 /** `open`: a new channel, for the caller to accept, answer or ignore. `stray`: replayed, late or malformed. */
-export type Arrival = 'handled' | 'open' | 'stray';
+export type ChannelArrival = 'handled' | 'open' | 'stray';
 
 /** The channels of one exchange. It has no timer, and holds no table while none is open. */
 export class Channels implements ChannelOwner {
@@ -90,7 +90,7 @@ export class Channels implements ChannelOwner {
     this.carrier.transmit(encodePacket({ c: open.json.c, err: error }));
   }
 
-  receive(packet: Packet): Arrival {
+  receive(packet: Packet): ChannelArrival {
     const { c: id, type, seq, err } = packet.json;
     if (!isWhole(id, 1, MAX_ID)) return 'stray';
     const channel = this.#open?.get(id);

@@ -13,14 +13,14 @@ export interface CipherSet {
 export interface LocalKey {
   readonly publicKey: Buffer;
   /** Does the public-key work on the part of a message that stays the same throughout an exchange. */
-  senderOf(message: Buffer): Sender | undefined;
-  decrypt(message: Buffer, sender: Sender): Decrypted | undefined;
+  senderOf(message: Buffer): RemoteEphemeral | undefined;
+  decrypt(message: Buffer, sender: RemoteEphemeral): Decrypted | undefined;
   /** Starts our half of an exchange. The ephemeral secret is random unless one is given. */
-  session(remoteKey: Buffer, ephemeralSecret?: Buffer): Session | undefined;
+  session(remoteKey: Buffer, ephemeralSecret?: Buffer): CipherSession | undefined;
 }
 
 /** The far half of an exchange. Keeping it spares later handshakes a key agreement. */
-export interface Sender {
+export interface RemoteEphemeral {
   /** What each of its messages starts with. */
   readonly prefix: Buffer;
   readonly ephemeralKey: Buffer;
@@ -33,12 +33,12 @@ export interface Decrypted {
   readonly signature?: Buffer;
 }
 
-export interface Session {
+export interface CipherSession {
   /** What each of our messages starts with. */
   readonly prefix: Buffer;
   encrypt(inner: Buffer): Buffer;
   verify(message: Buffer, decrypted: Decrypted): boolean;
-  channelCipher(sender: Sender): ChannelCipher | undefined;
+  channelCipher(sender: RemoteEphemeral): ChannelCipher | undefined;
 }
 
 /** Works on what follows the token in a channel packet. */

@@ -5,9 +5,9 @@ import { randomBytes, sha256 } from '@waystation/crypto';
 import { detach } from '../encoding/bytes.js';
 import {
   type ChannelCipher,
+  type CipherSession,
   type CipherSet,
-  type Sender,
-  type Session,
+  type RemoteEphemeral,
   unlessRejected,
 } from './cipher-set.js';
 import { Curve } from './ecdh.js';
@@ -91,7 +91,7 @@ export const cs1a: CipherSet = {
   },
 };
 
-class Session1a implements Session {
+class Session1a implements CipherSession {
   readonly prefix: Buffer;
   private readonly ivs = new IvCounter();
 
@@ -114,7 +114,7 @@ class Session1a implements Session {
     return timingSafeEqual(expected, message.subarray(-MAC_BYTES));
   }
 
-  channelCipher({ ephemeralKey: theirs }: Sender): ChannelCipher | undefined {
+  channelCipher({ ephemeralKey: theirs }: RemoteEphemeral): ChannelCipher | undefined {
     const secret = curve.agree(this.ephemeralSecret, theirs);
     const ours = this.prefix;
     return secret && new ChannelCipher1a(aesKeyOf(secret, ours, theirs), aesKeyOf(secret, theirs, ours));

@@ -16,10 +16,10 @@ import { randomBytes, sha256 } from '@waystation/crypto';
 import { EMPTY, detach } from '../encoding/bytes.js';
 import {
   type ChannelCipher,
+  type CipherSession,
   type CipherSet,
   type Decrypted,
-  type Sender,
-  type Session,
+  type RemoteEphemeral,
   unlessRejected,
 } from './cipher-set.js';
 import { Curve } from './ecdh.js';
@@ -100,7 +100,7 @@ export const cs2a: CipherSet = {
   },
 };
 
-class Session2a implements Session {
+class Session2a implements CipherSession {
   private readonly messageKey: Buffer;
   private readonly curveSecret: Buffer;
   readonly prefix: Buffer;
@@ -130,7 +130,7 @@ class Session2a implements Session {
     return unlessRejected(() => verify('sha256', signed, this.remoteKey, signature)) ?? false;
   }
 
-  channelCipher({ ephemeralKey, messageKey: theirs }: Sender): ChannelCipher | undefined {
+  channelCipher({ ephemeralKey, messageKey: theirs }: RemoteEphemeral): ChannelCipher | undefined {
     const secret = curve.agree(this.curveSecret, ephemeralKey);
     const ours = this.messageKey;
     return secret && new ChannelCipher2a(sha256(secret, ours, theirs), sha256(secret, theirs, ours));

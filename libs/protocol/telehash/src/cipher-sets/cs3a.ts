@@ -12,7 +12,7 @@ import {
   secretbox,
 } from '@waystation/crypto';
 import sodium from 'sodium-native';
-import type { ChannelCipher, CipherSet, Sender, Session } from './cipher-set.js';
+import type { ChannelCipher, CipherSession, CipherSet, RemoteEphemeral } from './cipher-set.js';
 import { digest } from './digest.js';
 
 const BOX_AT = KEY_BYTES + NONCE_BYTES;
@@ -21,10 +21,10 @@ const MIN_MESSAGE_BYTES = BOX_AT + 2 * TAG_BYTES;
 const nonceOf = (message: Buffer) => message.subarray(KEY_BYTES, BOX_AT);
 
 /** A link holds its keys for hours. As a string a key takes 48 bytes, and as a Buffer of its own ten times that. */
-type KeptKey = string & { readonly keptKey: unique symbol };
+type CompactKey = string & { readonly compactKey: unique symbol };
 
-const keep = (key: Buffer) => key.toString('latin1') as KeptKey;
-const bytesOf = (key: KeptKey) => Buffer.from(key, 'latin1');
+const compact = (key: Buffer) => key.toString('latin1') as CompactKey;
+const bytesOf = (key: CompactKey) => Buffer.from(key, 'latin1');
 
 export const cs3a: CipherSet = {
   minMessageBytes: MIN_MESSAGE_BYTES,
@@ -39,7 +39,7 @@ export const cs3a: CipherSet = {
         if (message.length < MIN_MESSAGE_BYTES) return undefined;
         const prefix = message.subarray(0, KEY_BYTES);
         const messageKey = boxKey(prefix, secret);
-        return messageKey && new Sender3a(keep(prefix), keep(messageKey));
+        return messageKey && new RemoteEphemeral3a(compact(prefix), compact(messageKey));
       },
 
       decrypt(message, { messageKey }) {
@@ -51,20 +51,22 @@ export const cs3a: CipherSet = {
         if (remoteKey.length !== KEY_BYTES) return undefined;
         const identityKey = boxKey(remoteKey, secret);
         const messageKey = identityKey && boxKey(remoteKey, ephemeralSecret);
-        return messageKey && new Session3a(keep(identityKey), keep(messageKey), keep(ephemeralSecret));
+        return (
+          messageKey && new Session3a(compact(identityKey), compact(messageKey), compact(ephemeralSecret))
+        );
       },
     };
   },
 };
 
-class Sender3a implements Sender {
+class RemoteEphemeral3a implements RemoteEphemeral {
   constructor(
-    private readonly keptPrefix: KeptKey,
-    private readonly keptMessageKey: KeptKey,
+    private readonly compactPrefix: CompactKey,
+    private readonly compactMessageKey: CompactKey,
   ) {}
 
   get prefix(): Buffer {
-    return bytesOf(this.keptPrefix);
+    return bytesOf(this.compactPrefix);
   }
 
   get ephemeralKey(): Buffer {
@@ -72,19 +74,19 @@ class Sender3a implements Sender {
   }
 
   get messageKey(): Buffer {
-    return bytesOf(this.keptMessageKey);
+    return bytesOf(this.compactMessageKey);
   }
 }
 
-class Session3a implements Session {
-  readonly #prefix: KeptKey;
+class Session3a implements CipherSession {
+  readonly #prefix: CompactKey;
 
   constructor(
-    private readonly identityKey: KeptKey,
-    private readonly messageKey: KeptKey,
-    private readonly ephemeralSecret: KeptKey,
+    private readonly identityKey: CompactKey,
+    private readonly messageKey: CompactKey,
+    private readonly ephemeralSecret: CompactKey,
   ) {
-    this.#prefix = keep(boxPublicKey(bytesOf(ephemeralSecret)));
+    this.#prefix = compact(boxPublicKey(bytesOf(ephemeralSecret)));
   }
 
   get prefix(): Buffer {
@@ -106,19 +108,20 @@ class Session3a implements Session {
     return sodium.crypto_onetimeauth_verify(message.subarray(-TAG_BYTES), signed, authKey);
   }
 
-  channelCipher({ ephemeralKey: theirs }: Sender): ChannelCipher | undefined {
+  channelCipher({ ephemeralKey: theirs }: RemoteEphemeral): ChannelCipher | undefined {
     const secret = boxKey(theirs, bytesOf(this.ephemeralSecret));
     const ours = this.prefix;
     return (
-      secret && new ChannelCipher3a(keep(digest(secret, ours, theirs)), keep(digest(secret, theirs, ours)))
+      secret &&
+      new ChannelCipher3a(compact(digest(secret, ours, theirs)), compact(digest(secret, theirs, ours)))
     );
   }
 }
 
 class ChannelCipher3a implements ChannelCipher {
   constructor(
-    private readonly sendKey: KeptKey,
-    private readonly receiveKey: KeptKey,
+    private readonly sendKey: CompactKey,
+    private readonly receiveKey: CompactKey,
   ) {}
 
   encrypt(inner: Buffer): Buffer {

@@ -17,14 +17,14 @@ export class Curve {
   }
 
   publicKeyOf(secret: Buffer): Buffer {
-    return this.#holding(secret).getPublicKey(null, this.format);
+    return this.#withSecret(secret).getPublicKey(null, this.format);
   }
 
   agree(secret: Buffer, publicKey: Buffer): Buffer | undefined {
-    return unlessRejected(() => this.#holding(secret).computeSecret(publicKey));
+    return unlessRejected(() => this.#withSecret(secret).computeSecret(publicKey));
   }
 
-  #holding(secret: Buffer): ECDH {
+  #withSecret(secret: Buffer): ECDH {
     this.#ecdh ??= createECDH(this.name);
     this.#ecdh.setPrivateKey(secret);
     return this.#ecdh;

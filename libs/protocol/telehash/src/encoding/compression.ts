@@ -5,7 +5,7 @@ import { fromCbor, toCbor } from './cbor.js';
 /** Compression is only to save bytes, not to carry more, so this is generous beside a packet of 1,400. */
 export const MAX_EXPANDED_BYTES = 4096;
 
-export interface Codec {
+export interface CompressionCodec {
   /** The value that asks for it in a handshake. */
   readonly z: number;
   /** Takes an encoded channel packet, and gives the bytes to encrypt. */
@@ -14,7 +14,11 @@ export interface Codec {
   expand(bytes: Buffer): Buffer | undefined;
 }
 
-function bounded(z: number, compress: Codec['compress'], expand: (bytes: Buffer) => Buffer): Codec {
+function bounded(
+  z: number,
+  compress: CompressionCodec['compress'],
+  expand: (bytes: Buffer) => Buffer,
+): CompressionCodec {
   return {
     z,
     compress,
@@ -37,6 +41,6 @@ export const CODECS = {
 } as const;
 
 /** Undefined for 0, which is no compression, and for any value that is not defined. */
-export function codecOf(z: unknown): Codec | undefined {
+export function codecOf(z: unknown): CompressionCodec | undefined {
   return Object.values(CODECS).find((codec) => codec.z === z);
 }

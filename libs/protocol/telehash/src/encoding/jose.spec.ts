@@ -6,7 +6,8 @@ import { jweToPacket, jwsToPacket, packetToJwe, packetToJws } from './jose.js';
 import { encodeJwt } from './jwt.js';
 import { decodePacket } from './lob.js';
 
-const [key, payload] = [randomBytes(32), Buffer.from('not JSON at all')];
+const key = randomBytes(32);
+const payload = Buffer.from('not JSON at all');
 
 it('a JWS still verifies after being a packet, which is laid out as a JWT is', async () => {
   const jws = await new CompactSign(payload).setProtectedHeader({ alg: 'HS256' }).sign(key);
@@ -25,7 +26,8 @@ it.each(['dir', 'A256KW'])('a JWE with %s still decrypts after being a packet', 
 it('any parts come back the same, and a packet that is cut anywhere never throws', () => {
   const part = fc.uint8Array().map((bytes) => Buffer.from(bytes).toString('base64url'));
   const property = fc.property(fc.array(part, { minLength: 5, maxLength: 5 }), fc.nat(120), (parts, cut) => {
-    const [jws, jwe] = [parts.slice(2).join('.'), parts.join('.')];
+    const jws = parts.slice(2).join('.');
+    const jwe = parts.join('.');
     expect([packetToJws(jwsToPacket(jws)), packetToJwe(jweToPacket(jwe))]).toEqual([jws, jwe]);
     for (const read of [packetToJws, packetToJwe]) read(jweToPacket(jwe).subarray(0, cut));
   });

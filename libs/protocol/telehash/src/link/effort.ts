@@ -9,7 +9,7 @@ import { CLOAK_BYTES, cloak } from '../encoding/cloak.js';
 export const EFFORT_PERIOD_MS = 600_000;
 const TRIES_PER_TURN = 1024;
 
-export interface Effort {
+export interface MeasuredEffort {
   readonly bits: number;
   /** The same for each copy of one nonce and packet. */
   readonly digest: Buffer;
@@ -26,7 +26,7 @@ export class EffortMeter {
   }
 
   /** The best of this period and its neighbours, since clocks differ. */
-  measure(nonce: Buffer, packet: Buffer, nowMs: number): Effort {
+  measure(nonce: Buffer, packet: Buffer, nowMs: number): MeasuredEffort {
     return [-EFFORT_PERIOD_MS, 0, EFFORT_PERIOD_MS]
       .map((offsetMs) => effortOf(nonce, this.#challenge(packet, nowMs + offsetMs)))
       .reduce((best, effort) => (effort.bits > best.bits ? effort : best));
@@ -60,7 +60,7 @@ export class EffortMeter {
 }
 
 /** Counts up to 32 bits. */
-function effortOf(nonce: Buffer, challenge: Buffer): Effort {
+function effortOf(nonce: Buffer, challenge: Buffer): MeasuredEffort {
   const hash = digest(nonce, challenge);
   return { bits: Math.clz32(hash.readUInt32BE()), digest: hash };
 }

@@ -1,6 +1,6 @@
 // An exchange: our ephemeral key for one remote endpoint, the `at` that both sides agree on, and channel keys.
-import type { ChannelCipher, LocalKey, Sender, Session } from '../cipher-sets/cipher-set.js';
-import type { Codec } from '../encoding/compression.js';
+import type { ChannelCipher, CipherSession, LocalKey, RemoteEphemeral } from '../cipher-sets/cipher-set.js';
+import type { CompressionCodec } from '../encoding/compression.js';
 import { type Packet, decodePacket, encodePacket } from '../encoding/lob.js';
 import {
   type JwtHandshake,
@@ -28,7 +28,7 @@ const REPEAT_ANSWER_MS = 750;
 export interface OwnKey {
   readonly local: LocalKey;
   readonly attachment: Buffer;
-  readonly codec?: Codec;
+  readonly codec?: CompressionCodec;
 }
 
 export interface HandshakeOutcome {
@@ -48,14 +48,15 @@ export class Exchange {
   #at: number;
   #awaitingEcho = false;
   /** Set while both sides offer the same. */
-  #codec: Codec | undefined;
+  #codec: CompressionCodec | undefined;
   #answeredAtMs = -Infinity;
-  #far: { readonly sender: Sender; readonly token: Token; readonly cipher: ChannelCipher } | undefined;
+  #remoteKeys:
+    { readonly sender: RemoteEphemeral; readonly token: Token; readonly cipher: ChannelCipher } | undefined;
 
   constructor(
     private readonly own: OwnKey,
     readonly remote: Remote,
-    private readonly session: Session,
+    private readonly session: CipherSession,
     highestAt: number,
   ) {
     this.odd = own.local.publicKey.compare(remote.key) > 0;
@@ -64,7 +65,7 @@ export class Exchange {
   }
 
   get remoteToken(): Token | undefined {
-    return this.#far?.token;
+    return this.#remoteKeys?.token;
   }
 
   get at(): number {
@@ -72,7 +73,7 @@ export class Exchange {
   }
 
   get inSync(): boolean {
-    return this.#far !== undefined && !this.#awaitingEcho;
+    return this.#remoteKeys !== undefined && !this.#awaitingEcho;
   }
 
   /** Picks a higher `at` of our own parity, for the remote endpoint to echo. */
@@ -106,12 +107,12 @@ export class Exchange {
   }
 
   /** The inside of a message, if the remote endpoint made it. Changes nothing. */
-  read(message: Buffer, sender?: Sender): Buffer | undefined {
+  read(message: Buffer, sender?: RemoteEphemeral): Buffer | undefined {
     return this.#open(message, sender)?.inner;
   }
 
   /** Undefined unless the remote endpoint made this message, and it presents a JWT. Changes nothing. */
-  readJwt(message: Buffer, sender?: Sender): JwtHandshake | undefined {
+  readJwt(message: Buffer, sender?: RemoteEphemeral): JwtHandshake | undefined {
     const opened = this.#open(message, sender);
     return opened && decodeJwtHandshake(opened.inner);
   }
@@ -120,7 +121,7 @@ export class Exchange {
    * Undefined unless the remote endpoint made this handshake. One from its current exchange needs no key
    * agreement, and neither does one whose `sender` the caller has already worked out.
    */
-  receiveHandshake(message: Buffer, nowMs: number, sender?: Sender): HandshakeOutcome | undefined {
+  receiveHandshake(message: Buffer, nowMs: number, sender?: RemoteEphemeral): HandshakeOutcome | undefined {
     const opened = this.#open(message, sender);
     if (!opened) return undefined;
     const { inner, from, known } = opened;
@@ -130,11 +131,11 @@ export class Exchange {
     const higher = at > this.#at;
     const fresh = higher || (at === this.#at && this.#awaitingEcho);
     // Only a fresh handshake may replace working keys: anything else could be a replay.
-    const rekeyed = !known && (fresh || !this.#far);
+    const rekeyed = !known && (fresh || !this.#remoteKeys);
     if (rekeyed) {
       const cipher = this.session.channelCipher(from);
       if (!cipher) return undefined;
-      this.#far = { sender: from, token: senderTokenOf(message), cipher };
+      this.#remoteKeys = { sender: from, token: senderTokenOf(message), cipher };
       this.#codec = z === this.own.codec?.z ? this.own.codec : undefined;
     }
 
@@ -157,21 +158,27 @@ export class Exchange {
   /** Undefined until a handshake has come. */
   encrypt(inner: Buffer): Buffer | undefined {
     return (
-      this.#far &&
-      encodeChannelPacket(this.#far.token, this.#far.cipher.encrypt(this.#codec?.compress(inner) ?? inner))
+      this.#remoteKeys &&
+      encodeChannelPacket(
+        this.#remoteKeys.token,
+        this.#remoteKeys.cipher.encrypt(this.#codec?.compress(inner) ?? inner),
+      )
     );
   }
 
   decrypt(channelPacket: Buffer): Packet | undefined {
-    const plain = this.#far?.cipher.decrypt(ciphertextOf(channelPacket));
+    const plain = this.#remoteKeys?.cipher.decrypt(ciphertextOf(channelPacket));
     const inner = plain && this.#codec ? this.#codec.expand(plain) : plain;
     return inner && decodePacket(inner);
   }
 
-  #open(message: Buffer, sender?: Sender): { inner: Buffer; from: Sender; known: boolean } | undefined {
+  #open(
+    message: Buffer,
+    sender?: RemoteEphemeral,
+  ): { inner: Buffer; from: RemoteEphemeral; known: boolean } | undefined {
     if (csidOf(message) !== this.remote.csid) return undefined;
     const body = messageBodyOf(message);
-    const current = this.#far?.sender;
+    const current = this.#remoteKeys?.sender;
     const prefix = current?.prefix;
     const known = prefix?.equals(body.subarray(0, prefix.length)) ?? false;
     const from = known ? current : (sender ?? this.own.local.senderOf(body));

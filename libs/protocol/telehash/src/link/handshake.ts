@@ -50,7 +50,8 @@ export interface JwtHandshake {
 export function decodeJwtHandshake(inner: Buffer): JwtHandshake | undefined {
   const packet = decodePacket(inner);
   if (packet?.json.type !== 'jwt') return undefined;
-  const [{ at }, jwt] = [packet.json, decodeJwt(packet.body)];
+  const { at } = packet.json;
+  const jwt = decodeJwt(packet.body);
   return jwt && isWhole(at, 1, MAX_AT) ? { at, jwt } : undefined;
 }
 

@@ -1,6 +1,6 @@
-import type { Csid, Sender } from '../cipher-sets/cipher-set.js';
+import type { Csid, RemoteEphemeral } from '../cipher-sets/cipher-set.js';
 import { detach } from '../encoding/bytes.js';
-import type { Codec } from '../encoding/compression.js';
+import type { CompressionCodec } from '../encoding/compression.js';
 import { type Packet, decodePacket, encodePacket } from '../encoding/lob.js';
 import { type Keys, hashnameOf } from '../identity/hashname.js';
 import { CIPHER_SETS, CSIDS, type Identity } from '../identity/identity.js';
@@ -11,7 +11,7 @@ import { csidOf, messageBodyOf } from './wire.js';
 /** A handshake that decrypted. Its claim to be from `remote` is not checked until an exchange verifies it. */
 export interface Greeting {
   readonly remote: Remote;
-  readonly sender: Sender;
+  readonly sender: RemoteEphemeral;
   readonly at: number;
 }
 
@@ -21,7 +21,7 @@ export class Self {
   readonly #own = new Map<Csid, OwnKey>();
 
   /** Every handshake offers the `codec`, if one is given. */
-  constructor({ keys, secrets }: Identity, codec?: Codec) {
+  constructor({ keys, secrets }: Identity, codec?: CompressionCodec) {
     this.hashname = hashnameOf(keys);
     for (const csid of CSIDS) {
       const secret = secrets[csid];

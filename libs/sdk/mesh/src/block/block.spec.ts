@@ -34,7 +34,8 @@ it('older blocks, overlapping parts and parts past the limit give nothing', () =
 });
 
 it('a channel opens though its answer is lost, carries a block, and closes', async () => {
-  let [receiver, count] = [undefined, 0];
+  let receiver = undefined;
+  let count = 0;
   const { a } = pair(
     (channels, open) => (receiver = acceptBlocks(channels, open)),
     () => (++count === 2 ? [] : [0]),

@@ -11,7 +11,7 @@ export interface BoxContents {
   readonly cap: number;
 }
 
-type Request = readonly [json: Json, body?: Buffer];
+type BoxRequest = readonly [json: Json, body?: Buffer];
 
 /** Ids are in hex. Each call uses one channel, and rejects if that fails. */
 export class BoxClient {
@@ -20,8 +20,8 @@ export class BoxClient {
   /** Resolves once the cache has taken the message. By design it does not say whether it had room. */
   async send(to: string, message: Buffer, options: { expirySeconds?: number } = {}): Promise<void> {
     const bodies = split(message, MAX_BODY_BYTES);
-    const last: Request = [{ done: true, x: options.expirySeconds }, bodies.pop()];
-    await this.#run({ type: 'outbox', to }, [...bodies.map((body): Request => [{}, body]), last]);
+    const last: BoxRequest = [{ done: true, x: options.expirySeconds }, bodies.pop()];
+    await this.#run({ type: 'outbox', to }, [...bodies.map((body): BoxRequest => [{}, body]), last]);
   }
 
   /** Takes back one message that we sent, or all of them. */
@@ -67,7 +67,11 @@ export class BoxClient {
     await this.#run({ type: 'wake' }, [[{ clear: true, end: true }]]);
   }
 
-  #run(open: Json, requests: Request[], packet: (packet: Packet) => void = () => undefined): Promise<void> {
+  #run(
+    open: Json,
+    requests: BoxRequest[],
+    packet: (packet: Packet) => void = () => undefined,
+  ): Promise<void> {
     return new Promise((resolve, reject) => {
       const channel = this.channels().openReliable(open, {
         packet,

@@ -1,24 +1,24 @@
 // Sealed mail through the boxes of a mesh's routers.
 import { BOX_ID_BYTES, type Packet, type Remote, split } from '@waystation/telehash';
-import type { MeshLink } from '../mesh/mesh-link.js';
+import type { MeshLink } from '../mesh/links/mesh-link.js';
 import type { Mesh } from '../mesh/mesh.js';
-import type { MeshPlugin } from '../mesh/plugin.js';
+import type { MeshPlugin } from '../mesh/plugin-registry.js';
 import { type LinkJson, type LinkJwk, parseTarget } from '../mesh/target.js';
 import { BoxClient } from './box-client.js';
-import { type Letter, SealedBoxes } from './sealed-boxes.js';
+import { type BoxLetter, SealedBoxes } from './sealed-boxes.js';
 
 const MAX_WAITING_BOXES = 4096;
 
 /** The letter is removed once this settles, unless it gives false or fails. */
-type Receiver = (letter: Letter) => unknown;
+type LetterReceiver = (letter: BoxLetter) => unknown;
 
 export class Mailbox implements MeshPlugin {
-  readonly #receivers: Receiver[];
+  readonly #receivers: LetterReceiver[];
   /** The boxes still to read, for each router that is being read from. */
   readonly #waiting = new Map<MeshLink, Set<string>>();
   #mesh: Mesh | undefined;
 
-  constructor({ receive }: { readonly receive?: Receiver } = {}) {
+  constructor({ receive }: { readonly receive?: LetterReceiver } = {}) {
     this.#receivers = receive ? [receive] : [];
   }
 
@@ -33,7 +33,7 @@ export class Mailbox implements MeshPlugin {
   }
 
   /** @internal Gives another part of the library first choice of the letters. */
-  divert(receiver: Receiver): void {
+  divert(receiver: LetterReceiver): void {
     this.#receivers.unshift(receiver);
   }
 
@@ -65,12 +65,12 @@ export class Mailbox implements MeshPlugin {
     const boxes = boxesAt(mesh, router);
     for (const box of waiting) {
       waiting.delete(box);
-      await boxes.collect(box, this.#hand).catch((error: unknown) => mesh.emit('warning', error));
+      await boxes.collect(box, this.#deliver).catch((error: unknown) => mesh.emit('warning', error));
     }
     this.#waiting.delete(router);
   }
 
-  readonly #hand = async (letter: Letter): Promise<boolean> => {
+  readonly #deliver = async (letter: BoxLetter): Promise<boolean> => {
     for (const receive of this.#receivers) if ((await receive(letter)) !== false) return true;
     return false;
   };

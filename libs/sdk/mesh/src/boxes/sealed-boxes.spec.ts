@@ -12,9 +12,12 @@ function pair(csid) {
       held.splice(held.findIndex(isIt), 1);
     },
   };
-  const [alice, bob] = [generateIdentity([csid]), generateIdentity([csid])];
-  const [from, to] = [hashnameOf(alice.keys), hashnameOf(bob.keys)];
-  const [sender, recipient] = [new SealedBoxes(alice, client), new SealedBoxes(bob, client)];
+  const alice = generateIdentity([csid]);
+  const bob = generateIdentity([csid]);
+  const from = hashnameOf(alice.keys);
+  const to = hashnameOf(bob.keys);
+  const sender = new SealedBoxes(alice, client);
+  const recipient = new SealedBoxes(bob, client);
   const send = (content) => sender.send(sender.recipient(bob.keys), Buffer.from(content));
   return { held, client, alice, from, to, recipient, send, box: boxIdOf(from, to).toString('hex') };
 }

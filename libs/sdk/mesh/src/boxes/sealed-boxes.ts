@@ -25,7 +25,7 @@ import type { BoxClient } from './box-client.js';
 
 const VERSION = 1;
 
-export interface Letter {
+export interface BoxLetter {
   /** The same if the relay hands the letter over again. */
   readonly id: string;
   /** Verified. A reply can be sent to it. */
@@ -33,7 +33,7 @@ export interface Letter {
   readonly content: Buffer;
 }
 
-interface Abortable {
+interface SignalOption {
   readonly signal?: AbortSignal;
 }
 
@@ -66,7 +66,7 @@ export class SealedBoxes {
   async send(
     to: Remote,
     content: Buffer,
-    options: Abortable & { expirySeconds?: number } = {},
+    options: SignalOption & { expirySeconds?: number } = {},
   ): Promise<void> {
     options.signal?.throwIfAborted();
     const session = this.#locals.get(to.csid)?.session(to.key);
@@ -83,8 +83,8 @@ export class SealedBoxes {
    */
   async collect(
     box: string,
-    take: (letter: Letter) => unknown,
-    { signal }: Abortable = {},
+    take: (letter: BoxLetter) => unknown,
+    { signal }: SignalOption = {},
   ): Promise<{ unreadable: number }> {
     signal?.throwIfAborted();
     let unreadable = 0;
@@ -96,7 +96,7 @@ export class SealedBoxes {
     return { unreadable };
   }
 
-  #open(box: Buffer, message: Buffer): Letter | undefined {
+  #open(box: Buffer, message: Buffer): BoxLetter | undefined {
     const csid = isMessage(message) ? csidOf(message) : undefined;
     const local = csid && this.#locals.get(csid);
     const body = messageBodyOf(message);

@@ -3,9 +3,9 @@ import { EventEmitter, once } from 'node:events';
 import { type Packet, type Remote, decodePacket, encodePacket, isHashname } from '@waystation/telehash';
 import { abortable } from '../boxes/sealed-boxes.js';
 import { LobMessage } from '../stream/messages.js';
+import { ChatChannel } from './chat-channel.js';
 import { isChatId } from './ids.js';
-import { Line } from './line.js';
-import { Member, type Peer } from './member.js';
+import { type ChatLink, ChatMember } from './member.js';
 import {
   type ChatContent,
   type ChatEntry,
@@ -23,7 +23,7 @@ export const PROFILE_LIMIT_MS = 30_000;
 
 export interface ChatHost {
   readonly hashname: string;
-  reach(hashname: string, signal: AbortSignal): Promise<Peer>;
+  reach(hashname: string, signal: AbortSignal): Promise<ChatLink>;
   post(to: Remote, message: LobMessage, signal?: AbortSignal): Promise<void>;
   forget(chat: Chat): void;
 }
@@ -55,22 +55,22 @@ export class Chat extends EventEmitter<ChatEvents> implements ChatAddress {
   readonly leader: string;
   readonly #host: ChatHost;
   readonly #admit: ChatOptions['admit'];
-  readonly #ours: Transcript;
+  readonly #transcript: Transcript;
   readonly #profile: LobMessage;
-  readonly #members = new Map<string, Member>();
+  readonly #members = new Map<string, ChatMember>();
   readonly #invited = new Set<string>();
-  readonly #dialling = new Set<Member>();
+  readonly #dialling = new Set<ChatMember>();
   readonly #leaving = new AbortController();
   readonly #timer: NodeJS.Timeout;
-  #after: string;
-  #editable: string | undefined;
+  #latestId: string;
+  #editableId: string | undefined;
 
   /** @internal */
   constructor(host: ChatHost, { profile, admit }: ChatOptions, address?: ChatAddress) {
     super();
-    [this.#host, this.#admit, this.#ours] = [host, admit, new Transcript(host.hashname)];
-    this.#profile = compose({ type: 'profile', id: this.#ours.profileId }, profile);
-    this.id = this.#after = address?.id ?? this.#ours.profileId;
+    [this.#host, this.#admit, this.#transcript] = [host, admit, new Transcript(host.hashname)];
+    this.#profile = compose({ type: 'profile', id: this.#transcript.profileId }, profile);
+    this.id = this.#latestId = address?.id ?? this.#transcript.profileId;
     this.leader = address?.leader ?? host.hashname;
     if (!address) this.#announce(host.hashname, this.#profile);
     this.#timer = setInterval(() => this.#members.forEach((member) => void this.#dial(member)), RECONNECT_MS);
@@ -86,7 +86,7 @@ export class Chat extends EventEmitter<ChatEvents> implements ChatAddress {
   async join({
     signal = AbortSignal.timeout(PROFILE_LIMIT_MS),
   }: { signal?: AbortSignal } = {}): Promise<void> {
-    await this.#introduceTo(this.leader, signal);
+    await this.#sendProfileTo(this.leader, signal);
     const stop = AbortSignal.any([signal, this.#leaving.signal]);
     while (!this.#members.get(this.leader)?.connected) {
       await abortable(once(this, 'connect', { signal: stop }), signal);
@@ -95,15 +95,15 @@ export class Chat extends EventEmitter<ChatEvents> implements ChatAddress {
 
   /** Gives the message's id. Members who are away get it when they connect, or by `post`. */
   send(content: string | ChatContent): string {
-    return (this.#editable = this.#publish((id) => this.#compose(id, content)));
+    return (this.#editableId = this.#publish((id) => this.#compose(id, content)));
   }
 
   /** Replaces the text of our last message. */
   edit(content: string | ChatContent): void {
     this.#leaving.signal.throwIfAborted();
-    if (!this.#editable) throw new Error('Only the last thing that we sent can be edited.');
-    const message = this.#compose(this.#editable, content);
-    this.#ours.replaceLast(message);
+    if (!this.#editableId) throw new Error('Only the last thing that we sent can be edited.');
+    const message = this.#compose(this.#editableId, content);
+    this.#transcript.replaceLast(message);
     for (const member of this.#members.values()) member.write(message);
   }
 
@@ -117,7 +117,7 @@ export class Chat extends EventEmitter<ChatEvents> implements ChatAddress {
     for (const member of this.#members.values()) {
       const { remote, has } = member;
       if (!remote || member.connected || member.left) continue;
-      for (const [index, message] of this.#ours.from(has).entries()) {
+      for (const [index, message] of this.#transcript.from(has).entries()) {
         await this.#host.post(remote, message, signal);
         member.has = Math.max(member.has, has + index + 1);
       }
@@ -128,7 +128,7 @@ export class Chat extends EventEmitter<ChatEvents> implements ChatAddress {
   async invite(hashname: string, { signal }: { signal?: AbortSignal } = {}): Promise<void> {
     if (this.leader !== this.#host.hashname) throw new Error('Only the leader of a chat can invite.');
     this.#invited.add(hashname);
-    await this.#introduceTo(hashname, signal);
+    await this.#sendProfileTo(hashname, signal);
   }
 
   /** Resolves to whether the connected members acknowledged all that we sent. */
@@ -140,7 +140,7 @@ export class Chat extends EventEmitter<ChatEvents> implements ChatAddress {
     return (await abortable(Promise.all(ends), signal)).every(Boolean);
   }
 
-  async #introduceTo(hashname: string, signal?: AbortSignal): Promise<void> {
+  async #sendProfileTo(hashname: string, signal?: AbortSignal): Promise<void> {
     const stop = AbortSignal.any(signal ? [signal, this.#leaving.signal] : [this.#leaving.signal]);
     const peer = await this.#host.reach(hashname, stop);
     if (!(await abortable(this.#sendProfile(peer), stop))) {
@@ -149,7 +149,7 @@ export class Chat extends EventEmitter<ChatEvents> implements ChatAddress {
   }
 
   /** @internal Gives false for a profile that is refused. */
-  receiveProfile(peer: Peer, profile: ChatEntry, hasOurs: boolean): boolean {
+  receiveProfile(peer: ChatLink, profile: ChatEntry, hasOurs: boolean): boolean {
     const { from } = profile;
     let member = this.#members.get(from);
     if (member?.profile.id !== profile.id) {
@@ -164,7 +164,7 @@ export class Chat extends EventEmitter<ChatEvents> implements ChatAddress {
   }
 
   /** @internal */
-  receiveOpen(peer: Peer, open: Packet): void {
+  receiveOpen(peer: ChatLink, open: Packet): void {
     const member = this.#members.get(peer.hashname);
     if (member) member.accept(peer, open);
     else peer.channels.refuse(open, 'no profile');
@@ -190,40 +190,40 @@ export class Chat extends EventEmitter<ChatEvents> implements ChatAddress {
   }
 
   #compose(id: string, content: string | ChatContent): LobMessage {
-    return compose({ type: 'chat', id, chat: this.id, after: this.#after }, content);
+    return compose({ type: 'chat', id, chat: this.id, after: this.#latestId }, content);
   }
 
   #announce(from: string, { json, body }: LobMessage): void {
-    const head = { type: 'join', chat: this.id, from, after: this.#after };
+    const head = { type: 'join', chat: this.id, from, after: this.#latestId };
     this.#publish((id) => new LobMessage({ ...head, id }, encodePacket(json, body)));
-    this.#editable = undefined;
+    this.#editableId = undefined;
   }
 
   #publish(encode: (id: string) => LobMessage): string {
     this.#leaving.signal.throwIfAborted();
-    const { id, message } = this.#ours.append(encode);
+    const { id, message } = this.#transcript.append(encode);
     for (const member of this.#members.values()) member.write(message);
-    return (this.#after = id);
+    return (this.#latestId = id);
   }
 
-  #sendProfile({ hashname, channels }: Peer): Promise<boolean> {
+  #sendProfile({ hashname, channels }: ChatLink): Promise<boolean> {
     const open = { type: 'profile', chat: this.id, profile: this.#members.get(hashname)?.profile.id };
     return new Promise((resolve) => {
-      const line = new Line((handler) => channels.openReliable(open, handler), {
+      const chatChannel = new ChatChannel((handler) => channels.openReliable(open, handler), {
         closed: (error) => resolve(error === undefined),
       });
-      line.channel.idleLimitMs = PROFILE_LIMIT_MS;
-      line.write(this.#profile);
-      line.end();
+      chatChannel.channel.idleLimitMs = PROFILE_LIMIT_MS;
+      chatChannel.write(this.#profile);
+      chatChannel.end();
     });
   }
 
-  #add(profile: ChatEntry): Member {
+  #add(profile: ChatEntry): ChatMember {
     const { from } = profile;
-    const member: Member = new Member(profile, this.#ours, {
+    const member: ChatMember = new ChatMember(profile, this.#transcript, {
       message: (message, edited) => this.#receive(from, message, edited),
       receipt: ({ id, ack }) => {
-        if (isChatId(id) && isReceiptState(ack) && this.#ours.countTo(id)) {
+        if (isChatId(id) && isReceiptState(ack) && this.#transcript.countTo(id)) {
           this.emit('receipt', { from, id, state: ack });
         }
       },
@@ -236,7 +236,7 @@ export class Chat extends EventEmitter<ChatEvents> implements ChatAddress {
   }
 
   #receive(from: string, packet: LobMessage, edited: boolean): void {
-    this.#after = String(packet.json.id);
+    this.#latestId = String(packet.json.id);
     const message = entryOf(from, 'chat', packet);
     if (message) return void this.emit(edited ? 'edit' : 'message', message);
     const { type, from: joiner } = packet.json;
@@ -246,7 +246,7 @@ export class Chat extends EventEmitter<ChatEvents> implements ChatAddress {
     if (profile && this.#members.get(joiner)?.profile.id !== profile.id) void this.#dial(this.#add(profile));
   }
 
-  async #dial(member: Member): Promise<void> {
+  async #dial(member: ChatMember): Promise<void> {
     const { signal } = this.#leaving;
     if (member.connected || member.left || this.#dialling.has(member)) return;
     this.#dialling.add(member);

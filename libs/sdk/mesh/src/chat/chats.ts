@@ -2,13 +2,13 @@
 import { EventEmitter } from 'node:events';
 import { type Packet, decodePacket, encodePacket, isHashname } from '@waystation/telehash';
 import type { Mailbox } from '../boxes/mailbox.js';
-import { type Letter, abortable } from '../boxes/sealed-boxes.js';
-import type { MeshLink } from '../mesh/mesh-link.js';
+import { type BoxLetter, abortable } from '../boxes/sealed-boxes.js';
+import type { MeshLink } from '../mesh/links/mesh-link.js';
 import type { Mesh } from '../mesh/mesh.js';
-import type { MeshPlugin } from '../mesh/plugin.js';
+import type { MeshPlugin } from '../mesh/plugin-registry.js';
+import { ChatChannel } from './chat-channel.js';
 import { Chat, type ChatAddress, type ChatHost, type ChatOptions, PROFILE_LIMIT_MS } from './chat.js';
 import { isChatId } from './ids.js';
-import { Line } from './line.js';
 import { type ChatEntry, entryOf } from './messages.js';
 
 interface ChatsEvents {
@@ -24,7 +24,7 @@ export class Chats extends EventEmitter<ChatsEvents> implements MeshPlugin {
   constructor({ mailbox }: { readonly mailbox?: Mailbox } = {}) {
     super();
     this.#mailbox = mailbox;
-    mailbox?.divert((letter) => this.#posted(letter));
+    mailbox?.divert((letter) => this.#receiveLetter(letter));
   }
 
   /** @internal */
@@ -43,17 +43,17 @@ export class Chats extends EventEmitter<ChatsEvents> implements MeshPlugin {
 
   /** Starts a chat, with us as its leader. */
   lead(options: ChatOptions): Chat {
-    return this.#keep(new Chat(this.#host(), options));
+    return this.#register(new Chat(this.#host(), options));
   }
 
   /** Prepares our side of another's chat. Add listeners, then call its `join`. */
   follow({ leader, id }: ChatAddress, options: ChatOptions): Chat {
     if (!isHashname(leader) || !isChatId(id)) throw new RangeError('That is not the address of a chat.');
     if (this.#chats.has(id)) throw new RangeError('We are in that chat already.');
-    return this.#keep(new Chat(this.#host(), options, { leader, id }));
+    return this.#register(new Chat(this.#host(), options, { leader, id }));
   }
 
-  #keep(chat: Chat): Chat {
+  #register(chat: Chat): Chat {
     this.#chats.set(chat.id, chat);
     return chat;
   }
@@ -81,16 +81,19 @@ export class Chats extends EventEmitter<ChatsEvents> implements MeshPlugin {
     const { seq, chat: id } = open.json;
     if (seq !== 1 || !isChatId(id)) return link.channels.refuse(open, 'invalid chat id');
     let profile: ChatEntry | undefined;
-    const line: Line = new Line((handler) => link.channels.acceptReliable(open, handler), {
-      message: (message) => {
-        profile = profile ? undefined : entryOf(link.hashname, 'profile', message);
-        if (!profile || !this.#takeProfile(link, id, profile, open.json.profile !== undefined)) {
-          line.channel.fail('refused');
-        }
+    const chatChannel: ChatChannel = new ChatChannel(
+      (handler) => link.channels.acceptReliable(open, handler),
+      {
+        message: (message) => {
+          profile = profile ? undefined : entryOf(link.hashname, 'profile', message);
+          if (!profile || !this.#takeProfile(link, id, profile, open.json.profile !== undefined)) {
+            chatChannel.channel.fail('refused');
+          }
+        },
       },
-    });
-    line.channel.idleLimitMs = PROFILE_LIMIT_MS;
-    line.channel.receive(open);
+    );
+    chatChannel.channel.idleLimitMs = PROFILE_LIMIT_MS;
+    chatChannel.channel.receive(open);
   }
 
   #takeProfile(link: MeshLink, id: string, profile: ChatEntry, hasOurs: boolean): boolean {
@@ -99,7 +102,7 @@ export class Chats extends EventEmitter<ChatsEvents> implements MeshPlugin {
     return profile.id === id && this.emit('invite', { leader: link.hashname, id }, profile);
   }
 
-  #posted({ from, content }: Letter): boolean {
+  #receiveLetter({ from, content }: BoxLetter): boolean {
     const message = decodePacket(content);
     return !!message && this.#chats.get(message.json.chat)?.receivePosted(from.hashname, message) === true;
   }

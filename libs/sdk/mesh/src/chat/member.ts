@@ -1,28 +1,28 @@
 // One other participant: how far each of us has got in the other's chain, and the channels between us.
 import type { Channels, Json, Packet, Remote } from '@waystation/telehash';
 import type { LobMessage } from '../stream/messages.js';
+import { ChatChannel } from './chat-channel.js';
 import { follows, isChatId } from './ids.js';
-import { Line } from './line.js';
 import type { ChatEntry } from './messages.js';
 import type { Transcript } from './transcript.js';
 
 /** Both sides may open one at once, and the stock peer opens two. */
-const MAX_LINES = 4;
+const MAX_CHANNELS = 4;
 
 /** What a chat needs of a link that is up. */
-export interface Peer {
+export interface ChatLink {
   readonly hashname: string;
   readonly remote: Remote | undefined;
   readonly channels: Channels;
 }
 
-export interface MemberListener {
+export interface ChatMemberListener {
   message(message: LobMessage, edited: boolean): void;
   receipt(json: Json): void;
   changed(connected: boolean): void;
 }
 
-export class Member {
+export class ChatMember {
   /** Its key, once we have linked with it. */
   remote: Remote | undefined;
   /** It ended the channel on purpose. */
@@ -30,105 +30,110 @@ export class Member {
   /** How many of our messages it has, as far as we know. */
   has = 0;
   /** Oldest first. Each is read, and the newest is written to. */
-  readonly #lines = new Set<Line>();
-  #last: string;
+  readonly #channels = new Set<ChatChannel>();
+  #lastId: string;
   #lastText: unknown;
 
   constructor(
     readonly profile: ChatEntry,
-    private readonly ours: Transcript,
-    private readonly listener: MemberListener,
+    private readonly transcript: Transcript,
+    private readonly listener: ChatMemberListener,
   ) {
-    this.#last = profile.id;
+    this.#lastId = profile.id;
   }
 
   get connected(): boolean {
-    return this.#lines.size > 0;
+    return this.#channels.size > 0;
   }
 
   /** Resolves once the channel has been answered, or has closed. */
-  open(peer: Peer, chat: string): Promise<void> {
-    const head = { type: 'chat', chat, last: this.#last };
+  open(peer: ChatLink, chat: string): Promise<void> {
+    const head = { type: 'chat', chat, last: this.#lastId };
     return new Promise(
-      (settled) => void this.#line(peer, (h) => peer.channels.openReliable(head, h), settled),
+      (settled) => void this.#createChannel(peer, (h) => peer.channels.openReliable(head, h), settled),
     );
   }
 
-  accept(peer: Peer, open: Packet): void {
-    if (this.ours.countTo(open.json.last) === undefined) return peer.channels.refuse(open, 'unknown last');
-    const { channel } = this.#line(peer, (handler) => peer.channels.acceptReliable(open, handler));
-    channel.send({ last: this.#last });
+  accept(peer: ChatLink, open: Packet): void {
+    if (this.transcript.countTo(open.json.last) === undefined)
+      return peer.channels.refuse(open, 'unknown last');
+    const { channel } = this.#createChannel(peer, (handler) => peer.channels.acceptReliable(open, handler));
+    channel.send({ last: this.#lastId });
     channel.receive(open);
   }
 
   write(message: LobMessage): void {
-    const line = [...this.#lines].at(-1);
-    const { length } = this.ours;
-    line?.write(message);
-    void line?.channel.flushed().then((flushed) => flushed && (this.has = Math.max(this.has, length)));
+    const chatChannel = [...this.#channels].at(-1);
+    const { length } = this.transcript;
+    chatChannel?.write(message);
+    void chatChannel?.channel.flushed().then((flushed) => flushed && (this.has = Math.max(this.has, length)));
   }
 
   /** Takes the next message of its chain, or an edit of the last. False for any other. */
   take(message: LobMessage): boolean {
     const { id, text } = message.json;
-    const edited = id === this.#last && id !== this.profile.id;
-    if (!isChatId(id) || !(edited || follows(this.profile.from, id, this.#last))) return false;
+    const edited = id === this.#lastId && id !== this.profile.id;
+    if (!isChatId(id) || !(edited || follows(this.profile.from, id, this.#lastId))) return false;
     if (edited && text === this.#lastText) return true;
-    [this.#last, this.#lastText] = [id, text];
+    [this.#lastId, this.#lastText] = [id, text];
     this.listener.message(message, edited);
     return true;
   }
 
   /** Resolves to whether all that we wrote was acknowledged. */
   async end(): Promise<boolean> {
-    const newest = [...this.#lines].at(-1)?.channel.flushed();
-    for (const line of this.#lines) line.end();
-    await Promise.all([...this.#lines].map(({ channel }) => channel.flushed()));
+    const newest = [...this.#channels].at(-1)?.channel.flushed();
+    for (const chatChannel of this.#channels) chatChannel.end();
+    await Promise.all([...this.#channels].map(({ channel }) => channel.flushed()));
     return (await newest) ?? true;
   }
 
   /** Closes its channels without a word, because whoever had their other ends is gone. */
   drop(): void {
-    for (const { channel } of this.#lines) channel.close('replaced');
+    for (const { channel } of this.#channels) channel.close('replaced');
   }
 
-  #line(peer: Peer, make: ConstructorParameters<typeof Line>[0], settled?: () => void): Line {
+  #createChannel(
+    peer: ChatLink,
+    make: ConstructorParameters<typeof ChatChannel>[0],
+    settled?: () => void,
+  ): ChatChannel {
     this.remote = peer.remote;
     // Each channel repeats the chain from where we were when it opened, so each has its own place in it.
-    let place = this.#last;
-    const line: Line = new Line(make, {
+    let place = this.#lastId;
+    const chatChannel: ChatChannel = new ChatChannel(make, {
       head: ({ last }) => {
         settled?.();
-        const count = this.ours.countTo(last);
-        if (count === undefined) return line.channel.fail('unknown last');
-        this.#add(line);
+        const count = this.transcript.countTo(last);
+        if (count === undefined) return chatChannel.channel.fail('unknown last');
+        this.#add(chatChannel);
         this.has = count;
-        for (const message of this.ours.from(count)) this.write(message);
+        for (const message of this.transcript.from(count)) this.write(message);
       },
       message: (message) => {
         const { id, type } = message.json;
         if (type === 'ack') return this.listener.receipt(message.json);
         if (!isChatId(id) || !(id === place || follows(this.profile.from, id, place))) {
-          return line.channel.fail('unsequenced');
+          return chatChannel.channel.fail('unsequenced');
         }
         place = id;
         this.take(message);
       },
       closed: (error) => {
         settled?.();
-        if (!this.#lines.delete(line) || this.connected) return;
+        if (!this.#channels.delete(chatChannel) || this.connected) return;
         this.left = error === undefined;
         this.listener.changed(false);
       },
     });
-    return line;
+    return chatChannel;
   }
 
-  #add(line: Line): void {
-    const [oldest] = this.#lines;
-    this.#lines.add(line);
+  #add(chatChannel: ChatChannel): void {
+    const [oldest] = this.#channels;
+    this.#channels.add(chatChannel);
     this.left = false;
     if (!oldest) this.listener.changed(true);
-    else if (this.#lines.size > MAX_LINES) oldest.channel.close('replaced');
+    else if (this.#channels.size > MAX_CHANNELS) oldest.channel.close('replaced');
   }
 }

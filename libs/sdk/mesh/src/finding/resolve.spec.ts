@@ -14,7 +14,9 @@ const texts = encodeKeys(keys);
 const hashname = hashnameOf(keys);
 const otherHashname = hashnameOf({ '3a': keys['3a'] });
 const paths = [{ type: 'udp4', ip: '127.0.0.1', port: 7 }];
-const [A, TXT, SRV] = [1, 16, 33];
+const A = 1;
+const TXT = 16;
+const SRV = 33;
 
 let pages, zone, requests, options;
 

@@ -48,7 +48,7 @@ async function findKeys(uri: ParsedUri, options: ResolveOptions): Promise<LinkDe
   const reasons: string[] = [];
   for (const method of options.methods ?? METHODS) {
     try {
-      return await step((signal) => findBy(method, uri, options, signal), options);
+      return await withStepTimeout((signal) => findBy(method, uri, options, signal), options);
     } catch (error) {
       options.signal?.throwIfAborted();
       reasons.push(` ${method}: ${(error as Error).message}`);
@@ -80,7 +80,7 @@ async function pathsOfName({ host, port }: ParsedUri, options: ResolveOptions): 
     resolver
       ? addressesOf(host, resolver)
       : (await lookup(host, { all: true })).map(({ address }) => address);
-  const ips = await step(addresses, options).catch(() => []);
+  const ips = await withStepTimeout(addresses, options).catch(() => []);
   options.signal?.throwIfAborted();
   return ips.flatMap((ip) => pathsAt(ip, port));
 }
@@ -92,7 +92,7 @@ function systemResolver(signal: AbortSignal): DnsResolver {
 }
 
 /** Ends on time or on abort even when `work` cannot be stopped. */
-async function step<T>(
+async function withStepTimeout<T>(
   work: (signal: AbortSignal) => Promise<T>,
   { signal, timeoutMs = STEP_TIMEOUT_MS }: ResolveOptions,
 ): Promise<T> {

@@ -6,13 +6,13 @@ const LINK_RELATION = 'http://telehash.org/link';
 const MAX_REPLY_BYTES = 64 * 1024;
 const MAX_REDIRECTS = 3;
 
-export interface Site {
+export interface WellKnownSite {
   readonly origin: string;
   readonly fetch: typeof fetch;
   readonly signal: AbortSignal;
 }
 
-export async function findByWebFinger(resource: string, site: Site): Promise<LinkDescription> {
+export async function findByWebFinger(resource: string, site: WellKnownSite): Promise<LinkDescription> {
   const query = new URLSearchParams({ resource, rel: LINK_RELATION }).toString();
   const { links } = await getJson(`/.well-known/webfinger?${query}`, site);
   const href = objectsIn(links).find(({ rel }) => rel === LINK_RELATION)?.href;
@@ -20,7 +20,7 @@ export async function findByWebFinger(resource: string, site: Site): Promise<Lin
   return readLinkJson(await getJson(href, site));
 }
 
-export async function findByOpenId(site: Site): Promise<LinkDescription> {
+export async function findByOpenId(site: WellKnownSite): Promise<LinkDescription> {
   const { jwks_uri: jwksUri } = await getJson('/.well-known/openid-configuration', site);
   if (typeof jwksUri !== 'string') throw new Error('The configuration has no jwks_uri.');
   const jwk = objectsIn((await getJson(jwksUri, site)).keys).find(({ kty }) => kty === 'hashname');
@@ -35,7 +35,7 @@ function objectsIn(list: unknown): Json[] {
   return Array.isArray(list) ? list.filter(isJson) : [];
 }
 
-async function getJson(location: string, site: Site): Promise<Json> {
+async function getJson(location: string, site: WellKnownSite): Promise<Json> {
   const { origin, fetch, signal } = site;
   let url = new URL(location, origin);
   for (let redirects = 0; redirects <= MAX_REDIRECTS; redirects++) {

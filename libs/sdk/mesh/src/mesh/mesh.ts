@@ -18,15 +18,15 @@ import {
 } from '@waystation/telehash';
 import { isFragmentOf } from '../finding/fragment.js';
 import { type ResolveOptions, resolveUri } from '../finding/resolve.js';
-import { bridgeRoute } from './bridge.js';
-import { Doorman, type LinkRequest } from './doorman.js';
-import { Invitations } from './invitations.js';
-import { type DriverHost, LinkDriver } from './link-driver.js';
-import type { MeshLink } from './mesh-link.js';
-import type { MeshPlugin, PluginHost } from './plugin.js';
-import type { Route } from './route.js';
-import { type ListenOptions, Sockets } from './sockets.js';
-import { type LinkJson, type LinkTarget, type Peer, isUri, parseTarget, pathsIn } from './target.js';
+import { bridgeRoute } from './links/bridge.js';
+import { HandshakeAcceptor, type LinkRequest } from './links/handshake-acceptor.js';
+import { Invitations } from './links/invitations.js';
+import { type DriverHost, LinkDriver } from './links/link-driver.js';
+import type { MeshLink } from './links/mesh-link.js';
+import type { MeshPlugin, PluginHost } from './plugin-registry.js';
+import type { MeshRoute } from './routes/route.js';
+import { type ListenOptions, MeshSockets } from './routes/sockets.js';
+import { type LinkJson, type LinkTarget, type ParsedTarget, isUri, parseTarget, pathsIn } from './target.js';
 
 const TICK_MS = 50;
 const KEEPALIVE_MS = 15_000;
@@ -80,7 +80,7 @@ export class Mesh extends EventEmitter<MeshEvents> {
   readonly hashname: string;
   readonly #options: MeshOptions;
   readonly #host: DriverHost;
-  readonly #doorman: Doorman;
+  readonly #handshakes: HandshakeAcceptor;
   readonly #invitations: Invitations;
   readonly #drivers = new Map<string, LinkDriver>();
   readonly #byToken = new Map<Token, LinkDriver>();
@@ -121,7 +121,7 @@ export class Mesh extends EventEmitter<MeshEvents> {
       self,
       guard,
       keepaliveMs: options.keepaliveMs ?? KEEPALIVE_MS,
-      sockets: new Sockets({
+      sockets: new MeshSockets({
         packet: (packet, route) => this.#receive(packet, route),
         lost: (route) => this.#drivers.forEach((driver) => driver.routes.remove(route)),
       }),
@@ -135,7 +135,7 @@ export class Mesh extends EventEmitter<MeshEvents> {
       changed: (driver) => this.#changed(driver),
     };
     this.#invitations = new Invitations(self);
-    this.#doorman = new Doorman({
+    this.#handshakes = new HandshakeAcceptor({
       invitations: this.#invitations,
       self,
       guard,
@@ -242,7 +242,11 @@ export class Mesh extends EventEmitter<MeshEvents> {
     }
   }
 
-  async #link({ hashname, keys, paths }: Peer, options: LinkOptions, uri?: string): Promise<MeshLink> {
+  async #link(
+    { hashname, keys, paths }: ParsedTarget,
+    options: LinkOptions,
+    uri?: string,
+  ): Promise<MeshLink> {
     this.#closing.signal.throwIfAborted();
     if (hashname === this.hashname) throw new RangeError('A mesh cannot link with itself.');
     const jwt = options.jwt === undefined ? undefined : encodeJwt(options.jwt);
@@ -302,11 +306,11 @@ export class Mesh extends EventEmitter<MeshEvents> {
     for (const driver of this.#drivers.values()) this.#guard(() => driver.tick());
   }
 
-  #receive(packet: Buffer, route: Route): void {
+  #receive(packet: Buffer, route: MeshRoute): void {
     if (this.#closing.signal.aborted) return;
     this.#guard(() => {
       if (isChannelPacket(packet)) this.#byToken.get(tokenOf(packet))?.receive(packet, route);
-      else if (isMessage(packet)) this.#doorman.message(packet, route);
+      else if (isMessage(packet)) this.#handshakes.message(packet, route);
     });
   }
 
@@ -315,8 +319,8 @@ export class Mesh extends EventEmitter<MeshEvents> {
     if (type === 'connect' && driver.isRouter) {
       if (!isHashname(peer) || peer === this.hashname) return;
       const bridge = bridgeRoute(driver, peer);
-      if (isMessage(open.body)) return this.#doorman.message(open.body, bridge, peer);
-      return this.#doorman.introduction(open.body, bridge, peer);
+      if (isMessage(open.body)) return this.#handshakes.message(open.body, bridge, peer);
+      return this.#handshakes.introduction(open.body, bridge, peer);
     }
     const { channels } = driver;
     // A router was never put to `accept`, and may have come with someone's invitation.
@@ -361,7 +365,7 @@ export class Mesh extends EventEmitter<MeshEvents> {
         }),
       attach: ({ hashname }, pipe) => {
         const driver = this.#drivers.get(hashname);
-        const route: Route = {
+        const route: MeshRoute = {
           key: `plugin ${this.#pipes++}`,
           kind: 'plugin',
           path: pipe.path,

@@ -10,7 +10,7 @@ import {
   isJson,
   isWhole,
 } from '@waystation/telehash';
-import type { DialledPath } from './pipe.js';
+import type { DialledPath } from './routes/pipe.js';
 
 /** Bounds what one endpoint can make us send to. */
 const MAX_PATHS = 16;
@@ -33,7 +33,7 @@ export interface LinkJwk {
 /** A string is a hashname, a URI, or the text of link JSON or of a JWK. */
 export type LinkTarget = string | LinkJson | LinkJwk;
 
-export interface Peer {
+export interface ParsedTarget {
   readonly hashname: string;
   readonly keys?: Keys;
   readonly paths: readonly Json[];
@@ -44,7 +44,7 @@ export function isUri(target: LinkTarget): target is `${string}://${string}` {
 }
 
 /** Takes any target but a URI. */
-export function parseTarget(target: LinkTarget): Peer {
+export function parseTarget(target: LinkTarget): ParsedTarget {
   const text = typeof target === 'string' ? target.trim() : undefined;
   const hashname = text?.toLowerCase();
   if (isHashname(hashname)) return { hashname, paths: [] };
@@ -57,7 +57,8 @@ export function parseTarget(target: LinkTarget): Peer {
       )
     : Object.entries(isJson(json.keys) ? json.keys : {});
   const keys = decodeKeys(Object.fromEntries(entries.map(([csid, key]) => [csid, String(key)])));
-  const [actual, claimed] = [hashnameOf(keys), isJwk ? json.kid : json.hashname];
+  const actual = hashnameOf(keys);
+  const claimed = isJwk ? json.kid : json.hashname;
   if (claimed !== undefined && claimed !== actual) {
     throw new RangeError(`The keys belong to ${actual}, and not to the hashname that came with them.`);
   }

@@ -4,7 +4,7 @@ import { once } from 'node:events';
 import { type NetworkInterfaceInfo, networkInterfaces } from 'node:os';
 import { encodeKeys } from '@waystation/telehash';
 import { encodeAnnouncement, readAnnouncement } from '../finding/announcement.js';
-import type { MeshPlugin, PluginHost } from '../mesh/plugin.js';
+import type { MeshPlugin, PluginHost } from '../mesh/plugin-registry.js';
 
 const PORT = 42420;
 const GROUP = '239.42.42.42';
@@ -28,20 +28,20 @@ export class LanDiscovery implements MeshPlugin {
   async start(host: PluginHost): Promise<void> {
     this.#host = host;
     const socket = createSocket({ type: 'udp4', reuseAddr: true }, (packet, from) =>
-      this.#hear(packet, from),
+      this.#receive(packet, from),
     );
     this.#socket = socket;
     // Later errors are a lost datagram.
     await once(socket.on('error', () => undefined).bind(PORT), 'listening');
     socket.setBroadcast(true);
-    this.#timer = setInterval(() => void this.#round(), ANNOUNCE_MS);
-    await this.#round();
+    this.#timer = setInterval(() => void this.#runRound(), ANNOUNCE_MS);
+    await this.#runRound();
   }
 
   /** Starts or stops telling the network our keys, at once and then every 10 s. */
   announce(on = true): void {
     this.#announcing = on;
-    if (on) void this.#round();
+    if (on) void this.#runRound();
   }
 
   close(): void {
@@ -51,8 +51,9 @@ export class LanDiscovery implements MeshPlugin {
   }
 
   /** Networks come and go, so each round looks at them afresh. */
-  async #round(): Promise<void> {
-    const [socket, mesh] = [this.#socket, this.#host?.mesh];
+  async #runRound(): Promise<void> {
+    const socket = this.#socket;
+    const mesh = this.#host?.mesh;
     if (!socket || !mesh) return;
     this.#reported.clear();
     this.#subnets = Object.values(networkInterfaces())
@@ -72,7 +73,7 @@ export class LanDiscovery implements MeshPlugin {
     }
   }
 
-  #hear(packet: Buffer, from: RemoteInfo): void {
+  #receive(packet: Buffer, from: RemoteInfo): void {
     if (this.#reported.size >= MAX_REPORTS_PER_ROUND) return;
     // The port is open to every network, but only neighbours count.
     const isLocal = this.#subnets.some(

@@ -13,7 +13,7 @@ const RELEASE_TIMEOUT_MS = 2000;
 /** Renewal is ours, because the library's NAT-PMP timer takes seconds for milliseconds. */
 const MAPPING = { protocol: 'udp', description: 'telehash', autoRefresh: false } as const;
 
-export interface Lease {
+export interface PortLease {
   readonly path: Path;
   release(): Promise<void>;
 }
@@ -26,7 +26,7 @@ export async function leaseByPmp(
   port: number,
   host: string | undefined,
   signal: AbortSignal,
-): Promise<Lease> {
+): Promise<PortLease> {
   const address = host ?? defaultGatewayOf(await readFile('/proc/net/route', 'utf8').catch(() => ''));
   if (!address) throw new Error('No default gateway was found; name one with the `gateway` option.');
   const { externalHost, externalPort } = await withPmp(address, async (gateway) => ({
@@ -42,7 +42,7 @@ export async function leaseByPmp(
   return { path: pathOf(externalHost, externalPort), release };
 }
 
-export async function leaseByUpnp(port: number, signal: AbortSignal): Promise<Lease> {
+export async function leaseByUpnp(port: number, signal: AbortSignal): Promise<PortLease> {
   const { upnpNat } = await import('@achingbrain/nat-port-mapper');
   for await (const gateway of upnpNat().findGateways({ signal })) {
     if (gateway.family !== 'IPv4') continue;

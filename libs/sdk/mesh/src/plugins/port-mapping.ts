@@ -1,8 +1,8 @@
 // Keeps the mesh's UDP port forwarded by the home gateway, and tells peers the outside address.
 import { isIPv4 } from 'node:net';
 import { setTimeout as sleep } from 'node:timers/promises';
-import type { MeshPlugin, PluginHost } from '../mesh/plugin.js';
-import { LEASE_SECONDS, type Lease, leaseByPmp, leaseByUpnp } from './port-lease.js';
+import type { MeshPlugin, PluginHost } from '../mesh/plugin-registry.js';
+import { LEASE_SECONDS, type PortLease, leaseByPmp, leaseByUpnp } from './port-lease.js';
 
 /** Well within the lease, because a gateway may grant less than was asked, or restart. */
 const RENEW_MS = (LEASE_SECONDS * 1000) / 12;
@@ -20,7 +20,7 @@ export interface PortMappingOptions {
 /** Works in the background. The mesh emits `warning` when no gateway grants a port. */
 export class PortMapping implements MeshPlugin {
   readonly #closing = new AbortController();
-  #lease: Lease | undefined;
+  #lease: PortLease | undefined;
   #running: Promise<void> | undefined;
 
   constructor(private readonly options: PortMappingOptions = {}) {
@@ -34,7 +34,7 @@ export class PortMapping implements MeshPlugin {
     // The mesh lists its own sockets last.
     const port = host.mesh.paths.findLast(({ type }) => type === 'udp4')?.port;
     if (typeof port !== 'number') throw new RangeError('Port mapping needs a mesh that listens on IPv4.');
-    this.#running = this.#keep(port, host);
+    this.#running = this.#keepMapped(port, host);
   }
 
   async close(): Promise<void> {
@@ -44,11 +44,11 @@ export class PortMapping implements MeshPlugin {
     await this.#lease?.release().catch(() => undefined);
   }
 
-  async #keep(port: number, host: PluginHost): Promise<void> {
+  async #keepMapped(port: number, host: PluginHost): Promise<void> {
     const { signal } = this.#closing;
     while (!signal.aborted) {
       try {
-        this.#lease = await this.#ask(port);
+        this.#lease = await this.#requestLease(port);
         host.advertise([this.#lease.path]);
       } catch (error) {
         if (error === signal.reason) return;
@@ -59,7 +59,7 @@ export class PortMapping implements MeshPlugin {
     }
   }
 
-  async #ask(port: number): Promise<Lease> {
+  async #requestLease(port: number): Promise<PortLease> {
     const { methods = ['nat-pmp', 'upnp'], gateway, timeoutMs = TIMEOUT_MS } = this.options;
     const reasons: string[] = [];
     for (const method of methods) {

@@ -1,13 +1,13 @@
 import { SocketAddress, isIP } from 'node:net';
 import { isJson, isWhole } from '@waystation/telehash';
 
-export interface Address {
+export interface SockAddress {
   readonly ip: string;
   readonly port: number;
 }
 
 /** Takes no names, and gives each address in one spelling, so that what the app allows is what is dialled. */
-export function addressOf(value: unknown): Address | undefined {
+export function addressOf(value: unknown): SockAddress | undefined {
   if (!isJson(value)) return undefined;
   const { ip, port } = value;
   if (typeof ip !== 'string' || !isIP(ip) || ip.includes('%') || !isWhole(port, 1, 65_535)) return undefined;

@@ -2,17 +2,17 @@
 import { EventEmitter } from 'node:events';
 import { ChannelError, type Channels, type Json, LastingChannel, MAX_BODY_BYTES } from '@waystation/telehash';
 import { ChannelStream } from '../stream/channel-stream.js';
-import { type Address, addressOf } from './address.js';
+import { type SockAddress, addressOf } from './address.js';
 
-interface Abortable {
+interface SignalOption {
   /** Gives up the wait, or closes the socket later. */
   readonly signal?: AbortSignal;
 }
 
 /** A TCP port on which the other endpoint listens for us. */
-export class TcpBinding extends EventEmitter<{ connection: [ChannelStream, from?: Address]; close: [] }> {
+export class TcpBinding extends EventEmitter<{ connection: [ChannelStream, from?: SockAddress]; close: [] }> {
   constructor(
-    readonly address: Address,
+    readonly address: SockAddress,
     private readonly stream: ChannelStream,
   ) {
     super();
@@ -26,10 +26,13 @@ export class TcpBinding extends EventEmitter<{ connection: [ChannelStream, from?
 }
 
 /** A UDP socket at the other endpoint. */
-export class UdpTunnel extends EventEmitter<{ message: [Buffer, from: Address]; close: [reason?: string] }> {
+export class UdpTunnel extends EventEmitter<{
+  message: [Buffer, from: SockAddress];
+  close: [reason?: string];
+}> {
   /** `address` is the one that was dialled, or the one that is bound. */
   constructor(
-    readonly address: Address,
+    readonly address: SockAddress,
     private readonly channel: LastingChannel,
   ) {
     super();
@@ -41,7 +44,7 @@ export class UdpTunnel extends EventEmitter<{ message: [Buffer, from: Address]; 
   }
 
   /** A bound socket needs `to`. */
-  send(message: Buffer, to?: Address): void {
+  send(message: Buffer, to?: SockAddress): void {
     if (message.length > MAX_BODY_BYTES) {
       throw new RangeError(`The datagram has ${message.length} bytes, and the limit is ${MAX_BODY_BYTES}.`);
     }
@@ -55,7 +58,7 @@ export class UdpTunnel extends EventEmitter<{ message: [Buffer, from: Address]; 
 
 const bindings = new WeakMap<Channels, Set<TcpBinding>>();
 
-export function bindingAt(channels: Channels, { ip, port }: Address): TcpBinding | undefined {
+export function bindingAt(channels: Channels, { ip, port }: SockAddress): TcpBinding | undefined {
   return [...(bindings.get(channels) ?? [])].find(
     ({ address }) => address.ip === ip && address.port === port,
   );
@@ -63,8 +66,8 @@ export function bindingAt(channels: Channels, { ip, port }: Address): TcpBinding
 
 export async function connectTcp(
   channels: Channels,
-  dst: Address,
-  { signal }: Abortable = {},
+  dst: SockAddress,
+  { signal }: SignalOption = {},
 ): Promise<ChannelStream> {
   const stream = ChannelStream.open(channels, { type: 'sock', sock: 'connect', dst }, undefined, { signal });
   await stream.acknowledged();
@@ -72,7 +75,11 @@ export async function connectTcp(
 }
 
 /** With port 0 the other endpoint chooses. This side must also pass its `sock` opens to `serveSock`. */
-export async function bindTcp(channels: Channels, port = 0, { signal }: Abortable = {}): Promise<TcpBinding> {
+export async function bindTcp(
+  channels: Channels,
+  port = 0,
+  { signal }: SignalOption = {},
+): Promise<TcpBinding> {
   const stream = ChannelStream.open(channels, { type: 'sock', sock: 'bind', src: { port } }, undefined, {
     signal,
   });
@@ -87,8 +94,8 @@ export async function bindTcp(channels: Channels, port = 0, { signal }: Abortabl
 
 export async function connectUdp(
   channels: Channels,
-  dst: Address,
-  { signal }: Abortable = {},
+  dst: SockAddress,
+  { signal }: SignalOption = {},
 ): Promise<UdpTunnel> {
   const [channel, answered] = LastingChannel.open(
     channels,
@@ -100,13 +107,17 @@ export async function connectUdp(
   return new UdpTunnel(dst, channel);
 }
 
-export async function bindUdp(channels: Channels, port = 0, { signal }: Abortable = {}): Promise<UdpTunnel> {
+export async function bindUdp(
+  channels: Channels,
+  port = 0,
+  { signal }: SignalOption = {},
+): Promise<UdpTunnel> {
   const open = { type: 'sock', sock: 'bind', src: { port } };
   const [channel, answered] = LastingChannel.open(channels, open, undefined, signal);
   return new UdpTunnel(boundAddress(await answered, channel), channel);
 }
 
-function boundAddress(answer: Json, channel: ChannelStream | LastingChannel): Address {
+function boundAddress(answer: Json, channel: ChannelStream | LastingChannel): SockAddress {
   const address = addressOf(answer.dst);
   if (address) return address;
   channel.fail('bad address');

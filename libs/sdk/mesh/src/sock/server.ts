@@ -11,14 +11,14 @@ import {
   isWhole,
 } from '@waystation/telehash';
 import { ChannelStream } from '../stream/channel-stream.js';
-import { type Address, addressOf } from './address.js';
+import { type SockAddress, addressOf } from './address.js';
 import { UdpTunnel, bindingAt } from './client.js';
 
 /** Well inside the time for which the other side waits. */
 const CONNECT_TIMEOUT_MS = 10_000;
 const MAX_CONNECTIONS = 256;
 
-export interface SockRequest extends Address {
+export interface SockRequest extends SockAddress {
   readonly sock: 'connect' | 'bind' | 'accept';
   readonly protocol: 'tcp' | 'udp';
 }
@@ -29,7 +29,7 @@ export interface SockPolicy {
   /** The address on which to listen for the other side. 127.0.0.1 by default. */
   readonly bindIp?: string;
   /** Takes a socket that the other side accepted for us without a `bind`. */
-  readonly accepted?: (socket: ChannelStream | UdpTunnel, to: Address, from?: Address) => void;
+  readonly accepted?: (socket: ChannelStream | UdpTunnel, to: SockAddress, from?: SockAddress) => void;
 }
 
 /** Answers one `sock` open. With no policy it takes only the connections to our own `bindTcp`. */
@@ -69,13 +69,13 @@ function allows({ allow }: SockPolicy, request: SockRequest): boolean {
   }
 }
 
-function bindAddressOf({ json }: Packet, { bindIp = '127.0.0.1' }: SockPolicy): Address | undefined {
+function bindAddressOf({ json }: Packet, { bindIp = '127.0.0.1' }: SockPolicy): SockAddress | undefined {
   // The stock peer names the port in `dst`.
   const { port = 0 } = [json.src, json.dst].find(isJson) ?? {};
   return isWhole(port, 0, 65_535) ? { ip: bindIp, port } : undefined;
 }
 
-function dialTcp(channels: Channels, open: Packet, { ip, port }: Address): void {
+function dialTcp(channels: Channels, open: Packet, { ip, port }: SockAddress): void {
   const socket = connect({ host: ip, port, allowHalfOpen: true, noDelay: true, timeout: CONNECT_TIMEOUT_MS });
   socket
     .once('timeout', () => socket.destroy(new Error('timeout')))
@@ -84,7 +84,7 @@ function dialTcp(channels: Channels, open: Packet, { ip, port }: Address): void 
   splice(socket, stream);
 }
 
-function listenTcp(channels: Channels, open: Packet, { ip, port }: Address): void {
+function listenTcp(channels: Channels, open: Packet, { ip, port }: SockAddress): void {
   const control = ChannelStream.accept(channels, open);
   const server = createServer({ allowHalfOpen: true, noDelay: true });
   const stop = () => void server.close();
@@ -115,7 +115,12 @@ function splice(socket: Socket, stream: ChannelStream): void {
   socket.pipe(stream).pipe(socket);
 }
 
-function serveUdp(channel: LastingChannel, open: Packet, { ip, port }: Address, policy: SockPolicy): void {
+function serveUdp(
+  channel: LastingChannel,
+  open: Packet,
+  { ip, port }: SockAddress,
+  policy: SockPolicy,
+): void {
   const bound = open.json.sock === 'bind';
   const socket = createSocket(isIPv6(ip) ? 'udp6' : 'udp4');
   const cannotOpen = () => channel.fail('socket failed');

@@ -106,7 +106,8 @@ it('a connected UDP socket exchanges datagrams', async () => {
 
 it('a bound UDP socket sends only where the app allows', async () => {
   const heard = [];
-  const [allowed, other] = [await udpEcho(), await udpEcho(heard)];
+  const allowed = await udpEcho();
+  const other = await udpEcho(heard);
   const tunnel = await bindUdp(serving(only(allowed)).a);
   tunnel.send(Buffer.from('no'), other);
   tunnel.send(Buffer.from('yes'), allowed);

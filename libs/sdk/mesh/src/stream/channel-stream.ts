@@ -30,15 +30,15 @@ interface AcceptOptions extends StreamOptions {
   readonly ready?: Promise<unknown>;
 }
 
-type Done = (error?: Error | null) => void;
+type WriteCallback = (error?: Error | null) => void;
 
 /** A reliable channel as a Node stream. Each direction ends by itself, and a slow reader holds the writer back. */
 export class ChannelStream extends Duplex {
   readonly #channel: ReliableChannel;
   readonly #reader: MessageReader | undefined;
   #ready: Promise<unknown> | undefined;
-  #written: Done | undefined;
-  #wanted: (() => void) | undefined;
+  #pendingWrite: WriteCallback | undefined;
+  #resumeReading: (() => void) | undefined;
 
   /** Opens a channel of any type. The body of the open is not part of the stream. */
   static open(channels: Channels, open: Json, body?: Buffer, options: StreamOptions = {}): ChannelStream {
@@ -95,7 +95,7 @@ export class ChannelStream extends Duplex {
     }
   }
 
-  override _write(chunk: unknown, _encoding: string, done: Done): void {
+  override _write(chunk: unknown, _encoding: string, done: WriteCallback): void {
     try {
       // Copied, because the writer may reuse its buffer before a packet has to be sent again.
       if (this.#reader) for (const { json, body } of toPackets(chunk)) this.#channel.send(json, body);
@@ -106,21 +106,21 @@ export class ChannelStream extends Duplex {
       return done(new TypeError('The message cannot be encoded.', { cause }));
     }
     if (this.#channel.hasRoom) done();
-    else this.#written = done;
+    else this.#pendingWrite = done;
   }
 
-  override _final(done: Done): void {
+  override _final(done: WriteCallback): void {
     this.#channel.send({ end: true });
     this.acknowledged().then(() => done(), done);
   }
 
   override _read(): void {
-    const wanted = this.#wanted;
-    this.#wanted = undefined;
+    const wanted = this.#resumeReading;
+    this.#resumeReading = undefined;
     wanted?.();
   }
 
-  override _destroy(error: Error | null, done: Done): void {
+  override _destroy(error: Error | null, done: WriteCallback): void {
     // The error itself may say more than the other side should learn.
     this.#channel.fail(error ? 'aborted' : 'closed');
     done(error);
@@ -128,8 +128,8 @@ export class ChannelStream extends Duplex {
   }
 
   #releaseWriter(error?: Error): void {
-    const written = this.#written;
-    this.#written = undefined;
+    const written = this.#pendingWrite;
+    this.#pendingWrite = undefined;
     written?.(error);
   }
 
@@ -144,7 +144,7 @@ export class ChannelStream extends Duplex {
     if (packet.body.length === 0) this.emit('header', packet.json);
     const wantsMore = data === undefined || this.push(data);
     if (packet.json.end === true) this.push(null);
-    else if (!wantsMore) return new Promise((resolve) => (this.#wanted = resolve));
+    else if (!wantsMore) return new Promise((resolve) => (this.#resumeReading = resolve));
     return undefined;
   }
 }

@@ -35,14 +35,17 @@ export function headersOf(head: Json): Headers {
   return headers;
 }
 
-export interface Incoming {
+export interface ThtpMessage {
   readonly head: Json;
   readonly body: ReadableStream<Uint8Array>;
   /** Reads the rest and drops it, so that the channel can end cleanly. */
   readonly discard: () => Promise<void>;
 }
 
-export async function readMessage(stream: ChannelStream, onCancel: 'destroy' | 'discard'): Promise<Incoming> {
+export async function readMessage(
+  stream: ChannelStream,
+  onCancel: 'destroy' | 'discard',
+): Promise<ThtpMessage> {
   const chunks = stream[Symbol.asyncIterator]() as AsyncIterator<Buffer, undefined>;
   let start = Buffer.alloc(0);
   while (start.length < LENGTH_BYTES || start.length < LENGTH_BYTES + start.readUInt16BE()) {

@@ -21,7 +21,8 @@ it('a request and its response carry long headers, cookies and streamed bodies',
     ];
     return new Response(body, { status: 201, statusText: 'Made', headers: echoed });
   });
-  const [body, long] = [randomBytes(1_000_000), 'x'.repeat(5000)];
+  const body = randomBytes(1_000_000);
+  const long = 'x'.repeat(5000);
   const response = await thtpFetch(a, '/echo?q=1', { method: 'PUT', headers: { long }, body });
   expect([response.status, response.statusText, response.headers.getSetCookie()]).toEqual([
     201,
@@ -51,7 +52,8 @@ it.each([
 });
 
 it("a handler's error stays on its side", async () => {
-  const [onError, error] = [jest.fn(), new Error('secret')];
+  const onError = jest.fn();
+  const error = new Error('secret');
   const response = await thtpFetch(serving(() => Promise.reject(error), { onError }).a, '/');
   expect([response.status, await response.text(), onError.mock.calls]).toEqual([500, '', [[error]]]);
 });

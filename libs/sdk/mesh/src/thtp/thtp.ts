@@ -1,7 +1,7 @@
 // The `thtp` channel: one HTTP request and its response, as the Fetch standard's objects.
 import { ChannelError, type Channels, MAX_BODY_BYTES, type Packet, isWhole } from '@waystation/telehash';
 import { ChannelStream } from '../stream/channel-stream.js';
-import { type Incoming, encodeHead, headersOf, readMessage, writeBody } from './message.js';
+import { type ThtpMessage, encodeHead, headersOf, readMessage, writeBody } from './message.js';
 
 /** A request needs a whole URL, though the link already says where it goes. */
 const ORIGIN = 'http://telehash.invalid';
@@ -39,7 +39,7 @@ export async function thtpFetch(
   }
 }
 
-function responseOf({ head, body, discard }: Incoming, method: string): Response {
+function responseOf({ head, body, discard }: ThtpMessage, method: string): Response {
   const { ':status': status, ':reason': reason } = head;
   if (!isWhole(status, 200, 599)) throw new ChannelError('bad status');
   const bodiless = method === 'HEAD' || BODILESS_STATUSES.includes(status);
@@ -59,14 +59,14 @@ export async function serveThtp(
   { signal, onError }: { readonly signal?: AbortSignal; readonly onError?: (error: unknown) => void } = {},
 ): Promise<void> {
   const stream = ChannelStream.accept(channels, open, { openHasData: true, signal });
-  const gone = new AbortController();
-  stream.once('error', (error) => gone.abort(error));
+  const channelFailed = new AbortController();
+  stream.once('error', (error) => channelFailed.abort(error));
   const timer = setTimeout(() => stream.fail('timeout'), HEAD_TIMEOUT_MS).unref();
   const incoming = await readMessage(stream, 'discard').catch(() => stream.fail('bad request'));
   clearTimeout(timer);
   if (!incoming) return;
 
-  const request = requestOf(incoming, gone.signal);
+  const request = requestOf(incoming, channelFailed.signal);
   let response: Response;
   try {
     response = request ? await handler(request) : new Response(null, { status: 400 });
@@ -85,7 +85,7 @@ function headOf({ status, statusText, headers }: Response): Buffer {
   return encodeHead({ ':status': status, ':reason': statusText || undefined }, headers);
 }
 
-function requestOf({ head, body }: Incoming, signal: AbortSignal): Request | undefined {
+function requestOf({ head, body }: ThtpMessage, signal: AbortSignal): Request | undefined {
   const { ':method': method, ':path': path } = head;
   if (typeof method !== 'string' || typeof path !== 'string' || !path.startsWith('/')) return undefined;
   try {

@@ -1,7 +1,7 @@
 // One WebRTC connection to one peer. Each packet is cloaked, and is one base64 message on a data channel.
 import { MAX_PACKET_BYTES, cloak, decloakInPlace } from '@waystation/telehash';
 import type { DataChannel, PeerConnection } from 'node-datachannel';
-import type { Signal } from './signal.js';
+import type { WebRtcSignal } from './signal.js';
 
 /** Signals travel unreliably, so all are repeated until the data channel opens. */
 const RESEND_MS = 1000;
@@ -11,16 +11,16 @@ const MAX_CANDIDATES = 16;
 const MAX_BUFFERED_BYTES = 1024 * 1024;
 const MAX_MESSAGE_CHARACTERS = Math.ceil(MAX_PACKET_BYTES / 3) * 4;
 
-export interface SessionListener {
-  signal(signal: Signal): void;
+export interface WebRtcSessionListener {
+  signal(signal: WebRtcSignal): void;
   opened(): void;
   packet(packet: Buffer): void;
   /** Called once, whether or not it ever opened. */
   closed(): void;
 }
 
-export class Session {
-  readonly #sent: Signal[] = [];
+export class WebRtcSession {
+  readonly #sent: WebRtcSignal[] = [];
   readonly #candidates = new Set<string>();
   readonly #resending = setInterval(
     () => this.#sent.forEach((signal) => this.listener.signal(signal)),
@@ -33,7 +33,7 @@ export class Session {
 
   constructor(
     private readonly connection: PeerConnection,
-    private readonly listener: SessionListener,
+    private readonly listener: WebRtcSessionListener,
   ) {
     connection.onLocalDescription((sdp, type) =>
       this.#signal({ type: type === 'offer' ? type : 'answer', sdp }),
@@ -43,7 +43,7 @@ export class Session {
         this.#signal({ candidate: { candidate: candidate.replace(/^a=/, ''), sdpMid } });
       }
     });
-    connection.onDataChannel((channel) => (this.#channel ? channel.close() : this.#adopt(channel)));
+    connection.onDataChannel((channel) => (this.#channel ? channel.close() : this.#useChannel(channel)));
     connection.onStateChange((state) => {
       if (state === 'failed' || state === 'disconnected' || state === 'closed') this.close();
     });
@@ -56,10 +56,10 @@ export class Session {
 
   offer(): void {
     // The channels inside do their own ordering and resending.
-    this.#adopt(this.connection.createDataChannel('telehash', { unordered: true, maxRetransmits: 0 }));
+    this.#useChannel(this.connection.createDataChannel('telehash', { unordered: true, maxRetransmits: 0 }));
   }
 
-  receive(signal: Signal): void {
+  receive(signal: WebRtcSignal): void {
     try {
       if ('candidate' in signal) {
         return this.#addCandidate(signal.candidate.candidate, signal.candidate.sdpMid);
@@ -93,7 +93,7 @@ export class Session {
     this.listener.closed();
   }
 
-  #signal(signal: Signal): void {
+  #signal(signal: WebRtcSignal): void {
     if (this.#state !== 'opening') return;
     this.#sent.push(signal);
     this.listener.signal(signal);
@@ -111,7 +111,7 @@ export class Session {
     this.connection.addRemoteCandidate(candidate, mid);
   }
 
-  #adopt(channel: DataChannel): void {
+  #useChannel(channel: DataChannel): void {
     if (this.#state === 'closed') return channel.close();
     this.#channel = channel;
     channel.onMessage((message) => {

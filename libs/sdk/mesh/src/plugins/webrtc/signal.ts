@@ -1,11 +1,11 @@
 // The `signal` of a `webrtc` channel. The protocol leaves its shape open; ours is that of a browser's objects.
 import { isJson } from '@waystation/telehash';
 
-export type Signal =
+export type WebRtcSignal =
   | { readonly type: 'offer' | 'answer'; readonly sdp: string }
   | { readonly candidate: { readonly candidate: string; readonly sdpMid: string } };
 
-export function readSignal(value: unknown): Signal | undefined {
+export function readSignal(value: unknown): WebRtcSignal | undefined {
   if (!isJson(value)) return undefined;
   const { type, sdp } = value;
   if ((type === 'offer' || type === 'answer') && typeof sdp === 'string') return { type, sdp };

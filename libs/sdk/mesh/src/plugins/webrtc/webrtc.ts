@@ -1,10 +1,10 @@
 // The WebRTC transport. Signals go over a link that is already up, each in a `webrtc` channel of its own.
 import { EventEmitter, once } from 'node:events';
 import type { PeerConnection } from 'node-datachannel';
-import type { MeshLink } from '../../mesh/mesh-link.js';
-import type { MeshPlugin, PluginHost } from '../../mesh/plugin.js';
-import { Session } from './session.js';
-import { type Signal, readSignal } from './signal.js';
+import type { MeshLink } from '../../mesh/links/mesh-link.js';
+import type { MeshPlugin, PluginHost } from '../../mesh/plugin-registry.js';
+import { WebRtcSession } from './session.js';
+import { type WebRtcSignal, readSignal } from './signal.js';
 
 const PATH = { type: 'webrtc' };
 
@@ -16,17 +16,17 @@ export interface WebRtcOptions {
 }
 
 /** A link's connection. It outlasts a session that gives way to the other side's offer. */
-interface Call {
-  session?: Session;
+interface WebRtcConnection {
+  session?: WebRtcSession;
   offered: boolean;
   open: boolean;
   readonly events: EventEmitter<{ settled: [] }>;
-  readonly hangUp: () => void;
+  readonly disconnect: () => void;
 }
 
 export class WebRtc implements MeshPlugin {
-  readonly #calls = new Map<MeshLink, Call>();
-  #started: { host: PluginHost; connection(): PeerConnection } | undefined;
+  readonly #connections = new Map<MeshLink, WebRtcConnection>();
+  #started: { host: PluginHost; createPeerConnection(): PeerConnection } | undefined;
 
   constructor(private readonly options: WebRtcOptions = {}) {}
 
@@ -38,7 +38,7 @@ export class WebRtc implements MeshPlugin {
     });
     const { iceServers = [], bindAddress } = this.options;
     const config = { iceServers: [...iceServers], ...(bindAddress && { bindAddress }) };
-    this.#started = { host, connection: () => new PeerConnection('telehash', config) };
+    this.#started = { host, createPeerConnection: () => new PeerConnection('telehash', config) };
     host.mesh.handle('webrtc', (link, { json }) => {
       const signal = readSignal(json.signal);
       if (signal) this.#receive(link, signal);
@@ -49,33 +49,33 @@ export class WebRtc implements MeshPlugin {
   /** Resolves once a data channel is open. The link then moves to it, unless it has direct UDP. */
   async connect(link: MeshLink, { signal }: { readonly signal?: AbortSignal } = {}): Promise<void> {
     await link.whenUp({ signal });
-    const call = this.#calls.get(link) ?? this.#begin(link);
-    if (!call.open && this.#calls.has(link)) await once(call.events, 'settled', { signal });
-    if (!call.open) throw new Error(`No WebRTC connection to ${link.hashname} could be made.`);
+    const connection = this.#connections.get(link) ?? this.#begin(link);
+    if (!connection.open && this.#connections.has(link)) await once(connection.events, 'settled', { signal });
+    if (!connection.open) throw new Error(`No WebRTC connection to ${link.hashname} could be made.`);
   }
 
   close(): void {
     this.#started = undefined;
-    for (const call of this.#calls.values()) call.hangUp();
+    for (const connection of this.#connections.values()) connection.disconnect();
   }
 
-  #receive(link: MeshLink, signal: Signal): void {
-    const call = this.#calls.get(link);
-    if (!('sdp' in signal) || signal.type === 'answer') return call?.session?.receive(signal);
-    if (!this.#started || signal.sdp === call?.session?.remoteSdp) return;
+  #receive(link: MeshLink, signal: WebRtcSignal): void {
+    const connection = this.#connections.get(link);
+    if (!('sdp' in signal) || signal.type === 'answer') return connection?.session?.receive(signal);
+    if (!this.#started || signal.sdp === connection?.session?.remoteSdp) return;
     // When both sides offer at once, the higher hashname's offer stands.
-    if (call?.offered && !call.open && this.#started.host.mesh.hashname > link.hashname) return;
+    if (connection?.offered && !connection.open && this.#started.host.mesh.hashname > link.hashname) return;
     this.#begin(link, signal);
   }
 
   /** Answers `offer`, or else makes one. */
-  #begin(link: MeshLink, offer?: Signal): Call {
+  #begin(link: MeshLink, offer?: WebRtcSignal): WebRtcConnection {
     if (!this.#started) throw new Error('This WebRtc is not a plug-in of a running mesh.');
     const { host } = this.#started;
-    const connection = this.#started.connection();
-    const call = this.#calls.get(link) ?? this.#add(link);
+    const createPeerConnection = this.#started.createPeerConnection();
+    const connection = this.#connections.get(link) ?? this.#add(link);
     let attached: ReturnType<PluginHost['attach']> | undefined;
-    const session: Session = new Session(connection, {
+    const session: WebRtcSession = new WebRtcSession(createPeerConnection, {
       signal: (signal) => {
         if (link.state !== 'up') return;
         const closed = (error?: string) => error === 'unknown type' && session.close();
@@ -87,36 +87,36 @@ export class WebRtc implements MeshPlugin {
           send: (packet) => session.send(packet),
           close: () => session.close(),
         });
-        call.open = call.session === session;
-        call.events.emit('settled');
+        connection.open = connection.session === session;
+        connection.events.emit('settled');
       },
       packet: (packet) => attached?.receive(packet),
       closed: () => {
         attached?.lost();
-        if (call.session !== session) return;
-        Object.assign(call, { session: undefined, open: false });
-        this.#calls.delete(link);
-        link.off('close', call.hangUp);
-        call.events.emit('settled');
+        if (connection.session !== session) return;
+        Object.assign(connection, { session: undefined, open: false });
+        this.#connections.delete(link);
+        link.off('close', connection.disconnect);
+        connection.events.emit('settled');
       },
     });
-    const replaced = call.session;
-    Object.assign(call, { session, offered: !offer, open: false });
+    const replaced = connection.session;
+    Object.assign(connection, { session, offered: !offer, open: false });
     replaced?.close();
     if (offer) session.receive(offer);
     else session.offer();
-    return call;
+    return connection;
   }
 
-  #add(link: MeshLink): Call {
-    const call: Call = {
+  #add(link: MeshLink): WebRtcConnection {
+    const connection: WebRtcConnection = {
       offered: false,
       open: false,
       events: new EventEmitter(),
-      hangUp: () => call.session?.close(),
+      disconnect: () => connection.session?.close(),
     };
-    this.#calls.set(link, call);
-    link.once('close', call.hangUp);
-    return call;
+    this.#connections.set(link, connection);
+    link.once('close', connection.disconnect);
+    return connection;
   }
 }

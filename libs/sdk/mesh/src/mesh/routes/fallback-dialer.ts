@@ -1,10 +1,10 @@
 // When no route of a link works: UDP from a new port, then TCP, TLS and WebSocket, one after another.
 import type { Json } from '@waystation/telehash';
+import { dialledPath, isUdp } from '../target.js';
 import type { DialledPath } from './pipe.js';
-import type { Route } from './route.js';
-import type { Routes } from './routes.js';
-import type { Sockets } from './sockets.js';
-import { dialledPath, isUdp } from './target.js';
+import type { RouteSelector } from './route-selector.js';
+import type { MeshRoute } from './route.js';
+import type { MeshSockets } from './sockets.js';
 
 const ORDER = ['udp4', 'udp6', 'tcp4', 'tcp6', 'tls', 'ws'];
 /** How long each way has before the next is tried as well. */
@@ -12,17 +12,17 @@ const STEP_MS = 2000;
 /** The pause before all are dialled again. */
 const ROUND_MS = 10_000;
 
-export class Fallbacks {
+export class FallbackDialer {
   #paths: DialledPath[] = [];
-  #dialled: Route[] = [];
+  #dialled: MeshRoute[] = [];
   #dialling = new AbortController();
   #next = 0;
   #dueAtMs = 0;
 
   constructor(
-    private readonly sockets: Sockets,
-    private readonly routes: Routes,
-    private readonly opened: (route: Route) => void,
+    private readonly sockets: MeshSockets,
+    private readonly routes: RouteSelector,
+    private readonly opened: (route: MeshRoute) => void,
   ) {}
 
   /** Only paths that the app gave are dialled, never those that a peer offers. */
@@ -35,15 +35,15 @@ export class Fallbacks {
   }
 
   /** Call whenever the route in use changes. It hangs up what lost the race. */
-  settle(): void {
+  routeChanged(): void {
     this.#next = 0;
     this.#dueAtMs = Date.now() + STEP_MS;
-    if (this.routes.current) this.hangUp();
+    if (this.routes.current) this.disconnect();
   }
 
   tick(): void {
     if (this.routes.current || Date.now() < this.#dueAtMs) return;
-    if (this.#next === 0) this.hangUp();
+    if (this.#next === 0) this.disconnect();
     const path = this.#paths[this.#next++];
     this.#dueAtMs = Date.now() + (path ? STEP_MS : ROUND_MS);
     if (!path) return void (this.#next = 0);
@@ -60,7 +60,7 @@ export class Fallbacks {
     );
   }
 
-  hangUp(): void {
+  disconnect(): void {
     this.#dialling.abort();
     this.#dialling = new AbortController();
     const { current } = this.routes;

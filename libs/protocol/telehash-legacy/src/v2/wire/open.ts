@@ -1,13 +1,13 @@
 // `open` packets: a P-256 key under RSA-OAEP, and a signed inner packet under keys hashed from it.
 import { createECDH, privateDecrypt, publicEncrypt, sign, verify } from 'node:crypto';
 import { type Packet, decodePacket, encodePacket, isWhole } from '@waystation/telehash';
-import { type KeyPair, hashnameOf, readPublicKey, sha256 } from './keys.js';
+import { type V2KeyPair, hashnameOf, readPublicKey, sha256 } from './keys.js';
 import { aesCtr, isId, randomId } from './line-cipher.js';
 
 const EC_KEY_BYTES = 65;
 
 /** What the other side's `open` said. */
-export interface Open {
+export interface RemoteOpen {
   readonly hashname: string;
   readonly der: Buffer;
   readonly at: number;
@@ -16,7 +16,7 @@ export interface Open {
 }
 
 /** Our half of a line. */
-export interface Offer {
+export interface OpenOffer {
   readonly lineId: string;
   /** The `open`. It is signed once, and resent as it is. */
   readonly wire: Buffer;
@@ -29,8 +29,8 @@ export interface Opener {
   readonly hashname: string;
   readonly der: Buffer;
   /** Undefined if the recipient's key is refused. */
-  offer(recipientDer: Buffer, at: number): Offer | undefined;
-  read(packet: Packet): Open | undefined;
+  offer(recipientDer: Buffer, at: number): OpenOffer | undefined;
+  read(packet: Packet): RemoteOpen | undefined;
 }
 
 /** The checks that cost nothing, to be made before any RSA work is paid for. */
@@ -38,7 +38,7 @@ export function looksLikeOpen({ json, body }: Packet): boolean {
   return typeof json.open === 'string' && typeof json.sig === 'string' && isId(json.iv) && body.length > 0;
 }
 
-export function rsaOpener(self: KeyPair): Opener {
+export function rsaOpener(self: V2KeyPair): Opener {
   return {
     hashname: self.hashname,
     der: self.der,
@@ -47,12 +47,13 @@ export function rsaOpener(self: KeyPair): Opener {
   };
 }
 
-function makeOffer(self: KeyPair, recipientDer: Buffer, at: number): Offer | undefined {
+function makeOffer(self: V2KeyPair, recipientDer: Buffer, at: number): OpenOffer | undefined {
   const recipient = readPublicKey(recipientDer);
   if (!recipient) return undefined;
   const ecdh = createECDH('prime256v1');
   const ecKey = ecdh.generateKeys();
-  const [lineId, iv] = [randomId(), randomId()];
+  const lineId = randomId();
+  const iv = randomId();
   const inner = encodePacket({ to: hashnameOf(recipientDer), at, line: lineId }, self.der);
   const body = aesCtr(sha256(ecKey), iv, inner);
   const sig = aesCtr(signatureKey(ecKey, lineId), iv, sign('sha256', body, self.privateKey));
@@ -64,7 +65,7 @@ function makeOffer(self: KeyPair, recipientDer: Buffer, at: number): Offer | und
   };
 }
 
-function readOpen(self: KeyPair, { json: { open, sig, iv }, body }: Packet): Open | undefined {
+function readOpen(self: V2KeyPair, { json: { open, sig, iv }, body }: Packet): RemoteOpen | undefined {
   if (typeof open !== 'string' || typeof sig !== 'string' || !isId(iv)) return undefined;
   const ecKey = privateDecrypt(self.privateKey, Buffer.from(open, 'base64'));
   const inner = decodePacket(aesCtr(sha256(ecKey), iv, body));

@@ -1,8 +1,8 @@
 // Reliable channels: `seq` numbers content, `ack` confirms what the application has handled, `miss` asks again.
-import { type Json, type Packet, isWhole } from '../encoding/lob.js';
-import { Backlog } from './backlog.js';
-import { Channel, MAX_ID } from './channel.js';
+import { type Json, type Packet, isWhole } from '../../encoding/lob.js';
+import { Channel, MAX_ID } from '../channel.js';
 import { decodeMiss, encodeMiss } from './miss.js';
+import { ReorderBuffer } from './reorder-buffer.js';
 
 /** The stock peer drops what is further ahead. */
 export const SEND_WINDOW = 50;
@@ -11,7 +11,7 @@ const RESEND_MS = 1000;
 /** How long a packet may wait for its acknowledgement. */
 export const ACK_TIMEOUT_MS = 30_000;
 
-export interface Outgoing {
+export interface OutgoingPacket {
   readonly seq: number;
   readonly json: Json;
   readonly body: Buffer | undefined;
@@ -25,7 +25,7 @@ export class ReliableChannel extends Channel {
   idleLimitMs = Infinity;
 
   /** Every seq after `#acked`, in order. */
-  readonly #outgoing: Outgoing[] = [];
+  readonly #outgoing: OutgoingPacket[] = [];
   #acked = 0;
   #sent = 0;
   /** How far past `#acked` the other side has room. */
@@ -34,8 +34,8 @@ export class ReliableChannel extends Channel {
   #sentEnd = false;
   #flushWaiters: ((flushed: boolean) => void)[] = [];
 
-  readonly #backlog = new Backlog();
-  #toldBacklogBytes = 0;
+  readonly #backlog = new ReorderBuffer();
+  #reportedBacklogBytes = 0;
   #handled = 0;
   #handling = false;
   #handledEnd = false;
@@ -71,10 +71,10 @@ export class ReliableChannel extends Channel {
   override close(error?: string, finalAck?: number): void {
     super.close(error, finalAck);
     this.#backlog.clear();
-    this.#wake(false);
+    this.#settleFlushWaiters(false);
   }
 
-  protected get oldest(): Outgoing | undefined {
+  protected get oldest(): OutgoingPacket | undefined {
     return this.#outgoing[0];
   }
 
@@ -109,24 +109,24 @@ export class ReliableChannel extends Channel {
     return Math.min(SEND_WINDOW, room);
   }
 
-  protected resendAtMs(oldest: Outgoing): number {
+  protected resendAtMs(oldest: OutgoingPacket): number {
     return oldest.sentAtMs + RESEND_MS;
   }
 
-  protected timedOut(oldest: Outgoing): void {
+  protected timedOut(oldest: OutgoingPacket): void {
     this.resend(oldest);
   }
 
   /** An `ack` has come, which confirms some packets and may ask for others. */
-  protected heardAck(_confirmed: Outgoing[], missed: Outgoing[]): void {
+  protected heardAck(_confirmed: OutgoingPacket[], missed: OutgoingPacket[]): void {
     for (const lost of missed) {
       if (!lost.resent || this.heardAtMs - lost.sentAtMs >= RESEND_MS) this.resend(lost);
     }
   }
 
-  protected resend(packet: Outgoing): void {
+  protected resend(packet: OutgoingPacket): void {
     packet.resent = true;
-    this.#put(packet);
+    this.#transmitNumbered(packet);
   }
 
   protected accept(packet: Packet): void {
@@ -134,7 +134,8 @@ export class ReliableChannel extends Channel {
     if (isWhole(ack, this.#acked, this.#sent)) this.#acceptAck(ack, miss);
     if (!isWhole(seq, 1, MAX_ID)) return this.#closeIfDone();
     const next = this.#handled + 1;
-    const wanted = !this.#handledEnd && seq >= next && seq < next + this.receiveWindow && !this.#holds(seq);
+    const wanted =
+      !this.#handledEnd && seq >= next && seq < next + this.receiveWindow && !this.#hasReceived(seq);
     if (wanted && seq === next) this.#handle(packet);
     else if (wanted) this.#backlog.add(seq, packet);
     this.#deliverInOrder();
@@ -145,7 +146,7 @@ export class ReliableChannel extends Channel {
     const waiting = this.#backlog.seqs;
     const highest = Math.max(ack, ...waiting);
     const missing = [];
-    for (let seq = ack + 1; seq < highest; seq++) if (!this.#holds(seq)) missing.push(seq);
+    for (let seq = ack + 1; seq < highest; seq++) if (!this.#hasReceived(seq)) missing.push(seq);
     const tell = tellRoom || missing.length > 0 || waiting.length >= this.receiveWindow / 2;
     this.transmit({
       ack,
@@ -163,7 +164,7 @@ export class ReliableChannel extends Channel {
     const missed = miss?.missing.flatMap((seq) => (seq <= this.#sent && this.#outgoing[seq - ack - 1]) || []);
     this.heardAck(confirmed, missed ?? []);
     this.#fillWindow();
-    if (this.#outgoing.length === 0) this.#wake(true);
+    if (this.#outgoing.length === 0) this.#settleFlushWaiters(true);
     if (this.hasRoom) this.handler.room?.();
   }
 
@@ -172,16 +173,16 @@ export class ReliableChannel extends Channel {
       const next = this.#outgoing[this.#sent - this.#acked];
       if (!next) return;
       this.#sent++;
-      this.#put(next);
+      this.#transmitNumbered(next);
     }
   }
 
-  #put(packet: Outgoing): void {
+  #transmitNumbered(packet: OutgoingPacket): void {
     packet.sentAtMs = this.owner.carrier.nowMs();
     this.transmit({ ...packet.json, seq: packet.seq, ack: this.#handled || undefined }, packet.body);
   }
 
-  #holds(seq: number): boolean {
+  #hasReceived(seq: number): boolean {
     return this.#backlog.has(seq) || (this.#handling && seq === this.#handled + 1);
   }
 
@@ -191,9 +192,9 @@ export class ReliableChannel extends Channel {
       if (!next) break;
       this.#handle(next);
     }
-    if (this.#backlog.bytes !== this.#toldBacklogBytes) {
-      this.#toldBacklogBytes = this.#backlog.bytes;
-      this.handler.backlog?.(this.#toldBacklogBytes);
+    if (this.#backlog.bytes !== this.#reportedBacklogBytes) {
+      this.#reportedBacklogBytes = this.#backlog.bytes;
+      this.handler.backlog?.(this.#reportedBacklogBytes);
     }
     this.acknowledge();
     this.#closeIfDone();
@@ -220,7 +221,7 @@ export class ReliableChannel extends Channel {
     }
   }
 
-  #wake(flushed: boolean): void {
+  #settleFlushWaiters(flushed: boolean): void {
     for (const resolve of this.#flushWaiters.splice(0)) resolve(flushed);
   }
 }

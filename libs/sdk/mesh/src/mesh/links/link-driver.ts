@@ -13,23 +13,23 @@ import {
   isChannelPacket,
   isJson,
 } from '@waystation/telehash';
-import { Fallbacks } from './fallbacks.js';
+import { FallbackDialer } from '../routes/fallback-dialer.js';
+import { RouteSelector } from '../routes/route-selector.js';
+import type { MeshRoute } from '../routes/route.js';
+import type { MeshSockets } from '../routes/sockets.js';
+import { dialledPath, isUdp, pathsIn } from '../target.js';
 import { type LinkControl, type LinkState, MeshLink } from './mesh-link.js';
-import type { Route } from './route.js';
-import { Routes } from './routes.js';
-import type { Sockets } from './sockets.js';
-import { dialledPath, isUdp, pathsIn } from './target.js';
 
 /** Between handshakes while no route works. */
 const SEARCH_MS = 3000;
 
 export interface DriverHost {
   readonly self: Self;
-  readonly sockets: Sockets;
+  readonly sockets: MeshSockets;
   readonly keepaliveMs: number;
   ownPaths(): Json[];
   /** The bridge that this route stands for, if it leads to a router and not to the link's own endpoint. */
-  bridgeBehind(route: Route, driver: LinkDriver): Route | undefined;
+  bridgeBehind(route: MeshRoute, driver: LinkDriver): MeshRoute | undefined;
   keyed(driver: LinkDriver, exchange: Exchange): void;
   opened(driver: LinkDriver, open: Packet): void;
   changed(driver: LinkDriver): void;
@@ -39,7 +39,7 @@ export interface DriverHost {
 
 export class LinkDriver implements LinkControl {
   readonly link = new MeshLink(this);
-  readonly routes: Routes;
+  readonly routes: RouteSelector;
   state: LinkState = 'connecting';
   /** The app asked for this link, so it outlives an outage. */
   wanted = false;
@@ -51,41 +51,41 @@ export class LinkDriver implements LinkControl {
   exchange: Exchange | undefined;
   /** Our address, as the other endpoint sees it. */
   observed: Json | undefined;
-  readonly #fallbacks: Fallbacks;
+  readonly #fallbacks: FallbackDialer;
   readonly #closing = new AbortController();
   readonly #createdAtMs = Date.now();
   #meter: EffortMeter | undefined;
-  #core: Link | undefined;
+  #protocolLink: Link | undefined;
   #searchAtMs = 0;
-  #offered = '';
+  #lastOfferedPaths = '';
   /** The route of the packet that is being received. */
-  #arrival: Route | undefined;
+  #arrivalRoute: MeshRoute | undefined;
   /** Takes the packet that is being sent, in place of the route in use. */
-  #detour: Route | undefined;
+  #overrideRoute: MeshRoute | undefined;
 
   constructor(
     readonly hashname: string,
     private readonly host: DriverHost,
   ) {
-    this.routes = new Routes({
+    this.routes = new RouteSelector({
       keepaliveMs: host.keepaliveMs,
       nowMs: Date.now,
       probe: (route) => this.#probe(route),
       moved: (route) => {
-        this.#fallbacks.settle();
+        this.#fallbacks.routeChanged();
         this.#searchAtMs = Date.now() + SEARCH_MS;
         if (route) host.guard(() => this.link.emit('path', route.path));
       },
     });
-    this.#fallbacks = new Fallbacks(host.sockets, this.routes, (route) => {
+    this.#fallbacks = new FallbackDialer(host.sockets, this.routes, (route) => {
       if (this.state === 'up') this.#probe(route);
       else this.search();
     });
   }
 
   get channels(): Channels {
-    if (!this.#core) throw new Error(`The link with ${this.hashname} has not come up yet.`);
-    return this.#core.channels;
+    if (!this.#protocolLink) throw new Error(`The link with ${this.hashname} has not come up yet.`);
+    return this.#protocolLink.channels;
   }
 
   get path(): Json | undefined {
@@ -101,7 +101,7 @@ export class LinkDriver implements LinkControl {
     if (this.exchange) return true;
     const exchange = (this.exchange = prepared ?? this.host.self.exchange(remote));
     if (!exchange) return false;
-    this.#core = new Link(exchange, {
+    this.#protocolLink = new Link(exchange, {
       send: (packet, effort) => this.#send(packet, effort),
       nowMs: Date.now,
       opened: (open) => (open.json.type === 'path' ? this.#answerPath(open) : this.host.opened(this, open)),
@@ -128,15 +128,15 @@ export class LinkDriver implements LinkControl {
   /** Sends a handshake on every route. Without keys, it asks for the other endpoint's. */
   search(): void {
     this.#searchAtMs = Date.now() + SEARCH_MS;
-    if (!this.#core) {
+    if (!this.#protocolLink) {
       for (const route of this.routes.all.filter(({ kind }) => kind === 'bridge')) {
         for (const introduction of this.host.self.introductions()) route.send(introduction);
       }
       return;
     }
-    Object.assign(this.#core, { jwt: this.jwt, uri: this.uri });
-    if (this.exchange?.inSync || this.exchange?.at === 0) this.#core.sync();
-    else this.#core.resend();
+    Object.assign(this.#protocolLink, { jwt: this.jwt, uri: this.uri });
+    if (this.exchange?.inSync || this.exchange?.at === 0) this.#protocolLink.sync();
+    else this.#protocolLink.resend();
   }
 
   /** Tells the other endpoint our paths again. */
@@ -144,12 +144,12 @@ export class LinkDriver implements LinkControl {
     if (this.state === 'up' && this.routes.current) this.#probe(this.routes.current);
   }
 
-  receive(packet: Buffer, route: Route): void {
-    this.#arrival = route;
+  receive(packet: Buffer, route: MeshRoute): void {
+    this.#arrivalRoute = route;
     try {
-      this.#core?.receive(packet);
+      this.#protocolLink?.receive(packet);
     } finally {
-      this.#arrival = undefined;
+      this.#arrivalRoute = undefined;
     }
   }
 
@@ -158,7 +158,7 @@ export class LinkDriver implements LinkControl {
     const stale = this.state === 'connecting' && nowMs - this.#createdAtMs >= HANDSHAKE_TIMEOUT_MS;
     if (stale && !this.wanted) return this.close();
     if (!this.routes.current && nowMs >= this.#searchAtMs) this.search();
-    this.#core?.tick();
+    this.#protocolLink?.tick();
     if (this.state === 'closed') return;
     if (this.state === 'up') this.routes.tick();
     this.#fallbacks.tick();
@@ -173,16 +173,17 @@ export class LinkDriver implements LinkControl {
     if (this.state === 'closed') return;
     this.state = 'closed';
     this.#closing.abort();
-    this.#fallbacks.hangUp();
+    this.#fallbacks.disconnect();
     this.routes.close();
     this.host.changed(this);
-    this.host.guard(() => this.#core?.channels.closeAll('closed'));
+    this.host.guard(() => this.#protocolLink?.channels.closeAll('closed'));
     this.host.guard(() => this.link.emit('close'));
   }
 
   #cameUp(): void {
     this.state = 'up';
-    if (this.#arrival) this.routes.restart(this.host.bridgeBehind(this.#arrival, this) ?? this.#arrival);
+    if (this.#arrivalRoute)
+      this.routes.restart(this.host.bridgeBehind(this.#arrivalRoute, this) ?? this.#arrivalRoute);
     // A channel packet shows a router that its handshake reached this address.
     this.routes.tick();
     this.host.changed(this);
@@ -201,9 +202,10 @@ export class LinkDriver implements LinkControl {
   #send(packet: Buffer, effort?: number): void {
     if (this.state === 'closed') return;
     const { current } = this.routes;
-    if (isChannelPacket(packet)) return (this.#detour ?? current)?.send(packet);
+    if (isChannelPacket(packet)) return (this.#overrideRoute ?? current)?.send(packet);
     // An answer goes back the way that it came, or an old process could outrun the one that replaces it.
-    const back = this.#arrival && (this.host.bridgeBehind(this.#arrival, this) ?? this.#arrival);
+    const back =
+      this.#arrivalRoute && (this.host.bridgeBehind(this.#arrivalRoute, this) ?? this.#arrivalRoute);
     const main = back ?? current;
     // Every bridge gets each handshake, which keeps it ready to fall back on.
     const bridges = this.routes.all.filter(({ kind, key }) => kind === 'bridge' && key !== main?.key);
@@ -216,18 +218,18 @@ export class LinkDriver implements LinkControl {
     });
   }
 
-  #via(route: Route | undefined, send: () => void): void {
-    this.#detour = route;
+  #sendVia(route: MeshRoute | undefined, send: () => void): void {
+    this.#overrideRoute = route;
     try {
       send();
     } finally {
-      this.#detour = undefined;
+      this.#overrideRoute = undefined;
     }
   }
 
-  #probe(route: Route): void {
+  #probe(route: MeshRoute): void {
     const request = { type: 'path', paths: this.isRouter ? [] : this.host.ownPaths() };
-    this.#via(route, () => {
+    this.#sendVia(route, () => {
       const channel = this.channels.openUnreliable(request, {
         packet: ({ json: { path } }) => {
           channel.close();
@@ -244,17 +246,18 @@ export class LinkDriver implements LinkControl {
 
   #answerPath({ json: { c, paths, bye } }: Packet): void {
     if (bye === true && !this.isRouter) return this.#end();
-    const from = this.#arrival && (this.host.bridgeBehind(this.#arrival, this) ?? this.#arrival);
-    this.#via(from, () => this.#core?.transmit(encodePacket({ c, path: from?.path })));
+    const from =
+      this.#arrivalRoute && (this.host.bridgeBehind(this.#arrivalRoute, this) ?? this.#arrivalRoute);
+    this.#sendVia(from, () => this.#protocolLink?.transmit(encodePacket({ c, path: from?.path })));
     if (from) this.routes.offer(from);
-    if (!this.isRouter) this.#learn(pathsIn(paths));
+    if (!this.isRouter) this.#learnPaths(pathsIn(paths));
   }
 
   /** Every probe repeats the list, and only a new one earns new tries. Ours go back, so that both sides punch. */
-  #learn(paths: readonly Json[]): void {
+  #learnPaths(paths: readonly Json[]): void {
     const offered = JSON.stringify(paths);
-    if (offered === this.#offered) return;
-    this.#offered = offered;
+    if (offered === this.#lastOfferedPaths) return;
+    this.#lastOfferedPaths = offered;
     this.offerPaths(paths);
     this.announce();
   }

@@ -13,9 +13,9 @@ import {
   socketPath,
   toChunks,
 } from '@waystation/telehash';
+import { isUdp } from '../target.js';
 import { type DialledPath, dial } from './pipe.js';
-import type { Route, RouteListener } from './route.js';
-import { isUdp } from './target.js';
+import type { MeshRoute, RouteListener } from './route.js';
 
 /** Room for a burst of a reliable channel's window. The kernel may grant less. */
 const RECEIVE_BUFFER_BYTES = 2 ** 21;
@@ -34,7 +34,7 @@ export interface ListenOptions {
   readonly tcp?: boolean;
 }
 
-export class Sockets {
+export class MeshSockets {
   readonly #connections = new Set<Socket>();
   #udp: UdpSocket | undefined;
   #udpType: string | undefined;
@@ -52,7 +52,7 @@ export class Sockets {
     // Later errors are a lost datagram, or a connection that was not taken.
     await once(udp.on('error', () => undefined).bind(port, host), 'listening');
     if (!tcp) return;
-    this.#server = createServer((socket) => this.#adopt(socket)).on('error', () => undefined);
+    this.#server = createServer((socket) => this.#serveConnection(socket)).on('error', () => undefined);
     this.#server.maxConnections = MAX_CONNECTIONS;
     await once(this.#server.listen(port, host), 'listening');
   }
@@ -63,7 +63,7 @@ export class Sockets {
   }
 
   /** Undefined if the path is of the other IP version. */
-  udpRoute(path: SocketPath): Route | undefined {
+  udpRoute(path: SocketPath): MeshRoute | undefined {
     if (path.type !== this.#udpType) return undefined;
     const sendCloaked = (wire: Buffer) => this.#udp?.send(wire, path.port, path.ip);
     const key = `${path.ip} ${path.port}`;
@@ -71,14 +71,14 @@ export class Sockets {
   }
 
   /** Opens a socket for this route alone. */
-  async dial(path: DialledPath, signal: AbortSignal): Promise<Route> {
+  async dial(path: DialledPath, signal: AbortSignal): Promise<MeshRoute> {
     let open = true;
     const close = () => {
       if (open) pipe.close();
       open = false;
     };
     const sendCloaked = (wire: Buffer) => open && pipe.send(wire);
-    const route: Route = {
+    const route: MeshRoute = {
       key: `dialled ${this.#serial++}`,
       kind: isUdp(path) ? 'spare-port' : 'connection',
       path: { ...path },
@@ -96,7 +96,8 @@ export class Sockets {
   }
 
   async close(): Promise<void> {
-    const [udp, server] = [this.#udp, this.#server];
+    const udp = this.#udp;
+    const server = this.#server;
     this.#udp = this.#server = undefined;
     // A datagram leaves a turn after `send`, and the last ones say goodbye.
     await new Promise(setImmediate);
@@ -106,10 +107,10 @@ export class Sockets {
     );
   }
 
-  #adopt(socket: Socket): void {
+  #serveConnection(socket: Socket): void {
     const reader = new ChunkReader(MAX_PACKET_BYTES);
     const write = (bytes: Buffer) => socket.writableLength < MAX_UNSENT_BYTES && socket.write(bytes);
-    const route: Route = {
+    const route: MeshRoute = {
       key: `accepted ${this.#serial++}`,
       kind: 'connection',
       path: { ...socketPath('tcp', socket.remoteAddress ?? '', socket.remotePort ?? 0) },
@@ -131,7 +132,7 @@ export class Sockets {
     });
   }
 
-  #receive(wire: Buffer, route: Route): void {
+  #receive(wire: Buffer, route: MeshRoute): void {
     const packet = decloakInPlace(wire);
     if (packet) this.listener.packet(packet, route);
   }

@@ -3,21 +3,21 @@ import type { ChannelHandler, Json, Packet, ReliableChannel } from '@waystation/
 import { LobMessage, MessageReader, toPackets } from '../stream/messages.js';
 import { MAX_MESSAGE_BYTES } from './messages.js';
 
-export interface LineListener {
+export interface ChatChannelListener {
   /** The head of the other side's first packet. */
   head?(json: Json): void;
   message?(message: LobMessage): void;
   closed?(error?: string): void;
 }
 
-export class Line {
+export class ChatChannel {
   readonly channel: ReliableChannel;
   readonly #reader = new MessageReader(MAX_MESSAGE_BYTES);
   #started = false;
 
   constructor(
     make: (handler: ChannelHandler) => ReliableChannel,
-    private readonly listener: LineListener,
+    private readonly listener: ChatChannelListener,
   ) {
     this.channel = make({
       packet: (packet) => this.#receive(packet),

@@ -4,7 +4,7 @@ const FIRST_WINDOW = 10;
 const MIN_WINDOW = 4;
 const KEPT_AFTER_LOSS = 0.7;
 
-export class Congestion {
+export class CongestionWindow {
   #window = FIRST_WINDOW;
   #threshold = Infinity;
   /** Losses up to this seq belong to a flight that has been paid for. */

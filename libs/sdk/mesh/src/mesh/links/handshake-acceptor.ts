@@ -9,13 +9,13 @@ import {
   senderTokenOf,
 } from '@waystation/telehash';
 import { LRUCache } from 'lru-cache';
+import type { MeshRoute } from '../routes/route.js';
 import type { Invitations } from './invitations.js';
 import type { LinkDriver } from './link-driver.js';
-import type { Route } from './route.js';
 
 /** Strangers that may wait for the app's answer, or have sent part of a handshake. */
-const MAX_STRANGERS = 256;
-const COMPANION_TTL_MS = 30_000;
+const MAX_PENDING = 256;
+const CLAIM_TTL_MS = 30_000;
 
 export interface LinkRequest {
   readonly hashname: string;
@@ -25,7 +25,7 @@ export interface LinkRequest {
   readonly uri?: string;
 }
 
-export interface DoormanHost {
+export interface HandshakeAcceptorHost {
   readonly self: Self;
   readonly invitations: Invitations;
   find(hashname: string): LinkDriver | undefined;
@@ -34,48 +34,48 @@ export interface DoormanHost {
   guard(act: () => void): void;
 }
 
-export class Doorman {
+export class HandshakeAcceptor {
   /** The `jwt` and `uri` messages, which come ahead of their `link` and cannot be verified without it. */
-  readonly #companions = new LRUCache<Token, Buffer[]>({ max: MAX_STRANGERS, ttl: COMPANION_TTL_MS });
-  readonly #plainUris = new LRUCache<string, string>({ max: MAX_STRANGERS, ttl: COMPANION_TTL_MS });
-  readonly #asking = new Set<string>();
+  readonly #claimMessages = new LRUCache<Token, Buffer[]>({ max: MAX_PENDING, ttl: CLAIM_TTL_MS });
+  readonly #plainUris = new LRUCache<string, string>({ max: MAX_PENDING, ttl: CLAIM_TTL_MS });
+  readonly #awaitingAccept = new Set<string>();
 
-  constructor(private readonly host: DoormanHost) {}
+  constructor(private readonly host: HandshakeAcceptorHost) {}
 
   /** `from` is the sender's hashname, when a router has vouched for it. */
-  message(message: Buffer, route: Route, from?: string): void {
+  message(message: Buffer, route: MeshRoute, from?: string): void {
     const token = senderTokenOf(message);
-    const greeting = this.host.self.open(message);
-    if (!greeting) {
-      const earlier = this.#companions.get(token)?.slice(-1) ?? [];
-      return void this.#companions.set(token, [...earlier, Buffer.from(message)]);
+    const handshake = this.host.self.open(message);
+    if (!handshake) {
+      const earlier = this.#claimMessages.get(token)?.slice(-1) ?? [];
+      return void this.#claimMessages.set(token, [...earlier, Buffer.from(message)]);
     }
-    const { remote, sender } = greeting;
+    const { remote, sender } = handshake;
     if (from !== undefined && from !== remote.hashname) return;
     const known = this.host.find(remote.hashname);
     if (known?.exchange) {
       known.receive(message, route);
       const { uri } = this.#claims(token, known.exchange);
-      return uri === undefined ? undefined : this.#named(known, uri);
+      return uri === undefined ? undefined : this.#resolveInvitations(known, uri);
     }
     const exchange = this.host.self.exchange(remote);
     if (!exchange?.read(message, sender)) return;
     const request = { hashname: remote.hashname, ...this.#claims(token, exchange) };
-    this.#enter(request, (driver) => {
+    this.#whenAdmitted(request, (driver) => {
       if (driver.key(remote, exchange)) driver.receive(message, route);
-      if (request.uri !== undefined) this.#named(driver, request.uri);
+      if (request.uri !== undefined) this.#resolveInvitations(driver, request.uri);
     });
   }
 
   /** A handshake in the clear, from an endpoint that knows only our hashname or our URI. */
-  introduction(attached: Buffer, bridge: Route, from: string): void {
+  introduction(attached: Buffer, bridge: MeshRoute, from: string): void {
     const uri = decodeUriHandshake(attached);
     if (uri) return void this.#plainUris.set(from, uri);
     const packet = decodePacket(attached);
     const remote = packet && this.host.self.openIntroduction(packet);
     if (remote?.hashname !== from) return;
     const request = { hashname: from, uri: this.#plainUris.get(from) };
-    this.#enter(request, (driver) => {
+    this.#whenAdmitted(request, (driver) => {
       if (!driver.key(remote)) return;
       driver.uri = this.host.invitations.proofFor(request.uri) ?? driver.uri;
       driver.routes.offer(bridge);
@@ -83,13 +83,13 @@ export class Doorman {
     });
   }
 
-  #named(driver: LinkDriver, uri: string): void {
+  #resolveInvitations(driver: LinkDriver, uri: string): void {
     for (const found of this.host.invitations.answeredBy(driver.hashname, uri)) found(driver);
   }
 
   #claims(token: Token, exchange: Exchange): Omit<LinkRequest, 'hashname'> {
     let jwt: string | undefined, uri: string | undefined;
-    for (const message of this.#companions.get(token) ?? []) {
+    for (const message of this.#claimMessages.get(token) ?? []) {
       const inner = exchange.read(message);
       jwt = (inner && decodeJwtHandshake(inner)?.jwt) ?? jwt;
       uri = (inner && decodeUriHandshake(inner)) ?? uri;
@@ -97,14 +97,14 @@ export class Doorman {
     return { jwt, uri };
   }
 
-  #enter(request: LinkRequest, proceed: (driver: LinkDriver) => void): void {
+  #whenAdmitted(request: LinkRequest, proceed: (driver: LinkDriver) => void): void {
     const { hashname } = request;
     const known = this.host.find(hashname);
     if (known) return proceed(known);
-    if (this.#asking.has(hashname) || this.#asking.size >= MAX_STRANGERS) return;
-    this.#asking.add(hashname);
+    if (this.#awaitingAccept.has(hashname) || this.#awaitingAccept.size >= MAX_PENDING) return;
+    this.#awaitingAccept.add(hashname);
     void this.host.admit(request).then((driver) => {
-      this.#asking.delete(hashname);
+      this.#awaitingAccept.delete(hashname);
       if (driver) this.host.guard(() => proceed(driver));
     });
   }

@@ -1,39 +1,39 @@
 // The `paths` lists of `peer`, `connect` and `path`, and the entries of `see`.
 import type { Json } from '@waystation/telehash';
-import { type Address, isPublic, toAddress } from '../dht/address.js';
-import { sharedBits } from '../dht/distance.js';
+import { type DhtAddress, isPublic, toAddress } from '../../dht/address.js';
+import { sharedBits } from '../../dht/distance.js';
 import { isHashname } from './keys.js';
 import { isId } from './line-cipher.js';
 
 const MAX_PATHS_READ = 8;
 
-export interface Paths {
+export interface OfferedPaths {
   /** At most one public and one private address of each family. */
-  readonly addresses: Address[];
+  readonly addresses: DhtAddress[];
   readonly relayId: string | undefined;
 }
 
-export interface Sighting {
+export interface V2Contact {
   readonly id: string;
-  readonly address?: Address | undefined;
+  readonly address?: DhtAddress | undefined;
 }
 
 /** An entry of `see`. Most are never contacted, so the address is checked only when it is asked for. */
-export interface Referral {
+export interface V2Referral {
   readonly id: string;
-  readonly hint: () => Address | undefined;
+  readonly hint: () => DhtAddress | undefined;
 }
 
-export function familyOf({ ip }: Address): 'ipv4' | 'ipv6' {
+export function familyOf({ ip }: DhtAddress): 'ipv4' | 'ipv6' {
   return ip.includes(':') ? 'ipv6' : 'ipv4';
 }
 
-export function pathOf(address: Address): Json {
+export function pathOf(address: DhtAddress): Json {
   return { type: familyOf(address), ip: address.ip, port: address.port };
 }
 
-export function readPaths(paths: unknown): Paths {
-  const byKind = new Map<string, Address>();
+export function readPaths(paths: unknown): OfferedPaths {
+  const byKind = new Map<string, DhtAddress>();
   let relayId: string | undefined;
   for (const path of firstOf(paths, MAX_PATHS_READ)) {
     const { type, ip, port, id }: Json = { ...(typeof path === 'object' ? path : {}) };
@@ -46,11 +46,11 @@ export function readPaths(paths: unknown): Paths {
   return { addresses: [...byKind.values()], relayId };
 }
 
-export function formatSighting({ id, address }: Sighting): string {
+export function formatSeeEntry({ id, address }: V2Contact): string {
   return address ? `${id},${address.ip},${address.port}` : id;
 }
 
-export function readSee(see: unknown, limit: number): Referral[] {
+export function readSee(see: unknown, limit: number): V2Referral[] {
   return firstOf(see, limit).flatMap((entry) => {
     const [id, ip, port] = typeof entry === 'string' ? entry.split(',') : [];
     return isHashname(id) ? { id, hint: () => toAddress(ip, Number(port)) } : [];

@@ -1,8 +1,8 @@
-import { detach } from '../encoding/bytes.js';
-import type { Json, Packet } from '../encoding/lob.js';
+import { detach } from '../../encoding/bytes.js';
+import type { Json, Packet } from '../../encoding/lob.js';
 
 /** Packets that wait for their turn, by seq. Parsed JSON can weigh many times its text, so only bytes are kept. */
-export class Backlog {
+export class ReorderBuffer {
   readonly #packets = new Map<number, Omit<Packet, 'json'>>();
   #bytes = 0;
 

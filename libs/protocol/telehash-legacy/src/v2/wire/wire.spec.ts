@@ -1,16 +1,17 @@
 import { createECDH, generateKeyPairSync } from 'node:crypto';
 import { decodePacket, encodePacket } from '@waystation/telehash';
 import fc from 'fast-check';
+import { hex, vectorKey, vectorOpener, vectors } from '../peers.fixture.js';
+import { formatSeedsFile, parseSeedsFile, seedEntry } from '../seeds-file.js';
 import { derOf, generateV2Key, hashnameOf, readKeyPair, readPublicKey } from './keys.js';
 import { lineKeys, unsealLine } from './line-cipher.js';
 import { rsaOpener } from './open.js';
 import { readPaths, readSee, seekPrefix } from './paths.js';
-import { hex, vectorKey, vectorOpener, vectors } from './peers.fixture.js';
-import { formatSeedsFile, parseSeedsFile, seedEntry } from './seeds-file.js';
 
 const seeded = { seed: 2014, numRuns: 200 };
 const weak = generateKeyPairSync('rsa', { modulusLength: 1024 });
-const [a, seed] = [vectorOpener('a'), vectorOpener('seed')];
+const a = vectorOpener('a');
+const seed = vectorOpener('seed');
 
 describe('open', () => {
   it.each([

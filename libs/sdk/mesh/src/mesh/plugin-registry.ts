@@ -1,6 +1,6 @@
 // How transports, extra paths and discovered peers join a mesh.
 import type { Json } from '@waystation/telehash';
-import type { MeshLink } from './mesh-link.js';
+import type { MeshLink } from './links/mesh-link.js';
 import type { Mesh } from './mesh.js';
 import type { LinkJson } from './target.js';
 

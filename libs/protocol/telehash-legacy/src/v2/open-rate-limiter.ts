@@ -2,7 +2,7 @@
 const SHARE_PER_IP = 1 / 5;
 
 /** Bounds RSA work by counting handshakes in each second. */
-export class OpenGate {
+export class OpenRateLimiter {
   #second = 0;
   #total = 0;
   readonly #byIp = new Map<string, number>();

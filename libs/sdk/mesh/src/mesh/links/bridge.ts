@@ -1,9 +1,9 @@
 import { isChannelPacket } from '@waystation/telehash';
+import type { MeshRoute } from '../routes/route.js';
 import type { LinkDriver } from './link-driver.js';
-import type { Route } from './route.js';
 
 /** The way to an endpoint through a router: handshakes go in `peer` requests, and channel packets as they are. */
-export function bridgeRoute(router: LinkDriver, hashname: string): Route {
+export function bridgeRoute(router: LinkDriver, hashname: string): MeshRoute {
   return {
     key: `peer ${router.hashname}`,
     kind: 'bridge',

@@ -1,23 +1,23 @@
 // URIs with a fragment, which reach an endpoint through its router without showing its hashname.
 import { type Self, encodePacket } from '@waystation/telehash';
 import { LRUCache } from 'lru-cache';
-import { type Fragment, isFragmentOf, makeFragment, parseFragment } from '../finding/fragment.js';
+import { type Fragment, isFragmentOf, makeFragment, parseFragment } from '../../finding/fragment.js';
 import type { LinkDriver } from './link-driver.js';
 import type { MeshLink } from './mesh-link.js';
 
 const RESEND_MS = 1000;
 /** Only a URI that was cut down to its digest needs us to remember it. */
-const REMEMBERED = 1024;
+const MAX_ISSUED_URIS = 1024;
 
-interface Search {
+interface InvitationSearch {
   readonly fragment: Fragment;
 }
 
 const fragmentIn = (uri = '') => parseFragment(/#(.*)/s.exec(uri)?.[1] ?? '');
 
 export class Invitations {
-  readonly #issued = new LRUCache<string, string>({ max: REMEMBERED });
-  readonly #searches = new Map<Search, (driver: LinkDriver) => void>();
+  readonly #issued = new LRUCache<string, string>({ max: MAX_ISSUED_URIS });
+  readonly #searches = new Map<InvitationSearch, (driver: LinkDriver) => void>();
 
   constructor(private readonly self: Self) {}
 

@@ -1,5 +1,5 @@
 // Which of a link's routes carries its packets: the most preferred one that answers `path` requests. No I/O.
-import { ROUTE_KINDS, type Route } from './route.js';
+import { type MeshRoute, ROUTE_KINDS } from './route.js';
 
 const PROBE_MS = 1000;
 /** Unanswered probes in a row, after which a route is dead. Both sides' tries overlap, which opens NATs. */
@@ -8,43 +8,43 @@ const MAX_PROBES = 4;
 const RETRY_MS = 30_000;
 const MAX_ROUTES = 32;
 
-interface Candidate {
-  readonly route: Route;
+interface RouteCandidate {
+  readonly route: MeshRoute;
   unanswered: number;
   dueAtMs: number;
 }
 
-export interface RoutesHost {
+export interface RouteSelectorHost {
   /** How long the route in use may go without a sign of life. */
   readonly keepaliveMs: number;
   nowMs(): number;
-  probe(route: Route): void;
+  probe(route: MeshRoute): void;
   /** Undefined when no route works. */
-  moved(route: Route | undefined): void;
+  moved(route: MeshRoute | undefined): void;
 }
 
-const rankOf = (route: Route | undefined) => (route ? ROUTE_KINDS.indexOf(route.kind) : Infinity);
+const rankOf = (route: MeshRoute | undefined) => (route ? ROUTE_KINDS.indexOf(route.kind) : Infinity);
 
-export class Routes {
-  readonly #candidates = new Map<string, Candidate>();
-  #current: Route | undefined;
+export class RouteSelector {
+  readonly #candidates = new Map<string, RouteCandidate>();
+  #current: MeshRoute | undefined;
 
-  constructor(private readonly host: RoutesHost) {}
+  constructor(private readonly host: RouteSelectorHost) {}
 
-  get current(): Route | undefined {
+  get current(): MeshRoute | undefined {
     return this.#current;
   }
 
-  get all(): Route[] {
+  get all(): MeshRoute[] {
     return [...this.#candidates.values()].map(({ route }) => route);
   }
 
-  has(route: Route): boolean {
+  has(route: MeshRoute): boolean {
     return this.#candidates.has(route.key);
   }
 
   /** Adds a route, or gives a dead one new tries. */
-  offer(route: Route): void {
+  offer(route: MeshRoute): void {
     const known = this.#candidates.get(route.key);
     if (known && known.unanswered < MAX_PROBES) return;
     if (!known && this.#candidates.size >= MAX_ROUTES) {
@@ -55,7 +55,7 @@ export class Routes {
   }
 
   /** The route has carried a packet there and brought an answer. */
-  confirm(route: Route): void {
+  confirm(route: MeshRoute): void {
     const candidate = this.#candidates.get(route.key);
     if (!candidate) return;
     candidate.unanswered = 0;
@@ -64,13 +64,13 @@ export class Routes {
   }
 
   /** Starts afresh on the route that brought a handshake with new keys. */
-  restart(route: Route): void {
+  restart(route: MeshRoute): void {
     this.offer(route);
-    this.#wakeAll();
+    this.#resetProbes();
     this.#move(route);
   }
 
-  remove(route: Route): void {
+  remove(route: MeshRoute): void {
     if (!this.#candidates.delete(route.key)) return;
     route.close?.();
     if (route.key === this.#current?.key) this.abandon();
@@ -78,7 +78,7 @@ export class Routes {
 
   /** Gives up the route in use, and tries all the others. */
   abandon(): void {
-    this.#wakeAll();
+    this.#resetProbes();
     if (this.#current) this.#move(undefined);
   }
 
@@ -90,8 +90,8 @@ export class Routes {
       const inUse = route.key === this.#current?.key;
       if (nowMs < candidate.dueAtMs || (!inUse && rankOf(route) >= rankOf(this.#current))) continue;
       if (inUse && candidate.unanswered >= MAX_PROBES) return this.abandon();
-      const resting = ++candidate.unanswered >= MAX_PROBES && !inUse && this.#current;
-      candidate.dueAtMs = nowMs + (resting ? RETRY_MS : PROBE_MS);
+      const backingOff = ++candidate.unanswered >= MAX_PROBES && !inUse && this.#current;
+      candidate.dueAtMs = nowMs + (backingOff ? RETRY_MS : PROBE_MS);
       this.host.probe(route);
     }
   }
@@ -102,13 +102,13 @@ export class Routes {
     this.#current = undefined;
   }
 
-  #wakeAll(): void {
+  #resetProbes(): void {
     for (const candidate of this.#candidates.values()) {
       Object.assign(candidate, { unanswered: 0, dueAtMs: 0 });
     }
   }
 
-  #move(route: Route | undefined): void {
+  #move(route: MeshRoute | undefined): void {
     this.#current = route;
     this.host.moved(route);
   }

@@ -12,7 +12,7 @@ export const MIN_RSA_BITS = 2048;
 export const MAX_RSA_BITS = 4096;
 const MAX_EXPONENT = 0xffff_ffffn;
 
-export interface KeyPair {
+export interface V2KeyPair {
   readonly hashname: string;
   readonly der: Buffer;
   readonly privateKey: KeyObject;
@@ -55,7 +55,7 @@ export function generateV2Key(): string {
   return privateKey.export({ type: 'pkcs8', format: 'pem' }).toString();
 }
 
-export function readKeyPair(pem: string): KeyPair {
+export function readKeyPair(pem: string): V2KeyPair {
   let privateKey;
   try {
     privateKey = createPrivateKey(pem);

@@ -1,11 +1,11 @@
 import { randomBytes } from 'node:crypto';
 import fc from 'fast-check';
-import { split } from '../encoding/bytes.js';
-import { decodePacket, encodePacket } from '../encoding/lob.js';
-import { SEEDED } from '../vectors.fixture.js';
-import { MAX_BODY_BYTES } from './channel.js';
-import { Channels } from './channels.js';
-import { pair, seededRandom } from './pair.fixture.js';
+import { split } from '../../encoding/bytes.js';
+import { decodePacket, encodePacket } from '../../encoding/lob.js';
+import { SEEDED } from '../../vectors.fixture.js';
+import { MAX_BODY_BYTES } from '../channel.js';
+import { Channels } from '../channels.js';
+import { pair, seededRandom } from '../pair.fixture.js';
 import { ACK_TIMEOUT_MS, SEND_WINDOW } from './reliable-channel.js';
 
 beforeEach(() => jest.useFakeTimers());
@@ -13,7 +13,8 @@ afterEach(() => jest.useRealTimers());
 
 /** Sends the data on a simulated clock. */
 function transfer(data, delays) {
-  const [bodies, closings] = [[], []];
+  const bodies = [];
+  const closings = [];
   const closed = (error) => closings.push(error);
   const accept = (channels, open) => {
     const packet = ({ json, body }) => void (json.end ? channel.send({ end: true }) : bodies.push(body));
@@ -61,8 +62,10 @@ it('any amount arrives intact, whichever packets are lost', () => {
 });
 
 it('a narrow path is kept busy, and its queue seldom overflows', () => {
-  const [packets, queueMs] = [3000, 20];
-  let [freeAtMs, dropped] = [0, 0];
+  const packets = 3000;
+  const queueMs = 20;
+  let freeAtMs = 0;
+  let dropped = 0;
   const onePacketPerMs = (inner) => {
     if (inner.length < MAX_BODY_BYTES) return [10];
     const waitMs = Math.max(0, freeAtMs - Date.now());

@@ -1,7 +1,7 @@
-import type { Json, Packet } from '../encoding/lob.js';
-import { Congestion } from './congestion.js';
-import { type Outgoing, ReliableChannel } from './reliable-channel.js';
-import { RoundTrip } from './round-trip.js';
+import type { Json, Packet } from '../../encoding/lob.js';
+import { CongestionWindow } from './congestion-window.js';
+import { type OutgoingPacket, ReliableChannel } from './reliable-channel.js';
+import { RoundTripEstimator } from './round-trip-estimator.js';
 
 export const BULK_WINDOW = 256;
 /** A burst is acknowledged in parts, so that one lost `ack` does not stop the sender. */
@@ -9,17 +9,17 @@ const PACKETS_PER_ACK = 16;
 
 /** A reliable channel for much data: timers from measured round trips, congestion control, and fewer acks. */
 export class BulkChannel extends ReliableChannel {
-  readonly #roundTrip = new RoundTrip();
-  readonly #congestion = new Congestion(BULK_WINDOW);
+  readonly #roundTrip = new RoundTripEstimator();
+  readonly #congestion = new CongestionWindow(BULK_WINDOW);
   /** Packets past the `ack` that seem to have arrived, and so no longer load the path. */
   #arrived = 0;
   #timer: NodeJS.Timeout | undefined;
   #timerAtMs = Infinity;
-  #acksOwed = 0;
+  #unacknowledged = 0;
   #acksSent = 0;
   #ackSoon: NodeJS.Immediate | undefined;
 
-  get #accepting(): boolean {
+  get #hasSentNothing(): boolean {
     return this.highestSent === 0;
   }
 
@@ -52,18 +52,18 @@ export class BulkChannel extends ReliableChannel {
     return Math.min(room, BULK_WINDOW, this.#congestion.window + this.#arrived);
   }
 
-  protected override resendAtMs(oldest: Outgoing): number {
+  protected override resendAtMs(oldest: OutgoingPacket): number {
     return Math.max(oldest.sentAtMs, this.progressAtMs) + this.#roundTrip.timeoutMs;
   }
 
-  protected override timedOut(oldest: Outgoing): void {
+  protected override timedOut(oldest: OutgoingPacket): void {
     this.#congestion.lost(oldest.seq, this.highestSent);
     if (this.#roundTrip.backedOff) this.#congestion.restart();
     this.#roundTrip.backOff();
     this.resend(oldest);
   }
 
-  protected override heardAck(confirmed: Outgoing[], missed: Outgoing[]): void {
+  protected override heardAck(confirmed: OutgoingPacket[], missed: OutgoingPacket[]): void {
     const newest = confirmed.at(-1);
     if (newest) {
       // An `ack` that waited for a repair says nothing of the path.
@@ -71,7 +71,8 @@ export class BulkChannel extends ReliableChannel {
       this.#roundTrip.progressed();
       this.#congestion.confirmed(confirmed.length);
     }
-    const [oldest, lastMissed] = [this.oldest, missed.at(-1)];
+    const oldest = this.oldest;
+    const lastMissed = missed.at(-1);
     // A gap is known only from the packet after it.
     this.#arrived = oldest && lastMissed ? Math.max(0, lastMissed.seq + 2 - oldest.seq - missed.length) : 0;
     for (const packet of missed) {
@@ -83,20 +84,20 @@ export class BulkChannel extends ReliableChannel {
 
   protected override acknowledge(): void {
     // Any answer would say that the channel is accepted.
-    if (this.#accepting && !this.handledOpen) return;
-    if (this.handledEnd || ++this.#acksOwed >= PACKETS_PER_ACK) this.#acknowledgeNow();
+    if (this.#hasSentNothing && !this.handledOpen) return;
+    if (this.handledEnd || ++this.#unacknowledged >= PACKETS_PER_ACK) this.#acknowledgeNow();
     else if (!this.closed) this.#ackSoon ??= setImmediate(() => this.#acknowledgeNow());
   }
 
   #acknowledgeNow(): void {
     clearImmediate(this.#ackSoon);
     this.#ackSoon = undefined;
-    this.#acksOwed = 0;
+    this.#unacknowledged = 0;
     // Until it is told, the sender assumes the stock peer's window. It is told again in case that is lost.
     super.acknowledge(this.#acksSent++ % PACKETS_PER_ACK === 0);
   }
 
-  #ageMs(packet: Outgoing): number {
+  #ageMs(packet: OutgoingPacket): number {
     return Math.max(0, this.heardAtMs - packet.sentAtMs);
   }
 

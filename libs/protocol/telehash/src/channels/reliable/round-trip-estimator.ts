@@ -3,7 +3,7 @@ const FIRST_TIMEOUT_MS = 1000;
 const MIN_MARGIN_MS = 20;
 const MAX_TIMEOUT_MS = 5000;
 
-export class RoundTrip {
+export class RoundTripEstimator {
   #smoothedMs: number | undefined;
   #variationMs = 0;
   #backoff = 1;

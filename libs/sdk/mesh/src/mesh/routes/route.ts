@@ -4,7 +4,7 @@ import type { Json } from '@waystation/telehash';
 export const ROUTE_KINDS = ['udp', 'plugin', 'spare-port', 'connection', 'bridge'] as const;
 
 /** One way by which packets reach an endpoint. */
-export interface Route {
+export interface MeshRoute {
   /** Equal for two routes that are the same way. */
   readonly key: string;
   readonly kind: (typeof ROUTE_KINDS)[number];
@@ -17,6 +17,6 @@ export interface Route {
 }
 
 export interface RouteListener {
-  packet(packet: Buffer, route: Route): void;
-  lost(route: Route): void;
+  packet(packet: Buffer, route: MeshRoute): void;
+  lost(route: MeshRoute): void;
 }
