@@ -4,13 +4,13 @@ import { OperatorError, messageOf, readTextFile } from '@waystation/settings';
 import { type Address, type V2Seed, parseSeedsFile } from '@waystation/telehash-legacy';
 import type { DhtSeedSettings } from './settings.js';
 
-/** IPv4 if the name has it, since the stock nodes speak nothing else. Undefined if it does not resolve. */
+/** A host's address, if it resolves. IPv4 comes first, since the stock nodes speak nothing else. */
 export async function ipOf(host: string): Promise<string | undefined> {
   const found = await lookup(host, { all: true }).catch(() => []);
   return (found.find(({ family }) => family === 4) ?? found[0])?.address;
 }
 
-/** Another operator's lapsed name must not keep this seed down. */
+/** Leaves out names that do not resolve, since another operator's lapsed name must not keep this seed down. */
 export async function resolveV1Seeds(seeds: DhtSeedSettings['v1Seeds'] = [], log: Log): Promise<Address[]> {
   const resolved = await Promise.all(seeds.map(async (seed) => ({ ...seed, ip: await ipOf(seed.host) })));
   const hosts = resolved.filter(({ ip }) => !ip).map(({ host }) => host);

@@ -7,6 +7,7 @@ import {
   bindUdp,
 } from '@waystation/telehash-legacy';
 
+/** The node behind a port that does not serve yet. */
 const IDLE: DhtNode = { receive() {}, tick() {}, stats: { contacts: 0, lines: 0 } };
 
 /** One protocol's UDP port. It opens at start, so that a clash stops the start, and is silent until `serve`. */
@@ -24,16 +25,19 @@ export class SeedPort {
   }
 
   async open(host: string, port: number, flag: string): Promise<void> {
-    const standIn = ({ send }: DhtIo): DhtNode => {
+    const createForwarder = ({ send }: DhtIo): DhtNode => {
       this.#send = send;
       return {
         ...IDLE,
         receive: (bytes, from) => this.#node.receive(bytes, from),
-        tick: (now) => this.#node.tick((this.#nowMs = now)),
+        tick: (now) => {
+          this.#nowMs = now;
+          this.#node.tick(now);
+        },
       };
     };
     this.number = await listenOnEach({ hosts: [host], port, flag }, async () => {
-      const binding = await bindUdp(standIn, { host, port, ...this.meters });
+      const binding = await bindUdp(createForwarder, { host, port, ...this.meters });
       this.#close = () => binding.close();
       return binding.address.port;
     });
@@ -42,7 +46,8 @@ export class SeedPort {
   serve<Node extends DhtNode>(create: (io: DhtIo) => Node): Node {
     const node = create({ send: (bytes, to) => this.#send?.(bytes, to), drop: this.meters.drop });
     node.tick(this.#nowMs);
-    return (this.#node = node);
+    this.#node = node;
+    return node;
   }
 
   async close(): Promise<void> {
