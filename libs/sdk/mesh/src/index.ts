@@ -1,3 +1,4 @@
 export * from './public.js';
 export { BoxClient } from './boxes/box-client.js';
-export { type DialledPath, type Pipe, type PipeListener, describePath, dial } from './mesh/routes/pipe.js';
+export { type DialledPath, describePath } from './mesh/routes/paths.js';
+export { type Pipe, type PipeListener, dial } from './mesh/routes/pipe.js';

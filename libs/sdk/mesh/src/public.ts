@@ -15,8 +15,7 @@ export type { ChatContent, ChatEntry, ChatReceipt, ReceiptState } from './chat/m
 export type { BoxLetter as Letter } from './boxes/sealed-boxes.js';
 export type { LinkRequest } from './mesh/links/handshake-acceptor.js';
 export type { LinkState, MeshLink } from './mesh/links/mesh-link.js';
-export { type LinkOptions, Mesh, type MeshOptions } from './mesh/mesh.js';
-export type { MeshPlugin } from './mesh/plugin-registry.js';
+export { type LinkOptions, Mesh, type MeshOptions, type MeshPlugin } from './mesh/mesh.js';
 export type { LinkJson, LinkJwk, LinkTarget } from './mesh/target.js';
 export { type BlockReceiver, type BlockSender, acceptBlocks, openBlocks } from './block/block.js';
 export type { SockAddress as Address } from './sock/address.js';

@@ -62,6 +62,7 @@ export class BlockJoiner {
   }
 }
 
+/** The sending end of a `block` channel. */
 export class BlockSender extends EventEmitter<{ close: [reason?: string] }> {
   #lastId = 0;
 
@@ -74,7 +75,8 @@ export class BlockSender extends EventEmitter<{ close: [reason?: string] }> {
     if (block.length > MAX_BLOCK_BYTES) {
       throw new RangeError(`The block has ${block.length} bytes, and the limit is ${MAX_BLOCK_BYTES}.`);
     }
-    for (const { json, body } of blockPackets(++this.#lastId, block)) this.channel.send(json, body);
+    this.#lastId++;
+    for (const { json, body } of blockPackets(this.#lastId, block)) this.channel.send(json, body);
   }
 
   close(): void {
@@ -82,6 +84,7 @@ export class BlockSender extends EventEmitter<{ close: [reason?: string] }> {
   }
 }
 
+/** The receiving end of a `block` channel. */
 export class BlockReceiver extends EventEmitter<{ block: [Buffer]; close: [reason?: string] }> {
   constructor(private readonly channel: LastingChannel) {
     super();

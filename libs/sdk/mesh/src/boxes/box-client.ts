@@ -1,7 +1,7 @@
 // The sender's and the recipient's side of boxes. Messages are opaque here: the caller encrypts them.
 import { type Channels, type Json, MAX_BODY_BYTES, type Packet, split } from '@waystation/telehash';
 
-/** A cache that has gone silent for this long is not going to finish. */
+/** How long the cache may be silent before a request fails. */
 const IDLE_LIMIT_MS = 30_000;
 const MAX_BOX_BYTES = 64 * 1024 * 1024;
 
@@ -13,7 +13,7 @@ export interface BoxContents {
 
 type BoxRequest = readonly [json: Json, body?: Buffer];
 
-/** Ids are in hex. Each call uses one channel, and rejects if that fails. */
+/** Requests to a router's boxes, with ids in hex. Each call uses one channel, and rejects if that fails. */
 export class BoxClient {
   constructor(private readonly channels: () => Channels) {}
 
@@ -50,7 +50,7 @@ export class BoxClient {
     await this.#run({ type: 'inbox', box }, [[removal(messageId)]]);
   }
 
-  /** Asks to be woken for mail that comes while we are away. Gives the registration's life in seconds. */
+  /** Asks to be woken for mail that comes while we are offline. Gives the registration's life in seconds. */
   async registerWake(target: Json): Promise<number> {
     const body = Buffer.from(JSON.stringify(target));
     if (body.length > MAX_BODY_BYTES) {

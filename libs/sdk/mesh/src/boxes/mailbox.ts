@@ -1,17 +1,16 @@
-// Sealed mail through the boxes of a mesh's routers.
 import { BOX_ID_BYTES, type Packet, type Remote, split } from '@waystation/telehash';
 import type { MeshLink } from '../mesh/links/mesh-link.js';
-import type { Mesh } from '../mesh/mesh.js';
-import type { MeshPlugin } from '../mesh/plugin-registry.js';
+import type { Mesh, MeshPlugin } from '../mesh/mesh.js';
 import { type LinkJson, type LinkJwk, parseTarget } from '../mesh/target.js';
 import { BoxClient } from './box-client.js';
 import { type BoxLetter, SealedBoxes } from './sealed-boxes.js';
 
 const MAX_WAITING_BOXES = 4096;
 
-/** The letter is removed once this settles, unless it gives false or fails. */
+/** Handles a letter, which is removed once this settles, unless it gives false or fails. */
 type LetterReceiver = (letter: BoxLetter) => unknown;
 
+/** Sends and receives sealed mail through the boxes of a mesh's routers. */
 export class Mailbox implements MeshPlugin {
   readonly #receivers: LetterReceiver[];
   /** The boxes still to read, for each router that is being read from. */
@@ -53,7 +52,7 @@ export class Mailbox implements MeshPlugin {
     );
   }
 
-  /** One box at a time, so that a second notice cannot hand over a letter that is being handled. */
+  /** Reads one box at a time, so that a second notice cannot hand over a letter that is being handled. */
   async #collect(mesh: Mesh, router: MeshLink, { body }: Packet): Promise<void> {
     const reading = this.#waiting.get(router);
     const waiting = reading ?? new Set<string>();

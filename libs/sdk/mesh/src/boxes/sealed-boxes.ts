@@ -21,6 +21,7 @@ import {
   messageBodyOf,
   messageIdOf,
 } from '@waystation/telehash';
+import { abortable } from '../abortable.js';
 import type { BoxClient } from './box-client.js';
 
 const VERSION = 1;
@@ -33,10 +34,7 @@ export interface BoxLetter {
   readonly content: Buffer;
 }
 
-interface SignalOption {
-  readonly signal?: AbortSignal;
-}
-
+/** Seals the letters that one identity sends, and opens those that it gets. */
 export class SealedBoxes {
   readonly #hashname: string;
   readonly #keys: Keys;
@@ -66,7 +64,7 @@ export class SealedBoxes {
   async send(
     to: Remote,
     content: Buffer,
-    options: SignalOption & { expirySeconds?: number } = {},
+    options: { readonly signal?: AbortSignal; expirySeconds?: number } = {},
   ): Promise<void> {
     options.signal?.throwIfAborted();
     const session = this.#locals.get(to.csid)?.session(to.key);
@@ -84,7 +82,7 @@ export class SealedBoxes {
   async collect(
     box: string,
     take: (letter: BoxLetter) => unknown,
-    { signal }: SignalOption = {},
+    { signal }: { readonly signal?: AbortSignal } = {},
   ): Promise<{ unreadable: number }> {
     signal?.throwIfAborted();
     let unreadable = 0;
@@ -112,15 +110,4 @@ export class SealedBoxes {
     if (!local?.session(from.key)?.verify(body, decrypted)) return undefined;
     return { id: messageIdOf(box, message).toString('hex'), from, content: inner.body.subarray(key) };
   }
-}
-
-/** Ends the wait, not the work. */
-export function abortable<T>(work: Promise<T>, signal?: AbortSignal): Promise<T> {
-  if (!signal) return work;
-  return new Promise((resolve, reject) => {
-    const abort = (): void => reject(signal.reason as Error);
-    if (signal.aborted) abort();
-    signal.addEventListener('abort', abort, { once: true });
-    void work.then(resolve, reject).finally(() => signal.removeEventListener('abort', abort));
-  });
 }

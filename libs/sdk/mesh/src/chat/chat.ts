@@ -1,7 +1,7 @@
 // One chat, as its leader or as a participant. The leader admits and announces; everyone talks to everyone.
 import { EventEmitter, once } from 'node:events';
 import { type Packet, type Remote, decodePacket, encodePacket, isHashname } from '@waystation/telehash';
-import { abortable } from '../boxes/sealed-boxes.js';
+import { abortable } from '../abortable.js';
 import { LobMessage } from '../stream/messages.js';
 import { ChatChannel } from './chat-channel.js';
 import { isChatId } from './ids.js';
@@ -19,6 +19,7 @@ import { Transcript } from './transcript.js';
 
 const MAX_MEMBERS = 64;
 const RECONNECT_MS = 5000;
+/** How long an exchange of profiles may take. */
 export const PROFILE_LIMIT_MS = 30_000;
 
 export interface ChatHost {
@@ -62,15 +63,19 @@ export class Chat extends EventEmitter<ChatEvents> implements ChatAddress {
   readonly #dialling = new Set<ChatMember>();
   readonly #leaving = new AbortController();
   readonly #timer: NodeJS.Timeout;
+  /** The id of the newest message sent or received, which our next one names as `after`. */
   #latestId: string;
   #editableId: string | undefined;
 
   /** @internal */
   constructor(host: ChatHost, { profile, admit }: ChatOptions, address?: ChatAddress) {
     super();
-    [this.#host, this.#admit, this.#transcript] = [host, admit, new Transcript(host.hashname)];
+    this.#host = host;
+    this.#admit = admit;
+    this.#transcript = new Transcript(host.hashname);
     this.#profile = compose({ type: 'profile', id: this.#transcript.profileId }, profile);
-    this.id = this.#latestId = address?.id ?? this.#transcript.profileId;
+    this.id = address?.id ?? this.#transcript.profileId;
+    this.#latestId = this.id;
     this.leader = address?.leader ?? host.hashname;
     if (!address) this.#announce(host.hashname, this.#profile);
     this.#timer = setInterval(() => this.#members.forEach((member) => void this.#dial(member)), RECONNECT_MS);
@@ -93,9 +98,10 @@ export class Chat extends EventEmitter<ChatEvents> implements ChatAddress {
     }
   }
 
-  /** Gives the message's id. Members who are away get it when they connect, or by `post`. */
+  /** Gives the message's id. Members who are offline get it when they connect, or by `post`. */
   send(content: string | ChatContent): string {
-    return (this.#editableId = this.#publish((id) => this.#compose(id, content)));
+    this.#editableId = this.#publish((id) => this.#compose(id, content));
+    return this.#editableId;
   }
 
   /** Replaces the text of our last message. */
@@ -112,14 +118,14 @@ export class Chat extends EventEmitter<ChatEvents> implements ChatAddress {
     this.#members.get(from)?.write(new LobMessage({ type: 'ack', id, ack: state }));
   }
 
-  /** Puts what each member who is away lacks into its box, if we have ever linked with that member. */
+  /** Puts what each offline member lacks into its box, if we have ever linked with that member. */
   async post({ signal }: { signal?: AbortSignal } = {}): Promise<void> {
     for (const member of this.#members.values()) {
-      const { remote, has } = member;
+      const { remote, deliveredCount } = member;
       if (!remote || member.connected || member.left) continue;
-      for (const [index, message] of this.#transcript.from(has).entries()) {
+      for (const [index, message] of this.#transcript.from(deliveredCount).entries()) {
         await this.#host.post(remote, message, signal);
-        member.has = Math.max(member.has, has + index + 1);
+        member.deliveredCount = Math.max(member.deliveredCount, deliveredCount + index + 1);
       }
     }
   }
@@ -173,7 +179,7 @@ export class Chat extends EventEmitter<ChatEvents> implements ChatAddress {
   /** @internal Gives false for a sender who is not yet known as a member. */
   receivePosted(from: string, message: LobMessage): boolean {
     const member = this.#members.get(from);
-    // One that is out of turn is either known already, or will come again over a channel.
+    // A message out of order is either known already, or will come again over a channel.
     member?.take(message);
     return member !== undefined;
   }
@@ -203,7 +209,8 @@ export class Chat extends EventEmitter<ChatEvents> implements ChatAddress {
     this.#leaving.signal.throwIfAborted();
     const { id, message } = this.#transcript.append(encode);
     for (const member of this.#members.values()) member.write(message);
-    return (this.#latestId = id);
+    this.#latestId = id;
+    return id;
   }
 
   #sendProfile({ hashname, channels }: ChatLink): Promise<boolean> {
@@ -238,7 +245,10 @@ export class Chat extends EventEmitter<ChatEvents> implements ChatAddress {
   #receive(from: string, packet: LobMessage, edited: boolean): void {
     this.#latestId = String(packet.json.id);
     const message = entryOf(from, 'chat', packet);
-    if (message) return void this.emit(edited ? 'edit' : 'message', message);
+    if (message) {
+      this.emit(edited ? 'edit' : 'message', message);
+      return;
+    }
     const { type, from: joiner } = packet.json;
     if (type !== 'join' || from !== this.leader || !isHashname(joiner)) return;
     if (joiner === this.#host.hashname || joiner === this.leader || !this.#hasRoomFor(joiner)) return;

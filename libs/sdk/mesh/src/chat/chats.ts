@@ -1,11 +1,11 @@
 // Serves the `profile` and `chat` channels of a mesh, and hands each to its chat.
 import { EventEmitter } from 'node:events';
 import { type Packet, decodePacket, encodePacket, isHashname } from '@waystation/telehash';
+import { abortable } from '../abortable.js';
 import type { Mailbox } from '../boxes/mailbox.js';
-import { type BoxLetter, abortable } from '../boxes/sealed-boxes.js';
+import type { BoxLetter } from '../boxes/sealed-boxes.js';
 import type { MeshLink } from '../mesh/links/mesh-link.js';
-import type { Mesh } from '../mesh/mesh.js';
-import type { MeshPlugin } from '../mesh/plugin-registry.js';
+import type { Mesh, MeshPlugin } from '../mesh/mesh.js';
 import { ChatChannel } from './chat-channel.js';
 import { Chat, type ChatAddress, type ChatHost, type ChatOptions, PROFILE_LIMIT_MS } from './chat.js';
 import { isChatId } from './ids.js';

@@ -6,7 +6,7 @@ import sodium from 'sodium-native';
 const ID_BYTES = 8;
 const KEY_BYTES = 16;
 
-/** The profile takes one id, and each message another. */
+/** The number of ids in a chain. The profile takes one, and each message another. */
 export const CHAIN_LENGTH = 10_000;
 
 // The stock peer's SipHash-2-4 has each four bytes of the key reversed, and the digest big-endian.
@@ -27,6 +27,7 @@ export function follows(hashname: string, id: string, previous: string): boolean
   return !!bytes && toBase32(hashInto(Buffer.alloc(ID_BYTES), bytes, keyOf(hashname))) === previous;
 }
 
+/** Our own ids for one chat, all computed at the start. */
 export class IdChain {
   readonly #ids = Buffer.alloc(CHAIN_LENGTH * ID_BYTES);
   #left = CHAIN_LENGTH;

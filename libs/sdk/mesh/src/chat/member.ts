@@ -6,7 +6,7 @@ import { follows, isChatId } from './ids.js';
 import type { ChatEntry } from './messages.js';
 import type { Transcript } from './transcript.js';
 
-/** Both sides may open one at once, and the stock peer opens two. */
+/** Channels kept with one member. Both sides may open one at once, and the stock peer opens two. */
 const MAX_CHANNELS = 4;
 
 /** What a chat needs of a link that is up. */
@@ -25,11 +25,11 @@ export interface ChatMemberListener {
 export class ChatMember {
   /** Its key, once we have linked with it. */
   remote: Remote | undefined;
-  /** It ended the channel on purpose. */
+  /** Whether it ended the channel on purpose. */
   left = false;
   /** How many of our messages it has, as far as we know. */
-  has = 0;
-  /** Oldest first. Each is read, and the newest is written to. */
+  deliveredCount = 0;
+  /** Its channels, oldest first. Each is read, and the newest is written to. */
   readonly #channels = new Set<ChatChannel>();
   #lastId: string;
   #lastText: unknown;
@@ -49,14 +49,15 @@ export class ChatMember {
   /** Resolves once the channel has been answered, or has closed. */
   open(peer: ChatLink, chat: string): Promise<void> {
     const head = { type: 'chat', chat, last: this.#lastId };
-    return new Promise(
-      (settled) => void this.#createChannel(peer, (h) => peer.channels.openReliable(head, h), settled),
-    );
+    return new Promise((settled) => {
+      this.#createChannel(peer, (handler) => peer.channels.openReliable(head, handler), settled);
+    });
   }
 
   accept(peer: ChatLink, open: Packet): void {
-    if (this.transcript.countTo(open.json.last) === undefined)
+    if (this.transcript.countTo(open.json.last) === undefined) {
       return peer.channels.refuse(open, 'unknown last');
+    }
     const { channel } = this.#createChannel(peer, (handler) => peer.channels.acceptReliable(open, handler));
     channel.send({ last: this.#lastId });
     channel.receive(open);
@@ -66,7 +67,9 @@ export class ChatMember {
     const chatChannel = [...this.#channels].at(-1);
     const { length } = this.transcript;
     chatChannel?.write(message);
-    void chatChannel?.channel.flushed().then((flushed) => flushed && (this.has = Math.max(this.has, length)));
+    void chatChannel?.channel.flushed().then((flushed) => {
+      if (flushed) this.deliveredCount = Math.max(this.deliveredCount, length);
+    });
   }
 
   /** Takes the next message of its chain, or an edit of the last. False for any other. */
@@ -75,7 +78,8 @@ export class ChatMember {
     const edited = id === this.#lastId && id !== this.profile.id;
     if (!isChatId(id) || !(edited || follows(this.profile.from, id, this.#lastId))) return false;
     if (edited && text === this.#lastText) return true;
-    [this.#lastId, this.#lastText] = [id, text];
+    this.#lastId = id;
+    this.#lastText = text;
     this.listener.message(message, edited);
     return true;
   }
@@ -88,7 +92,7 @@ export class ChatMember {
     return (await newest) ?? true;
   }
 
-  /** Closes its channels without a word, because whoever had their other ends is gone. */
+  /** Closes its channels without telling the other side, because whoever had their other ends is gone. */
   drop(): void {
     for (const { channel } of this.#channels) channel.close('replaced');
   }
@@ -107,7 +111,7 @@ export class ChatMember {
         const count = this.transcript.countTo(last);
         if (count === undefined) return chatChannel.channel.fail('unknown last');
         this.#add(chatChannel);
-        this.has = count;
+        this.deliveredCount = count;
         for (const message of this.transcript.from(count)) this.write(message);
       },
       message: (message) => {

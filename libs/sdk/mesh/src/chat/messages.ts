@@ -3,10 +3,13 @@ import { EMPTY, type Json } from '@waystation/telehash';
 import { LobMessage } from '../stream/messages.js';
 import { isChatId } from './ids.js';
 
-/** The whole packet, which leaves room to seal it for a box. */
+/** The size of a whole message packet. It leaves room to seal the message for a box. */
 export const MAX_MESSAGE_BYTES = 60_000;
-/** A profile has to fit in a join message. */
+/** The size of a profile, which has to fit in a join message beside that message's head. */
 const MAX_PROFILE_BYTES = MAX_MESSAGE_BYTES - 1000;
+
+/** The field in front of a packet's head that gives its length. */
+const HEAD_LENGTH_BYTES = 2;
 
 const RECEIPT_STATES = ['received', 'read', 'seen', 'logged', 'referred', 'saved', 'copied'] as const;
 export type ReceiptState = (typeof RECEIPT_STATES)[number];
@@ -54,7 +57,7 @@ export function compose(head: Json, content: string | ChatContent): LobMessage {
 }
 
 function sizeOf({ json, body = EMPTY }: LobMessage): number {
-  return 2 + Buffer.byteLength(JSON.stringify(json)) + body.length;
+  return HEAD_LENGTH_BYTES + Buffer.byteLength(JSON.stringify(json)) + body.length;
 }
 
 export function entryOf(from: string, type: 'chat' | 'profile', packet?: LobMessage): ChatEntry | undefined {

@@ -24,7 +24,8 @@ export class Transcript {
     const id = this.#chain.next;
     const message = encode(id);
     this.#chain.advance();
-    this.#counts.set(id, this.#messages.push(message));
+    this.#messages.push(message);
+    this.#counts.set(id, this.length);
     return { id, message };
   }
 

@@ -1,4 +1,4 @@
-// What an endpoint says on its LAN. The protocol gives no format, so this is the stock peer's: a plain packet
+// An endpoint's announcement on its LAN. The protocol gives no format, so this is the stock peer's: a plain packet
 // whose head is {"json":{"type":"hn","hn":KEYS}}. We add `port`; without it, the sender's port is meant.
 import {
   type Keys,

@@ -15,7 +15,7 @@ export interface Fragment {
 
 export type FragmentForm = 'dotted' | 'stock';
 
-/** Stock peers read only the stock form. */
+/** Makes a fragment, by default in the stock form, which is the only one that stock peers read. */
 export function makeFragment(
   hashname: string,
   { data = randomBytes(DATA_BYTES), form = 'stock' }: { data?: Buffer; form?: FragmentForm } = {},
@@ -43,5 +43,5 @@ export function isFragmentOf(hashname: string, fragment: Fragment, data = fragme
 }
 
 function digestOf(hashname: string, data: Buffer): Buffer {
-  return stockSiphash(hashnameBytes(hashname).subarray(0, 16), data);
+  return stockSiphash(hashnameBytes(hashname), data);
 }

@@ -54,7 +54,7 @@ export function readPath(value: unknown): Path | undefined {
   return pathsAt(ip, port).find((path) => path.type === type);
 }
 
-/** What a bare address implies. */
+/** The paths that a bare address implies: UDP and TCP. */
 export function pathsAt(ip: string, port: number): Path[] {
   return [socketPath('udp', ip, port), socketPath('tcp', ip, port)];
 }

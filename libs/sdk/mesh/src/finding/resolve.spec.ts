@@ -52,7 +52,9 @@ beforeAll(() =>
 );
 
 beforeEach(() => {
-  [pages, zone, requests] = [{}, {}, []];
+  pages = {};
+  zone = {};
+  requests = [];
   const resolver = new Resolver();
   resolver.setServers([`127.0.0.1:${dns.address().port}`]);
   options = { resolver, originOf: () => `http://127.0.0.1:${(web.address() as { port: number }).port}` };

@@ -2,6 +2,7 @@
 import { Resolver, lookup } from 'node:dns/promises';
 import { isIP, isIPv6 } from 'node:net';
 import type { Path } from '@waystation/telehash';
+import { abortable } from '../abortable.js';
 import { type DnsResolver, addressesOf, findByDns } from './dns.js';
 import type { Fragment } from './fragment.js';
 import { type LinkDescription, describeLink, pathsAt } from './link-description.js';
@@ -91,7 +92,7 @@ function systemResolver(signal: AbortSignal): DnsResolver {
   return resolver;
 }
 
-/** Ends on time or on abort even when `work` cannot be stopped. */
+/** Runs one lookup. The wait ends on time or on abort, even when `work` cannot be stopped. */
 async function withStepTimeout<T>(
   work: (signal: AbortSignal) => Promise<T>,
   { signal, timeoutMs = STEP_TIMEOUT_MS }: ResolveOptions,
@@ -102,10 +103,7 @@ async function withStepTimeout<T>(
   const timer = setTimeout(abort, timeoutMs);
   signal?.addEventListener('abort', abort);
   try {
-    return await new Promise<T>((resolve, reject) => {
-      limit.signal.addEventListener('abort', () => reject(limit.signal.reason as Error));
-      work(limit.signal).then(resolve, reject);
-    });
+    return await abortable(work(limit.signal), limit.signal);
   } finally {
     clearTimeout(timer);
     signal?.removeEventListener('abort', abort);

@@ -36,7 +36,7 @@ export function parseUri(uri: string): ParsedUri {
   const port = Number(/^[^/]*\/\/[^/?#]*:(\d+)(?:[/?#]|$)/.exec(uri)?.[1] ?? DEFAULT_PORT);
   if (port === 0) throw new RangeError('A link URI cannot have port 0.');
   const embedded = [...url.searchParams].filter(([name]) => KEY_PARAMETER.test(name));
-  const keys = decodeKeys(Object.fromEntries(embedded.map(([name, key]) => [name.slice(2), key])));
+  const keys = decodeKeys(Object.fromEntries(embedded.map(([name, key]) => [name.slice('cs'.length), key])));
   const listed = url.searchParams.getAll('paths').flatMap((text) => decodePath(text) ?? []);
   const paths = [...listed.slice(0, MAX_PATHS), ...(isIP(host) ? pathsAt(host, port) : [])];
   const fragment = parseFragment(url.hash.slice(1));

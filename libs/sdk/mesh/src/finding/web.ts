@@ -26,7 +26,7 @@ export async function findByOpenId(site: WellKnownSite): Promise<LinkDescription
   const jwk = objectsIn((await getJson(jwksUri, site)).keys).find(({ kty }) => kty === 'hashname');
   if (!jwk) throw new Error('No JWK is a hashname.');
   const keys = Object.entries(jwk).flatMap(([name, key]) =>
-    /^cs[0-9a-f]{2}$/.test(name) ? [[name.slice(2), key] as const] : [],
+    /^cs[0-9a-f]{2}$/.test(name) ? [[name.slice('cs'.length), key] as const] : [],
   );
   return readLinkJson({ hashname: jwk.kid, keys: Object.fromEntries(keys), paths: jwk.paths });
 }

@@ -1,19 +1,6 @@
-// The forms in which an endpoint is named, and the paths that come with them.
-import { isIP } from 'node:net';
-import {
-  type Json,
-  type Keys,
-  type SocketPath,
-  decodeKeys,
-  hashnameOf,
-  isHashname,
-  isJson,
-  isWhole,
-} from '@waystation/telehash';
-import type { DialledPath } from './routes/pipe.js';
-
-/** Bounds what one endpoint can make us send to. */
-const MAX_PATHS = 16;
+// The forms in which an app names an endpoint.
+import { type Json, type Keys, decodeKeys, hashnameOf, isHashname, isJson } from '@waystation/telehash';
+import { pathsIn } from './routes/paths.js';
 
 export interface LinkJson {
   readonly hashname?: string;
@@ -33,6 +20,7 @@ export interface LinkJwk {
 /** A string is a hashname, a URI, or the text of link JSON or of a JWK. */
 export type LinkTarget = string | LinkJson | LinkJwk;
 
+/** An endpoint to link with. It has no keys when only its hashname was given. */
 export interface ParsedTarget {
   readonly hashname: string;
   readonly keys?: Keys;
@@ -53,7 +41,7 @@ export function parseTarget(target: LinkTarget): ParsedTarget {
   const isJwk = json.kty === 'hashname';
   const entries = isJwk
     ? Object.entries(json).flatMap(([name, key]) =>
-        /^cs..$/.test(name) ? [[name.slice(2), key] as const] : [],
+        /^cs..$/.test(name) ? [[name.slice('cs'.length), key] as const] : [],
       )
     : Object.entries(isJson(json.keys) ? json.keys : {});
   const keys = decodeKeys(Object.fromEntries(entries.map(([csid, key]) => [csid, String(key)])));
@@ -63,21 +51,4 @@ export function parseTarget(target: LinkTarget): ParsedTarget {
     throw new RangeError(`The keys belong to ${actual}, and not to the hashname that came with them.`);
   }
   return { hashname: actual, keys, paths: pathsIn(json.paths) };
-}
-
-export function pathsIn(list: unknown): Json[] {
-  return Array.isArray(list) ? list.filter(isJson).slice(0, MAX_PATHS) : [];
-}
-
-/** Undefined for a path that is malformed, or of a type that we cannot dial. */
-export function dialledPath({ type, ip, port, host, url }: Json): DialledPath | undefined {
-  if (type === 'ws') return typeof url === 'string' && /^wss?:/.test(url) ? { type, url } : undefined;
-  if (!isWhole(port, 1, 65_535)) return undefined;
-  if (type === 'tls') return typeof host === 'string' ? { type, host, port } : undefined;
-  if (type !== 'udp4' && type !== 'udp6' && type !== 'tcp4' && type !== 'tcp6') return undefined;
-  return typeof ip === 'string' && isIP(ip) === Number(type[3]) ? { type, ip, port } : undefined;
-}
-
-export function isUdp(path: DialledPath | undefined): path is SocketPath {
-  return path?.type === 'udp4' || path?.type === 'udp6';
 }

@@ -4,15 +4,18 @@ import { once } from 'node:events';
 import { type NetworkInterfaceInfo, networkInterfaces } from 'node:os';
 import { encodeKeys } from '@waystation/telehash';
 import { encodeAnnouncement, readAnnouncement } from '../finding/announcement.js';
-import type { MeshPlugin, PluginHost } from '../mesh/plugin-registry.js';
+import type { MeshPlugin, PluginHost } from '../mesh/mesh.js';
 
 const PORT = 42420;
 const GROUP = '239.42.42.42';
 const ANNOUNCE_MS = 10_000;
-/** Bounds what a noisy network can make the app do. */
+/** Endpoints reported between two announcements. It bounds what a noisy network can make the app do. */
 const MAX_REPORTS_PER_ROUND = 256;
 
-/** Makes the mesh emit `discovered` for endpoints that announce themselves. It is silent unless told to announce. */
+/**
+ * Makes the mesh emit `discovered` for endpoints that announce themselves. It is silent unless told to
+ * announce.
+ */
 export class LanDiscovery implements MeshPlugin {
   readonly #reported = new Set<string>();
   #announcing: boolean;
@@ -50,7 +53,7 @@ export class LanDiscovery implements MeshPlugin {
     this.#socket = undefined;
   }
 
-  /** Networks come and go, so each round looks at them afresh. */
+  /** Joins the group and announces on each network. Networks come and go, so each round lists them again. */
   async #runRound(): Promise<void> {
     const socket = this.#socket;
     const mesh = this.#host?.mesh;

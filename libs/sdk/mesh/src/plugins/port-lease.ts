@@ -9,8 +9,15 @@ import { readPath } from '../finding/link-description.js';
 export const LEASE_SECONDS = 3600;
 
 const PMP_PORT = 5351;
+/** The opcode and size of NAT-PMP's reply with the outside address, and the size of one with a mapping. */
+const PMP_ADDRESS_REPLY = 128;
+const PMP_ADDRESS_REPLY_BYTES = 12;
+const PMP_MAPPING_REPLY_BYTES = 16;
 const RELEASE_TIMEOUT_MS = 2000;
-/** Renewal is ours, because the library's NAT-PMP timer takes seconds for milliseconds. */
+/**
+ * Options for every mapping. We renew it ourselves, because the library's NAT-PMP timer takes seconds for
+ * milliseconds.
+ */
 const MAPPING = { protocol: 'udp', description: 'telehash', autoRefresh: false } as const;
 
 export interface PortLease {
@@ -87,11 +94,11 @@ async function withPmp<T>(address: string, ask: (gateway: Gateway) => Promise<T>
 }
 
 function isWholeReply(reply: Buffer): boolean {
-  const isAddressReply = reply[1] === 128;
-  return reply.length >= (isAddressReply ? 12 : 16);
+  const isAddressReply = reply[1] === PMP_ADDRESS_REPLY;
+  return reply.length >= (isAddressReply ? PMP_ADDRESS_REPLY_BYTES : PMP_MAPPING_REPLY_BYTES);
 }
 
-/** Connecting a UDP socket picks a route and sends nothing. */
+/** Our address on the route to `host`. Connecting a UDP socket picks a route and sends nothing. */
 async function addressToward(host: string): Promise<string> {
   const socket = createSocket('udp4');
   try {

@@ -1,10 +1,10 @@
 // Keeps the mesh's UDP port forwarded by the home gateway, and tells peers the outside address.
 import { isIPv4 } from 'node:net';
 import { setTimeout as sleep } from 'node:timers/promises';
-import type { MeshPlugin, PluginHost } from '../mesh/plugin-registry.js';
+import type { MeshPlugin, PluginHost } from '../mesh/mesh.js';
 import { LEASE_SECONDS, type PortLease, leaseByPmp, leaseByUpnp } from './port-lease.js';
 
-/** Well within the lease, because a gateway may grant less than was asked, or restart. */
+/** The time between renewals. It is well within the lease, because a gateway may grant less, or restart. */
 const RENEW_MS = (LEASE_SECONDS * 1000) / 12;
 const TIMEOUT_MS = 5000;
 
@@ -17,7 +17,7 @@ export interface PortMappingOptions {
   readonly timeoutMs?: number;
 }
 
-/** Works in the background. The mesh emits `warning` when no gateway grants a port. */
+/** Keeps the port mapped in the background. The mesh emits `warning` when no gateway grants a port. */
 export class PortMapping implements MeshPlugin {
   readonly #closing = new AbortController();
   #lease: PortLease | undefined;

@@ -6,7 +6,10 @@ export interface SockAddress {
   readonly port: number;
 }
 
-/** Takes no names, and gives each address in one spelling, so that what the app allows is what is dialled. */
+/**
+ * Reads an IP address, never a name, and gives it in one spelling, so that what the app allows is what is
+ * dialled.
+ */
 export function addressOf(value: unknown): SockAddress | undefined {
   if (!isJson(value)) return undefined;
   const { ip, port } = value;

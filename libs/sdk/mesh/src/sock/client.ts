@@ -4,7 +4,7 @@ import { ChannelError, type Channels, type Json, LastingChannel, MAX_BODY_BYTES 
 import { ChannelStream } from '../stream/channel-stream.js';
 import { type SockAddress, addressOf } from './address.js';
 
-interface SignalOption {
+interface SockOptions {
   /** Gives up the wait, or closes the socket later. */
   readonly signal?: AbortSignal;
 }
@@ -67,7 +67,7 @@ export function bindingAt(channels: Channels, { ip, port }: SockAddress): TcpBin
 export async function connectTcp(
   channels: Channels,
   dst: SockAddress,
-  { signal }: SignalOption = {},
+  { signal }: SockOptions = {},
 ): Promise<ChannelStream> {
   const stream = ChannelStream.open(channels, { type: 'sock', sock: 'connect', dst }, undefined, { signal });
   await stream.acknowledged();
@@ -78,7 +78,7 @@ export async function connectTcp(
 export async function bindTcp(
   channels: Channels,
   port = 0,
-  { signal }: SignalOption = {},
+  { signal }: SockOptions = {},
 ): Promise<TcpBinding> {
   const stream = ChannelStream.open(channels, { type: 'sock', sock: 'bind', src: { port } }, undefined, {
     signal,
@@ -88,14 +88,15 @@ export async function bindTcp(
   });
   const binding = new TcpBinding(boundAddress(answer, stream), stream);
   const all = bindings.get(channels) ?? new Set();
-  bindings.set(channels, all.add(binding));
+  all.add(binding);
+  bindings.set(channels, all);
   return binding.once('close', () => all.delete(binding));
 }
 
 export async function connectUdp(
   channels: Channels,
   dst: SockAddress,
-  { signal }: SignalOption = {},
+  { signal }: SockOptions = {},
 ): Promise<UdpTunnel> {
   const [channel, answered] = LastingChannel.open(
     channels,
@@ -110,7 +111,7 @@ export async function connectUdp(
 export async function bindUdp(
   channels: Channels,
   port = 0,
-  { signal }: SignalOption = {},
+  { signal }: SockOptions = {},
 ): Promise<UdpTunnel> {
   const open = { type: 'sock', sock: 'bind', src: { port } };
   const [channel, answered] = LastingChannel.open(channels, open, undefined, signal);

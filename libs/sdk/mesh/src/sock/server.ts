@@ -14,7 +14,7 @@ import { ChannelStream } from '../stream/channel-stream.js';
 import { type SockAddress, addressOf } from './address.js';
 import { UdpTunnel, bindingAt } from './client.js';
 
-/** Well inside the time for which the other side waits. */
+/** How long a dial may take. It is well inside the time for which the other side waits. */
 const CONNECT_TIMEOUT_MS = 10_000;
 const MAX_CONNECTIONS = 256;
 
@@ -43,7 +43,8 @@ export function serveSock(channels: Channels, open: Packet, policy: SockPolicy =
   const acceptTcp = () => ChannelStream.accept(channels, open, { openHasData: true });
   const binding = sock === 'accept' && tcp ? bindingAt(channels, address) : undefined;
   if (binding?.listenerCount('connection')) {
-    return void binding.emit('connection', acceptTcp(), addressOf(src));
+    binding.emit('connection', acceptTcp(), addressOf(src));
+    return;
   }
   if (!allows(policy, { sock, protocol: tcp ? 'tcp' : 'udp', ...address })) {
     return channels.refuse(open, 'refused');
@@ -106,7 +107,7 @@ function listenTcp(channels: Channels, open: Packet, { ip, port }: SockAddress):
     .resume();
 }
 
-/** An end passes through in each direction by itself. A failure on either side is one on the other. */
+/** Pipes each to the other. Each direction ends by itself, and a failure on either side fails the other. */
 function splice(socket: Socket, stream: ChannelStream): void {
   socket.on('error', () => stream.fail('socket failed'));
   stream.on('error', () =>

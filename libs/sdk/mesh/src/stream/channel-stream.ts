@@ -13,6 +13,7 @@ import {
 import { MessageReader, toPackets } from './messages.js';
 
 const HIGH_WATER_BYTES = 64 * 1024;
+const HIGH_WATER_MESSAGES = 16;
 
 export interface StreamOptions {
   /** Carries whole messages in place of bytes: a Buffer, a `LobMessage`, or any JSON value but null. */
@@ -32,7 +33,10 @@ interface AcceptOptions extends StreamOptions {
 
 type WriteCallback = (error?: Error | null) => void;
 
-/** A reliable channel as a Node stream. Each direction ends by itself, and a slow reader holds the writer back. */
+/**
+ * A reliable channel as a Node stream. Each direction ends by itself, and a slow reader holds the writer
+ * back.
+ */
 export class ChannelStream extends Duplex {
   readonly #channel: ReliableChannel;
   readonly #reader: MessageReader | undefined;
@@ -57,7 +61,7 @@ export class ChannelStream extends Duplex {
 
   private constructor(start: (handler: ChannelHandler) => ReliableChannel, options: StreamOptions) {
     const { messages = false, maxMessageBytes, signal } = options;
-    super({ objectMode: messages, highWaterMark: messages ? 16 : HIGH_WATER_BYTES, signal });
+    super({ objectMode: messages, highWaterMark: messages ? HIGH_WATER_MESSAGES : HIGH_WATER_BYTES, signal });
     this.#reader = messages ? new MessageReader(maxMessageBytes) : undefined;
     // The other side can fail a stream at any time, which must not end a process that is not listening.
     this.on('error', () => undefined);
@@ -76,7 +80,10 @@ export class ChannelStream extends Duplex {
     if (!(await this.#channel.flushed())) throw this.errored ?? new ChannelError('closed');
   }
 
-  /** Sends a packet with no data, for channel types that say more than a stream does. Those come as `header` events. */
+  /**
+   * Sends a packet with no data, for channel types that say more than a stream does. Those come as
+   * `header` events.
+   */
   sendHeader(json: Json): void {
     this.#channel.send(json);
   }
@@ -86,7 +93,7 @@ export class ChannelStream extends Duplex {
     this.#channel.fail(reason);
   }
 
-  /** Node's own would destroy the stream at the end of reading, when a reply may be still to come. */
+  /** Node's own iterator would destroy the stream at the end of reading, when a reply may be still to come. */
   override async *[Symbol.asyncIterator](): ReturnType<Duplex['iterator']> {
     try {
       yield* this.iterator({ destroyOnReturn: false });
@@ -97,7 +104,7 @@ export class ChannelStream extends Duplex {
 
   override _write(chunk: unknown, _encoding: string, done: WriteCallback): void {
     try {
-      // Copied, because the writer may reuse its buffer before a packet has to be sent again.
+      // The chunk is copied, because the writer may reuse its buffer before a packet has to be sent again.
       if (this.#reader) for (const { json, body } of toPackets(chunk)) this.#channel.send(json, body);
       else {
         for (const body of split(Buffer.from(chunk as Buffer), MAX_BODY_BYTES)) this.#channel.send({}, body);
@@ -115,9 +122,9 @@ export class ChannelStream extends Duplex {
   }
 
   override _read(): void {
-    const wanted = this.#resumeReading;
+    const resume = this.#resumeReading;
     this.#resumeReading = undefined;
-    wanted?.();
+    resume?.();
   }
 
   override _destroy(error: Error | null, done: WriteCallback): void {
@@ -125,6 +132,12 @@ export class ChannelStream extends Duplex {
     this.#channel.fail(error ? 'aborted' : 'closed');
     done(error);
     this.#releaseWriter(error ?? new ChannelError('closed'));
+  }
+
+  #untilRead(): Promise<void> {
+    return new Promise((resolve) => {
+      this.#resumeReading = resolve;
+    });
   }
 
   #releaseWriter(error?: Error): void {
@@ -144,7 +157,7 @@ export class ChannelStream extends Duplex {
     if (packet.body.length === 0) this.emit('header', packet.json);
     const wantsMore = data === undefined || this.push(data);
     if (packet.json.end === true) this.push(null);
-    else if (!wantsMore) return new Promise((resolve) => (this.#resumeReading = resolve));
+    else if (!wantsMore) return this.#untilRead();
     return undefined;
   }
 }

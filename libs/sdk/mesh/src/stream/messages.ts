@@ -19,7 +19,7 @@ export class LobMessage {
   ) {}
 }
 
-/** The protocol says `chunk`, and the stock peer says `frag`. */
+/** The head of every packet of a message but its last. The protocol says `chunk`, and the stock peer `frag`. */
 const MORE = { chunk: true, frag: true };
 
 export function toPackets(message: unknown): { json: Json; body: Buffer | undefined }[] {
@@ -34,6 +34,7 @@ function encode(message: unknown): [enc: string, bytes: Buffer] {
   return ['json', Buffer.from(JSON.stringify(message))];
 }
 
+/** Joins the packets of a stream into messages. */
 export class MessageReader {
   #parts: Buffer[] = [];
   #bytes = 0;

@@ -4,7 +4,7 @@ import { pipeline } from 'node:stream/promises';
 import { ChannelError, type Json, decodePacket, encodePacket } from '@waystation/telehash';
 import type { ChannelStream } from '../stream/channel-stream.js';
 
-/** As in Node's HTTP server. */
+/** The limit on headers, as in Node's HTTP server. */
 const MAX_HEAD_BYTES = 16_384;
 const LENGTH_BYTES = 2;
 
@@ -75,7 +75,10 @@ export async function readMessage(
         if (value) controller.enqueue(value);
         else controller.close();
       },
-      cancel: () => void (onCancel === 'destroy' ? stream.destroy() : discard()),
+      cancel() {
+        if (onCancel === 'destroy') stream.destroy();
+        else void discard();
+      },
     },
     { highWaterMark: 0 },
   );
@@ -87,7 +90,10 @@ export async function writeBody(
   stream: ChannelStream,
   body: ReadableStream<Uint8Array> | null,
 ): Promise<void> {
-  if (!body) return void stream.end();
+  if (!body) {
+    stream.end();
+    return;
+  }
   try {
     await pipeline(Readable.fromWeb(body), stream);
   } catch (error) {

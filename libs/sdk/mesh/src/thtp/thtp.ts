@@ -3,7 +3,7 @@ import { ChannelError, type Channels, MAX_BODY_BYTES, type Packet, isWhole } fro
 import { ChannelStream } from '../stream/channel-stream.js';
 import { type ThtpMessage, encodeHead, headersOf, readMessage, writeBody } from './message.js';
 
-/** A request needs a whole URL, though the link already says where it goes. */
+/** A stand-in origin. A `Request` needs a whole URL, though the link already says where it goes. */
 const ORIGIN = 'http://telehash.invalid';
 const HEAD_TIMEOUT_MS = 30_000;
 const BODILESS_STATUSES = [204, 205, 304];

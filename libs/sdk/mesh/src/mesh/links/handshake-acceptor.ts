@@ -1,4 +1,3 @@
-// Handshakes on their way in: finds the link that each belongs to, and asks the app about strangers.
 import {
   type Exchange,
   type Self,
@@ -13,8 +12,9 @@ import type { MeshRoute } from '../routes/route.js';
 import type { Invitations } from './invitations.js';
 import type { LinkDriver } from './link-driver.js';
 
-/** Strangers that may wait for the app's answer, or have sent part of a handshake. */
+/** How many unknown endpoints may wait for the app's answer, or have sent part of a handshake. */
 const MAX_PENDING = 256;
+/** How long a `jwt` or `uri` message waits for its `link` message. */
 const CLAIM_TTL_MS = 30_000;
 
 export interface LinkRequest {
@@ -29,11 +29,12 @@ export interface HandshakeAcceptorHost {
   readonly self: Self;
   readonly invitations: Invitations;
   find(hashname: string): LinkDriver | undefined;
-  /** Gives the new link, if the stranger may have one. It never rejects. */
+  /** Gives the new link, if the endpoint may have one. It never rejects. */
   admit(request: LinkRequest): Promise<LinkDriver | undefined>;
   guard(act: () => void): void;
 }
 
+/** Finds the link that each incoming handshake belongs to, and asks the app about unknown endpoints. */
 export class HandshakeAcceptor {
   /** The `jwt` and `uri` messages, which come ahead of their `link` and cannot be verified without it. */
   readonly #claimMessages = new LRUCache<Token, Buffer[]>({ max: MAX_PENDING, ttl: CLAIM_TTL_MS });
@@ -48,7 +49,8 @@ export class HandshakeAcceptor {
     const handshake = this.host.self.open(message);
     if (!handshake) {
       const earlier = this.#claimMessages.get(token)?.slice(-1) ?? [];
-      return void this.#claimMessages.set(token, [...earlier, Buffer.from(message)]);
+      this.#claimMessages.set(token, [...earlier, Buffer.from(message)]);
+      return;
     }
     const { remote, sender } = handshake;
     if (from !== undefined && from !== remote.hashname) return;
@@ -56,7 +58,8 @@ export class HandshakeAcceptor {
     if (known?.exchange) {
       known.receive(message, route);
       const { uri } = this.#claims(token, known.exchange);
-      return uri === undefined ? undefined : this.#resolveInvitations(known, uri);
+      if (uri !== undefined) this.#resolveInvitations(known, uri);
+      return;
     }
     const exchange = this.host.self.exchange(remote);
     if (!exchange?.read(message, sender)) return;
@@ -70,7 +73,10 @@ export class HandshakeAcceptor {
   /** A handshake in the clear, from an endpoint that knows only our hashname or our URI. */
   introduction(attached: Buffer, bridge: MeshRoute, from: string): void {
     const uri = decodeUriHandshake(attached);
-    if (uri) return void this.#plainUris.set(from, uri);
+    if (uri) {
+      this.#plainUris.set(from, uri);
+      return;
+    }
     const packet = decodePacket(attached);
     const remote = packet && this.host.self.openIntroduction(packet);
     if (remote?.hashname !== from) return;
@@ -88,7 +94,8 @@ export class HandshakeAcceptor {
   }
 
   #claims(token: Token, exchange: Exchange): Omit<LinkRequest, 'hashname'> {
-    let jwt: string | undefined, uri: string | undefined;
+    let jwt: string | undefined;
+    let uri: string | undefined;
     for (const message of this.#claimMessages.get(token) ?? []) {
       const inner = exchange.read(message);
       jwt = (inner && decodeJwtHandshake(inner)?.jwt) ?? jwt;

@@ -6,7 +6,7 @@ import type { LinkDriver } from './link-driver.js';
 import type { MeshLink } from './mesh-link.js';
 
 const RESEND_MS = 1000;
-/** Only a URI that was cut down to its digest needs us to remember it. */
+/** How many issued URIs are remembered. Only one that was cut down to its digest needs this. */
 const MAX_ISSUED_URIS = 1024;
 
 interface InvitationSearch {
@@ -15,6 +15,7 @@ interface InvitationSearch {
 
 const fragmentIn = (uri = '') => parseFragment(/#(.*)/s.exec(uri)?.[1] ?? '');
 
+/** Issues our own invitations, and follows those of others. */
 export class Invitations {
   readonly #issued = new LRUCache<string, string>({ max: MAX_ISSUED_URIS });
   readonly #searches = new Map<InvitationSearch, (driver: LinkDriver) => void>();
@@ -32,7 +33,7 @@ export class Invitations {
     return uri;
   }
 
-  /** The whole URI with which to answer one that a stranger names, if its fragment is ours. */
+  /** The whole URI with which to answer one that another endpoint names, if its fragment is ours. */
   proofFor(uri: string | undefined): string | undefined {
     const fragment = fragmentIn(uri);
     if (!fragment) return undefined;

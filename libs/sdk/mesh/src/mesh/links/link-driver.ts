@@ -14,15 +14,16 @@ import {
   isJson,
 } from '@waystation/telehash';
 import { FallbackDialer } from '../routes/fallback-dialer.js';
+import { dialledPath, isUdp, pathsIn } from '../routes/paths.js';
 import { RouteSelector } from '../routes/route-selector.js';
 import type { MeshRoute } from '../routes/route.js';
 import type { MeshSockets } from '../routes/sockets.js';
-import { dialledPath, isUdp, pathsIn } from '../target.js';
 import { type LinkControl, type LinkState, MeshLink } from './mesh-link.js';
 
-/** Between handshakes while no route works. */
+/** The time between handshakes while no route works. */
 const SEARCH_MS = 3000;
 
+/** What a link needs from the table that holds it. */
 export interface DriverHost {
   readonly self: Self;
   readonly sockets: MeshSockets;
@@ -41,7 +42,7 @@ export class LinkDriver implements LinkControl {
   readonly link = new MeshLink(this);
   readonly routes: RouteSelector;
   state: LinkState = 'connecting';
-  /** The app asked for this link, so it outlives an outage. */
+  /** Whether the app asked for this link, which then outlives an outage. */
   wanted = false;
   /** How many calls wait for it to come up. */
   waiting = 0;
@@ -60,7 +61,7 @@ export class LinkDriver implements LinkControl {
   #lastOfferedPaths = '';
   /** The route of the packet that is being received. */
   #arrivalRoute: MeshRoute | undefined;
-  /** Takes the packet that is being sent, in place of the route in use. */
+  /** The route for the packet that is being sent, in place of the route in use. */
   #overrideRoute: MeshRoute | undefined;
 
   constructor(
@@ -99,8 +100,9 @@ export class LinkDriver implements LinkControl {
   /** Gives the link its keys, unless it has some. False if they are unusable. */
   key(remote: Remote, prepared?: Exchange): boolean {
     if (this.exchange) return true;
-    const exchange = (this.exchange = prepared ?? this.host.self.exchange(remote));
+    const exchange = prepared ?? this.host.self.exchange(remote);
     if (!exchange) return false;
+    this.exchange = exchange;
     this.#protocolLink = new Link(exchange, {
       send: (packet, effort) => this.#send(packet, effort),
       nowMs: Date.now,
@@ -134,7 +136,8 @@ export class LinkDriver implements LinkControl {
       }
       return;
     }
-    Object.assign(this.#protocolLink, { jwt: this.jwt, uri: this.uri });
+    this.#protocolLink.jwt = this.jwt;
+    this.#protocolLink.uri = this.uri;
     if (this.exchange?.inSync || this.exchange?.at === 0) this.#protocolLink.sync();
     else this.#protocolLink.resend();
   }
@@ -173,7 +176,7 @@ export class LinkDriver implements LinkControl {
     if (this.state === 'closed') return;
     this.state = 'closed';
     this.#closing.abort();
-    this.#fallbacks.disconnect();
+    this.#fallbacks.closeUnused();
     this.routes.close();
     this.host.changed(this);
     this.host.guard(() => this.#protocolLink?.channels.closeAll('closed'));
@@ -182,8 +185,8 @@ export class LinkDriver implements LinkControl {
 
   #cameUp(): void {
     this.state = 'up';
-    if (this.#arrivalRoute)
-      this.routes.restart(this.host.bridgeBehind(this.#arrivalRoute, this) ?? this.#arrivalRoute);
+    const replyRoute = this.#replyRoute();
+    if (replyRoute) this.routes.restart(replyRoute);
     // A channel packet shows a router that its handshake reached this address.
     this.routes.tick();
     this.host.changed(this);
@@ -204,9 +207,7 @@ export class LinkDriver implements LinkControl {
     const { current } = this.routes;
     if (isChannelPacket(packet)) return (this.#overrideRoute ?? current)?.send(packet);
     // An answer goes back the way that it came, or an old process could outrun the one that replaces it.
-    const back =
-      this.#arrivalRoute && (this.host.bridgeBehind(this.#arrivalRoute, this) ?? this.#arrivalRoute);
-    const main = back ?? current;
+    const main = this.#replyRoute() ?? current;
     // Every bridge gets each handshake, which keeps it ready to fall back on.
     const bridges = this.routes.all.filter(({ kind, key }) => kind === 'bridge' && key !== main?.key);
     const routes = main ? [main, ...bridges] : this.routes.all;
@@ -216,6 +217,12 @@ export class LinkDriver implements LinkControl {
     void this.#meter.cloak(packet, effort, Date.now(), this.#closing.signal).then((wire) => {
       if (wire) for (const route of routes) route.sendCloaked?.(wire);
     });
+  }
+
+  /** The way back for the packet that is being received: a bridge, if it came from a router's address. */
+  #replyRoute(): MeshRoute | undefined {
+    const route = this.#arrivalRoute;
+    return route && (this.host.bridgeBehind(route, this) ?? route);
   }
 
   #sendVia(route: MeshRoute | undefined, send: () => void): void {
@@ -246,14 +253,16 @@ export class LinkDriver implements LinkControl {
 
   #answerPath({ json: { c, paths, bye } }: Packet): void {
     if (bye === true && !this.isRouter) return this.#end();
-    const from =
-      this.#arrivalRoute && (this.host.bridgeBehind(this.#arrivalRoute, this) ?? this.#arrivalRoute);
+    const from = this.#replyRoute();
     this.#sendVia(from, () => this.#protocolLink?.transmit(encodePacket({ c, path: from?.path })));
     if (from) this.routes.offer(from);
     if (!this.isRouter) this.#learnPaths(pathsIn(paths));
   }
 
-  /** Every probe repeats the list, and only a new one earns new tries. Ours go back, so that both sides punch. */
+  /**
+   * Tries the paths that the other endpoint lists, if they are new. Ours go back, so that both sides open
+   * their NATs.
+   */
   #learnPaths(paths: readonly Json[]): void {
     const offered = JSON.stringify(paths);
     if (offered === this.#lastOfferedPaths) return;

@@ -13,7 +13,7 @@ export interface LinkEvents {
   path: [path: Json];
 }
 
-/** What a link shows of the machinery behind it. */
+/** The part of a link's driver that apps may use. */
 export interface LinkControl {
   readonly hashname: string;
   readonly state: LinkState;

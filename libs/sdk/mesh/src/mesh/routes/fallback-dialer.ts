@@ -1,17 +1,17 @@
-// When no route of a link works: UDP from a new port, then TCP, TLS and WebSocket, one after another.
 import type { Json } from '@waystation/telehash';
-import { dialledPath, isUdp } from '../target.js';
-import type { DialledPath } from './pipe.js';
+import { type DialledPath, dialledPath, isUdp } from './paths.js';
 import type { RouteSelector } from './route-selector.js';
 import type { MeshRoute } from './route.js';
 import type { MeshSockets } from './sockets.js';
 
+/** The order in which types of path are dialled. */
 const ORDER = ['udp4', 'udp6', 'tcp4', 'tcp6', 'tls', 'ws'];
-/** How long each way has before the next is tried as well. */
+/** How long each path has before the next is tried as well. */
 const STEP_MS = 2000;
 /** The pause before all are dialled again. */
 const ROUND_MS = 10_000;
 
+/** Dials paths in turn while no route of a link works: UDP from a new port, then TCP, TLS and WebSocket. */
 export class FallbackDialer {
   #paths: DialledPath[] = [];
   #dialled: MeshRoute[] = [];
@@ -34,19 +34,22 @@ export class FallbackDialer {
     this.#dueAtMs = this.#paths.some(isUdp) ? Date.now() + STEP_MS : 0;
   }
 
-  /** Call whenever the route in use changes. It hangs up what lost the race. */
+  /** Call whenever the route in use changes. It closes the dialled routes that were not chosen. */
   routeChanged(): void {
     this.#next = 0;
     this.#dueAtMs = Date.now() + STEP_MS;
-    if (this.routes.current) this.disconnect();
+    if (this.routes.current) this.closeUnused();
   }
 
   tick(): void {
     if (this.routes.current || Date.now() < this.#dueAtMs) return;
-    if (this.#next === 0) this.disconnect();
+    if (this.#next === 0) this.closeUnused();
     const path = this.#paths[this.#next++];
     this.#dueAtMs = Date.now() + (path ? STEP_MS : ROUND_MS);
-    if (!path) return void (this.#next = 0);
+    if (!path) {
+      this.#next = 0;
+      return;
+    }
     const { signal } = this.#dialling;
     this.sockets.dial(path, signal).then(
       (route) => {
@@ -55,12 +58,14 @@ export class FallbackDialer {
         this.routes.offer(route);
         this.opened(route);
       },
-      // A refusal needs no wait.
-      () => signal.aborted || (this.#dueAtMs = 0),
+      () => {
+        // After a refused connection, the next path is dialled at once.
+        if (!signal.aborted) this.#dueAtMs = 0;
+      },
     );
   }
 
-  disconnect(): void {
+  closeUnused(): void {
     this.#dialling.abort();
     this.#dialling = new AbortController();
     const { current } = this.routes;

@@ -3,22 +3,8 @@ import { createSocket } from 'node:dgram';
 import { once } from 'node:events';
 import { type Socket, connect } from 'node:net';
 import { connect as connectTls } from 'node:tls';
-import {
-  ChunkReader,
-  MAX_PACKET_BYTES,
-  type SocketPath,
-  type TlsPath,
-  decloakInPlace,
-  toChunks,
-} from '@waystation/telehash';
-
-interface WebSocketPath {
-  readonly type: 'ws';
-  readonly url: string;
-}
-
-/** `ca` is a certificate to trust in place of the system's. */
-export type DialledPath = SocketPath | ((TlsPath | WebSocketPath) & { readonly ca?: string | Buffer });
+import { ChunkReader, MAX_PACKET_BYTES, decloakInPlace, toChunks } from '@waystation/telehash';
+import type { DialledPath } from './paths.js';
 
 export interface Pipe {
   /** False on a connection, where stock peers ignore cloaked packets. */
@@ -63,11 +49,6 @@ export async function dial(path: DialledPath, listener: PipeListener, signal: Ab
       return connected(socket, 'open', { wantsCloak: false, send, close: () => socket.terminate() }, signal);
     }
   }
-}
-
-export function describePath(path: DialledPath): string {
-  if (path.type === 'ws') return path.url;
-  return `${path.type} ${path.type === 'tls' ? path.host : path.ip} port ${path.port}`;
 }
 
 function receive(wire: Buffer, listener: PipeListener): void {

@@ -1,10 +1,9 @@
-// Which of a link's routes carries its packets: the most preferred one that answers `path` requests. No I/O.
 import { type MeshRoute, ROUTE_KINDS } from './route.js';
 
 const PROBE_MS = 1000;
 /** Unanswered probes in a row, after which a route is dead. Both sides' tries overlap, which opens NATs. */
 const MAX_PROBES = 4;
-/** How long a dead route rests, if it would be better than the one in use. */
+/** The wait before a dead route is probed again, if it would be better than the one in use. */
 const RETRY_MS = 30_000;
 const MAX_ROUTES = 32;
 
@@ -25,6 +24,7 @@ export interface RouteSelectorHost {
 
 const rankOf = (route: MeshRoute | undefined) => (route ? ROUTE_KINDS.indexOf(route.kind) : Infinity);
 
+/** Picks the route that carries a link's packets: the most preferred one that answers `path` requests. No I/O. */
 export class RouteSelector {
   readonly #candidates = new Map<string, RouteCandidate>();
   #current: MeshRoute | undefined;
@@ -90,7 +90,8 @@ export class RouteSelector {
       const inUse = route.key === this.#current?.key;
       if (nowMs < candidate.dueAtMs || (!inUse && rankOf(route) >= rankOf(this.#current))) continue;
       if (inUse && candidate.unanswered >= MAX_PROBES) return this.abandon();
-      const backingOff = ++candidate.unanswered >= MAX_PROBES && !inUse && this.#current;
+      candidate.unanswered++;
+      const backingOff = candidate.unanswered >= MAX_PROBES && !inUse && this.#current;
       candidate.dueAtMs = nowMs + (backingOff ? RETRY_MS : PROBE_MS);
       this.host.probe(route);
     }
@@ -104,7 +105,8 @@ export class RouteSelector {
 
   #resetProbes(): void {
     for (const candidate of this.#candidates.values()) {
-      Object.assign(candidate, { unanswered: 0, dueAtMs: 0 });
+      candidate.unanswered = 0;
+      candidate.dueAtMs = 0;
     }
   }
 

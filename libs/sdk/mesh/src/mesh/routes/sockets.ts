@@ -1,4 +1,3 @@
-// A mesh's sockets. One UDP socket serves every link, so the address that a router sees also works for peers.
 import { type Socket as UdpSocket, createSocket } from 'node:dgram';
 import { once } from 'node:events';
 import { type AddressInfo, type Server, type Socket, createServer, isIPv6 } from 'node:net';
@@ -13,16 +12,16 @@ import {
   socketPath,
   toChunks,
 } from '@waystation/telehash';
-import { isUdp } from '../target.js';
-import { type DialledPath, dial } from './pipe.js';
+import { type DialledPath, isUdp } from './paths.js';
+import { dial } from './pipe.js';
 import type { MeshRoute, RouteListener } from './route.js';
 
-/** Room for a burst of a reliable channel's window. The kernel may grant less. */
+/** The UDP receive buffer, with room for a burst of a reliable channel's window. The kernel may grant less. */
 const RECEIVE_BUFFER_BYTES = 2 ** 21;
-/** A reader that is this far behind loses packets. */
+/** How much may wait on a connection. Later packets are dropped. */
 const MAX_UNSENT_BYTES = 2 ** 20;
 const MAX_CONNECTIONS = 1024;
-/** Twice the time between keepalives. */
+/** How long a connection may be silent: twice the time between keepalives. */
 const IDLE_MS = 60_000;
 
 export interface ListenOptions {
@@ -34,6 +33,7 @@ export interface ListenOptions {
   readonly tcp?: boolean;
 }
 
+/** A mesh's sockets. One UDP socket serves every link, so the address that a router sees also works for peers. */
 export class MeshSockets {
   readonly #connections = new Set<Socket>();
   #udp: UdpSocket | undefined;
@@ -44,11 +44,13 @@ export class MeshSockets {
   constructor(private readonly listener: RouteListener) {}
 
   async listen({ host = '0.0.0.0', port = 0, tcp = false }: ListenOptions): Promise<void> {
-    const type = (this.#udpType = isIPv6(host) ? 'udp6' : 'udp4');
-    const udp = (this.#udp = createSocket({ type, recvBufferSize: RECEIVE_BUFFER_BYTES }, (wire, from) => {
+    const type = isIPv6(host) ? 'udp6' : 'udp4';
+    this.#udpType = type;
+    const udp = createSocket({ type, recvBufferSize: RECEIVE_BUFFER_BYTES }, (wire, from) => {
       const route = from.port > 0 && this.udpRoute({ type, ip: from.address, port: from.port });
       if (route && wire.length <= MAX_PACKET_BYTES) this.#receive(wire, route);
-    }));
+    });
+    this.#udp = udp;
     // Later errors are a lost datagram, or a connection that was not taken.
     await once(udp.on('error', () => undefined).bind(port, host), 'listening');
     if (!tcp) return;
@@ -98,13 +100,13 @@ export class MeshSockets {
   async close(): Promise<void> {
     const udp = this.#udp;
     const server = this.#server;
-    this.#udp = this.#server = undefined;
-    // A datagram leaves a turn after `send`, and the last ones say goodbye.
+    this.#udp = undefined;
+    this.#server = undefined;
+    // A datagram leaves a turn after `send`, and the last ones carry the links' `bye`.
     await new Promise(setImmediate);
     for (const socket of this.#connections) socket.destroy();
-    await Promise.all(
-      [udp, server].map((each) => new Promise((done) => (each ? each.close(() => done(0)) : done(0)))),
-    );
+    const opened = [udp, server].filter((each) => each !== undefined);
+    await Promise.all(opened.map((each) => new Promise<void>((closed) => each.close(() => closed()))));
   }
 
   #serveConnection(socket: Socket): void {
@@ -125,7 +127,10 @@ export class MeshSockets {
     });
     socket.on('data', (bytes: Buffer) => {
       const packets = reader.read(bytes);
-      if (!packets) return void socket.destroy();
+      if (!packets) {
+        socket.destroy();
+        return;
+      }
       for (const wire of packets) this.#receive(wire, route);
       // The C peer sends no more until something arrives.
       if (packets.length > 0) write(CHUNK_ACK);

@@ -3,12 +3,13 @@ import { MAX_PACKET_BYTES, cloak, decloakInPlace } from '@waystation/telehash';
 import type { DataChannel, PeerConnection } from 'node-datachannel';
 import type { WebRtcSignal } from './signal.js';
 
-/** Signals travel unreliably, so all are repeated until the data channel opens. */
+/** How often signals are repeated until the data channel opens, since they travel unreliably. */
 const RESEND_MS = 1000;
 const OPEN_TIMEOUT_MS = 30_000;
 const MAX_CANDIDATES = 16;
-/** Past this, packets are dropped as a full UDP socket would drop them. */
+/** How much may wait on the data channel. Later packets are dropped, as a full UDP socket would drop them. */
 const MAX_BUFFERED_BYTES = 1024 * 1024;
+/** The length of the largest packet in base64. */
 const MAX_MESSAGE_CHARACTERS = Math.ceil(MAX_PACKET_BYTES / 3) * 4;
 
 export interface WebRtcSessionListener {

@@ -2,7 +2,7 @@
 import { EventEmitter, once } from 'node:events';
 import type { PeerConnection } from 'node-datachannel';
 import type { MeshLink } from '../../mesh/links/mesh-link.js';
-import type { MeshPlugin, PluginHost } from '../../mesh/plugin-registry.js';
+import type { MeshPlugin, PluginHost } from '../../mesh/mesh.js';
 import { WebRtcSession } from './session.js';
 import { type WebRtcSignal, readSignal } from './signal.js';
 
@@ -24,6 +24,7 @@ interface WebRtcConnection {
   readonly disconnect: () => void;
 }
 
+/** A plug-in that lets links move to WebRTC data channels. */
 export class WebRtc implements MeshPlugin {
   readonly #connections = new Map<MeshLink, WebRtcConnection>();
   #started: { host: PluginHost; createPeerConnection(): PeerConnection } | undefined;
@@ -72,10 +73,10 @@ export class WebRtc implements MeshPlugin {
   #begin(link: MeshLink, offer?: WebRtcSignal): WebRtcConnection {
     if (!this.#started) throw new Error('This WebRtc is not a plug-in of a running mesh.');
     const { host } = this.#started;
-    const createPeerConnection = this.#started.createPeerConnection();
+    const peerConnection = this.#started.createPeerConnection();
     const connection = this.#connections.get(link) ?? this.#add(link);
     let attached: ReturnType<PluginHost['attach']> | undefined;
-    const session: WebRtcSession = new WebRtcSession(createPeerConnection, {
+    const session: WebRtcSession = new WebRtcSession(peerConnection, {
       signal: (signal) => {
         if (link.state !== 'up') return;
         const closed = (error?: string) => error === 'unknown type' && session.close();
@@ -94,14 +95,17 @@ export class WebRtc implements MeshPlugin {
       closed: () => {
         attached?.lost();
         if (connection.session !== session) return;
-        Object.assign(connection, { session: undefined, open: false });
+        connection.session = undefined;
+        connection.open = false;
         this.#connections.delete(link);
         link.off('close', connection.disconnect);
         connection.events.emit('settled');
       },
     });
     const replaced = connection.session;
-    Object.assign(connection, { session, offered: !offer, open: false });
+    connection.session = session;
+    connection.offered = !offer;
+    connection.open = false;
     replaced?.close();
     if (offer) session.receive(offer);
     else session.offer();
