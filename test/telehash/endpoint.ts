@@ -38,7 +38,7 @@ interface EndpointEvents {
   connect: [hashname: string, attached: Buffer];
 }
 
-/** An endpoint with one link, to a router. Add listeners, then `dial`. */
+/** An endpoint for tests: one link, to a router, on the one path that it is given. Add listeners, then `dial`. */
 export class Endpoint extends EventEmitter<EndpointEvents> {
   readonly hashname: string;
   readonly boxes = new BoxClient(() => this.channels);
@@ -72,8 +72,9 @@ export class Endpoint extends EventEmitter<EndpointEvents> {
 
   /** Resolves once the link is up. Dialling again moves the link to a new socket. */
   async dial(path: DialledPath, signal = AbortSignal.timeout(HANDSHAKE_TIMEOUT_MS)): Promise<void> {
-    this.#hangUp();
-    const dialling = (this.#dialling = new AbortController());
+    this.#disconnect();
+    const dialling = new AbortController();
+    this.#dialling = dialling;
     const stop = () => {
       if (this.#dialling !== dialling) return;
       this.close();
@@ -122,7 +123,7 @@ export class Endpoint extends EventEmitter<EndpointEvents> {
   }
 
   close(): void {
-    this.#hangUp();
+    this.#disconnect();
     this.channels.closeAll('closed');
   }
 
@@ -152,11 +153,12 @@ export class Endpoint extends EventEmitter<EndpointEvents> {
     });
   }
 
-  #hangUp(): void {
+  #disconnect(): void {
     clearInterval(this.#timer);
     this.#dialling?.abort();
     this.#pipe?.close();
-    this.#pipe = this.#dialling = undefined;
+    this.#pipe = undefined;
+    this.#dialling = undefined;
   }
 
   #opened(open: Packet): void {

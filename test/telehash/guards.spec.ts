@@ -31,7 +31,8 @@ describe('with default limits', () => {
     router = relay.document.telehash;
   });
   beforeEach(async () => {
-    [a, b] = [await BareEndpoint.link(router), await BareEndpoint.link(router)];
+    a = await BareEndpoint.link(router);
+    b = await BareEndpoint.link(router);
   });
 
   test.each(['tls', 'ws'])('our library links over %s', async (type) => {

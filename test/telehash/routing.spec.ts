@@ -32,7 +32,8 @@ describe('one process', () => {
     router = relay.document.telehash;
   });
   beforeEach(async () => {
-    [a, b] = [await BareEndpoint.link(router), await BareEndpoint.link(router)];
+    a = await BareEndpoint.link(router);
+    b = await BareEndpoint.link(router);
   });
 
   it('sends an unproved address at most three times what it sent, and holds a connect until the proof', async () => {

@@ -8,7 +8,9 @@ import { echo, startMesh, udpFilter } from '../../telehash/meshes';
 import { pathOf } from '../../telehash/support';
 
 let relay;
-beforeAll(async () => void (relay = (await TestRelay.start()).document.telehash));
+beforeAll(async () => {
+  relay = (await TestRelay.start()).document.telehash;
+});
 
 describe.each(['1a', '2a', '3a'])('with the stock endpoint on %s', (csid) => {
   test.each([
@@ -43,7 +45,11 @@ describe.each(['1a', '2a', '3a'])('with the stock endpoint on %s', (csid) => {
 /** Asks until answered: the stock endpoint drops a request that overtakes our handshake. */
 function askPath(link) {
   let answer;
-  const handler = { packet: ({ json }) => void (answer ??= json.path) };
+  const handler = {
+    packet: ({ json }) => {
+      answer ??= json.path;
+    },
+  };
   let askedAtMs = 0;
   return eventually(() => {
     if (!answer && Date.now() - askedAtMs >= 500) {

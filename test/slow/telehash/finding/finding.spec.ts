@@ -3,7 +3,9 @@ import { eventuallyPasses } from '../../../support/wait';
 import { GATEWAY, HOME, makeLan } from './lan';
 
 let lan;
-beforeEach(async () => void (lan = await makeLan()));
+beforeEach(async () => {
+  lan = await makeLan();
+});
 
 const sees = (machine, type, value) =>
   eventuallyPasses(() => expect(machine.seen(type)).toContainEqual(value), 60_000);

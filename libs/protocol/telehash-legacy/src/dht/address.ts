@@ -1,5 +1,8 @@
 import ipaddr from 'ipaddr.js';
 
+/** The longest spelling of an IPv6 address. */
+const MAX_IP_CHARACTERS = 45;
+
 export interface DhtAddress {
   readonly ip: string;
   readonly port: number;
@@ -13,7 +16,7 @@ export function formatAddress({ ip, port }: DhtAddress): string {
 export function toAddress(ip: unknown, port: unknown): DhtAddress | undefined {
   if (typeof ip !== 'string' || typeof port !== 'number') return undefined;
   if (!Number.isInteger(port) || port < 1 || port > 65535) return undefined;
-  if (ip.length > 45 || ip.includes('%') || !ipaddr.isValid(ip)) return undefined;
+  if (ip.length > MAX_IP_CHARACTERS || ip.includes('%') || !ipaddr.isValid(ip)) return undefined;
   const canonical = ipaddr.process(ip).toString();
   return ip.includes(':') || ip === canonical ? { ip: canonical, port } : undefined;
 }
@@ -25,7 +28,10 @@ export function parseAddress(text: unknown): DhtAddress | undefined {
   return match ? toAddress(match[1] ?? match[2], Number(match[3])) : undefined;
 }
 
-/** How far inside an address lies. Multicast, broadcast, link-local and the like have no depth. */
+/**
+ * How deep inside a network each kind of address lies. Multicast, broadcast, link-local and the like have
+ * no depth.
+ */
 const DEPTHS: Partial<Record<string, number>> = {
   unicast: 0,
   private: 1,
@@ -42,7 +48,7 @@ export function isPublic({ ip }: DhtAddress): boolean {
   return depthOf(ip) === 0;
 }
 
-/** Nobody may point us further inside than they are: public, then private, then loopback. */
+/** Whether `namer` may refer us to `named`, which must be no deeper: public, then private, then loopback. */
 export function mayName(namer: DhtAddress, named: DhtAddress): boolean {
   const depth = depthOf(named.ip);
   return depth !== undefined && depth <= (depthOf(namer.ip) ?? 0);

@@ -1,17 +1,22 @@
 // Kademlia's XOR metric. An id is lower-case hex of any length; two are compared over the shorter.
 
+const BITS_PER_DIGIT = 4;
+const CODE_OF_0 = '0'.charCodeAt(0);
+const CODE_OF_9 = '9'.charCodeAt(0);
+const CODE_OF_A = 'a'.charCodeAt(0);
+
 function digitAt(id: string, index: number): number {
   const code = id.charCodeAt(index);
-  return code <= 57 ? code - 48 : code - 87;
+  return code <= CODE_OF_9 ? code - CODE_OF_0 : code - CODE_OF_A + 0xa;
 }
 
 export function sharedBits(a: string, b: string): number {
   const digits = Math.min(a.length, b.length);
   for (let i = 0; i < digits; i++) {
     const difference = digitAt(a, i) ^ digitAt(b, i);
-    if (difference) return i * 4 + Math.clz32(difference) - 28;
+    if (difference) return i * BITS_PER_DIGIT + Math.clz32(difference) - (32 - BITS_PER_DIGIT);
   }
-  return digits * 4;
+  return digits * BITS_PER_DIGIT;
 }
 
 /** Negative when `a` is closer to `target` than `b` is. The target may be a prefix. */
@@ -26,7 +31,7 @@ export function compareDistance(target: string, a: string, b: string): number {
 
 /** An id that shares exactly `bits` leading bits with `id`: a target for filling that bucket. */
 export function idInBucket(id: string, bits: number): string {
-  const index = bits >> 2;
-  const flipped = digitAt(id, index) ^ (8 >> (bits & 3));
+  const index = Math.floor(bits / BITS_PER_DIGIT);
+  const flipped = digitAt(id, index) ^ (0b1000 >> (bits % BITS_PER_DIGIT));
   return id.slice(0, index) + flipped.toString(16) + id.slice(index + 1);
 }

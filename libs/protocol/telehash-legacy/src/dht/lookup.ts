@@ -4,9 +4,10 @@ import type { DhtContact } from './routing-table.js';
 const PARALLEL_QUESTIONS = 3;
 /** A lookup ends when this many of the closest candidates have answered. */
 const WIDTH = 8;
-/** Ends a lookup that liars feed with ever closer ids. */
+/** The most questions in one lookup, since hostile nodes can name ever closer ids. */
 const MAX_QUESTIONS = 64;
 const MAX_NAMED_PER_ANSWER = 16;
+const DEFAULT_TIMEOUT_MS = 2000;
 
 export interface LookupResult<C> {
   /** The contact whose id is the target, if it answered. */
@@ -64,7 +65,7 @@ export class Lookup<C extends DhtContact> {
 
   tick(now: number): void {
     this.now = now;
-    const { timeoutMs = 2000 } = this.options;
+    const { timeoutMs = DEFAULT_TIMEOUT_MS } = this.options;
     for (const candidate of this.inState('asked')) {
       if (now - candidate.askedAt >= timeoutMs) candidate.state = 'failed';
     }

@@ -10,7 +10,10 @@ export interface Datagram {
 /** A repeatable stand-in for Math.random. */
 export function seededRandom(seed: number): () => number {
   let state = seed;
-  return () => (state = (Math.imul(state, 1664525) + 1013904223) >>> 0) / 2 ** 32;
+  return () => {
+    state = (Math.imul(state, 1664525) + 1013904223) >>> 0;
+    return state / 2 ** 32;
+  };
 }
 
 /** Nodes in memory, on a clock that the test moves. No socket is opened. */
@@ -25,14 +28,17 @@ export class SimulatedNetwork {
 
   /** A fresh address that counts as public. */
   nextAddress(): DhtAddress {
-    const n = ++this.addresses;
+    this.addresses++;
+    const n = this.addresses;
     return { ip: `11.0.${n >> 8}.${n & 255}`, port: 42424 };
   }
 
   add<N extends DhtNode>(create: (io: DhtIo, address: DhtAddress) => N, address = this.nextAddress()) {
     const io: DhtIo = {
       send: (bytes, to) => this.send(bytes, address, to),
-      drop: (reason) => void (this.drops[reason] = (this.drops[reason] ?? 0) + 1),
+      drop: (reason) => {
+        this.drops[reason] = (this.drops[reason] ?? 0) + 1;
+      },
     };
     const node = create(io, address);
     this.nodes.set(formatAddress(address), node);

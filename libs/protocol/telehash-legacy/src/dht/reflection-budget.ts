@@ -1,8 +1,10 @@
 import { LRUCache } from 'lru-cache';
 import { type DhtAddress, formatAddress, mayName } from './address.js';
 
+const DEFAULT_MAX_ADDRESSES = 8192;
+/** Bytes that may be sent for each byte received. */
 const AMPLIFICATION = 3;
-/** Credit cannot be saved up for a burst. */
+/** The most credit that one address holds, so that it cannot save up for a burst. */
 const MAX_CREDIT_BYTES = 16_384;
 const FIRST_CONTACTS_PER_WINDOW = 16;
 const FIRST_CONTACT_WINDOW_MS = 10_000;
@@ -17,7 +19,7 @@ export class ReflectionBudget {
   private readonly credits: LRUCache<string, number>;
   private readonly firstContacts: LRUCache<string, { since: number; count: number }>;
 
-  constructor(maxAddresses = 8192) {
+  constructor(maxAddresses = DEFAULT_MAX_ADDRESSES) {
     // Bounded by size, not `max`, which would allocate every slot at once.
     const bound = { maxSize: maxAddresses, sizeCalculation: () => 1 };
     this.credits = new LRUCache<string, number>(bound);

@@ -1,5 +1,8 @@
 import { compareDistance, sharedBits } from './distance.js';
 
+/** Kademlia's k. */
+const DEFAULT_BUCKET_SIZE = 8;
+
 export interface DhtContact {
   /** Lower-case hex. */
   readonly id: string;
@@ -12,7 +15,7 @@ export class RoutingTable<C extends DhtContact> {
 
   constructor(
     readonly selfId: string,
-    private readonly bucketSize = 8,
+    private readonly bucketSize = DEFAULT_BUCKET_SIZE,
   ) {}
 
   get size(): number {

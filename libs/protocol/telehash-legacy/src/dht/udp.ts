@@ -53,7 +53,8 @@ export async function bindUdp<N extends DhtNode>(
     });
     const close = () => {
       clearInterval(timer);
-      return (closed ??= new Promise<void>((resolve) => socket.close(resolve)));
+      closed ??= new Promise<void>((resolve) => socket.close(resolve));
+      return closed;
     };
     return { node, address, close };
   } catch (error) {

@@ -24,7 +24,10 @@ export class V1Dialer {
   /** Our own `ip:port`, once known. */
   selfName: string | undefined;
   private readonly lookups = new Set<Lookup<V1Referral>>();
-  /** A `.see` does not say which `+end` it answers, so answers are matched in order. */
+  /**
+   * Open questions, oldest first. A `.see` does not say which `+end` it answers, so they are matched in
+   * order.
+   */
   private readonly questions = new Map<V1Line, EndQuery[]>();
 
   constructor(private readonly lines: V1Lines) {}
@@ -67,7 +70,7 @@ export class V1Dialer {
     return true;
   }
 
-  /** A NAT swallowed our questions if the first thing to come back is not an answer. */
+  /** Repeats our questions. A NAT dropped them if the first thing to come back is not an answer. */
   askAgain(line: V1Line): void {
     for (const { end } of this.questions.get(line) ?? []) this.lines.send(line, { '+end': end }, 'recipient');
   }

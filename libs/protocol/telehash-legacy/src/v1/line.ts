@@ -4,20 +4,21 @@ import { MAX_RING, type Telex, encodeTelex, endOf } from './telex.js';
 
 /** How far the bytes sent may run ahead of the `_br` that the other side last reported. */
 export const WINDOW_BYTES = 10_000;
-/** A stock switch checks its window before it adds a telex, so it overshoots by one. */
+/** The window that we enforce. A stock switch checks its own before it adds a telex, so it overshoots by one. */
 const RECEIVE_WINDOW_BYTES = 12_000;
 const REPORT_EVERY_BYTES = 2500;
 const CONGESTED_BYTES = 7500;
-/** A ring has only 15 bits. */
+/** Wrong `_line` values after which a line cannot be proved. Few, since a ring has only 15 bits. */
 const MAX_WRONG_GUESSES = 3;
+const MIN_PRIME_RING = 1025;
 
 /**
- * While the other ring is unknown, any multiple of ours passes as a `_line`. A well-chosen number has
- * hundreds of divisors, but at most two that are primes above 1,024.
+ * A random prime for our ring. While the other ring is unknown, any multiple of ours passes as a `_line`.
+ * A well-chosen number has hundreds of divisors, but at most two that are primes above 1,024.
  */
 function primeRing(): number {
   for (;;) {
-    const ring = randomInt(1025, MAX_RING);
+    const ring = randomInt(MIN_PRIME_RING, MAX_RING);
     let divisor = 2;
     while (divisor * divisor <= ring && ring % divisor !== 0) divisor++;
     if (divisor * divisor > ring) return ring;

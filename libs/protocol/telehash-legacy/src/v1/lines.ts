@@ -14,7 +14,7 @@ export type TelexPayer = 'recipient' | DhtAddress | 'nobody';
 export class V1Lines {
   readonly budget = new ReflectionBudget();
   readonly proven = new Map<string, V1Line>();
-  /** Kept apart, so that forged senders push out only each other. */
+  /** Unproven lines are kept apart, so that forged senders push out only each other. */
   readonly unproven = new Map<string, V1Line>();
   now = 0;
   private readonly linesPerIp = new Map<string, number>();
@@ -68,8 +68,13 @@ export class V1Lines {
     return true;
   }
 
-  refuse(reason: DhtDropReason): false {
+  drop(reason: DhtDropReason): void {
     this.io.drop?.(reason);
+  }
+
+  /** Counts a drop, for a caller that gives false on failure. */
+  refuse(reason: DhtDropReason): false {
+    this.drop(reason);
     return false;
   }
 

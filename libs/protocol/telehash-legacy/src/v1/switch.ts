@@ -26,20 +26,25 @@ import {
 // Fixed by the protocol.
 const LINE_TIMEOUT_MS = 60_000;
 const MAX_HOP = 4;
+const END_BYTES = 20;
+const POP_PREFIX = 'th:';
 
 // Our own choices.
+const DEFAULT_MAX_LINES = 4096;
 const SEE_SIZE = 5;
-/** Short enough to hold a NAT's mapping open. */
+/** How many of our own contacts a lookup starts with. */
+const LOOKUP_START_SIZE = 16;
+/** The silence after which a line gets a keepalive: short enough to hold a NAT's mapping open. */
 const KEEPALIVE_MS = 20_000;
 const RETRY_MS = 5000;
-/** A switch that has missed two keepalives is no longer recommended. */
+/** The silence after which a switch is no longer recommended. By then it has missed two keepalives. */
 const STALE_MS = 30_000;
 const SWEEP_MS = 1000;
 const REFRESH_BUCKETS_MS = 600_000;
 const REFRESH_TAP_MS = 50_000;
 /** Taps and signals go to this many of the switches nearest their end. */
 const REPLICAS = 3;
-/** Leaves room for the headers and for what a keepalive carries beside a tap. */
+/** The most JSON in an app's tap or signals. It leaves room for the headers and the rest of a keepalive. */
 const MAX_CONTENT_BYTES = 1000;
 
 export interface V1Options {
@@ -76,7 +81,7 @@ export class V1Switch implements DhtNode {
   private readonly taps = new Taps<V1Line>();
   private readonly recent = new RecentSignals();
   private readonly seeds: Map<string, DhtAddress>;
-  private table = new RoutingTable<V1Line>(randomBytes(20).toString('hex'));
+  private table = new RoutingTable<V1Line>(randomBytes(END_BYTES).toString('hex'));
   private ownRules: readonly TapRule[] = [];
   /** For each end of our tap, the switches that hold it. */
   private readonly tapHolders = new Map<string, string[]>();
@@ -88,7 +93,7 @@ export class V1Switch implements DhtNode {
     io: DhtIo,
     private readonly options: V1Options = {},
   ) {
-    this.lines = new V1Lines(io, options.maxLines ?? 4096);
+    this.lines = new V1Lines(io, options.maxLines ?? DEFAULT_MAX_LINES);
     this.dialer = new V1Dialer(this.lines);
     this.seeds = new Map(options.seeds?.map((seed) => [formatAddress(seed), seed]));
     if (options.address) this.takeAddress(options.address);
@@ -110,13 +115,17 @@ export class V1Switch implements DhtNode {
   /** Dials `end`: finds the live switches nearest to it. */
   lookup(end: string, done: (result: LookupResult<V1Contact>) => void): void {
     assertEnd(end);
-    this.dialer.lookup(end, this.table.closest(end, 16), ({ closest: referrals, hops, asked }) => {
-      const closest = referrals.flatMap(({ id, name }) => {
-        const address = this.lines.get(name)?.address;
-        return address ? [{ id, address }] : [];
-      });
-      done({ found: closest.find(({ id }) => id === end), closest, hops, asked });
-    });
+    this.dialer.lookup(
+      end,
+      this.table.closest(end, LOOKUP_START_SIZE),
+      ({ closest: referrals, hops, asked }) => {
+        const closest = referrals.flatMap(({ id, name }) => {
+          const address = this.lines.get(name)?.address;
+          return address ? [{ id, address }] : [];
+        });
+        done({ found: closest.find(({ id }) => id === end), closest, hops, asked });
+      },
+    );
   }
 
   /** Replaces our tap, and keeps it at the switches nearest the `+end` in each rule's `is`. */
@@ -157,12 +166,12 @@ export class V1Switch implements DhtNode {
 
   receive(bytes: Uint8Array, from: DhtAddress): void {
     const { lines } = this;
-    if (bytes.length > MAX_TELEX_BYTES) return void lines.refuse('too_large');
+    if (bytes.length > MAX_TELEX_BYTES) return lines.drop('too_large');
     const telex = parseTelex(bytes);
-    if (!telex) return void lines.refuse('malformed');
+    if (!telex) return lines.drop('malformed');
     const line = lines.get(formatAddress(from)) ?? (telex.line ? undefined : lines.open(from, telex.ring));
     const verdict = line?.check(telex);
-    if (!line || verdict === 'wrong') return void lines.refuse('bad_line');
+    if (!line || verdict === 'wrong') return lines.drop('bad_line');
 
     lines.budget.earn(from, bytes.length);
     const isFirst = !line.answered;
@@ -172,10 +181,10 @@ export class V1Switch implements DhtNode {
     const acknowledged = trusted || !line.proven ? telex.bytesReceived : undefined;
     if (line.countReceived(bytes.length, acknowledged)) {
       if (trusted) this.obey(telex, line);
-      else if (telex.see || telex.tap) lines.refuse('unproven');
+      else if (telex.see || telex.tap) lines.drop('unproven');
       if (telex.end && telex.hop === 0) this.answer(telex.end, line, payer);
       this.relay(telex, line);
-    } else lines.refuse('over_window');
+    } else lines.drop('over_window');
 
     if (isNew) this.greet(line);
     else if (isFirst && !trusted) this.dialer.askAgain(line);
@@ -198,7 +207,7 @@ export class V1Switch implements DhtNode {
       const address = parseAddress(telex.to);
       if (address) this.takeAddress(address);
     }
-    if (telex.tap && !this.taps.set(line, telex.tap)) this.lines.refuse('table_full');
+    if (telex.tap && !this.taps.set(line, telex.tap)) this.lines.drop('table_full');
     if (telex.see?.includes(line.name) || this.seeds.has(line.name)) line.visible = true;
     if (line.visible && this.id) this.table.add(line);
     if (telex.see) this.onSee(telex.see, line, telex.end === undefined);
@@ -240,8 +249,8 @@ export class V1Switch implements DhtNode {
     const named = popAddressOf(telex);
     const popAddress = parseAddress(named);
     // Another switch might read a spelling that we cannot judge, such as 127.1, as a private address.
-    if (named !== undefined && !popAddress) return void this.lines.refuse('malformed');
-    if (popAddress && !mayName(sender.address, popAddress)) return void this.lines.refuse('private_address');
+    if (named !== undefined && !popAddress) return this.lines.drop('malformed');
+    if (popAddress && !mayName(sender.address, popAddress)) return this.lines.drop('private_address');
     this.forward(telex.signals, telex.end, telex.hop);
   }
 
@@ -249,8 +258,8 @@ export class V1Switch implements DhtNode {
     const listeners = this.taps.matching(signals, end);
     const isForUs = matches(this.ownRules, signals);
     if (listeners.length === 0 && !isForUs) return;
-    if (hop >= MAX_HOP && !isForUs) return void this.lines.refuse('hop_limit');
-    if (!this.recent.isFresh(signals, this.lines.now)) return void this.lines.refuse('duplicate');
+    if (hop >= MAX_HOP && !isForUs) return this.lines.drop('hop_limit');
+    if (!this.recent.isFresh(signals, this.lines.now)) return this.lines.drop('duplicate');
     if (hop < MAX_HOP) {
       for (const line of listeners) this.lines.send(line, { ...signals, _hop: hop + 1 }, 'nobody');
     }
@@ -268,7 +277,10 @@ export class V1Switch implements DhtNode {
     const { selfName } = this.dialer;
     const { selfId } = this.table;
     line.greetedAt = this.lines.now;
-    if (!line.proven || !selfName) return void this.dialer.ask(line, selfId, 'nobody');
+    if (!line.proven || !selfName) {
+      this.dialer.ask(line, selfId, 'nobody');
+      return;
+    }
     const held = this.ownRules.filter((rule) => this.tapHolders.get(endOfRule(rule))?.includes(line.name));
     // Stock switches throw on a rule without `has`.
     const tap = [{ is: { '+end': selfId }, has: ['+pop'] }, ...held.map(({ is, has = [] }) => ({ is, has }))];
@@ -335,5 +347,5 @@ export class V1Switch implements DhtNode {
 /** The `ip:port` in a telex's `+pop`. */
 function popAddressOf({ signals }: Telex): string | undefined {
   const pop = signals['+pop'];
-  return typeof pop === 'string' && pop.startsWith('th:') ? pop.slice(3) : undefined;
+  return typeof pop === 'string' && pop.startsWith(POP_PREFIX) ? pop.slice(POP_PREFIX.length) : undefined;
 }

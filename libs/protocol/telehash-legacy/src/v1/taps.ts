@@ -1,6 +1,6 @@
 import { type Signals, type TapRule, isEnd } from './telex.js';
 
-/** Bounds the copies of one signal, and the rules tried on it. */
+/** The most taps on one end. It bounds the copies of one signal, and the rules tried on it. */
 export const MAX_TAPS_PER_END = 32;
 const ANY_END = '';
 

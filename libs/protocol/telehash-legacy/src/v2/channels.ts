@@ -13,7 +13,7 @@ import {
 } from '@waystation/telehash';
 
 const MAX_MISSES = 100;
-/** v2 has no window on the wire. This is the buffer that it asks of a receiver. */
+/** The buffer that v2 asks of a receiver, in packets. It has no window on the wire. */
 const WINDOW = 100;
 const MAX_CHANNELS = 32;
 /** How many closed channels are remembered, so that a late copy of the first packet opens nothing. */
@@ -75,7 +75,8 @@ export class LineChannels {
 
   #release(c: string, finalAck: number | undefined): void {
     this.#open.delete(c);
-    const [oldest = c] = this.#ended.set(c, finalAck).keys();
+    this.#ended.set(c, finalAck);
+    const [oldest = c] = this.#ended.keys();
     if (this.#ended.size > REMEMBERED_ENDS) this.#ended.delete(oldest);
   }
 }

@@ -7,7 +7,8 @@ import { hashnameOf } from './wire/keys.js';
 import { randomId } from './wire/line-cipher.js';
 import { familyOf, pathOf, readPaths } from './wire/paths.js';
 
-const RELAYS_PER_SECOND = 5;
+const RELAYS_PER_WINDOW = 5;
+const RELAY_WINDOW_MS = 1000;
 const CONNECT_INTERVAL_MS = 1000;
 
 /** Introduces the sender to a node that we have a line with. */
@@ -55,8 +56,8 @@ export function receiveRelay(lines: V2Lines, from: V2Line, { json, body }: Packe
   const target = lines.proved(json.to);
   if (!target || target === from) return lines.drop('unknown_peer');
   if (!target.address) return lines.drop('hop_limit');
-  from.relayedAtMs = from.relayedAtMs.filter((atMs) => lines.nowMs - atMs < 1000);
-  if (from.relayedAtMs.length >= RELAYS_PER_SECOND) return lines.drop('rate_limited');
+  from.relayedAtMs = from.relayedAtMs.filter((atMs) => lines.nowMs - atMs < RELAY_WINDOW_MS);
+  if (from.relayedAtMs.length >= RELAYS_PER_WINDOW) return lines.drop('rate_limited');
   from.relayedAtMs.push(lines.nowMs);
   lines.send(target, json, body);
 }

@@ -28,10 +28,10 @@ export interface PathChallenge {
 /** What we hold for one other hashname. */
 export class V2Line {
   remote: { readonly at: number; readonly lineId: string; readonly keys: LineKeys } | undefined;
-  /** Set only by proof. */
+  /** The route in use, set only once a challenge has proved it. */
   route: V2Route | undefined;
   challenges: PathChallenge[] = [];
-  /** What came before the proof. */
+  /** Packets that came before the proof. */
   held: { packet: Packet; route: V2Route }[] = [];
   channels: LineChannels | undefined;
 
@@ -82,7 +82,8 @@ export class V2Line {
   /** False for a recent repeat. */
   noteIv(iv: unknown): boolean {
     if (this.#ivs.has(iv)) return false;
-    const [oldest] = this.#ivs.add(iv);
+    this.#ivs.add(iv);
+    const [oldest] = this.#ivs;
     if (this.#ivs.size > REMEMBERED_IVS) this.#ivs.delete(oldest);
     return true;
   }

@@ -10,8 +10,10 @@ import { lineKeys, randomId, sealLine, unsealLine } from './wire/line-cipher.js'
 import { type Opener, type RemoteOpen, looksLikeOpen } from './wire/open.js';
 import { pathOf, readPaths } from './wire/paths.js';
 
-/** An `open` between two keys of 4,096 bits fits, also inside a `relay`. */
+/** The largest datagram. An `open` between two keys of 4,096 bits fits, also inside a `relay`. */
 const MAX_DATAGRAM_BYTES = 2560;
+/** The longest datagram that counts as empty. */
+const MAX_NAT_PING_BYTES = 4;
 const MAX_HELD_PACKETS = 4;
 const MAX_CHALLENGES = 4;
 const MAX_REOPENS = 5;
@@ -72,7 +74,7 @@ export class V2Lines {
     if (packet?.json.type === 'line') return this.#receiveLine(packet, route);
     if (packet?.json.type === 'open') return this.#receiveOpen(packet, route);
     // An empty packet only opens a NAT.
-    if (!packet || wire.length > 4) this.drop('malformed');
+    if (!packet || wire.length > MAX_NAT_PING_BYTES) this.drop('malformed');
   }
 
   /** The line to this key, begun if need be. */
@@ -141,7 +143,10 @@ export class V2Lines {
     this.#challenge(line, route);
   }
 
-  /** Our own half stays: were a new `open` answered with a new one, two switches would never finish. */
+  /**
+   * Takes new remote keys. Our own half stays: were a new `open` answered with a new one, two switches
+   * would never finish.
+   */
   #rekey(line: V2Line, { at, lineId, ecKey }: RemoteOpen, route: V2Route): boolean {
     const secret = line.offer.secretWith(ecKey);
     if (!secret) return false;

@@ -19,7 +19,7 @@ beforeEach(() => {
 });
 
 /** All that they get until every timer has run out. */
-function drawn(listeners) {
+function bytesReceivedBy(listeners) {
   network.advance(180_000, 1000);
   return listeners.reduce((sum, listener) => sum + listener.bytes(), 0);
 }
@@ -27,35 +27,35 @@ function drawn(listeners) {
 const paths = () => bystanders.map(({ address }) => pathOf(address));
 
 it('answers an open with one open and one challenge', () => {
-  expect([peer.offer.wire.length, drawn([peer])]).toEqual([1194, 1362]);
+  expect([peer.offer.wire.length, bytesReceivedBy([peer])]).toEqual([1194, 1362]);
 });
 
 it('sends one open for a connect with twenty paths', () => {
   const sent = peer.prove().send({ type: 'connect', end: true, paths: paths() }, third.der);
-  expect([sent, drawn(bystanders)]).toEqual([1386, 1194]);
+  expect([sent, bytesReceivedBy(bystanders)]).toEqual([1386, 1194]);
 });
 
 it('sends one challenge for a path with twenty paths', () => {
   const sent = peer.prove().send({ type: 'path', paths: paths() });
-  expect([sent, drawn(bystanders)]).toEqual([1078, 168]);
+  expect([sent, bytesReceivedBy(bystanders)]).toEqual([1078, 168]);
 });
 
 it('sends nothing for a seek that is replayed from elsewhere', () => {
   const seek = peer.prove().seal({ type: 'seek', seek: 'ab' });
   peer.post(seek);
-  expect([peer.post(seek, bystanders[0].address), drawn(bystanders)]).toEqual([167, 0]);
+  expect([peer.post(seek, bystanders[0].address), bytesReceivedBy(bystanders)]).toEqual([167, 0]);
 });
 
 it('sends only a challenge for a new seek from elsewhere', () => {
   const seek = peer.prove().seal({ type: 'seek', seek: 'ab' });
-  expect([peer.post(seek, bystanders[0].address), drawn(bystanders)]).toEqual([167, 168]);
+  expect([peer.post(seek, bystanders[0].address), bytesReceivedBy(bystanders)]).toEqual([167, 168]);
 });
 
 it('bridges nothing', () => {
   const to = 'ab'.repeat(16);
   expect(peer.prove().ask({ type: 'bridge', to, from: to, path: paths()[0] }).err).toBe('unknown type');
   peer.post(encodePacket({ type: 'line', line: to, iv: to }, Buffer.alloc(100)));
-  expect(drawn(bystanders)).toBe(0);
+  expect(bytesReceivedBy(bystanders)).toBe(0);
 });
 
 it('stays within three times what an unproved address sent, whatever it asks', () => {
@@ -65,14 +65,14 @@ it('stays within three times what an unproved address sent, whatever it asks', (
     network.advance(100, 100);
   }
   expect(peer.heard().some(({ json }) => json.see)).toBe(false);
-  expect(drawn([peer])).toBeLessThanOrEqual(3 * sent);
+  expect(bytesReceivedBy([peer])).toBeLessThanOrEqual(3 * sent);
 });
 
 it.each(['10.0.0.1', '127.0.0.1'])('lets no public node point it at %s', (ip) => {
   const inside = network.listen({ ip, port: 42424 });
   peer.prove().send({ type: 'connect', paths: [pathOf(inside.address)] }, third.der);
   peer.send({ type: 'path', paths: [pathOf(inside.address)] });
-  expect([drawn([inside]), network.drops.private_address]).toEqual([0, 2]);
+  expect([bytesReceivedBy([inside]), network.drops.private_address]).toEqual([0, 2]);
 });
 
 it('lets no relayed node point it at a private address, though the relay is private', () => {
@@ -85,7 +85,7 @@ it('lets no relayed node point it at a private address, though the relay is priv
   sendRelayed({ c: challenge.json.c, end: true });
   sendRelayed({ type: 'connect', paths: [pathOf(inside.address)] }, third.der);
   sendRelayed({ type: 'path', paths: [pathOf(inside.address)] });
-  expect([drawn([inside]), network.drops.private_address]).toEqual([0, 2]);
+  expect([bytesReceivedBy([inside]), network.drops.private_address]).toEqual([0, 2]);
 });
 
 it('passes on only the proved address of a node that asks for an introduction', () => {

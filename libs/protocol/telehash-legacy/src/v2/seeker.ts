@@ -7,7 +7,7 @@ import { randomId } from './wire/line-cipher.js';
 import { type V2Contact, type V2Referral, readSee, seekPrefix } from './wire/paths.js';
 
 export const MAX_SEE = 8;
-/** Above the second that a node waits between two `connect`s for one hashname. */
+/** The wait before asking again: above the second that a node waits between two `connect`s for one hashname. */
 const RETRY_MS = 1500;
 const ANSWER_TIMEOUT_MS = 4000;
 const NAT_PING = encodePacket({});
@@ -95,7 +95,8 @@ export class Seeker {
     question.triedAtMs = lines.nowMs;
     if (line) {
       // Nodes from before `link` ignore a prefix.
-      const whole = question.seeks++ > 0 && line.seed === undefined;
+      const whole = question.seeks > 0 && line.seed === undefined;
+      question.seeks++;
       const { target } = question.lookup;
       line.waitingSinceMs ??= lines.nowMs;
       lines.send(line, { type: 'seek', c, seek: whole ? target : seekPrefix(target, id) });

@@ -16,11 +16,13 @@ import { randomId } from './wire/line-cipher.js';
 import { type Opener, rsaOpener } from './wire/open.js';
 import { type V2Contact, formatSeeEntry } from './wire/paths.js';
 
+const DEFAULT_MAX_LINES = 4096;
+const DEFAULT_OPENS_PER_SECOND = 100;
 const UPKEEP_MS = 1000;
 /** How long a handshake or a question may go unanswered. */
 const ANSWER_LIMIT_MS = 10_000;
 const PING_RETRY_MS = 3000;
-/** Under the minute after which NATs forget. */
+/** The time between keepalives: under the minute after which NATs drop a mapping. */
 const KEEPALIVE_MS = 55_000;
 const IDLE_LIMIT_MS = 120_000;
 const REDIAL_MS = 5000;
@@ -56,7 +58,7 @@ export class V2Switch implements DhtNode {
 
   constructor(
     private readonly io: DhtIo,
-    { key, seeds = [], maxLines = 4096, opensPerSecond = 100 }: V2Options,
+    { key, seeds = [], maxLines = DEFAULT_MAX_LINES, opensPerSecond = DEFAULT_OPENS_PER_SECOND }: V2Options,
     /** @internal Lets a simulation leave out the public-key work. */
     opener: Opener = rsaOpener(readKeyPair(key)),
   ) {
@@ -161,10 +163,11 @@ export class V2Switch implements DhtNode {
   }
 
   #channelsOf(line: V2Line): LineChannels {
-    return (line.channels ??= new LineChannels(
+    line.channels ??= new LineChannels(
       (json, body) => this.#lines.send(line, json, body),
       () => this.#lines.nowMs,
-    ));
+    );
+    return line.channels;
   }
 
   /** Matches come from all lines, the newest first; the rest are the closest that offer themselves. */
@@ -202,14 +205,19 @@ export class V2Switch implements DhtNode {
   }
 
   #addToTable(line: V2Line): void {
-    if (line.seed === false || this.#table.get(line.id) || !this.#table.add(line) || line.remoteLink) return;
+    if (line.seed === false || this.#table.get(line.id)) return;
+    const added = this.#table.add(line);
+    if (!added || line.remoteLink) return;
     line.ownLink = randomId();
     this.#sendLink(line, { type: 'link', c: line.ownLink, see: [] });
   }
 
   #lineDown(line: V2Line): void {
     this.#table.remove(line.id);
-    line.ownLink = line.remoteLink = line.seed = line.waitingSinceMs = undefined;
+    line.ownLink = undefined;
+    line.remoteLink = undefined;
+    line.seed = undefined;
+    line.waitingSinceMs = undefined;
     line.channels?.closeAll('line closed');
     if (this.#table.size === 0) this.#refreshAtMs = 0;
   }
@@ -233,7 +241,7 @@ export class V2Switch implements DhtNode {
     this.#lines.send(line, { type: 'path', c: randomId() });
   }
 
-  /** The operator named these addresses, so no budget applies. */
+  /** Sends our `open` to each seed without a line. The operator named these addresses, so no budget applies. */
   #dialSeeds(now: number): void {
     this.#dialAtMs = now + REDIAL_MS;
     for (const { hashname, pubkey, ip, port } of this.#seeds) {

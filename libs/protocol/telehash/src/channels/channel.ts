@@ -33,6 +33,7 @@ export interface ChannelOwner {
   release(id: number, finalAck?: number): void;
 }
 
+/** What reliable and unreliable channels share: an id, errors, and closing once. */
 export abstract class Channel {
   #closed = false;
   protected heardAtMs: number;
@@ -66,7 +67,7 @@ export abstract class Channel {
     this.close(error);
   }
 
-  /** Closes the channel without a word to the other side. */
+  /** Closes the channel without telling the other side. */
   close(error?: string, finalAck?: number): void {
     if (this.#closed) return;
     this.#closed = true;

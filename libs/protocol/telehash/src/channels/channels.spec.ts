@@ -2,6 +2,7 @@ import fc from 'fast-check';
 import { decodePacket, encodePacket } from '../encoding/lob.js';
 import { SEEDED } from '../vectors.fixture.js';
 import { Channels } from './channels.js';
+import { seededRandom } from './pair.fixture.js';
 import { decodeMiss, encodeMiss } from './reliable/miss.js';
 import { ACK_TIMEOUT_MS, SEND_WINDOW } from './reliable/reliable-channel.js';
 
@@ -68,7 +69,7 @@ it.each(['', 0, null])('an err of %j still closes a channel with an error', (err
 describe('a reliable channel', () => {
   it('delivers everything once and in order through loss, duplication and reordering', () => {
     const property = fc.property(fc.nat(150), fc.integer({ min: 1, max: 2 ** 30 }), (count, seed) => {
-      const random = () => (seed = (seed * 48271) % 2147483647) / 2147483647;
+      const random = seededRandom(seed);
       const a = side(true);
       const b = side(false);
       const received = [];

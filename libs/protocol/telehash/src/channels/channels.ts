@@ -44,7 +44,8 @@ export class Channels implements ChannelOwner {
 
   /** Takes an id for a channel that keeps no state, passing over `skip` ids first. */
   takeId(skip = 0): number {
-    return (this.#lastOwnId += 2 * (skip + 1));
+    this.#lastOwnId += 2 * (skip + 1);
+    return this.#lastOwnId;
   }
 
   /** Opens a channel of one packet, which nothing answers. */
@@ -116,13 +117,15 @@ export class Channels implements ChannelOwner {
     this.#open?.delete(id);
     if (this.size === 0) this.#open = undefined;
     if (finalAck === undefined) return;
-    const finalAcks = (this.#finalAcks ??= new Map<number, number>()).set(id, finalAck);
-    const [oldest = id] = finalAcks.keys();
-    if (finalAcks.size > REMEMBERED_ENDS) finalAcks.delete(oldest);
+    this.#finalAcks ??= new Map();
+    this.#finalAcks.set(id, finalAck);
+    const [oldest = id] = this.#finalAcks.keys();
+    if (this.#finalAcks.size > REMEMBERED_ENDS) this.#finalAcks.delete(oldest);
   }
 
   #add<C extends Channel>(channel: C): C {
-    (this.#open ??= new Map()).set(channel.id, channel);
+    this.#open ??= new Map();
+    this.#open.set(channel.id, channel);
     return channel;
   }
 

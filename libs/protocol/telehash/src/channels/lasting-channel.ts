@@ -7,7 +7,7 @@ import type { Channels } from './channels.js';
 import type { UnreliableChannel } from './unreliable-channel.js';
 
 const REPEAT_OPEN_MS = 1000;
-/** As long as a NAT keeps a UDP mapping (RFC 4787). */
+/** How long a channel may be idle: as long as a NAT keeps a UDP mapping (RFC 4787). */
 export const REST_LIMIT_MS = 120_000;
 
 export class LastingChannel extends EventEmitter<{ packet: [Packet]; close: [reason?: string] }> {
@@ -36,7 +36,7 @@ export class LastingChannel extends EventEmitter<{ packet: [Packet]; close: [rea
     return [lasting, lasting.#answered(() => lasting.send(open, body), signal)];
   }
 
-  /** Takes the channel without a word. `answer` then accepts it, or `fail` refuses it. */
+  /** Takes the channel and sends nothing yet. `answer` then accepts it, or `fail` refuses it. */
   static accept(channels: Channels, open: Packet): LastingChannel {
     return new LastingChannel((handler) => channels.acceptUnreliable(open, handler));
   }
@@ -47,7 +47,8 @@ export class LastingChannel extends EventEmitter<{ packet: [Packet]; close: [rea
 
   answer(json: Json = {}): void {
     this.#channel.restLimitMs = REST_LIMIT_MS;
-    this.send((this.#answer = json));
+    this.#answer = json;
+    this.send(json);
   }
 
   send(json: Json, body?: Buffer): void {

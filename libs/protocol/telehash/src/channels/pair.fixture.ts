@@ -4,7 +4,11 @@ import { Channels } from './channels.js';
 const running = [];
 afterEach(() => running.splice(0).forEach((stop) => stop()));
 
-export const seededRandom = (seed) => () => (seed = (seed * 48271) % 2147483647) / 2147483647;
+/** A repeatable stand-in for Math.random: the MINSTD generator. */
+export const seededRandom = (seed) => () => {
+  seed = (seed * 48271) % 2147483647;
+  return seed / 2147483647;
+};
 
 /** The channels of two ends. `delays` gives, for each packet, the delay in ms of each copy that arrives. */
 export function pair(opened, delays = () => [0]) {

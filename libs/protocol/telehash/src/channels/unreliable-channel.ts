@@ -1,7 +1,7 @@
 import type { Json, Packet } from '../encoding/lob.js';
 import { Channel } from './channel.js';
 
-/** Such channels are short exchanges, and many are never ended. */
+/** How long a channel may be silent. Most are short exchanges, and many are never ended. */
 const SILENCE_LIMIT_MS = 10_000;
 
 /** Packets are sent once, and delivered as they come. It closes on the other side's `end`. */

@@ -19,7 +19,7 @@ export interface LocalKey {
   session(remoteKey: Buffer, ephemeralSecret?: Buffer): CipherSession | undefined;
 }
 
-/** The far half of an exchange. Keeping it spares later handshakes a key agreement. */
+/** The remote half of an exchange. Keeping it spares later handshakes a key agreement. */
 export interface RemoteEphemeral {
   /** What each of its messages starts with. */
   readonly prefix: Buffer;
@@ -27,12 +27,13 @@ export interface RemoteEphemeral {
   readonly messageKey: Buffer;
 }
 
-/** Anyone can encrypt to us, so this proves nothing until a session has verified it. */
+/** A message's plaintext. Anyone can encrypt to us, so it proves nothing until a session has verified it. */
 export interface Decrypted {
   readonly inner: Buffer;
   readonly signature?: Buffer;
 }
 
+/** Our half of an exchange. */
 export interface CipherSession {
   /** What each of our messages starts with. */
   readonly prefix: Buffer;
@@ -47,7 +48,7 @@ export interface ChannelCipher {
   decrypt(sealed: Buffer): Buffer | undefined;
 }
 
-/** node:crypto reports a bad key or tag by throwing. */
+/** Gives undefined if `operation` throws, which is how node:crypto reports a bad key or tag. */
 export function unlessRejected<T>(operation: () => T): T | undefined {
   try {
     return operation();

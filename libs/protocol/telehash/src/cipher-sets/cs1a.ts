@@ -24,7 +24,9 @@ const curve = new Curve('secp160r1', 'compressed');
 /** XORs the halves of a digest together until `length` bytes are left. */
 function fold(digest: Buffer, length: number): Buffer {
   const folded = Buffer.alloc(length);
-  digest.forEach((byte, i) => (folded[i % length] = folded.readUInt8(i % length) ^ byte));
+  digest.forEach((byte, i) => {
+    folded[i % length] = folded.readUInt8(i % length) ^ byte;
+  });
   return folded;
 }
 
@@ -40,7 +42,7 @@ function macOf(key: Buffer, iv: Buffer, bytes: Buffer): Buffer {
   return fold(hmac.update(bytes).digest(), MAC_BYTES);
 }
 
-/** Four bytes are too few to pick at random each time, so they count up from a random start. */
+/** Gives IVs that count up from a random start, since four bytes are too few to pick at random each time. */
 class IvCounter {
   #value = randomBytes(IV_BYTES).readUInt32LE();
 

@@ -26,7 +26,7 @@ import { Curve } from './ecdh.js';
 
 const RSA_BITS = 2048;
 const RSA_BYTES = RSA_BITS / 8;
-/** A peer's larger exponent would make every operation with its key slow. */
+/** The largest RSA exponent that a peer may have. A larger one would make every operation with its key slow. */
 const MAX_EXPONENT = 65537n;
 const POINT_BYTES = 65;
 const AES_BYTES = 32;

@@ -20,7 +20,7 @@ const MIN_MESSAGE_BYTES = BOX_AT + 2 * TAG_BYTES;
 
 const nonceOf = (message: Buffer) => message.subarray(KEY_BYTES, BOX_AT);
 
-/** A link holds its keys for hours. As a string a key takes 48 bytes, and as a Buffer of its own ten times that. */
+/** A key as a latin1 string, for links to hold for hours. It takes 48 bytes, and a Buffer ten times that. */
 type CompactKey = string & { readonly compactKey: unique symbol };
 
 const compact = (key: Buffer) => key.toString('latin1') as CompactKey;

@@ -40,7 +40,8 @@ export class ChunkReader {
         at += copied;
         continue;
       }
-      this.#fragmentLeft = bytes.readUInt8(at++);
+      this.#fragmentLeft = bytes.readUInt8(at);
+      at++;
       if (this.#fragmentLeft > 0 || this.#length === 0) continue;
       packets.push(this.#partial.subarray(0, this.#length));
       this.#partial = EMPTY;

@@ -2,7 +2,7 @@
 import { deflateRawSync, inflateRawSync } from 'node:zlib';
 import { fromCbor, toCbor } from './cbor.js';
 
-/** Compression is only to save bytes, not to carry more, so this is generous beside a packet of 1,400. */
+/** The most that a packet may expand to. Compression is only to save bytes, so this is generous beside 1,400. */
 export const MAX_EXPANDED_BYTES = 4096;
 
 export interface CompressionCodec {

@@ -1,5 +1,5 @@
 // JWS and JWE, between their compact forms and nested packets. Signed bytes stay as they are, and nothing is verified.
-import { decodePacket } from './lob.js';
+import { LENGTH_BYTES, decodePacket, encodeRawPacket } from './lob.js';
 
 const MAX_HEAD_BYTES = 0xffff;
 
@@ -37,7 +37,7 @@ export function packetToJwe(packet: Buffer): string | undefined {
   return [join([outer.head]), key, iv, join([inner.body]), tag].join('.');
 }
 
-/** Only the one spelling that comes back the same, since a signature covers the text. */
+/** True only for canonical base64url, since a signature covers the text. */
 function isPart(text: unknown): text is string {
   return typeof text === 'string' && Buffer.from(text, 'base64url').toString('base64url') === text;
 }
@@ -58,13 +58,13 @@ function nest(head: Buffer, body: Buffer): Buffer {
   if (head.length > MAX_HEAD_BYTES) {
     throw new RangeError(`A part has ${head.length} bytes, and a head holds ${MAX_HEAD_BYTES}.`);
   }
-  return Buffer.concat([Buffer.of(head.length >> 8, head.length & 0xff), head, body]);
+  return encodeRawPacket(head, body);
 }
 
 /** Unlike `decodePacket`, this takes a long head that is not JSON. */
 function unnest(packet: Buffer): { head: Buffer; body: Buffer } | undefined {
-  const bodyAt = packet.length >= 2 ? 2 + packet.readUInt16BE() : Infinity;
+  const bodyAt = packet.length >= LENGTH_BYTES ? LENGTH_BYTES + packet.readUInt16BE() : Infinity;
   return bodyAt <= packet.length
-    ? { head: packet.subarray(2, bodyAt), body: packet.subarray(bodyAt) }
+    ? { head: packet.subarray(LENGTH_BYTES, bodyAt), body: packet.subarray(bodyAt) }
     : undefined;
 }

@@ -1,7 +1,7 @@
 // A JWT as a packet: its header, then a packet of its claims and its signature. The signed bytes stay as they are.
-import { decodePacket } from './lob.js';
+import { decodePacket, encodeRawPacket } from './lob.js';
 
-/** With the largest cipher set's overhead and a cloak, the handshake still fits in a packet. */
+/** The largest JWT whose handshake fits in a packet, with the largest cipher set's overhead and a cloak. */
 const MAX_JWT_BYTES = 1400;
 
 export function encodeJwt(compact: string): Buffer {
@@ -14,15 +14,11 @@ export function encodeJwt(compact: string): Buffer {
   if (size > MAX_JWT_BYTES) {
     throw new RangeError(`The JWT decodes to ${size} bytes, and a handshake holds ${MAX_JWT_BYTES}.`);
   }
-  return withHead(header, withHead(claims, signature));
+  return encodeRawPacket(header, encodeRawPacket(claims, signature));
 }
 
 export function decodeJwt(bytes: Buffer): string | undefined {
   const outer = decodePacket(bytes);
   const inner = outer && decodePacket(outer.body);
   return inner && [outer.head, inner.head, inner.body].map((part) => part.toString('base64url')).join('.');
-}
-
-function withHead(head: Buffer, body: Buffer): Buffer {
-  return Buffer.concat([Buffer.of(head.length >> 8, head.length & 0xff), head, body]);
 }

@@ -1,7 +1,7 @@
 // Length-Object-Binary packets: LENGTH (2, big-endian), HEAD, BODY. A head of seven bytes or more is a JSON object.
 import { EMPTY } from './bytes.js';
 
-const LENGTH_BYTES = 2;
+export const LENGTH_BYTES = 2;
 const MIN_JSON_BYTES = 7;
 
 export type Json = Readonly<Record<string, unknown>>;
@@ -23,6 +23,11 @@ export function encodePacket(json: Json, body: Buffer = EMPTY): Buffer {
   packet.write(head, LENGTH_BYTES);
   packet.set(body, LENGTH_BYTES + headBytes);
   return packet;
+}
+
+/** A packet whose head is given as bytes, which stay as they are. */
+export function encodeRawPacket(head: Buffer, body: Buffer): Buffer {
+  return Buffer.concat([Buffer.of(head.length >> 8, head.length & 0xff), head, body]);
 }
 
 /** The parts share memory with `bytes`. Undefined for a head that is cut short or is bad JSON. */

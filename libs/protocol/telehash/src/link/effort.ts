@@ -7,7 +7,9 @@ import { fromBase32 } from '../encoding/base32.js';
 import { CLOAK_BYTES, cloak } from '../encoding/cloak.js';
 
 export const EFFORT_PERIOD_MS = 600_000;
+/** Nonces tried before the event loop gets a turn. */
 const TRIES_PER_TURN = 1024;
+const PERIOD_BYTES = 4;
 
 export interface MeasuredEffort {
   readonly bits: number;
@@ -32,7 +34,7 @@ export class EffortMeter {
       .reduce((best, effort) => (effort.bits > best.bits ? effort : best));
   }
 
-  /** Cloaks with at least this effort, leaving the event loop free. Undefined if it was called off. */
+  /** Cloaks with at least this effort, leaving the event loop free. Undefined if it was aborted. */
   async cloak(
     packet: Buffer,
     bits: number,
@@ -53,7 +55,7 @@ export class EffortMeter {
   }
 
   #challenge(packet: Buffer, atMs: number): Buffer {
-    const period = Buffer.allocUnsafe(4);
+    const period = Buffer.allocUnsafe(PERIOD_BYTES);
     period.writeUInt32BE(Math.floor(atMs / EFFORT_PERIOD_MS));
     return digest(this.#relay, period, packet);
   }

@@ -20,8 +20,8 @@ import {
 } from './wire.js';
 
 /**
- * A stock peer of even order answers every even `at`, its own echoed too, so repeats must not be answered
- * at once. A real resend comes after a second.
+ * The least time between answers to a repeated handshake. A stock peer of even order answers every even `at`,
+ * its own echoed too, so answering at once would loop. A real resend comes after a second.
  */
 const REPEAT_ANSWER_MS = 750;
 
@@ -36,7 +36,7 @@ export interface HandshakeOutcome {
   readonly fresh: boolean;
   /** The remote endpoint has new channel keys, and its old channels are gone. */
   readonly rekeyed: boolean;
-  /** It is owed `handshake()`. */
+  /** The caller must send `handshake()`. */
   readonly answer: boolean;
 }
 

@@ -13,7 +13,7 @@ import {
   isCsidShaped,
 } from '../identity/hashname.js';
 
-/** Leaves room to count upwards within the integers that JSON carries exactly. */
+/** The highest `at` taken. It leaves room to count upwards within the integers that JSON carries exactly. */
 const MAX_AT = 2 ** 52;
 
 export interface LinkHandshake {

@@ -71,7 +71,8 @@ describe.each([
 ])('a link started by the %s side', (order, ours, theirs) => {
   let a, b, first;
   beforeEach(() => {
-    [a, b] = [start(ours, theirs), start(theirs, ours)];
+    a = start(ours, theirs);
+    b = start(theirs, ours);
     a.link.sync();
     first = settle(a, b);
   });

@@ -11,13 +11,13 @@ const RESEND_AFTER_MS = [1000, 3000, 8000, 20_000];
 /** The effort of each resend, in bits. Only a relay with a backlog asks for any. */
 const RESEND_EFFORT = [10, 13, 16, 18];
 export const HANDSHAKE_TIMEOUT_MS = 30_000;
-/** Short enough for most NATs to keep their mapping. */
+/** The time between handshakes: short enough for most NATs to keep their mapping. */
 export const KEEPALIVE_MS = 30_000;
-/** More than the 50 packets that a stock sender may have under way. */
+/** Packets held until their keys come: more than the 50 that a stock sender may have under way. */
 const MAX_EARLY_PACKETS = 64;
 
 export interface LinkHost {
-  /** A handshake that is sent again comes with the effort that it deserves. */
+  /** A handshake that is sent again comes with the bits of effort to spend on it. */
   send(packet: Buffer, effort?: number): void;
   nowMs(): number;
   /** The remote endpoint opens a channel. */
@@ -95,7 +95,9 @@ export class Link implements Carrier {
       this.host.changed(false);
       this.sync();
     } else if (elapsedMs >= (RESEND_AFTER_MS[this.#resends] ?? Infinity)) {
-      this.#sendHandshake(RESEND_EFFORT[this.#resends++]);
+      const effort = RESEND_EFFORT[this.#resends];
+      this.#resends++;
+      this.#sendHandshake(effort);
     }
   }
 

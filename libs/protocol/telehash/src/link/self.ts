@@ -15,7 +15,7 @@ export interface Greeting {
   readonly at: number;
 }
 
-/** An endpoint's own identity, loaded: it opens handshakes from strangers and starts exchanges. */
+/** An endpoint's own identity, loaded: it opens handshakes from unknown endpoints and starts exchanges. */
 export class Self {
   readonly hashname: string;
   readonly #own = new Map<Csid, OwnKey>();

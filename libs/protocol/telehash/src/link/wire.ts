@@ -6,7 +6,10 @@ import { CIPHER_SETS } from '../identity/identity.js';
 
 export const TOKEN_BYTES = 16;
 
-/** An Ethernet frame, with room for peers that count 1,400 bytes before their own overhead. */
+/**
+ * The largest packet: an Ethernet frame, with room for peers that count 1,400 bytes before their own
+ * overhead.
+ */
 export const MAX_PACKET_BYTES = 2048;
 
 const MESSAGE_BODY_AT = 3;

@@ -7,9 +7,11 @@ import {
   generateKeyPairSync,
 } from 'node:crypto';
 
+const HASHNAME_BYTES = 32;
 export const MIN_RSA_BITS = 2048;
-/** The size of a key and of its exponent set what a stranger's signature costs to check. */
+/** The largest key. Its size and its exponent set what an unknown node's signature costs to check. */
 export const MAX_RSA_BITS = 4096;
+const MIN_EXPONENT = 3n;
 const MAX_EXPONENT = 0xffff_ffffn;
 
 export interface V2KeyPair {
@@ -32,7 +34,7 @@ export function isHex(value: unknown, bytes: number): value is string {
 }
 
 export function isHashname(value: unknown): value is string {
-  return isHex(value, 32);
+  return isHex(value, HASHNAME_BYTES);
 }
 
 export function derOf(publicKey: KeyObject): Buffer {
@@ -72,5 +74,5 @@ export function readKeyPair(pem: string): V2KeyPair {
 function isAcceptable(key: KeyObject): boolean {
   const { modulusLength: bits = 0, publicExponent: exponent = 0n } = key.asymmetricKeyDetails ?? {};
   const sized = bits >= MIN_RSA_BITS && bits <= MAX_RSA_BITS;
-  return key.asymmetricKeyType === 'rsa' && sized && exponent >= 3n && exponent <= MAX_EXPONENT;
+  return key.asymmetricKeyType === 'rsa' && sized && exponent >= MIN_EXPONENT && exponent <= MAX_EXPONENT;
 }

@@ -11,13 +11,19 @@ export interface LineKeys {
   readonly decrypt: Buffer;
 }
 
-/** Every packet needs an id, and a call for 256 of them costs little more than a call for one. */
+/** Random ids fetched at once. Every packet needs one, and a call for many costs little more than for one. */
+const IDS_PER_BATCH = 256;
 let unusedIds = Buffer.alloc(0);
 let usedBytes = 0;
 
 export function randomId(): string {
-  if (usedBytes === unusedIds.length) [unusedIds, usedBytes] = [randomBytes(256 * ID_BYTES), 0];
-  return unusedIds.toString('hex', usedBytes, (usedBytes += ID_BYTES));
+  if (usedBytes === unusedIds.length) {
+    unusedIds = randomBytes(IDS_PER_BATCH * ID_BYTES);
+    usedBytes = 0;
+  }
+  const start = usedBytes;
+  usedBytes += ID_BYTES;
+  return unusedIds.toString('hex', start, usedBytes);
 }
 
 export function isId(value: unknown): value is string {

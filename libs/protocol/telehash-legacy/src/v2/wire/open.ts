@@ -82,7 +82,7 @@ function signatureKey(ecKey: Buffer, lineId: string): Buffer {
   return sha256(ecKey, Buffer.from(lineId, 'hex'));
 }
 
-/** OpenSSL throws on bad padding and bad points, which here are only bad input. */
+/** Gives undefined if `work` throws, as OpenSSL does on bad padding and bad points. */
 function unlessInvalid<T>(work: () => T): T | undefined {
   try {
     return work();

@@ -13,6 +13,7 @@ export interface OfferedPaths {
   readonly relayId: string | undefined;
 }
 
+/** A node as lookups and `see` name it. It has no address if it is reached through a relay. */
 export interface V2Contact {
   readonly id: string;
   readonly address?: DhtAddress | undefined;

@@ -3,8 +3,9 @@ import { CongestionWindow } from './congestion-window.js';
 import { type OutgoingPacket, ReliableChannel } from './reliable-channel.js';
 import { RoundTripEstimator } from './round-trip-estimator.js';
 
+/** The most packets that may be unacknowledged. */
 export const BULK_WINDOW = 256;
-/** A burst is acknowledged in parts, so that one lost `ack` does not stop the sender. */
+/** The most packets that one `ack` waits for, so that one lost `ack` does not stop the sender. */
 const PACKETS_PER_ACK = 16;
 
 /** A reliable channel for much data: timers from measured round trips, congestion control, and fewer acks. */
@@ -66,7 +67,7 @@ export class BulkChannel extends ReliableChannel {
   protected override heardAck(confirmed: OutgoingPacket[], missed: OutgoingPacket[]): void {
     const newest = confirmed.at(-1);
     if (newest) {
-      // An `ack` that waited for a repair says nothing of the path.
+      // An `ack` that waited for a resend says nothing of the path.
       if (!confirmed.some(({ resent }) => resent)) this.#roundTrip.measure(this.#ageMs(newest));
       this.#roundTrip.progressed();
       this.#congestion.confirmed(confirmed.length);
@@ -85,7 +86,8 @@ export class BulkChannel extends ReliableChannel {
   protected override acknowledge(): void {
     // Any answer would say that the channel is accepted.
     if (this.#hasSentNothing && !this.handledOpen) return;
-    if (this.handledEnd || ++this.#unacknowledged >= PACKETS_PER_ACK) this.#acknowledgeNow();
+    this.#unacknowledged++;
+    if (this.handledEnd || this.#unacknowledged >= PACKETS_PER_ACK) this.#acknowledgeNow();
     else if (!this.closed) this.#ackSoon ??= setImmediate(() => this.#acknowledgeNow());
   }
 
@@ -94,14 +96,16 @@ export class BulkChannel extends ReliableChannel {
     this.#ackSoon = undefined;
     this.#unacknowledged = 0;
     // Until it is told, the sender assumes the stock peer's window. It is told again in case that is lost.
-    super.acknowledge(this.#acksSent++ % PACKETS_PER_ACK === 0);
+    const tellRoom = this.#acksSent % PACKETS_PER_ACK === 0;
+    this.#acksSent++;
+    super.acknowledge(tellRoom);
   }
 
   #ageMs(packet: OutgoingPacket): number {
     return Math.max(0, this.heardAtMs - packet.sentAtMs);
   }
 
-  /** The link's tick is too coarse for a short round trip. A timer that comes early only sets the next. */
+  /** Sets the resend timer, since the link's tick is too coarse. A timer that comes early only sets the next. */
   #setTimer(): void {
     const atMs = this.oldest && !this.closed ? this.resendAtMs(this.oldest) : Infinity;
     if (atMs >= this.#timerAtMs) return;

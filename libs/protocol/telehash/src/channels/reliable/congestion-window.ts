@@ -1,13 +1,13 @@
 // A congestion window in packets: slow start, then additive increase and multiplicative decrease (RFC 5681).
 const FIRST_WINDOW = 10;
-/** Enough that a packet after a lost one usually arrives to report it. */
+/** The smallest window: enough that a packet after a lost one usually arrives to report it. */
 const MIN_WINDOW = 4;
 const KEPT_AFTER_LOSS = 0.7;
 
 export class CongestionWindow {
   #window = FIRST_WINDOW;
   #threshold = Infinity;
-  /** Losses up to this seq belong to a flight that has been paid for. */
+  /** Losses up to this seq have already shrunk the window. */
   #recoverySeq = 0;
 
   constructor(private readonly maxWindow: number) {}
@@ -24,10 +24,11 @@ export class CongestionWindow {
   lost(seq: number, highestSent: number): void {
     if (seq <= this.#recoverySeq) return;
     this.#recoverySeq = highestSent;
-    this.#window = this.#threshold = Math.max(MIN_WINDOW, this.#window * KEPT_AFTER_LOSS);
+    this.#threshold = Math.max(MIN_WINDOW, this.#window * KEPT_AFTER_LOSS);
+    this.#window = this.#threshold;
   }
 
-  /** Nothing gets through, so what was learnt of the path no longer holds. */
+  /** Call when nothing gets through, since what was learnt of the path no longer holds. */
   restart(): void {
     this.#window = MIN_WINDOW;
   }

@@ -16,7 +16,10 @@ export function encodeMiss(ack: number, { missing, edge }: MissList): number[] {
 export function decodeMiss(ack: number, deltas: unknown): MissList | undefined {
   if (!Array.isArray(deltas) || !deltas.every((delta) => isWhole(delta, 0, MAX_ID))) return undefined;
   let seq = ack;
-  const missing = deltas.map((delta) => (seq += delta));
+  const missing = deltas.map((delta) => {
+    seq += delta;
+    return seq;
+  });
   const edge = missing.pop();
   return edge === undefined ? undefined : { missing, edge };
 }

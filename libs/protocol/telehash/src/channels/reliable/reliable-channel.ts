@@ -4,7 +4,7 @@ import { Channel, MAX_ID } from '../channel.js';
 import { decodeMiss, encodeMiss } from './miss.js';
 import { ReorderBuffer } from './reorder-buffer.js';
 
-/** The stock peer drops what is further ahead. */
+/** How many packets may be unacknowledged. The stock peer drops what is further ahead. */
 export const SEND_WINDOW = 50;
 export const RECEIVE_WINDOW = 64;
 const RESEND_MS = 1000;
@@ -19,7 +19,7 @@ export interface OutgoingPacket {
   resent: boolean;
 }
 
-/** For requests and small replies: a fixed window and timer, and an `ack` for every packet. */
+/** A reliable channel for requests and small replies: a fixed window and timer, and an `ack` for every packet. */
 export class ReliableChannel extends Channel {
   /** Closes the channel when nothing has come for this long. */
   idleLimitMs = Infinity;

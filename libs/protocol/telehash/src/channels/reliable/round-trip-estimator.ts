@@ -2,6 +2,11 @@
 const FIRST_TIMEOUT_MS = 1000;
 const MIN_MARGIN_MS = 20;
 const MAX_TIMEOUT_MS = 5000;
+/** The RFC's K, alpha and beta. */
+const VARIATIONS_IN_MARGIN = 4;
+const SMOOTHING_GAIN = 1 / 8;
+const VARIATION_GAIN = 1 / 4;
+const REORDER_ROUND_TRIPS = 1.25;
 
 export class RoundTripEstimator {
   #smoothedMs: number | undefined;
@@ -9,14 +14,14 @@ export class RoundTripEstimator {
   #backoff = 1;
 
   get timeoutMs(): number {
-    const marginMs = Math.max(MIN_MARGIN_MS, 4 * this.#variationMs);
+    const marginMs = Math.max(MIN_MARGIN_MS, VARIATIONS_IN_MARGIN * this.#variationMs);
     const baseMs = this.#smoothedMs === undefined ? FIRST_TIMEOUT_MS : this.#smoothedMs + marginMs;
     return Math.min(MAX_TIMEOUT_MS, Math.ceil(baseMs * this.#backoff));
   }
 
   /** A missing packet that is younger than this may only have been overtaken (RFC 8985). */
   get reorderMs(): number {
-    return 1.25 * (this.#smoothedMs ?? FIRST_TIMEOUT_MS);
+    return REORDER_ROUND_TRIPS * (this.#smoothedMs ?? FIRST_TIMEOUT_MS);
   }
 
   get backedOff(): boolean {
@@ -26,8 +31,9 @@ export class RoundTripEstimator {
   measure(sampleMs: number): void {
     const smoothedMs = this.#smoothedMs;
     if (smoothedMs === undefined) this.#variationMs = sampleMs / 2;
-    else this.#variationMs += (Math.abs(smoothedMs - sampleMs) - this.#variationMs) / 4;
-    this.#smoothedMs = smoothedMs === undefined ? sampleMs : smoothedMs + (sampleMs - smoothedMs) / 8;
+    else this.#variationMs += (Math.abs(smoothedMs - sampleMs) - this.#variationMs) * VARIATION_GAIN;
+    this.#smoothedMs =
+      smoothedMs === undefined ? sampleMs : smoothedMs + (sampleMs - smoothedMs) * SMOOTHING_GAIN;
   }
 
   backOff(): void {
