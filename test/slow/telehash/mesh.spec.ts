@@ -8,7 +8,9 @@ import { echo, startMesh, udpFilter } from '../../telehash/meshes';
 import { pathOf } from '../../telehash/support';
 
 let relay;
-beforeAll(async () => void (relay = (await TestRelay.start()).document.telehash));
+beforeAll(async () => {
+  relay = (await TestRelay.start()).document.telehash;
+});
 
 describe.each(['1a', '2a', '3a'])('with the stock endpoint on %s', (csid) => {
   test.each([
@@ -43,7 +45,11 @@ describe.each(['1a', '2a', '3a'])('with the stock endpoint on %s', (csid) => {
 /** Asks until answered: the stock endpoint drops a request that overtakes our handshake. */
 function askPath(link) {
   let answer;
-  const handler = { packet: ({ json }) => void (answer ??= json.path) };
+  const handler = {
+    packet: ({ json }) => {
+      answer ??= json.path;
+    },
+  };
   let askedAtMs = 0;
   return eventually(() => {
     if (!answer && Date.now() - askedAtMs >= 500) {
@@ -81,7 +87,8 @@ describe('when UDP dies', () => {
   });
 
   test('for good, a link goes down, and comes up when its peer is back', async () => {
-    const [ann, bob] = [await startMesh({ keepaliveMs: 200 }), await startMesh()];
+    const ann = await startMesh({ keepaliveMs: 200 });
+    const bob = await startMesh();
     const filter = await udpFilter(bob.paths[0]);
     // With a router no paths are exchanged, so there is no way round the filter.
     const link = await ann.link({ ...bob.toJSON(), paths: [filter.path] }, { router: true });

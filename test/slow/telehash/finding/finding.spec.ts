@@ -3,7 +3,9 @@ import { eventuallyPasses } from '../../../support/wait';
 import { GATEWAY, HOME, makeLan } from './lan';
 
 let lan;
-beforeEach(async () => void (lan = await makeLan()));
+beforeEach(async () => {
+  lan = await makeLan();
+});
 
 const sees = (machine, type, value) =>
   eventuallyPasses(() => expect(machine.seen(type)).toContainEqual(value), 60_000);
@@ -86,7 +88,8 @@ describe('port mapping', () => {
   test('and LAN discovery send nothing unless they are asked for', async () => {
     const gateway = await startGateway({ pmp: true, upnp: true });
     const neighbour = await lan.gateway('neighbour.mjs', { address: GATEWAY });
-    const [home, other] = [await startHome(), await lan.gateway('endpoint.mjs')];
+    const home = await startHome();
+    const other = await lan.gateway('endpoint.mjs');
     home.tell('link', other.ready);
     await sees(other, 'link', home.ready.hashname);
     expect(await home.close()).toBe(0);

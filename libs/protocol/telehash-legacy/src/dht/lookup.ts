@@ -1,12 +1,13 @@
 import { compareDistance } from './distance.js';
-import type { Contact } from './routing-table.js';
+import type { DhtContact } from './routing-table.js';
 
 const PARALLEL_QUESTIONS = 3;
 /** A lookup ends when this many of the closest candidates have answered. */
 const WIDTH = 8;
-/** Ends a lookup that liars feed with ever closer ids. */
+/** The most questions in one lookup, since hostile nodes can name ever closer ids. */
 const MAX_QUESTIONS = 64;
 const MAX_NAMED_PER_ANSWER = 16;
+const DEFAULT_TIMEOUT_MS = 2000;
 
 export interface LookupResult<C> {
   /** The contact whose id is the target, if it answered. */
@@ -30,7 +31,7 @@ export interface LookupOptions<C> {
   timeoutMs?: number;
 }
 
-interface Candidate<C> {
+interface LookupCandidate<C> {
   contact: C;
   hops: number;
   state: 'new' | 'asked' | 'answered' | 'failed';
@@ -38,9 +39,9 @@ interface Candidate<C> {
 }
 
 /** Kademlia's iterative lookup, without IO. The first `tick` starts it. */
-export class Lookup<C extends Contact> {
+export class Lookup<C extends DhtContact> {
   finished = false;
-  private readonly candidates: Candidate<C>[] = [];
+  private readonly candidates: LookupCandidate<C>[] = [];
   private asked = 0;
   private now = 0;
 
@@ -64,7 +65,7 @@ export class Lookup<C extends Contact> {
 
   tick(now: number): void {
     this.now = now;
-    const { timeoutMs = 2000 } = this.options;
+    const { timeoutMs = DEFAULT_TIMEOUT_MS } = this.options;
     for (const candidate of this.inState('asked')) {
       if (now - candidate.askedAt >= timeoutMs) candidate.state = 'failed';
     }
@@ -104,7 +105,7 @@ export class Lookup<C extends Contact> {
     }
   }
 
-  private inState(state: Candidate<C>['state']): Candidate<C>[] {
+  private inState(state: LookupCandidate<C>['state']): LookupCandidate<C>[] {
     return this.candidates.filter((candidate) => candidate.state === state);
   }
 }

@@ -1,16 +1,19 @@
-import { type Address, formatAddress } from './address.js';
+import { type DhtAddress, formatAddress } from './address.js';
 import type { DhtDropReason, DhtIo, DhtNode } from './node.js';
 
 export interface Datagram {
   bytes: Uint8Array;
-  from: Address;
-  to: Address;
+  from: DhtAddress;
+  to: DhtAddress;
 }
 
 /** A repeatable stand-in for Math.random. */
 export function seededRandom(seed: number): () => number {
   let state = seed;
-  return () => (state = (Math.imul(state, 1664525) + 1013904223) >>> 0) / 2 ** 32;
+  return () => {
+    state = (Math.imul(state, 1664525) + 1013904223) >>> 0;
+    return state / 2 ** 32;
+  };
 }
 
 /** Nodes in memory, on a clock that the test moves. No socket is opened. */
@@ -24,15 +27,18 @@ export class SimulatedNetwork {
   private addresses = 0;
 
   /** A fresh address that counts as public. */
-  nextAddress(): Address {
-    const n = ++this.addresses;
+  nextAddress(): DhtAddress {
+    this.addresses++;
+    const n = this.addresses;
     return { ip: `11.0.${n >> 8}.${n & 255}`, port: 42424 };
   }
 
-  add<N extends DhtNode>(create: (io: DhtIo, address: Address) => N, address = this.nextAddress()) {
+  add<N extends DhtNode>(create: (io: DhtIo, address: DhtAddress) => N, address = this.nextAddress()) {
     const io: DhtIo = {
       send: (bytes, to) => this.send(bytes, address, to),
-      drop: (reason) => void (this.drops[reason] = (this.drops[reason] ?? 0) + 1),
+      drop: (reason) => {
+        this.drops[reason] = (this.drops[reason] ?? 0) + 1;
+      },
     };
     const node = create(io, address);
     this.nodes.set(formatAddress(address), node);
@@ -43,16 +49,16 @@ export class SimulatedNetwork {
   /** An address that records what reaches it and never answers. */
   listen(address = this.nextAddress()) {
     const received: Datagram[] = [];
-    const receive = (bytes: Uint8Array, from: Address) => void received.push({ bytes, from, to: address });
+    const receive = (bytes: Uint8Array, from: DhtAddress) => void received.push({ bytes, from, to: address });
     this.add(() => ({ receive, tick() {}, stats: { contacts: 0, lines: 0 } }), address);
     return { address, received, bytes: () => received.reduce((sum, { bytes }) => sum + bytes.length, 0) };
   }
 
-  remove(address: Address): void {
+  remove(address: DhtAddress): void {
     this.nodes.delete(formatAddress(address));
   }
 
-  send(bytes: Uint8Array, from: Address, to: Address): void {
+  send(bytes: Uint8Array, from: DhtAddress, to: DhtAddress): void {
     this.queue.push({ bytes, from, to });
   }
 

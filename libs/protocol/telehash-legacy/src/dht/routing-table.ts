@@ -1,18 +1,21 @@
 import { compareDistance, sharedBits } from './distance.js';
 
-export interface Contact {
+/** Kademlia's k. */
+const DEFAULT_BUCKET_SIZE = 8;
+
+export interface DhtContact {
   /** Lower-case hex. */
   readonly id: string;
 }
 
 /** Kademlia's buckets. The oldest contacts stay, so a flood of new ids displaces nobody. */
-export class RoutingTable<C extends Contact> {
+export class RoutingTable<C extends DhtContact> {
   private readonly contacts = new Map<string, C>();
   private readonly bucketSizes = new Map<number, number>();
 
   constructor(
     readonly selfId: string,
-    private readonly bucketSize = 8,
+    private readonly bucketSize = DEFAULT_BUCKET_SIZE,
   ) {}
 
   get size(): number {

@@ -1,23 +1,24 @@
 import { randomInt } from 'node:crypto';
-import { type Address, formatAddress } from '../dht/address.js';
+import { type DhtAddress, formatAddress } from '../dht/address.js';
 import { MAX_RING, type Telex, encodeTelex, endOf } from './telex.js';
 
 /** How far the bytes sent may run ahead of the `_br` that the other side last reported. */
 export const WINDOW_BYTES = 10_000;
-/** A stock switch checks its window before it adds a telex, so it overshoots by one. */
+/** The window that we enforce. A stock switch checks its own before it adds a telex, so it overshoots by one. */
 const RECEIVE_WINDOW_BYTES = 12_000;
 const REPORT_EVERY_BYTES = 2500;
 const CONGESTED_BYTES = 7500;
-/** A ring has only 15 bits. */
+/** Wrong `_line` values after which a line cannot be proved. Few, since a ring has only 15 bits. */
 const MAX_WRONG_GUESSES = 3;
+const MIN_PRIME_RING = 1025;
 
 /**
- * While the other ring is unknown, any multiple of ours passes as a `_line`. A well-chosen number has
- * hundreds of divisors, but at most two that are primes above 1,024.
+ * A random prime for our ring. While the other ring is unknown, any multiple of ours passes as a `_line`.
+ * A well-chosen number has hundreds of divisors, but at most two that are primes above 1,024.
  */
 function primeRing(): number {
   for (;;) {
-    const ring = randomInt(1025, MAX_RING);
+    const ring = randomInt(MIN_PRIME_RING, MAX_RING);
     let divisor = 2;
     while (divisor * divisor <= ring && ring % divisor !== 0) divisor++;
     if (divisor * divisor > ring) return ring;
@@ -25,7 +26,7 @@ function primeRing(): number {
 }
 
 /** What we know of one other switch: the two rings, and the byte counts of both directions. */
-export class Line {
+export class V1Line {
   readonly name: string;
   readonly id: string;
   /** It has shown that it saw our ring, so it receives at its address. */
@@ -45,7 +46,7 @@ export class Line {
   private acknowledged = 0;
 
   constructor(
-    readonly address: Address,
+    readonly address: DhtAddress,
     now: number,
     private theirRing?: number,
   ) {

@@ -1,7 +1,7 @@
 import { type Json, type Packet, encodePacket, isWhole } from '../encoding/lob.js';
-import { BulkChannel } from './bulk-channel.js';
 import { type Carrier, type Channel, type ChannelHandler, type ChannelOwner, MAX_ID } from './channel.js';
-import { ReliableChannel } from './reliable-channel.js';
+import { BulkChannel } from './reliable/bulk-channel.js';
+import { ReliableChannel } from './reliable/reliable-channel.js';
 import { UnreliableChannel } from './unreliable-channel.js';
 
 /** How many opens may overtake another before it is taken for a replay. */
@@ -10,7 +10,7 @@ const REORDER_WINDOW = 256;
 const REMEMBERED_ENDS = 16;
 
 /** `open`: a new channel, for the caller to accept, answer or ignore. `stray`: replayed, late or malformed. */
-export type Arrival = 'handled' | 'open' | 'stray';
+export type ChannelArrival = 'handled' | 'open' | 'stray';
 
 /** The channels of one exchange. It has no timer, and holds no table while none is open. */
 export class Channels implements ChannelOwner {
@@ -44,7 +44,8 @@ export class Channels implements ChannelOwner {
 
   /** Takes an id for a channel that keeps no state, passing over `skip` ids first. */
   takeId(skip = 0): number {
-    return (this.#lastOwnId += 2 * (skip + 1));
+    this.#lastOwnId += 2 * (skip + 1);
+    return this.#lastOwnId;
   }
 
   /** Opens a channel of one packet, which nothing answers. */
@@ -90,7 +91,7 @@ export class Channels implements ChannelOwner {
     this.carrier.transmit(encodePacket({ c: open.json.c, err: error }));
   }
 
-  receive(packet: Packet): Arrival {
+  receive(packet: Packet): ChannelArrival {
     const { c: id, type, seq, err } = packet.json;
     if (!isWhole(id, 1, MAX_ID)) return 'stray';
     const channel = this.#open?.get(id);
@@ -116,13 +117,15 @@ export class Channels implements ChannelOwner {
     this.#open?.delete(id);
     if (this.size === 0) this.#open = undefined;
     if (finalAck === undefined) return;
-    const finalAcks = (this.#finalAcks ??= new Map<number, number>()).set(id, finalAck);
-    const [oldest = id] = finalAcks.keys();
-    if (finalAcks.size > REMEMBERED_ENDS) finalAcks.delete(oldest);
+    this.#finalAcks ??= new Map();
+    this.#finalAcks.set(id, finalAck);
+    const [oldest = id] = this.#finalAcks.keys();
+    if (this.#finalAcks.size > REMEMBERED_ENDS) this.#finalAcks.delete(oldest);
   }
 
   #add<C extends Channel>(channel: C): C {
-    (this.#open ??= new Map()).set(channel.id, channel);
+    this.#open ??= new Map();
+    this.#open.set(channel.id, channel);
     return channel;
   }
 

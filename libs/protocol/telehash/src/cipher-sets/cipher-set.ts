@@ -13,32 +13,33 @@ export interface CipherSet {
 export interface LocalKey {
   readonly publicKey: Buffer;
   /** Does the public-key work on the part of a message that stays the same throughout an exchange. */
-  senderOf(message: Buffer): Sender | undefined;
-  decrypt(message: Buffer, sender: Sender): Decrypted | undefined;
+  senderOf(message: Buffer): RemoteEphemeral | undefined;
+  decrypt(message: Buffer, sender: RemoteEphemeral): Decrypted | undefined;
   /** Starts our half of an exchange. The ephemeral secret is random unless one is given. */
-  session(remoteKey: Buffer, ephemeralSecret?: Buffer): Session | undefined;
+  session(remoteKey: Buffer, ephemeralSecret?: Buffer): CipherSession | undefined;
 }
 
-/** The far half of an exchange. Keeping it spares later handshakes a key agreement. */
-export interface Sender {
+/** The remote half of an exchange. Keeping it spares later handshakes a key agreement. */
+export interface RemoteEphemeral {
   /** What each of its messages starts with. */
   readonly prefix: Buffer;
   readonly ephemeralKey: Buffer;
   readonly messageKey: Buffer;
 }
 
-/** Anyone can encrypt to us, so this proves nothing until a session has verified it. */
+/** A message's plaintext. Anyone can encrypt to us, so it proves nothing until a session has verified it. */
 export interface Decrypted {
   readonly inner: Buffer;
   readonly signature?: Buffer;
 }
 
-export interface Session {
+/** Our half of an exchange. */
+export interface CipherSession {
   /** What each of our messages starts with. */
   readonly prefix: Buffer;
   encrypt(inner: Buffer): Buffer;
   verify(message: Buffer, decrypted: Decrypted): boolean;
-  channelCipher(sender: Sender): ChannelCipher | undefined;
+  channelCipher(sender: RemoteEphemeral): ChannelCipher | undefined;
 }
 
 /** Works on what follows the token in a channel packet. */
@@ -47,7 +48,7 @@ export interface ChannelCipher {
   decrypt(sealed: Buffer): Buffer | undefined;
 }
 
-/** node:crypto reports a bad key or tag by throwing. */
+/** Gives undefined if `operation` throws, which is how node:crypto reports a bad key or tag. */
 export function unlessRejected<T>(operation: () => T): T | undefined {
   try {
     return operation();

@@ -5,9 +5,9 @@ import { randomBytes, sha256 } from '@waystation/crypto';
 import { detach } from '../encoding/bytes.js';
 import {
   type ChannelCipher,
+  type CipherSession,
   type CipherSet,
-  type Sender,
-  type Session,
+  type RemoteEphemeral,
   unlessRejected,
 } from './cipher-set.js';
 import { Curve } from './ecdh.js';
@@ -24,7 +24,9 @@ const curve = new Curve('secp160r1', 'compressed');
 /** XORs the halves of a digest together until `length` bytes are left. */
 function fold(digest: Buffer, length: number): Buffer {
   const folded = Buffer.alloc(length);
-  digest.forEach((byte, i) => (folded[i % length] = folded.readUInt8(i % length) ^ byte));
+  digest.forEach((byte, i) => {
+    folded[i % length] = folded.readUInt8(i % length) ^ byte;
+  });
   return folded;
 }
 
@@ -40,7 +42,7 @@ function macOf(key: Buffer, iv: Buffer, bytes: Buffer): Buffer {
   return fold(hmac.update(bytes).digest(), MAC_BYTES);
 }
 
-/** Four bytes are too few to pick at random each time, so they count up from a random start. */
+/** Gives IVs that count up from a random start, since four bytes are too few to pick at random each time. */
 class IvCounter {
   #value = randomBytes(IV_BYTES).readUInt32LE();
 
@@ -91,7 +93,7 @@ export const cs1a: CipherSet = {
   },
 };
 
-class Session1a implements Session {
+class Session1a implements CipherSession {
   readonly prefix: Buffer;
   private readonly ivs = new IvCounter();
 
@@ -114,7 +116,7 @@ class Session1a implements Session {
     return timingSafeEqual(expected, message.subarray(-MAC_BYTES));
   }
 
-  channelCipher({ ephemeralKey: theirs }: Sender): ChannelCipher | undefined {
+  channelCipher({ ephemeralKey: theirs }: RemoteEphemeral): ChannelCipher | undefined {
     const secret = curve.agree(this.ephemeralSecret, theirs);
     const ours = this.prefix;
     return secret && new ChannelCipher1a(aesKeyOf(secret, ours, theirs), aesKeyOf(secret, theirs, ours));

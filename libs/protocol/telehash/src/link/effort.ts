@@ -7,9 +7,11 @@ import { fromBase32 } from '../encoding/base32.js';
 import { CLOAK_BYTES, cloak } from '../encoding/cloak.js';
 
 export const EFFORT_PERIOD_MS = 600_000;
+/** Nonces tried before the event loop gets a turn. */
 const TRIES_PER_TURN = 1024;
+const PERIOD_BYTES = 4;
 
-export interface Effort {
+export interface MeasuredEffort {
   readonly bits: number;
   /** The same for each copy of one nonce and packet. */
   readonly digest: Buffer;
@@ -26,13 +28,13 @@ export class EffortMeter {
   }
 
   /** The best of this period and its neighbours, since clocks differ. */
-  measure(nonce: Buffer, packet: Buffer, nowMs: number): Effort {
+  measure(nonce: Buffer, packet: Buffer, nowMs: number): MeasuredEffort {
     return [-EFFORT_PERIOD_MS, 0, EFFORT_PERIOD_MS]
       .map((offsetMs) => effortOf(nonce, this.#challenge(packet, nowMs + offsetMs)))
       .reduce((best, effort) => (effort.bits > best.bits ? effort : best));
   }
 
-  /** Cloaks with at least this effort, leaving the event loop free. Undefined if it was called off. */
+  /** Cloaks with at least this effort, leaving the event loop free. Undefined if it was aborted. */
   async cloak(
     packet: Buffer,
     bits: number,
@@ -53,14 +55,14 @@ export class EffortMeter {
   }
 
   #challenge(packet: Buffer, atMs: number): Buffer {
-    const period = Buffer.allocUnsafe(4);
+    const period = Buffer.allocUnsafe(PERIOD_BYTES);
     period.writeUInt32BE(Math.floor(atMs / EFFORT_PERIOD_MS));
     return digest(this.#relay, period, packet);
   }
 }
 
 /** Counts up to 32 bits. */
-function effortOf(nonce: Buffer, challenge: Buffer): Effort {
+function effortOf(nonce: Buffer, challenge: Buffer): MeasuredEffort {
   const hash = digest(nonce, challenge);
   return { bits: Math.clz32(hash.readUInt32BE()), digest: hash };
 }

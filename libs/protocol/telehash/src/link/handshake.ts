@@ -13,7 +13,7 @@ import {
   isCsidShaped,
 } from '../identity/hashname.js';
 
-/** Leaves room to count upwards within the integers that JSON carries exactly. */
+/** The highest `at` taken. It leaves room to count upwards within the integers that JSON carries exactly. */
 const MAX_AT = 2 ** 52;
 
 export interface LinkHandshake {
@@ -50,7 +50,8 @@ export interface JwtHandshake {
 export function decodeJwtHandshake(inner: Buffer): JwtHandshake | undefined {
   const packet = decodePacket(inner);
   if (packet?.json.type !== 'jwt') return undefined;
-  const [{ at }, jwt] = [packet.json, decodeJwt(packet.body)];
+  const { at } = packet.json;
+  const jwt = decodeJwt(packet.body);
   return jwt && isWhole(at, 1, MAX_AT) ? { at, jwt } : undefined;
 }
 

@@ -1,7 +1,7 @@
 // The sender's and the recipient's side of boxes. Messages are opaque here: the caller encrypts them.
 import { type Channels, type Json, MAX_BODY_BYTES, type Packet, split } from '@waystation/telehash';
 
-/** A cache that has gone silent for this long is not going to finish. */
+/** How long the cache may be silent before a request fails. */
 const IDLE_LIMIT_MS = 30_000;
 const MAX_BOX_BYTES = 64 * 1024 * 1024;
 
@@ -11,17 +11,17 @@ export interface BoxContents {
   readonly cap: number;
 }
 
-type Request = readonly [json: Json, body?: Buffer];
+type BoxRequest = readonly [json: Json, body?: Buffer];
 
-/** Ids are in hex. Each call uses one channel, and rejects if that fails. */
+/** Requests to a router's boxes, with ids in hex. Each call uses one channel, and rejects if that fails. */
 export class BoxClient {
   constructor(private readonly channels: () => Channels) {}
 
   /** Resolves once the cache has taken the message. By design it does not say whether it had room. */
   async send(to: string, message: Buffer, options: { expirySeconds?: number } = {}): Promise<void> {
     const bodies = split(message, MAX_BODY_BYTES);
-    const last: Request = [{ done: true, x: options.expirySeconds }, bodies.pop()];
-    await this.#run({ type: 'outbox', to }, [...bodies.map((body): Request => [{}, body]), last]);
+    const last: BoxRequest = [{ done: true, x: options.expirySeconds }, bodies.pop()];
+    await this.#run({ type: 'outbox', to }, [...bodies.map((body): BoxRequest => [{}, body]), last]);
   }
 
   /** Takes back one message that we sent, or all of them. */
@@ -50,7 +50,7 @@ export class BoxClient {
     await this.#run({ type: 'inbox', box }, [[removal(messageId)]]);
   }
 
-  /** Asks to be woken for mail that comes while we are away. Gives the registration's life in seconds. */
+  /** Asks to be woken for mail that comes while we are offline. Gives the registration's life in seconds. */
   async registerWake(target: Json): Promise<number> {
     const body = Buffer.from(JSON.stringify(target));
     if (body.length > MAX_BODY_BYTES) {
@@ -67,7 +67,11 @@ export class BoxClient {
     await this.#run({ type: 'wake' }, [[{ clear: true, end: true }]]);
   }
 
-  #run(open: Json, requests: Request[], packet: (packet: Packet) => void = () => undefined): Promise<void> {
+  #run(
+    open: Json,
+    requests: BoxRequest[],
+    packet: (packet: Packet) => void = () => undefined,
+  ): Promise<void> {
     return new Promise((resolve, reject) => {
       const channel = this.channels().openReliable(open, {
         packet,

@@ -21,11 +21,12 @@ import {
   messageBodyOf,
   messageIdOf,
 } from '@waystation/telehash';
+import { abortable } from '../abortable.js';
 import type { BoxClient } from './box-client.js';
 
 const VERSION = 1;
 
-export interface Letter {
+export interface BoxLetter {
   /** The same if the relay hands the letter over again. */
   readonly id: string;
   /** Verified. A reply can be sent to it. */
@@ -33,10 +34,7 @@ export interface Letter {
   readonly content: Buffer;
 }
 
-interface Abortable {
-  readonly signal?: AbortSignal;
-}
-
+/** Seals the letters that one identity sends, and opens those that it gets. */
 export class SealedBoxes {
   readonly #hashname: string;
   readonly #keys: Keys;
@@ -66,7 +64,7 @@ export class SealedBoxes {
   async send(
     to: Remote,
     content: Buffer,
-    options: Abortable & { expirySeconds?: number } = {},
+    options: { readonly signal?: AbortSignal; expirySeconds?: number } = {},
   ): Promise<void> {
     options.signal?.throwIfAborted();
     const session = this.#locals.get(to.csid)?.session(to.key);
@@ -83,8 +81,8 @@ export class SealedBoxes {
    */
   async collect(
     box: string,
-    take: (letter: Letter) => unknown,
-    { signal }: Abortable = {},
+    take: (letter: BoxLetter) => unknown,
+    { signal }: { readonly signal?: AbortSignal } = {},
   ): Promise<{ unreadable: number }> {
     signal?.throwIfAborted();
     let unreadable = 0;
@@ -96,7 +94,7 @@ export class SealedBoxes {
     return { unreadable };
   }
 
-  #open(box: Buffer, message: Buffer): Letter | undefined {
+  #open(box: Buffer, message: Buffer): BoxLetter | undefined {
     const csid = isMessage(message) ? csidOf(message) : undefined;
     const local = csid && this.#locals.get(csid);
     const body = messageBodyOf(message);
@@ -112,15 +110,4 @@ export class SealedBoxes {
     if (!local?.session(from.key)?.verify(body, decrypted)) return undefined;
     return { id: messageIdOf(box, message).toString('hex'), from, content: inner.body.subarray(key) };
   }
-}
-
-/** Ends the wait, not the work. */
-export function abortable<T>(work: Promise<T>, signal?: AbortSignal): Promise<T> {
-  if (!signal) return work;
-  return new Promise((resolve, reject) => {
-    const abort = (): void => reject(signal.reason as Error);
-    if (signal.aborted) abort();
-    signal.addEventListener('abort', abort, { once: true });
-    void work.then(resolve, reject).finally(() => signal.removeEventListener('abort', abort));
-  });
 }

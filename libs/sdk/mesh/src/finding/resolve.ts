@@ -2,6 +2,7 @@
 import { Resolver, lookup } from 'node:dns/promises';
 import { isIP, isIPv6 } from 'node:net';
 import type { Path } from '@waystation/telehash';
+import { abortable } from '../abortable.js';
 import { type DnsResolver, addressesOf, findByDns } from './dns.js';
 import type { Fragment } from './fragment.js';
 import { type LinkDescription, describeLink, pathsAt } from './link-description.js';
@@ -48,7 +49,7 @@ async function findKeys(uri: ParsedUri, options: ResolveOptions): Promise<LinkDe
   const reasons: string[] = [];
   for (const method of options.methods ?? METHODS) {
     try {
-      return await step((signal) => findBy(method, uri, options, signal), options);
+      return await withStepTimeout((signal) => findBy(method, uri, options, signal), options);
     } catch (error) {
       options.signal?.throwIfAborted();
       reasons.push(` ${method}: ${(error as Error).message}`);
@@ -80,7 +81,7 @@ async function pathsOfName({ host, port }: ParsedUri, options: ResolveOptions): 
     resolver
       ? addressesOf(host, resolver)
       : (await lookup(host, { all: true })).map(({ address }) => address);
-  const ips = await step(addresses, options).catch(() => []);
+  const ips = await withStepTimeout(addresses, options).catch(() => []);
   options.signal?.throwIfAborted();
   return ips.flatMap((ip) => pathsAt(ip, port));
 }
@@ -91,8 +92,8 @@ function systemResolver(signal: AbortSignal): DnsResolver {
   return resolver;
 }
 
-/** Ends on time or on abort even when `work` cannot be stopped. */
-async function step<T>(
+/** Runs one lookup. The wait ends on time or on abort, even when `work` cannot be stopped. */
+async function withStepTimeout<T>(
   work: (signal: AbortSignal) => Promise<T>,
   { signal, timeoutMs = STEP_TIMEOUT_MS }: ResolveOptions,
 ): Promise<T> {
@@ -102,10 +103,7 @@ async function step<T>(
   const timer = setTimeout(abort, timeoutMs);
   signal?.addEventListener('abort', abort);
   try {
-    return await new Promise<T>((resolve, reject) => {
-      limit.signal.addEventListener('abort', () => reject(limit.signal.reason as Error));
-      work(limit.signal).then(resolve, reject);
-    });
+    return await abortable(work(limit.signal), limit.signal);
   } finally {
     clearTimeout(timer);
     signal?.removeEventListener('abort', abort);

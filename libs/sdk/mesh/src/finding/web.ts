@@ -6,13 +6,13 @@ const LINK_RELATION = 'http://telehash.org/link';
 const MAX_REPLY_BYTES = 64 * 1024;
 const MAX_REDIRECTS = 3;
 
-export interface Site {
+export interface WellKnownSite {
   readonly origin: string;
   readonly fetch: typeof fetch;
   readonly signal: AbortSignal;
 }
 
-export async function findByWebFinger(resource: string, site: Site): Promise<LinkDescription> {
+export async function findByWebFinger(resource: string, site: WellKnownSite): Promise<LinkDescription> {
   const query = new URLSearchParams({ resource, rel: LINK_RELATION }).toString();
   const { links } = await getJson(`/.well-known/webfinger?${query}`, site);
   const href = objectsIn(links).find(({ rel }) => rel === LINK_RELATION)?.href;
@@ -20,13 +20,13 @@ export async function findByWebFinger(resource: string, site: Site): Promise<Lin
   return readLinkJson(await getJson(href, site));
 }
 
-export async function findByOpenId(site: Site): Promise<LinkDescription> {
+export async function findByOpenId(site: WellKnownSite): Promise<LinkDescription> {
   const { jwks_uri: jwksUri } = await getJson('/.well-known/openid-configuration', site);
   if (typeof jwksUri !== 'string') throw new Error('The configuration has no jwks_uri.');
   const jwk = objectsIn((await getJson(jwksUri, site)).keys).find(({ kty }) => kty === 'hashname');
   if (!jwk) throw new Error('No JWK is a hashname.');
   const keys = Object.entries(jwk).flatMap(([name, key]) =>
-    /^cs[0-9a-f]{2}$/.test(name) ? [[name.slice(2), key] as const] : [],
+    /^cs[0-9a-f]{2}$/.test(name) ? [[name.slice('cs'.length), key] as const] : [],
   );
   return readLinkJson({ hashname: jwk.kid, keys: Object.fromEntries(keys), paths: jwk.paths });
 }
@@ -35,7 +35,7 @@ function objectsIn(list: unknown): Json[] {
   return Array.isArray(list) ? list.filter(isJson) : [];
 }
 
-async function getJson(location: string, site: Site): Promise<Json> {
+async function getJson(location: string, site: WellKnownSite): Promise<Json> {
   const { origin, fetch, signal } = site;
   let url = new URL(location, origin);
   for (let redirects = 0; redirects <= MAX_REDIRECTS; redirects++) {

@@ -9,11 +9,18 @@ import { readPath } from '../finding/link-description.js';
 export const LEASE_SECONDS = 3600;
 
 const PMP_PORT = 5351;
+/** The opcode and size of NAT-PMP's reply with the outside address, and the size of one with a mapping. */
+const PMP_ADDRESS_REPLY = 128;
+const PMP_ADDRESS_REPLY_BYTES = 12;
+const PMP_MAPPING_REPLY_BYTES = 16;
 const RELEASE_TIMEOUT_MS = 2000;
-/** Renewal is ours, because the library's NAT-PMP timer takes seconds for milliseconds. */
+/**
+ * Options for every mapping. We renew it ourselves, because the library's NAT-PMP timer takes seconds for
+ * milliseconds.
+ */
 const MAPPING = { protocol: 'udp', description: 'telehash', autoRefresh: false } as const;
 
-export interface Lease {
+export interface PortLease {
   readonly path: Path;
   release(): Promise<void>;
 }
@@ -26,7 +33,7 @@ export async function leaseByPmp(
   port: number,
   host: string | undefined,
   signal: AbortSignal,
-): Promise<Lease> {
+): Promise<PortLease> {
   const address = host ?? defaultGatewayOf(await readFile('/proc/net/route', 'utf8').catch(() => ''));
   if (!address) throw new Error('No default gateway was found; name one with the `gateway` option.');
   const { externalHost, externalPort } = await withPmp(address, async (gateway) => ({
@@ -42,7 +49,7 @@ export async function leaseByPmp(
   return { path: pathOf(externalHost, externalPort), release };
 }
 
-export async function leaseByUpnp(port: number, signal: AbortSignal): Promise<Lease> {
+export async function leaseByUpnp(port: number, signal: AbortSignal): Promise<PortLease> {
   const { upnpNat } = await import('@achingbrain/nat-port-mapper');
   for await (const gateway of upnpNat().findGateways({ signal })) {
     if (gateway.family !== 'IPv4') continue;
@@ -87,11 +94,11 @@ async function withPmp<T>(address: string, ask: (gateway: Gateway) => Promise<T>
 }
 
 function isWholeReply(reply: Buffer): boolean {
-  const isAddressReply = reply[1] === 128;
-  return reply.length >= (isAddressReply ? 12 : 16);
+  const isAddressReply = reply[1] === PMP_ADDRESS_REPLY;
+  return reply.length >= (isAddressReply ? PMP_ADDRESS_REPLY_BYTES : PMP_MAPPING_REPLY_BYTES);
 }
 
-/** Connecting a UDP socket picks a route and sends nothing. */
+/** Our address on the route to `host`. Connecting a UDP socket picks a route and sends nothing. */
 async function addressToward(host: string): Promise<string> {
   const socket = createSocket('udp4');
   try {

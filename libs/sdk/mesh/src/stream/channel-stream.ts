@@ -13,6 +13,7 @@ import {
 import { MessageReader, toPackets } from './messages.js';
 
 const HIGH_WATER_BYTES = 64 * 1024;
+const HIGH_WATER_MESSAGES = 16;
 
 export interface StreamOptions {
   /** Carries whole messages in place of bytes: a Buffer, a `LobMessage`, or any JSON value but null. */
@@ -30,15 +31,18 @@ interface AcceptOptions extends StreamOptions {
   readonly ready?: Promise<unknown>;
 }
 
-type Done = (error?: Error | null) => void;
+type WriteCallback = (error?: Error | null) => void;
 
-/** A reliable channel as a Node stream. Each direction ends by itself, and a slow reader holds the writer back. */
+/**
+ * A reliable channel as a Node stream. Each direction ends by itself, and a slow reader holds the writer
+ * back.
+ */
 export class ChannelStream extends Duplex {
   readonly #channel: ReliableChannel;
   readonly #reader: MessageReader | undefined;
   #ready: Promise<unknown> | undefined;
-  #written: Done | undefined;
-  #wanted: (() => void) | undefined;
+  #pendingWrite: WriteCallback | undefined;
+  #resumeReading: (() => void) | undefined;
 
   /** Opens a channel of any type. The body of the open is not part of the stream. */
   static open(channels: Channels, open: Json, body?: Buffer, options: StreamOptions = {}): ChannelStream {
@@ -57,7 +61,7 @@ export class ChannelStream extends Duplex {
 
   private constructor(start: (handler: ChannelHandler) => ReliableChannel, options: StreamOptions) {
     const { messages = false, maxMessageBytes, signal } = options;
-    super({ objectMode: messages, highWaterMark: messages ? 16 : HIGH_WATER_BYTES, signal });
+    super({ objectMode: messages, highWaterMark: messages ? HIGH_WATER_MESSAGES : HIGH_WATER_BYTES, signal });
     this.#reader = messages ? new MessageReader(maxMessageBytes) : undefined;
     // The other side can fail a stream at any time, which must not end a process that is not listening.
     this.on('error', () => undefined);
@@ -76,7 +80,10 @@ export class ChannelStream extends Duplex {
     if (!(await this.#channel.flushed())) throw this.errored ?? new ChannelError('closed');
   }
 
-  /** Sends a packet with no data, for channel types that say more than a stream does. Those come as `header` events. */
+  /**
+   * Sends a packet with no data, for channel types that say more than a stream does. Those come as
+   * `header` events.
+   */
   sendHeader(json: Json): void {
     this.#channel.send(json);
   }
@@ -86,7 +93,7 @@ export class ChannelStream extends Duplex {
     this.#channel.fail(reason);
   }
 
-  /** Node's own would destroy the stream at the end of reading, when a reply may be still to come. */
+  /** Node's own iterator would destroy the stream at the end of reading, when a reply may be still to come. */
   override async *[Symbol.asyncIterator](): ReturnType<Duplex['iterator']> {
     try {
       yield* this.iterator({ destroyOnReturn: false });
@@ -95,9 +102,9 @@ export class ChannelStream extends Duplex {
     }
   }
 
-  override _write(chunk: unknown, _encoding: string, done: Done): void {
+  override _write(chunk: unknown, _encoding: string, done: WriteCallback): void {
     try {
-      // Copied, because the writer may reuse its buffer before a packet has to be sent again.
+      // The chunk is copied, because the writer may reuse its buffer before a packet has to be sent again.
       if (this.#reader) for (const { json, body } of toPackets(chunk)) this.#channel.send(json, body);
       else {
         for (const body of split(Buffer.from(chunk as Buffer), MAX_BODY_BYTES)) this.#channel.send({}, body);
@@ -106,30 +113,36 @@ export class ChannelStream extends Duplex {
       return done(new TypeError('The message cannot be encoded.', { cause }));
     }
     if (this.#channel.hasRoom) done();
-    else this.#written = done;
+    else this.#pendingWrite = done;
   }
 
-  override _final(done: Done): void {
+  override _final(done: WriteCallback): void {
     this.#channel.send({ end: true });
     this.acknowledged().then(() => done(), done);
   }
 
   override _read(): void {
-    const wanted = this.#wanted;
-    this.#wanted = undefined;
-    wanted?.();
+    const resume = this.#resumeReading;
+    this.#resumeReading = undefined;
+    resume?.();
   }
 
-  override _destroy(error: Error | null, done: Done): void {
+  override _destroy(error: Error | null, done: WriteCallback): void {
     // The error itself may say more than the other side should learn.
     this.#channel.fail(error ? 'aborted' : 'closed');
     done(error);
     this.#releaseWriter(error ?? new ChannelError('closed'));
   }
 
+  #untilRead(): Promise<void> {
+    return new Promise((resolve) => {
+      this.#resumeReading = resolve;
+    });
+  }
+
   #releaseWriter(error?: Error): void {
-    const written = this.#written;
-    this.#written = undefined;
+    const written = this.#pendingWrite;
+    this.#pendingWrite = undefined;
     written?.(error);
   }
 
@@ -144,7 +157,7 @@ export class ChannelStream extends Duplex {
     if (packet.body.length === 0) this.emit('header', packet.json);
     const wantsMore = data === undefined || this.push(data);
     if (packet.json.end === true) this.push(null);
-    else if (!wantsMore) return new Promise((resolve) => (this.#wanted = resolve));
+    else if (!wantsMore) return this.#untilRead();
     return undefined;
   }
 }

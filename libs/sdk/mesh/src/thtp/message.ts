@@ -4,7 +4,7 @@ import { pipeline } from 'node:stream/promises';
 import { ChannelError, type Json, decodePacket, encodePacket } from '@waystation/telehash';
 import type { ChannelStream } from '../stream/channel-stream.js';
 
-/** As in Node's HTTP server. */
+/** The limit on headers, as in Node's HTTP server. */
 const MAX_HEAD_BYTES = 16_384;
 const LENGTH_BYTES = 2;
 
@@ -35,14 +35,17 @@ export function headersOf(head: Json): Headers {
   return headers;
 }
 
-export interface Incoming {
+export interface ThtpMessage {
   readonly head: Json;
   readonly body: ReadableStream<Uint8Array>;
   /** Reads the rest and drops it, so that the channel can end cleanly. */
   readonly discard: () => Promise<void>;
 }
 
-export async function readMessage(stream: ChannelStream, onCancel: 'destroy' | 'discard'): Promise<Incoming> {
+export async function readMessage(
+  stream: ChannelStream,
+  onCancel: 'destroy' | 'discard',
+): Promise<ThtpMessage> {
   const chunks = stream[Symbol.asyncIterator]() as AsyncIterator<Buffer, undefined>;
   let start = Buffer.alloc(0);
   while (start.length < LENGTH_BYTES || start.length < LENGTH_BYTES + start.readUInt16BE()) {
@@ -72,7 +75,10 @@ export async function readMessage(stream: ChannelStream, onCancel: 'destroy' | '
         if (value) controller.enqueue(value);
         else controller.close();
       },
-      cancel: () => void (onCancel === 'destroy' ? stream.destroy() : discard()),
+      cancel() {
+        if (onCancel === 'destroy') stream.destroy();
+        else void discard();
+      },
     },
     { highWaterMark: 0 },
   );
@@ -84,7 +90,10 @@ export async function writeBody(
   stream: ChannelStream,
   body: ReadableStream<Uint8Array> | null,
 ): Promise<void> {
-  if (!body) return void stream.end();
+  if (!body) {
+    stream.end();
+    return;
+  }
   try {
     await pipeline(Readable.fromWeb(body), stream);
   } catch (error) {
