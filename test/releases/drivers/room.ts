@@ -3,7 +3,7 @@ import { randomBytes } from 'node:crypto';
 import { connect, createIdentity } from '@waystation/scuttlebutt';
 import sodium from 'sodium-native';
 import { onCleanup } from '../../support/cleanup';
-import { addressOf } from '../../support/ssb-room';
+import { addressOf } from '../../ssb-room/support';
 
 export const roomIdOf = (replica) => `@${/shs:([^;]+)/.exec(addressOf(replica))[1]}.ed25519`;
 export const newChallenge = () => randomBytes(32).toString('base64');

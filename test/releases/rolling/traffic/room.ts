@@ -1,7 +1,7 @@
 // Each case sends traffic from the side `near` to the side `far`, which runs another build.
 import { randomBytes } from 'node:crypto';
 import { RpcError } from '@waystation/scuttlebutt';
-import { addressOf, attend, bytesOf, sendAll } from '../../../support/ssb-room';
+import { addressOf, attend, bytesOf, sendAll } from '../../../ssb-room/support';
 import { eventually } from '../../../support/wait';
 import { addMember, connectApp, pageAt, signIn, signInPath } from '../../drivers/room';
 
