@@ -24,7 +24,10 @@ module.exports = {
   transformIgnorePatterns: [`/node_modules/(?!(${esmOnly.join('|')})/)`],
   moduleNameMapper: { '^cborg$': '<rootDir>/node_modules/cborg/cborg.js', '^(\\.{1,2}/.*)\\.js$': '$1' },
   globalSetup: '<rootDir>/test/support/global-setup.ts',
+  testEnvironment: '<rootDir>/test/support/environment.cjs',
+  // Globals are slow to reach from jest's sandbox, and cryptography in JavaScript uses these in its inner loops.
+  sandboxInjectedGlobals: ['Math', 'Float64Array', 'Uint8Array'],
   testTimeout: 60_000,
-  // Most tests wait on sockets and child processes, so two workers pay even on two cores.
-  maxWorkers: Math.min(4, Math.max(2, require('node:os').availableParallelism())),
+  // Most tests wait on sockets and child processes, so three workers pay even on two cores.
+  maxWorkers: Math.min(4, Math.max(3, require('node:os').availableParallelism())),
 };

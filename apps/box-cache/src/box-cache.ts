@@ -33,7 +33,7 @@ const DROP_REASONS = [
   'bad_frame',
 ] as const;
 
-type BoxRequest<K extends keyof typeof BOX_CACHE.frames> = Frame<typeof BOX_CACHE, K>;
+type RequestFrame<K extends keyof typeof BOX_CACHE.frames> = Frame<typeof BOX_CACHE, K>;
 
 /** Each box has its own queue, so that no sender can crowd out another, or the recipient. */
 const queueKeyOf = ({ recipient, boxId }: Box): string => recipient + boxId.toString('hex');
@@ -86,7 +86,7 @@ export class BoxCache implements OnApplicationBootstrap, BeforeApplicationShutdo
   }
 
   /** The sender gets the same answer whether or not there was room. */
-  async #store(mail: BoxRequest<'store'>, router: ReplicaId): Promise<void> {
+  async #store(mail: RequestFrame<'store'>, router: ReplicaId): Promise<void> {
     const outcome = await this.store.store(mail).catch((error: unknown) => {
       if (error instanceof EngineFullError) return 'relay_full' as const;
       throw error;
@@ -103,18 +103,18 @@ export class BoxCache implements OnApplicationBootstrap, BeforeApplicationShutdo
     if (!presence || !this.#routers.members.includes(presence.router)) this.wakeups.wake(endpoint);
   }
 
-  async #remove(request: BoxRequest<'remove'>, router: ReplicaId): Promise<void> {
+  async #remove(request: RequestFrame<'remove'>, router: ReplicaId): Promise<void> {
     await this.store.remove(request, request.messageId);
     this.#reply(router, request.request);
   }
 
-  async #read(request: BoxRequest<'read'>, router: ReplicaId): Promise<void> {
+  async #read(request: RequestFrame<'read'>, router: ReplicaId): Promise<void> {
     const entries = await this.store.read(request, request.after);
     const messages = entries.map(({ body }) => body);
     this.#reply(router, request.request, messages, entries.at(-1)?.cursor);
   }
 
-  async #list({ recipient }: BoxRequest<'list'>, router: ReplicaId): Promise<void> {
+  async #list({ recipient }: RequestFrame<'list'>, router: ReplicaId): Promise<void> {
     const boxIds = Buffer.concat(await this.store.list(recipient));
     const endpoint = this.#registry.endpointOf(recipient);
     this.#routers.send(router, 'announce', { endpoint, boxIds, answersList: true });

@@ -8,7 +8,7 @@ import { BOX_CACHE, EndpointRegistry, GATEWAY, ROUTER, RoleReplicas } from '@way
 import { Wakeups } from '@waystation/wake';
 import { LinkPolicy } from './access/link-policy.js';
 import { RouterDropCounter } from './drops.js';
-import { LinkTable } from './links/link-table.js';
+import { RouterLinkTable } from './links/link-table.js';
 import type { RouterSettings } from './settings.js';
 
 const BURST_SECONDS = 10;
@@ -28,7 +28,7 @@ export class RouterParts {
     @Inject(SETTINGS) settings: RouterSettings,
     readonly identity: RelayIdentity,
     readonly policy: LinkPolicy,
-    readonly links: LinkTable,
+    readonly links: RouterLinkTable,
     readonly wakeups: Wakeups,
     readonly drops: RouterDropCounter,
     engine: Engine,

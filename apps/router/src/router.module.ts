@@ -6,7 +6,7 @@ import { Self } from '@waystation/telehash';
 import { WakeModule } from '@waystation/wake';
 import { LinkPolicy, createLinkPolicy } from './access/link-policy.js';
 import { RouterDropCounter } from './drops.js';
-import { LinkTable } from './links/link-table.js';
+import { RouterLinkTable } from './links/link-table.js';
 import { createSelf } from './links/self.js';
 import { RouterParts } from './router-parts.js';
 import { Router } from './router.js';
@@ -21,7 +21,7 @@ import { RouterService } from './router.service.js';
       useFactory: createLinkPolicy,
       inject: [SETTINGS, Self, Access, RouterDropCounter],
     },
-    LinkTable,
+    RouterLinkTable,
     Router,
     RouterDropCounter,
     RouterParts,

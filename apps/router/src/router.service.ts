@@ -4,7 +4,7 @@ import { Engine } from '@waystation/engine';
 import { Edge } from '@waystation/net';
 import { Metrics } from '@waystation/observe';
 import { ROUTER } from '@waystation/telehash-cluster';
-import { LinkTable } from './links/link-table.js';
+import { RouterLinkTable } from './links/link-table.js';
 import { Router, SWEEP_MS, TICK_MS } from './router.js';
 
 /** Starts and stops the router: its timers, its gauges and its place on the roster. */
@@ -15,7 +15,7 @@ export class RouterService implements OnApplicationBootstrap, BeforeApplicationS
   constructor(
     private readonly router: Router,
     private readonly engine: Engine,
-    links: LinkTable,
+    links: RouterLinkTable,
     access: Access,
     metrics: Metrics,
     { drain }: Edge,

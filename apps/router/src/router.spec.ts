@@ -5,7 +5,7 @@ import { EngineUnavailableError, MemoryEngine } from '@waystation/engine';
 import { Link, Self, generateIdentity, isMessage, senderTokenOf } from '@waystation/telehash';
 import { EndpointRegistry } from '@waystation/telehash-cluster';
 import { LinkPolicy } from './access/link-policy.js';
-import { LinkTable } from './links/link-table.js';
+import { RouterLinkTable } from './links/link-table.js';
 import { Router, SWEEP_MS } from './router.js';
 
 const REPLICA = '0102030405060708';
@@ -17,7 +17,7 @@ beforeEach(() => {
   engine = new MemoryEngine({ observer: {}, reserveBytes: 1e6 });
   registry = new EndpointRegistry(engine.keys, new ClusterSecret(randomBytes(32)));
   frames = [];
-  links = new LinkTable();
+  links = new RouterLinkTable();
   dropped = [];
   const replicas = {
     members: [REPLICA],

@@ -1,7 +1,7 @@
 import { Refusal } from '@waystation/observe';
 import type { RelayReason } from '@waystation/zax';
 
-interface Answer {
+interface RefusalAnswer {
   readonly status: number;
   /** The `X-Relay-Reason`. It is given only where the client can act on it. Cryptographic failures all look alike. */
   readonly relayReason?: RelayReason;
@@ -33,7 +33,7 @@ export const REFUSALS = {
   unavailable: { status: 503, relayReason: 'unavailable' },
   mailbox_full: { status: 507, relayReason: 'mailbox-full' },
   relay_full: { status: 507, relayReason: 'relay-full' },
-} as const satisfies Record<string, Answer>;
+} as const satisfies Record<string, RefusalAnswer>;
 
 /** How long a client is told to wait after a refusal that should pass by itself. */
 export const RETRY_SOON_MS = 1000;
@@ -42,7 +42,7 @@ export type RefusalReason = keyof typeof REFUSALS;
 
 export type ZaxRefusal = Refusal<RefusalReason>;
 
-export function answerTo({ reason }: ZaxRefusal): Answer {
+export function answerTo({ reason }: ZaxRefusal): RefusalAnswer {
   return REFUSALS[reason];
 }
 

@@ -3,7 +3,7 @@ import type { Command } from 'commander';
 import { readSettings } from '../settings.js';
 import { note, printJson, printText } from '../terminal.js';
 
-interface IdentityFlags {
+interface RelayIdentityFlags {
   readonly config?: string;
   readonly dataDir?: string;
   readonly keylessCopy?: string;
@@ -23,7 +23,7 @@ export function addIdentityCommand(program: Command): void {
     .action(showIdentity);
 }
 
-async function showIdentity({ keylessCopy, dhtSeed, json, ...flags }: IdentityFlags): Promise<void> {
+async function showIdentity({ keylessCopy, dhtSeed, json, ...flags }: RelayIdentityFlags): Promise<void> {
   if (keylessCopy === '') throw new UsageError('--keyless-copy must name a folder.');
   const { dataDir } = readSettings(flags);
   const { RelayIdentity } = await import('@waystation/identity');

@@ -2,7 +2,7 @@ import { RateLimiter } from '@waystation/net';
 import { senderTokenOf } from '@waystation/telehash';
 import { type Frame, type ROUTER, sameAddress } from '@waystation/telehash-cluster';
 import { LRUCache } from 'lru-cache';
-import type { LinkTable } from '../links/link-table.js';
+import type { RouterLinkTable } from '../links/link-table.js';
 import { MIN_EFFORT } from './handshake-queue.js';
 
 /** How often a link's handshakes may skip the queue. Limited, since an observer can copy its token and address. */
@@ -16,7 +16,7 @@ export class HandshakePriority {
   /** The proofs that were used. They are kept by effort, so that cheap ones cannot push out costly ones. */
   readonly #spent: LRUCache<string, true>[] = [];
 
-  constructor(private readonly links: LinkTable) {}
+  constructor(private readonly links: RouterLinkTable) {}
 
   classify({ packet, from, effort, proof }: Frame<typeof ROUTER, 'handshake'>): 'known' | number {
     const earned = effort >= MIN_EFFORT && this.#spend(effort, proof) ? effort : 0;

@@ -11,7 +11,7 @@ const keyOf = ({ endpoint, remoteToken }: Pick<RouterLink, 'endpoint' | 'remoteT
 
 /** This router's links, by each of the things that name one. */
 @Injectable()
-export class LinkTable {
+export class RouterLinkTable {
   readonly #byToken = new Map<Token, RouterLink>();
   readonly #byRemoteToken = new Map<Token, RouterLink>();
   readonly #live = new Map<Name, RouterLink>();

@@ -27,7 +27,7 @@ const HEADER_SIZE = CHUNK_TAG_BYTES;
 const OK = { status: 'OK' } as const;
 const NOT_FOUND = { status: 'NOT_FOUND' } as const;
 
-type Outcome = typeof OK | typeof NOT_FOUND;
+type FileOutcome = typeof OK | typeof NOT_FOUND;
 
 interface StoredFile extends FileHeader {
   readonly name: Name;
@@ -103,7 +103,7 @@ export class Files {
     caller: Caller,
     { uploadID, part, nonce, last_chunk }: Fields<'uploadFileChunk'>,
     bytes: Buffer,
-  ): Promise<Outcome> {
+  ): Promise<FileOutcome> {
     const file = await this.#find(caller.hpk, uploadID);
     if (!file?.from.equals(caller.hpk)) return NOT_FOUND;
     if (part >= Math.min(file.size, MAX_PARTS)) refuse('beyond_file_size');
@@ -143,7 +143,7 @@ export class Files {
     return decodeChunk(await this.engine.mailboxes.body(file.name, idOfPart(part))) ?? refuse('no_such_part');
   }
 
-  async delete(hpk: Buffer, { uploadID }: Fields<'deleteFile'>): Promise<Outcome> {
+  async delete(hpk: Buffer, { uploadID }: Fields<'deleteFile'>): Promise<FileOutcome> {
     const file = await this.#find(hpk, uploadID);
     if (!file) return NOT_FOUND;
     await this.metered.clear(file.name);

@@ -3,7 +3,7 @@ export interface Readiness {
   readonly problems: string[];
 }
 
-interface Check {
+interface HealthCheck {
   readonly severity: 'degraded' | 'unready';
   readonly problems: () => string[];
 }
@@ -11,10 +11,10 @@ interface Check {
 /** Whether this process can serve its roles, and if not, why. */
 export class Health {
   phase: 'starting' | 'serving' | 'draining' = 'starting';
-  readonly #checks: Check[] = [];
+  readonly #checks: HealthCheck[] = [];
 
   /** While `problems` names any, the process is `severity`. A degraded process still counts as ready. */
-  check(severity: Check['severity'], problems: () => string[]): void {
+  check(severity: HealthCheck['severity'], problems: () => string[]): void {
     this.#checks.push({ severity, problems });
   }
 

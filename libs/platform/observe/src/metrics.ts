@@ -17,7 +17,7 @@ export interface Histogram {
   observe(seconds: number): void;
 }
 
-export interface Sample {
+export interface MetricSample {
   readonly labels: Partial<Record<string, string | number>>;
   readonly value: number;
 }
@@ -146,9 +146,9 @@ export class Metrics {
   }
 
   /** The series of one metric, or none if this process lacks it. A histogram is read by `_sum` or `_count`. */
-  async read(name: string): Promise<Sample[]> {
+  async read(name: string): Promise<MetricSample[]> {
     const family = this.#registry.getSingleMetric(PREFIX + name.replace(/(?<=_seconds)_(sum|count)$/, ''));
-    const samples: (Sample & { metricName?: string })[] = (await family?.get())?.values ?? [];
+    const samples: (MetricSample & { metricName?: string })[] = (await family?.get())?.values ?? [];
     return samples.filter(({ metricName }) => metricName === undefined || metricName === PREFIX + name);
   }
 

@@ -9,9 +9,12 @@ export interface Post {
   readonly goneStatuses: readonly number[];
 }
 
-export type Answer = 'sent' | 'gone' | 'rejected' | 'unavailable';
+export type PostOutcome = 'sent' | 'gone' | 'rejected' | 'unavailable';
 
-export async function post({ url, headers, body, goneStatuses }: Post, stop: AbortSignal): Promise<Answer> {
+export async function post(
+  { url, headers, body, goneStatuses }: Post,
+  stop: AbortSignal,
+): Promise<PostOutcome> {
   if (stop.aborted) return 'unavailable';
   const request = new AbortController();
   const abort = (): void => request.abort();

@@ -17,7 +17,7 @@ const MAX_TOKENS = 1000;
 /** The message's text. It says nothing, but UnifiedPush has no empty messages. */
 const BODY = Buffer.from('wake');
 
-type Subscription = Extract<WakeTarget, { method: 'webpush' }>;
+type PushTarget = Extract<WakeTarget, { method: 'webpush' }>;
 
 export class WebPush {
   readonly vapidKey: string;
@@ -53,7 +53,7 @@ export class WebPush {
     });
   }
 
-  async postTo({ endpoint, keys }: Subscription): Promise<Post> {
+  async postTo({ endpoint, keys }: PushTarget): Promise<Post> {
     const headers = {
       authorization: `vapid t=${await this.#tokenFor(new URL(endpoint).origin)}, k=${this.vapidKey}`,
       ttl: String(HOLD_SECONDS),
@@ -77,7 +77,7 @@ export class WebPush {
   }
 }
 
-function encryptedBody({ p256dh, auth }: NonNullable<Subscription['keys']>): Buffer {
+function encryptedBody({ p256dh, auth }: NonNullable<PushTarget['keys']>): Buffer {
   const privateKey = createECDH(CURVE);
   privateKey.generateKeys();
   return encrypt(BODY, { version: 'aes128gcm', privateKey, dh: p256dh, authSecret: auth });

@@ -12,7 +12,7 @@ export interface HeldEntry {
   readonly expiresAt: number;
 }
 
-interface Usage {
+interface SenderUsage {
   entries: number;
   bytes: number;
 }
@@ -25,7 +25,7 @@ export class MemoryMailbox {
   readonly #byLabel = new Map<string, Map<string, HeldEntry>>();
   /** Entries of one lifetime expire in their order of arrival, so only the first of each needs a look. */
   readonly #byLifetime = new Map<number, Set<HeldEntry>>();
-  readonly #usage = new Map<string, Usage>();
+  readonly #usage = new Map<string, SenderUsage>();
   #highestLabel: string | undefined;
   /** Nothing expires before this. It spares a file, whose chunks each have their own lifetime, a look at them all. */
   #nextExpiryAt = Infinity;

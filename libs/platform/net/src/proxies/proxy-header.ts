@@ -19,10 +19,10 @@ export interface ProxyHeader {
   readonly source?: { readonly remoteAddress: string; readonly remotePort: number };
 }
 
-type Outcome = ProxyHeader | 'incomplete' | 'malformed';
+type ParseOutcome = ProxyHeader | 'incomplete' | 'malformed';
 
 /** `bytes` are all that the connection has sent so far. */
-export function parseProxyHeader(bytes: Buffer): Outcome {
+export function parseProxyHeader(bytes: Buffer): ParseOutcome {
   if (mayStartWith(bytes, V1.signature)) return parseV1(bytes);
   return mayStartWith(bytes, V2.signature) ? parseV2(bytes) : 'malformed';
 }
@@ -31,7 +31,7 @@ function mayStartWith(bytes: Buffer, signature: Buffer): boolean {
   return bytes.subarray(0, signature.length).equals(signature.subarray(0, bytes.length));
 }
 
-function parseV1(bytes: Buffer): Outcome {
+function parseV1(bytes: Buffer): ParseOutcome {
   const end = bytes.subarray(0, V1.maxBytes).indexOf('\r\n');
   if (end < 0) return bytes.length < V1.maxBytes ? 'incomplete' : 'malformed';
   const line = bytes.toString('latin1', 0, end);
@@ -42,7 +42,7 @@ function parseV1(bytes: Buffer): Outcome {
   return { length, source: { remoteAddress: ipaddr.process(ip).toString(), remotePort: Number(port) } };
 }
 
-function parseV2(bytes: Buffer): Outcome {
+function parseV2(bytes: Buffer): ParseOutcome {
   if (bytes.length < V2.fixedBytes) return 'incomplete';
   const command = bytes.readUInt8(12);
   const length = V2.fixedBytes + bytes.readUInt16BE(14);

@@ -2,9 +2,9 @@ import { randomBytes } from 'node:crypto';
 import { readFileSync, readdirSync, statSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { generateSecretKey, openClient, publicKeyOf } from '@waystation/client';
-import { onCleanup, temporaryFolder } from '../support/cleanup';
-import { TestRelay, waystation } from '../support/relay';
-import { freePort } from '../support/wait';
+import { onCleanup, temporaryFolder } from '../../support/cleanup';
+import { TestRelay, waystation } from '../../support/relay';
+import { freePort } from '../../support/wait';
 
 let relay;
 beforeAll(async () => {

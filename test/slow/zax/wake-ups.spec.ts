@@ -1,12 +1,12 @@
 import { createDecipheriv, createECDH, createHmac, hkdfSync, randomBytes } from 'node:crypto';
 import { once } from 'node:events';
 import { WebSocket } from 'ws';
-import { findLeaks, observe } from '../support/blindness';
-import { onCleanup } from '../support/cleanup';
-import { eventually } from '../support/wait';
-import { RawClient } from '../zax/raw-client';
-import { DEPLOYMENTS } from '../zax/relays';
-import { WEBHOOK_SECRET, openVapid, startService } from './service';
+import { findLeaks, observe } from '../../support/blindness';
+import { onCleanup } from '../../support/cleanup';
+import { eventually } from '../../support/wait';
+import { WEBHOOK_SECRET, openVapid, startService } from '../../wake/service';
+import { RawClient } from '../../zax/raw-client';
+import { DEPLOYMENTS } from '../../zax/relays';
 
 const infoAt = async (url) => (await fetch(`${url}/info`)).json();
 

@@ -1,11 +1,11 @@
 import { randomBytes } from 'node:crypto';
 import { once } from 'node:events';
 import { cloak, decodeKeys, encodePacket, generateIdentity, hashnameOf } from '@waystation/telehash';
-import { makeCertificate } from '../support/certificate';
-import { onCleanup } from '../support/cleanup';
-import { TestRelay } from '../support/relay';
-import { eventually, eventuallyPasses } from '../support/wait';
-import { Endpoint } from './endpoint';
+import { makeCertificate } from '../../support/certificate';
+import { onCleanup } from '../../support/cleanup';
+import { TestRelay } from '../../support/relay';
+import { eventually, eventuallyPasses } from '../../support/wait';
+import { Endpoint } from '../../telehash/endpoint';
 import {
   BareEndpoint,
   Tap,
@@ -17,7 +17,7 @@ import {
   packetFor,
   pathOf,
   someHandshake,
-} from './support';
+} from '../../telehash/support';
 
 const LIMITS = { telehashPeerRate: 1, telehashChannelRate: 5, telehashBridgeRate: 1000 };
 const stranger = () => hashnameOf({ '3a': randomBytes(32) });

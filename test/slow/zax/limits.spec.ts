@@ -1,7 +1,7 @@
 import { randomBytes } from 'node:crypto';
-import { eventually } from '../support/wait';
-import { RawClient, b64, solve } from './raw-client';
-import { DEPLOYMENTS } from './relays';
+import { eventually } from '../../support/wait';
+import { RawClient, b64, solve } from '../../zax/raw-client';
+import { DEPLOYMENTS } from '../../zax/relays';
 
 const onRedis = DEPLOYMENTS['two replicas on Redis'];
 const text = (bytes) => b64(randomBytes(bytes));
