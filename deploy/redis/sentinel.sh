@@ -28,7 +28,7 @@ if [ -n "$REDIS_PASSWORD" ]; then
   printf '%s %s\n' requirepass "$(quoted "$REDIS_PASSWORD")" \
     "sentinel auth-pass $REDIS_NAME" "$(quoted "$REDIS_PASSWORD")" >>"$config"
 fi
-# Sentinel learns of replicas only from the primary, which may be away just now.
+# Sentinel learns of replicas only from the primary, which may be unavailable just now.
 for node in $REDIS_NODES; do
   if [ "$node" != "$primary" ] && [ "$(ask "$node" role | head -n 1)" = slave ]; then
     echo "sentinel known-replica $REDIS_NAME ${node%:*} ${node##*:}" >>"$config"

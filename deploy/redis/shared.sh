@@ -25,7 +25,7 @@ ask() (
   fi
 )
 
-# Succeeds unless the server is known to be away or empty.
+# Succeeds unless the server is known to be unavailable or empty.
 may_hold_data() {
   case $(ask "$1" dbsize) in '' | 0) return 1 ;; esac
 }

@@ -51,7 +51,10 @@ export function decodePayload(body: Buffer): string[] | undefined {
   const [digitZero, lengthEnd] = asBytes ? [0, 255] : [0x30, 0x3a];
   const frames: string[] = [];
   for (let at = 0; at < bytes.length;) {
-    if (asBytes && bytes[at++] !== 0) return undefined;
+    if (asBytes) {
+      if (bytes[at] !== 0) return undefined;
+      at++;
+    }
     let length = 0;
     for (; bytes[at] !== lengthEnd; at++) {
       const digit = (bytes[at] ?? NaN) - digitZero;

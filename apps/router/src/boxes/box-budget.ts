@@ -21,7 +21,7 @@ export class BoxBudget {
 
   constructor(private readonly limitBytes: number) {}
 
-  /** Sets what `tenant` holds, which may evict it or others. Zero forgets it. */
+  /** Sets what `holder` holds, which may evict it or others. Zero forgets it. */
   hold(holder: BudgetHolder, bytes: number): void {
     this.#record(holder, bytes);
     while (this.#all.bytes > this.limitBytes) {

@@ -31,7 +31,7 @@ it('sheds the least effort when it is full', async () => {
   expect([order.length, order[0], order.includes(8)]).toEqual([MAX_WAITING, 20, false]);
 });
 
-describe('merit', () => {
+describe('priority', () => {
   const home = { ip: '127.0.0.1', port: 1 };
   const frame = { packet: Buffer.alloc(40), from: { ...home, port: 2 }, effort: 0, proof: Buffer.of(1) };
   const newMerit = () => new HandshakePriority({ withRemoteToken: () => ({ address: home }) });

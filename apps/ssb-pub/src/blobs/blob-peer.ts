@@ -30,8 +30,8 @@ export class BlobPeer {
   ) {}
 
   /** Adds to one of this peer's lists, unless it is full. */
-  addCapped(addCapped: Map<string, number>, id: string, value: number): void {
-    if (addCapped.size < MAX_LISTED || addCapped.has(id)) addCapped.set(id, value);
+  addCapped(list: Map<string, number>, id: string, value: number): void {
+    if (list.size < MAX_LISTED || list.has(id)) list.set(id, value);
     else this.blobDrops.count('blob_too_many');
   }
 

@@ -70,7 +70,7 @@ export class OwnFeed {
 
   async redeem(guest: string, feed: string): Promise<FeedEntry> {
     const key = `invite/${guest}`;
-    // An invalid invite is refused before they can take a place in the queue.
+    // An invalid invite is refused before it can take a place in the queue.
     await this.#validInvite(key);
     const follow = await this.#publish({ contact: feed, following: true, pub: true }, async () => {
       const [record, link] = await Promise.all([this.#validInvite(key), this.#feed.linkTo(feed)]);

@@ -80,7 +80,7 @@ export interface Summary {
 
 /** Entries in order of arrival, each with its own expiry. An empty mailbox takes no memory. */
 export interface Mailboxes {
-  /** Adds at the end, and removes any entry with the same id. Resolves once the entry is replicated. */
+  /** Adds at the end, and removes any entry with the same id. Resolves once it is stored, on any required replicas too. */
   append(mailbox: Name, entry: NewEntry, quota: Quota): Promise<Appended>;
 
   read(mailbox: Name, page: Page): Promise<Entry[]>;

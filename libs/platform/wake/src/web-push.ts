@@ -1,4 +1,6 @@
 // Web Push (RFC 8030), with VAPID (RFC 8292) and message encryption (RFC 8291).
+// eslint-disable-next-line @typescript-eslint/triple-slash-reference -- Projects that import this one need it too.
+/// <reference path="./http-ece.d.ts" />
 import { type KeyObject, createECDH, createPrivateKey } from 'node:crypto';
 import type { ClusterSecret } from '@waystation/crypto';
 import type { WakeTarget } from '@waystation/zax';

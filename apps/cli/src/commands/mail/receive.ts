@@ -32,7 +32,8 @@ export async function receive(flags: ReceiveFlags): Promise<void> {
       if (next.done) return;
       const message = next.value;
       if (message.kind === 'unreadable' || !senders.includes(message.from)) {
-        if (left++ === 0) {
+        left++;
+        if (left === 1) {
           note('Some mail is not from a --from key, or cannot be opened. It stays on the relay.');
         }
       } else if (await deliver(message, flags, withStallTimeout)) {

@@ -26,7 +26,7 @@ export class Sampler {
     return { readings, drops };
   }
 
-  /** NaN where there is nothing to broadcast: no such metric, a first rate, or the mean of nothing. */
+  /** NaN where there is nothing to report: no such metric, a first rate, or the mean of nothing. */
   async #read({ metric, reading }: ChartLine, seconds: number): Promise<number> {
     const growthOf = async (name: string) => this.#growth(name, await this.#sum(name));
     if (reading === 'level') return this.#sum(metric);

@@ -17,7 +17,7 @@ import { z } from 'zod';
 import type { ProtocolChecks } from '../check.js';
 
 const POLL_MS = 10;
-const MEND = 'Open that UDP port in any firewall or balancer, and check --public-host.';
+const REMEDY = 'Open that UDP port in any firewall or balancer, and check --public-host.';
 
 /** Runs a node until it has a line to the seed. It sends to nobody else, whoever the seed names. */
 async function join<Node extends DhtNode>(
@@ -51,14 +51,14 @@ export const v1Checks: ProtocolChecks = (entry) => {
     const end = endOf(formatAddress(seed));
     expectFound(await new Promise((resolve) => node.lookup(end, resolve)));
   };
-  return [{ name: 'telehash-v1', target: formatAddress({ ip: host, port }), remedy: MEND, run }];
+  return [{ name: 'telehash-v1', target: formatAddress({ ip: host, port }), remedy: REMEDY, run }];
 };
 
 export const v2Checks: ProtocolChecks = (entry) =>
   parseSeedsFile(JSON.stringify([entry])).map((seed) => ({
     name: 'telehash-v2',
     target: formatAddress(seed),
-    remedy: MEND,
+    remedy: REMEDY,
     async run(signal) {
       const node = await join(
         seed,

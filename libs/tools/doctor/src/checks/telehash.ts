@@ -31,7 +31,7 @@ const knownPath = z.union([
 ]);
 
 const REACH = 'Open that port in any firewall or balancer, and check --public-host.';
-const MEND: Partial<Record<Path['type'], string>> = {
+const REMEDY: Partial<Record<Path['type'], string>> = {
   tls: `The certificate must be valid for that name. ${REACH}`,
   ws: 'Check --telehash-http-url, and let WebSocket upgrades through any proxy.',
   http: 'Check --telehash-http-url, let WebSocket upgrades through, and balance that port by client address.',
@@ -58,7 +58,7 @@ export const telehashChecks: ProtocolChecks = (entry, { secrets }) => {
         "Use the doctor of the relay's own version.",
       );
     }
-    const remedy = `${MEND[path.type] ?? REACH} ${allow}`;
+    const remedy = `${REMEDY[path.type] ?? REACH} ${allow}`;
     return {
       name: `telehash-${path.type}`,
       target: describe(path),
