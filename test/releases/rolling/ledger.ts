@@ -45,7 +45,10 @@ export class Ledger {
     this.#memberIds.push(member.id);
 
     const pub = pubAt(replica);
+    // A session asks from where its replica had got to when it opened.
+    if (this.#author.values.length > 0) await pub.holds(this.#author.id, this.#author.values.length);
     const session = await pub.ebt();
+    // An EBT note is twice the sequence.
     await session.noted(this.#author.id, 2 * this.#author.values.length);
     session.send(this.#author.publish());
     await pub.holds(this.#author.id, this.#author.values.length);

@@ -35,7 +35,11 @@ export async function shakeHands(gateway, identity = undefined) {
   endpoint.answersPaths = false;
   await endpoint.useNewSocket(gateway.document.telehash);
   endpoint.link.sync();
-  await eventually(() => endpoint.link.up);
+  await eventually(() => {
+    // Ticks resend the handshake, which a gateway may have passed to a router that has just stopped.
+    endpoint.link.tick();
+    return endpoint.link.up;
+  });
   return endpoint;
 }
 

@@ -95,6 +95,8 @@ describe.each(STAGES)('$stage', ({ replaced, build, isMixed }) => {
     let outgoing, endpoints, attendant;
 
     beforeAll(async () => {
+      // The router is still running if a name filter has left out the block above.
+      if (side.back.child.running) await cluster.stop(side.back);
       outgoing = side.front;
       await ledger.uploadWhileStopping(outgoing, () => cluster.stop(outgoing));
       endpoints = await Promise.all(Array.from({ length: MOVING_ENDPOINTS }, () => linkBare(other.front)));

@@ -58,9 +58,10 @@ export const TELEHASH_TRAFFIC = {
     await eventually(async () => {
       const { identity } = someone();
       const before = await linkBareAt(wholly(near), identity);
-      const after = await untilCountedAt(far.back, 'telehash_handshakes_total', () =>
-        shakeHands(far.front, identity),
-      );
+      const handshakesBefore = await near.back.metric('telehash_handshakes_total');
+      const after = await shakeHands(far.front, identity);
+      // A handshake that reached the near router would tell it of the restart without any frame.
+      if ((await near.back.metric('telehash_handshakes_total')) > handshakesBefore) return false;
       const links = await linksAt(near);
       const body = await introduce(caller, before);
       await untilAnswered(after);
