@@ -45,8 +45,9 @@ export class Replica extends TestRelay {
     };
     const request = body ? { method: 'POST', body: JSON.stringify(body) } : {};
     const response = await fetch(this.adminUrl + path, { headers, ...request });
-    if (!response.ok)
+    if (!response.ok) {
       throw new Error(`${path} of ${this.build.name}: ${response.status} ${await response.text()}`);
+    }
     return response.json();
   }
 

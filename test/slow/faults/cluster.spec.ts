@@ -11,7 +11,9 @@ async function moveSlots(slots, from, to) {
   await setSlots(from, 'migrating', toId);
   await sleep(400);
   for (const slot of slots) {
-    for (let key; ([key] = await from.client.call('cluster', 'getkeysinslot', slot, 1)).length > 0;) {
+    for (;;) {
+      const [key] = await from.client.call('cluster', 'getkeysinslot', slot, 1);
+      if (key === undefined) break;
       await from.client.call('migrate', '127.0.0.1', to.port, key, 0, 10_000);
     }
   }

@@ -114,7 +114,9 @@ test('at maxmemory uploads get relay-full, owners log in, read and delete, and u
 
   expect(await owner.login()).toBe(texts.length);
   const read = [];
-  for (let page; (page = await owner.call('download')).length > 0;) {
+  for (;;) {
+    const page = await owner.call('download');
+    if (page.length === 0) break;
     read.push(...page.map(({ data }) => data));
     await owner.call('delete', { payload: page.map(({ nonce }) => nonce) });
   }
