@@ -13,7 +13,7 @@ export class HttpConnection {
   readonly #prefix: string;
   readonly #headers: string;
   #socket: Socket | undefined;
-  #usedAt = 0;
+  #answeredAt = 0;
   #pending: { resolve: (body: string) => void; reject: (error: Error) => void } | undefined;
 
   constructor(readonly url: string) {
@@ -24,9 +24,7 @@ export class HttpConnection {
 
   /** Gives the body of a 200. A `tail` follows the body without being copied. */
   post(path: string, body: string, tail?: Buffer): Promise<string> {
-    const now = performance.now();
-    if (now - this.#usedAt > REUSE_LIMIT_MS) this.close();
-    this.#usedAt = now;
+    if (performance.now() - this.#answeredAt > REUSE_LIMIT_MS) this.close();
     this.#socket ??= this.#open();
     const socket = this.#socket;
     const length = body.length + (tail?.length ?? 0);
@@ -66,6 +64,7 @@ export class HttpConnection {
   }
 
   #answer({ status, head, body }: HttpReply): void {
+    this.#answeredAt = performance.now();
     const pending = this.#pending;
     this.#pending = undefined;
     if (/\r\nconnection: *close/i.test(head)) this.close();
