@@ -27,6 +27,7 @@ export class GatewayService implements OnApplicationBootstrap {
     metrics.gauge('telehash_bridges', 'Bridge directions used in the last minute.', () =>
       gateway.routes.bridgesInUse(Date.now()),
     );
+    metrics.watchPool('telehash_connections', listeners.connections.pool);
     health.check('degraded', () =>
       engine.roster.members(ROUTER.role).length > 0 ? [] : ['no router is running'],
     );

@@ -1,5 +1,5 @@
 import type { ReplicaId } from '@waystation/engine';
-import { type Drain, type Origin, addressGroup } from '@waystation/net';
+import { type Drain, FairPool, type Origin, addressGroup } from '@waystation/net';
 import { cloak, isCloaked } from '@waystation/telehash';
 import type { ClientAddress } from '@waystation/telehash-cluster';
 import type { GatewayDropCounter } from '../drops.js';
@@ -10,6 +10,9 @@ const MAX_UNSENT_BYTES = 256 * 1024;
 /** One address may hold this share of all connections without having linked them. */
 const UNLINKED_SHARE_PER_ADDRESS = 0.05;
 const LEAST_UNLINKED_PER_ADDRESS = 64;
+
+/** A connection that has missed two keepalives makes room for anyone's, its own address's too. */
+const STALE_AFTER_MS = 60_000;
 
 export interface ConnectionLimits {
   readonly maxConnections: number;
@@ -34,6 +37,7 @@ export interface ClientConnection {
 
 /** Every connection that a client has opened, whatever its framing, under one set of limits. */
 export class ClientConnections implements Transport {
+  readonly pool: FairPool<ClientConnection>;
   readonly #open = new Map<number, ClientConnection>();
   readonly #unlinkedBy = new Map<string, number>();
   #lastId = 0;
@@ -44,7 +48,18 @@ export class ClientConnections implements Transport {
     private readonly forward: Receiver,
     readonly drops: GatewayDropCounter,
     readonly limits: ConnectionLimits,
-  ) {}
+  ) {
+    this.pool = new FairPool({
+      limit: limits.maxConnections,
+      staleAfterMs: STALE_AFTER_MS,
+      idleMs: ({ heardAtMs }) => Date.now() - heardAtMs,
+      evict: (connection) => {
+        drops.count('connection_limit');
+        this.closed(connection);
+        connection.framing.destroy();
+      },
+    });
+  }
 
   get size(): number {
     return this.#open.size;
@@ -64,13 +79,14 @@ export class ClientConnections implements Transport {
     }
     const { maxConnections } = this.limits;
     const maxUnlinked = Math.max(LEAST_UNLINKED_PER_ADDRESS, maxConnections * UNLINKED_SHARE_PER_ADDRESS);
-    if (this.size >= maxConnections || (this.#unlinkedBy.get(addressGroup(ip)) ?? 0) >= maxUnlinked) {
-      this.drops.count('connection_limit');
-      return undefined;
-    }
     const address = { gateway: this.gateway, transport, socket: ++this.#lastId, ip, port, cloaked: false };
     const nowMs = Date.now();
     const connection = { framing, address, openedAtMs: nowMs, heardAtMs: nowMs, linked: false };
+    const group = addressGroup(ip);
+    if ((this.#unlinkedBy.get(group) ?? 0) >= maxUnlinked || !this.pool.take(connection, group)) {
+      this.drops.count('connection_limit');
+      return undefined;
+    }
     this.#open.set(address.socket, connection);
     this.#countUnlinked(connection, 1);
     return connection;
@@ -86,6 +102,7 @@ export class ClientConnections implements Transport {
   }
 
   closed(connection: ClientConnection): void {
+    this.pool.release(connection);
     if (this.#open.delete(connection.address.socket) && !connection.linked) {
       this.#countUnlinked(connection, -1);
     }

@@ -16,7 +16,8 @@ export class StreamListeners {
     const { drops, limits } = connections;
     const serviceOf = (transport: 'tcp' | 'tls'): TcpService => ({
       accept: (socket, origin) => this.#accept(transport, socket, origin),
-      maxConnections: limits.maxConnections,
+      // The gateway's own pool decides who stays. This also leaves room for headers and handshakes under way.
+      maxConnections: 2 * limits.maxConnections,
       handshakeLimitMs: limits.linkDeadlineMs,
       refused: (reason) => drops.count(reason),
     });

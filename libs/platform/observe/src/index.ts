@@ -3,3 +3,4 @@ export { Health, type Readiness, isReady } from './health.js';
 export { Log } from './log.js';
 export { type Counter, type CounterBy, type Histogram, Metrics } from './metrics.js';
 export { Refusal } from './refusal.js';
+export { LIGHT_SHARE, type PoolUsage } from './pool-usage.js';

@@ -1,5 +1,6 @@
 // The only module that knows prom-client. Every label has a closed list of values, so the number of series is fixed.
 import * as prom from 'prom-client';
+import type { PoolUsage } from './pool-usage.js';
 
 const PREFIX = 'waystation_';
 const SECONDS_BUCKETS = [0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5];
@@ -32,6 +33,8 @@ interface Series {
 export class Metrics {
   readonly #registry = new prom.Registry();
   readonly #counters = new Map<string, Series[]>();
+  readonly #poolNames: string[] = [];
+  readonly #pools = new Map<string, PoolUsage>();
 
   get contentType(): string {
     return this.#registry.contentType;
@@ -84,6 +87,33 @@ export class Metrics {
   drops<Reason extends string>(role: string, reasons: readonly Reason[]): CounterBy<Reason> {
     return this.counterBy('drops_total', 'Packets and requests dropped or refused.', 'reason', reasons, {
       role,
+    });
+  }
+
+  /** Exports how full a shared pool is, and what part of it the heaviest holder has. */
+  watchPool(pool: string, usage: PoolUsage): void {
+    if (this.#pools.size === 0) {
+      this.#poolRatio('pool_used_ratio', 'The share of a pool that is in use.', 'used');
+      this.#poolRatio(
+        'pool_heaviest_ratio',
+        'The share of a pool that its heaviest holder has.',
+        'heaviestAmount',
+      );
+    }
+    this.#poolNames.push(pool);
+    this.#pools.set(pool, usage);
+    this.#addSeries('pool_light_refusals_total', 'Times that a pool refused a light user.', {
+      labels: { pool },
+      get total() {
+        return usage.lightRefusals;
+      },
+    });
+  }
+
+  #poolRatio(name: string, help: string, field: 'used' | 'heaviestAmount'): void {
+    this.gaugeBy(name, help, 'pool', this.#poolNames, (pool) => {
+      const usage = this.#pools.get(pool);
+      return usage ? usage[field] / usage.limit : 0;
     });
   }
 

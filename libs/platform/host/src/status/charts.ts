@@ -4,8 +4,8 @@ import type { Unit } from './view.js';
 export interface ChartLine {
   readonly label: string;
   readonly metric: string;
-  /** A gauge's level, a counter's rate, or a histogram's mean. */
-  readonly reading: 'level' | 'rate' | 'mean';
+  /** A gauge's level, the highest of a gauge's series, a counter's rate, or a histogram's mean. */
+  readonly reading: 'level' | 'peak' | 'rate' | 'mean';
   /** How the replicas' readings become one. */
   readonly across: 'sum' | 'max';
 }
@@ -16,6 +16,7 @@ const line =
 const rate = line('rate', 'sum');
 const total = line('level', 'sum');
 const highest = line('level', 'max');
+const peak = line('peak', 'max');
 const slowest = line('mean', 'max');
 const chart = (title: string, unit: Unit, ...lines: ChartLine[]) => ({ title, unit, lines });
 
@@ -48,6 +49,12 @@ export const CHARTS = [
   chart('Handshake backlog', 'count', total('waiting', 'telehash_handshake_backlog')),
   chart('Drops', 'per second', rate('all reasons', 'drops_total')),
   chart('Mail and files', 'bytes', highest('stored', 'stored_bytes'), highest('capacity', 'capacity_bytes')),
+  chart(
+    'Shared pools',
+    'share',
+    peak('fullest', 'pool_used_ratio'),
+    peak('heaviest holder', 'pool_heaviest_ratio'),
+  ),
   chart('Event loop in use', 'share', BUSY),
   chart('Memory', 'bytes', MEMORY),
   chart('Redis memory', 'bytes', highest('used', 'redis_used_bytes'), highest('limit', 'redis_max_bytes')),

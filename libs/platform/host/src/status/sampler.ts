@@ -26,10 +26,11 @@ export class Sampler {
     return { readings, drops };
   }
 
-  /** NaN where there is nothing to report: no such metric, a first rate, or the mean of nothing. */
+  /** Not finite where there is nothing to report: no such metric, a first rate, or the mean of nothing. */
   async #read({ metric, reading }: ChartLine, seconds: number): Promise<number> {
     const growthOf = async (name: string) => this.#growth(name, await this.#sum(name));
     if (reading === 'level') return this.#sum(metric);
+    if (reading === 'peak') return Math.max(...(await this.metrics.read(metric)).map(({ value }) => value));
     if (reading === 'rate') return (await growthOf(metric)) / seconds;
     return (await growthOf(`${metric}_sum`)) / (await growthOf(`${metric}_count`));
   }

@@ -1,11 +1,13 @@
 import { once } from 'node:events';
 import { type IncomingMessage, type RequestListener, type Server, createServer } from 'node:http';
 import { createServer as createHttpsServer } from 'node:https';
-import type { AddressInfo } from 'node:net';
+import type { AddressInfo, Socket } from 'node:net';
 import type { Duplex } from 'node:stream';
+import type { PoolUsage } from '@waystation/observe';
 import { hostInUrl } from '../address.js';
 import type { Edge } from '../edge.js';
 import { WELL_KNOWN_PATH } from '../well-known/document.js';
+import { HttpConnections } from './http-connections.js';
 import { ACCEPT_BACKLOG, type ListenAddress, listenOnEach } from './listen-on-each.js';
 
 const SERVER_OPTIONS = {
@@ -26,20 +28,26 @@ export interface HttpService {
   readonly request: RequestListener;
   /** Whoever takes an upgraded socket must close it. */
   readonly upgrade?: (request: IncomingMessage, socket: Duplex, head: Buffer) => void;
-  /** For each host. */
   readonly maxConnections: number;
-  /** A connection was turned away. */
+  /** A connection was refused, or closed to make room for another. */
   readonly refused: () => void;
 }
 
 /** A public HTTP port, on bare node:http for speed. It serves the well-known document and hands on the rest. */
 export class HttpListener {
   readonly servers: Server[] = [];
+  readonly #connections: HttpConnections;
 
   constructor(
     private readonly edge: Edge,
     private readonly service: HttpService,
-  ) {}
+  ) {
+    this.#connections = new HttpConnections(service.maxConnections, service.refused);
+  }
+
+  get usage(): PoolUsage {
+    return this.#connections.pool;
+  }
 
   listen(place: ListenAddress): Promise<number> {
     const { certificate } = this.edge;
@@ -49,15 +57,15 @@ export class HttpListener {
         : createServer(SERVER_OPTIONS, this.#route);
       // Left alone, Node would invite the body before the handler could refuse its length.
       server.on('checkContinue', this.#route);
-      if (this.service.upgrade) server.on('upgrade', this.service.upgrade);
-      server.maxConnections = this.service.maxConnections;
+      if (this.service.upgrade) server.on('upgrade', this.#upgrade);
+      server.on('connection', (socket: Socket) => this.#connections.accept(socket));
       server.timeout = STALL_LIMIT_MS;
       await once(
         server.listen({ host, port, ipv6Only: place.hosts.length > 1, backlog: ACCEPT_BACKLOG }),
         'listening',
       );
       // An error now is one such as running out of file descriptors.
-      server.on('error', this.service.refused).on('drop', this.service.refused);
+      server.on('error', this.service.refused);
       this.servers.push(server);
       return (server.address() as AddressInfo).port;
     });
@@ -72,7 +80,13 @@ export class HttpListener {
     await Promise.all(this.servers.map(drain));
   }
 
+  readonly #upgrade = (request: IncomingMessage, socket: Duplex, head: Buffer): void => {
+    this.#connections.noteUpgrade(request, this.edge.proxies.originOf(request));
+    this.service.upgrade?.(request, socket, head);
+  };
+
   readonly #route: RequestListener = (request, response) => {
+    this.#connections.noteRequest(request, response);
     // A connection that is kept alive would never go back through the balancer.
     if (this.edge.drain.begun) response.shouldKeepAlive = false;
     if (request.method !== 'GET' || request.url?.split('?')[0] !== WELL_KNOWN_PATH) {

@@ -98,8 +98,7 @@ export class SsbListener {
     const { settings, metrics } = parts;
     const { role, identity, admits, maxFrameBytes, maxOpenCalls } = service;
     this.#drops = metrics.drops(role, DROPS);
-    const gaugeName = `${role.replaceAll('-', '_')}_connections`;
-    metrics.gauge(gaugeName, 'Connections that have finished the handshake.', () => this.peers.size);
+    metrics.gauge(gaugeNameOf(role), 'Connections that have finished the handshake.', () => this.peers.size);
     const perSecond = settings.ssbHandshakeRate;
     this.#handshakes = new RateLimiter(
       settings.rateLimits ? { perSecond, burst: perSecond * BURST_SECONDS } : undefined,
@@ -123,7 +122,7 @@ export class SsbListener {
 
   /** Opens the port, and adds the role's entry to the well-known document. */
   async listen(): Promise<void> {
-    const { settings, edge } = this.parts;
+    const { settings, edge, metrics } = this.parts;
     const { role, identity } = this.service;
     const tcp = new TcpListener(edge.proxies, {
       accept: (socket, origin) => this.#detectTransport(socket, origin),
@@ -131,6 +130,7 @@ export class SsbListener {
       handshakeLimitMs: HANDSHAKE_LIMIT_MS,
       refused: (reason) => this.#drops.count(reason),
     });
+    metrics.watchPool(gaugeNameOf(role), tcp.usage);
     const place = { hosts: settings.host, port: this.service.port, flag: `--${role}-port` };
     this.port = await listenOnEach(place, async (host, port) => (await tcp.listen(host, port)).port);
     const { publicHost: host } = settings;
@@ -216,6 +216,10 @@ export class SsbListener {
     if (error instanceof EngineUnavailableError) this.#drops.count('unavailable');
     else this.parts.log.error('A Scuttlebutt call failed.', error);
   }
+}
+
+function gaugeNameOf(role: string): string {
+  return `${role.replaceAll('-', '_')}_connections`;
 }
 
 interface Manifest {

@@ -1,16 +1,20 @@
 import { once } from 'node:events';
 import { type AddressInfo, type Server, type Socket, createServer } from 'node:net';
 import { createServer as createTlsServer } from 'node:tls';
+import type { PoolUsage } from '@waystation/observe';
+import { addressGroup } from '../address.js';
+import { FairPool } from '../fairness/fair-pool.js';
 import type { Origin, TrustedProxies } from '../proxies/trusted-proxies.js';
 import type { ReloadingCertificate } from '../tls/reloading-certificate.js';
 import { ACCEPT_BACKLOG } from './listen-on-each.js';
+import { endsOf } from './socket-ends.js';
 
 type Accept = (socket: Socket, origin: Origin) => void;
 
 export interface TcpService {
   /** Whoever takes the socket must close it. Its errors need no listener. */
   readonly accept: Accept;
-  /** For each host. It also bounds the headers and handshakes under way. */
+  /** It also bounds the headers and handshakes under way. */
   readonly maxConnections: number;
   readonly handshakeLimitMs: number;
   readonly refused: (reason: 'connection_limit' | 'bad_proxy_header' | 'tls_failed') => void;
@@ -19,27 +23,42 @@ export interface TcpService {
 /** A public TCP port. It deals with the PROXY header, and with TLS if it is given a certificate. */
 export class TcpListener {
   readonly #servers: Server[] = [];
+  readonly #sockets: FairPool<Socket>;
 
   constructor(
     private readonly proxies: TrustedProxies,
     private readonly service: TcpService,
     private readonly certificate?: ReloadingCertificate,
-  ) {}
+  ) {
+    // Only the role knows when a connection is idle, so here one makes room only for a lighter address.
+    this.#sockets = new FairPool({
+      limit: service.maxConnections,
+      idleMs: () => 0,
+      staleAfterMs: Infinity,
+      evict: (socket) => this.#drop(socket),
+    });
+  }
+
+  get usage(): PoolUsage {
+    return this.#sockets;
+  }
 
   async listen(host: string, port: number): Promise<AddressInfo> {
-    const { maxConnections, refused } = this.service;
+    const { refused } = this.service;
     const accept = this.certificate ? this.#secured(this.certificate) : this.service.accept;
     const server = createServer({ noDelay: true }, (socket) => {
-      this.proxies.admit(
-        socket.on('error', ignoreError),
-        (origin) => accept(socket, origin),
-        () => refused('bad_proxy_header'),
-      );
+      socket.on('error', ignoreError);
+      if (!this.#sockets.take(socket, addressGroup(socket.remoteAddress ?? ''))) return this.#drop(socket);
+      socket.once('close', () => this.#sockets.release(socket));
+      const admitted = (origin: Origin): void => {
+        this.#sockets.transfer(socket, addressGroup(origin.remoteAddress ?? ''));
+        accept(socket, origin);
+      };
+      this.proxies.admit(socket, admitted, () => refused('bad_proxy_header'));
     });
-    server.maxConnections = maxConnections;
     await once(server.listen({ host, port, ipv6Only: true, backlog: ACCEPT_BACKLOG }), 'listening');
     // An error now is one such as running out of file descriptors.
-    for (const event of ['error', 'drop']) server.on(event, () => refused('connection_limit'));
+    server.on('error', () => refused('connection_limit'));
     this.#servers.push(server);
     return server.address() as AddressInfo;
   }
@@ -47,6 +66,11 @@ export class TcpListener {
   /** Stops accepting. The connections that are open stay so. */
   close(): void {
     for (const server of this.#servers.splice(0)) server.close();
+  }
+
+  #drop(socket: Socket): void {
+    socket.destroy();
+    this.service.refused('connection_limit');
   }
 
   #secured(certificate: ReloadingCertificate): Accept {
@@ -67,10 +91,6 @@ export class TcpListener {
       server.emit('connection', socket);
     };
   }
-}
-
-function endsOf({ localAddress, remoteAddress, remotePort }: Socket): string {
-  return [localAddress, remoteAddress, remotePort].join(' ');
 }
 
 /** A broken connection is routine, and `close` follows. */

@@ -1,0 +1,33 @@
+/** A queue in which holders take turns, so that one with many items does not delay one with few. */
+export class RoundRobinQueue<Item> {
+  size = 0;
+  /** In the order of their turns. */
+  readonly #queues = new Map<string, Set<Item>>();
+
+  add(holder: string, item: Item): void {
+    const queue = this.#queues.get(holder) ?? new Set();
+    if (!queue.has(item)) this.size++;
+    this.#queues.set(holder, queue.add(item));
+  }
+
+  delete(holder: string, item: Item): void {
+    const queue = this.#queues.get(holder);
+    if (queue?.delete(item)) this.size--;
+    if (queue?.size === 0) this.#queues.delete(holder);
+  }
+
+  lengthOf(holder: string): number {
+    return this.#queues.get(holder)?.size ?? 0;
+  }
+
+  /** Removes the oldest item of the holder whose turn it is. */
+  shift(): Item | undefined {
+    const [first] = this.#queues;
+    if (!first) return undefined;
+    const [holder, queue] = first;
+    const [item] = queue;
+    this.delete(holder, item as Item);
+    if (this.#queues.delete(holder)) this.#queues.set(holder, queue);
+    return item;
+  }
+}

@@ -1,0 +1,69 @@
+import type { IncomingMessage, ServerResponse } from 'node:http';
+import type { Socket } from 'node:net';
+import { addressGroup } from '../address.js';
+import { FairPool } from '../fairness/fair-pool.js';
+import type { Origin } from '../proxies/trusted-proxies.js';
+import { endsOf } from './socket-ends.js';
+
+/** A connection that has carried no request for this long makes room for anyone's, its own address's too. */
+const STALE_AFTER_MS = 5000;
+
+interface HttpConnectionState {
+  readonly socket: Socket;
+  /** Requests under way. An upgrade is one that never ends. */
+  requests: number;
+  idleSinceMs: number;
+}
+
+/** The connections to one HTTP port, shared fairly among addresses. */
+export class HttpConnections {
+  readonly pool: FairPool<HttpConnectionState>;
+  /** By their ends, since a request shows only the TLS socket, and not the one that was accepted. */
+  readonly #byEnds = new Map<string, HttpConnectionState>();
+
+  constructor(
+    limit: number,
+    private readonly dropped: () => void,
+  ) {
+    this.pool = new FairPool({
+      limit,
+      staleAfterMs: STALE_AFTER_MS,
+      idleMs: ({ requests, idleSinceMs }) => (requests > 0 ? 0 : performance.now() - idleSinceMs),
+      evict: ({ socket }) => this.#drop(socket),
+    });
+  }
+
+  accept(socket: Socket): void {
+    const state = { socket, requests: 0, idleSinceMs: performance.now() };
+    if (!this.pool.take(state, addressGroup(socket.remoteAddress ?? ''))) return this.#drop(socket);
+    const ends = endsOf(socket);
+    this.#byEnds.set(ends, state);
+    socket.once('close', () => {
+      this.pool.release(state);
+      if (this.#byEnds.get(ends) === state) this.#byEnds.delete(ends);
+    });
+  }
+
+  noteRequest({ socket }: IncomingMessage, response: ServerResponse): void {
+    const state = this.#byEnds.get(endsOf(socket));
+    if (!state) return;
+    state.requests++;
+    response.on('close', () => {
+      state.requests--;
+      state.idleSinceMs = performance.now();
+    });
+  }
+
+  /** A proxy's connection carries many clients' requests, but once upgraded it is one client's. */
+  noteUpgrade({ socket }: IncomingMessage, client: Origin): void {
+    const state = this.#byEnds.get(endsOf(socket));
+    if (!state) return;
+    state.requests++;
+    this.pool.transfer(state, addressGroup(client.remoteAddress ?? ''));
+  }
+
+  #drop(socket: Socket): void {
+    socket.destroy();
+    this.dropped();
+  }
+}
