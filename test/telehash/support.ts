@@ -50,9 +50,9 @@ export class Tap {
   received = [];
   onPacket;
 
-  static async open(router) {
+  static async open(router, localAddress = '127.0.0.1') {
     const tap = new Tap(pathOf(router, 'udp4'));
-    await once(tap.socket.bind(0, '127.0.0.1'), 'listening');
+    await once(tap.socket.bind(0, localAddress), 'listening');
     return tap;
   }
 
@@ -80,9 +80,9 @@ export class BareEndpoint {
   answersPaths = true;
   tap;
 
-  static async link(router, identity) {
+  static async link(router, identity, localAddress) {
     const endpoint = new BareEndpoint(router, identity);
-    await endpoint.useNewSocket(router);
+    await endpoint.useNewSocket(router, localAddress);
     endpoint.link.sync();
     await eventually(() => endpoint.link.up);
     await endpoint.roundTrip();
@@ -104,9 +104,9 @@ export class BareEndpoint {
     });
   }
 
-  async useNewSocket(router) {
+  async useNewSocket(router, localAddress) {
     if (this.tap) this.tap.onPacket = undefined;
-    this.tap = await Tap.open(router);
+    this.tap = await Tap.open(router, localAddress);
     this.tap.onPacket = (packet) => this.link.receive(packet);
   }
 

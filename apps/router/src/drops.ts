@@ -11,6 +11,7 @@ const DROP_REASONS = [
   'bad_jwt',
   'expelled',
   'link_limit',
+  'displaced',
   'unknown_token',
   'forged_packet',
   'stray_packet',

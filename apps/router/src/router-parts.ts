@@ -48,7 +48,6 @@ export class RouterParts {
 }
 
 export interface RouterLimits {
-  readonly maxLinks: number;
   readonly linkIdleMs: number;
   readonly routesPerLink: number;
   readonly routeTtlMs: number;
@@ -62,7 +61,6 @@ function limitsOf(settings: RouterSettings): RouterLimits {
   const rate = (perSecond: number) =>
     settings.rateLimits ? { perSecond, burst: perSecond * BURST_SECONDS } : undefined;
   return {
-    maxLinks: settings.telehashMaxLinks,
     linkIdleMs: settings.telehashLinkIdle,
     routesPerLink: settings.telehashRoutesPerLink,
     routeTtlMs: settings.telehashRouteTtl,

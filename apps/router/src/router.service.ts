@@ -26,6 +26,7 @@ export class RouterService implements OnApplicationBootstrap, BeforeApplicationS
       'Handshakes and takeovers that wait their turn.',
       () => router.backlog.length,
     );
+    metrics.watchPool('telehash_links', links.pool);
     drain.handsOver(engine.roster, ROUTER.role, () => links.liveCount === 0);
     access.onChange(() => router.accessChanged());
   }

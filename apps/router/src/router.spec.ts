@@ -17,7 +17,7 @@ beforeEach(() => {
   engine = new MemoryEngine({ observer: {}, reserveBytes: 1e6 });
   registry = new EndpointRegistry(engine.keys, new ClusterSecret(randomBytes(32)));
   frames = [];
-  links = new RouterLinkTable();
+  links = new RouterLinkTable({ telehashMaxLinks: 9 });
   dropped = [];
   const replicas = {
     members: [REPLICA],
@@ -36,7 +36,7 @@ beforeEach(() => {
     wakeups: { renew() {} },
     drops: { count: (reason) => dropped.push(reason) },
     handshakeCounter: { count() {} },
-    limits: { maxLinks: 9, linkIdleMs: 600_000, routesPerLink: 9, routeTtlMs: 60_000, maxMessageBytes: 9 },
+    limits: { linkIdleMs: 600_000, routesPerLink: 9, routeTtlMs: 60_000, maxMessageBytes: 9 },
   });
 });
 afterEach(() => engine.close());

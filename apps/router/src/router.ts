@@ -81,6 +81,10 @@ export class Router {
     this.backlog = backlog;
     this.#boxes = new Boxes(parts);
     this.#wakes = new WakeChannels(parts);
+    links.onDisplaced = (link) => {
+      drops.count('displaced');
+      this.#end(link);
+    };
     routers.handle(
       {
         packet: ({ from, packet }) => this.#receiveChannelPacket(packet, from),
@@ -229,9 +233,9 @@ export class Router {
 
   /** The endpoint has proved this address with `proof`. */
   #adoptAddress(link: RouterLink, address: ClientAddress, proof: Packet): void {
-    const { links, limits, drops } = this.parts;
+    const { links, drops } = this.parts;
     const moved = link.address !== undefined;
-    if (!moved && links.liveCount >= limits.maxLinks && !links.liveTo(link.endpoint)) {
+    if (!moved && !links.takePlace(link, address.ip)) {
       links.remove(link);
       return drops.count('link_limit');
     }

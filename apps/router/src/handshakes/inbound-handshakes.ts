@@ -33,13 +33,13 @@ export class InboundHandshakes {
 
   /** Starts a handshake with an endpoint whose router has gone, or sends it again. */
   async takeOver({ endpoint, token, from }: Frame<typeof ROUTER, 'takeOver'>): Promise<void> {
-    const { links, registry, gateways, policy, drops, limits } = this.parts;
+    const { links, registry, gateways, policy, drops } = this.parts;
     if (links.liveTo(endpoint)) return;
     const presence = await registry.presences.get(endpoint).catch(() => drops.count('store_unavailable'));
     if (!presence || presence.router !== from || presence.endpointToken !== token || links.liveTo(endpoint)) {
       return;
     }
-    if (links.liveCount >= limits.maxLinks) return drops.count('link_limit');
+    if (!links.hasRoomFor(endpoint, presence.address.ip)) return drops.count('link_limit');
 
     const { hashname, csid, key, address, atCeiling } = presence;
     let link = links.withEndpoint(endpoint, token);
@@ -66,7 +66,7 @@ export class InboundHandshakes {
     from: ClientAddress,
     handedOver: boolean,
   ): Promise<void> {
-    const { links, registry, routers, gateways, policy, drops, limits } = this.parts;
+    const { links, registry, routers, gateways, policy, drops } = this.parts;
     const { hashname } = greeting.remote;
     // Whoever is refused gets no answer at all.
     const jwtUntilMs = policy.needsJwt(hashname)
@@ -89,7 +89,7 @@ export class InboundHandshakes {
     if (!handedOver && presence && this.#isHeldElsewhere(presence, token)) {
       return routers.send(presence.router, 'handover', { from, packet: message });
     }
-    if (links.liveCount >= limits.maxLinks && !links.liveTo(endpoint)) return drops.count('link_limit');
+    if (!links.hasRoomFor(endpoint, from.ip)) return drops.count('link_limit');
 
     const nowMs = Date.now();
     const exchange = this.self.exchange(greeting.remote, presence?.atCeiling);

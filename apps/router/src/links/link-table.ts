@@ -1,10 +1,16 @@
-import { Injectable } from '@nestjs/common';
+import { Inject, Injectable } from '@nestjs/common';
 import type { Name } from '@waystation/crypto';
+import { FairPool, addressGroup } from '@waystation/net';
+import { SETTINGS } from '@waystation/settings';
 import type { Token } from '@waystation/telehash';
+import type { RouterSettings } from '../settings.js';
 import type { RouterLink } from './router-link.js';
 
 /** The most pending links. Handshakes are cheap to make, so they have their own limit and never push out live links. */
 const MAX_PENDING = 20_000;
+
+/** A link that has missed two keepalives makes room for anyone's, its own address's too. */
+const STALE_AFTER_MS = 60_000;
 
 const keyOf = ({ endpoint, remoteToken }: Pick<RouterLink, 'endpoint' | 'remoteToken'>) =>
   endpoint + remoteToken;
@@ -17,6 +23,32 @@ export class RouterLinkTable {
   readonly #live = new Map<Name, RouterLink>();
   /** Oldest first. On 1a, anyone on the path can send another's token under their own name, so both are the key. */
   readonly #pending = new Map<string, RouterLink>();
+
+  /** The places of live links, each charged to the address that it linked from. */
+  readonly pool: FairPool<RouterLink>;
+  /** Ends a link that has made room for another. */
+  onDisplaced: (link: RouterLink) => void = (link) => this.remove(link);
+
+  constructor(@Inject(SETTINGS) { telehashMaxLinks }: RouterSettings) {
+    this.pool = new FairPool({
+      limit: telehashMaxLinks,
+      staleAfterMs: STALE_AFTER_MS,
+      idleMs: ({ heardAtMs }) => Date.now() - heardAtMs,
+      evict: (link) => this.onDisplaced(link),
+    });
+  }
+
+  /** Whether this endpoint could link from this address. It displaces nothing, since the address may be forged. */
+  hasRoomFor(endpoint: Name, ip: string): boolean {
+    return this.#live.has(endpoint) || this.pool.hasRoomFor(addressGroup(ip));
+  }
+
+  /** Finds a place for a link whose address is proved: its endpoint's old one, a free one, or another's. */
+  takePlace(link: RouterLink, ip: string): boolean {
+    const old = this.#live.get(link.endpoint);
+    if (old) this.pool.release(old);
+    return this.pool.take(link, addressGroup(ip));
+  }
 
   get liveCount(): number {
     return this.#live.size;
@@ -72,6 +104,7 @@ export class RouterLinkTable {
   remove(link: RouterLink): void {
     if (link.closed) return;
     link.closed = true;
+    this.pool.release(link);
     this.#byToken.delete(link.exchange.token);
     if (this.#byRemoteToken.get(link.remoteToken) === link) this.#byRemoteToken.delete(link.remoteToken);
     if (this.#live.get(link.endpoint) === link) this.#live.delete(link.endpoint);
