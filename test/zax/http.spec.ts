@@ -123,10 +123,9 @@ test('a body of undeclared length is refused once it passes the limit', async ()
 });
 
 test('one address can hold only so many unfinished large bodies, and small requests still pass', async () => {
-  const answers = await Promise.all(
-    Array.from({ length: 70 }, () => answerTo('Content-Length: 1000000\r\nExpect: 100-continue\r\n\r\n')),
-  );
-  expect(new Set(answers.map((answer) => answer.split(' ')[1]))).toEqual(new Set(['100', '503']));
+  const unfinished = `Content-Length: 1000000\r\n\r\n${'A'.repeat(999_000)}`;
+  const answers = Array.from({ length: 70 }, () => answerTo(unfinished));
+  expect(await Promise.any(answers)).toMatch(/^HTTP\/1.1 503 /);
   expect(await alice.call('count')).toBe(0);
 });
 

@@ -11,6 +11,7 @@ import { Info } from './http/info.js';
 import { Pages } from './http/pages.js';
 import { ZaxServer } from './http/zax-server.js';
 import { BufferBudget } from './limits/buffer-budget.js';
+import { ReplayBudget } from './limits/replay-budget.js';
 import { RequestRates } from './limits/request-rates.js';
 import { Difficulty } from './login/difficulty.js';
 import { LoginHandshakes } from './login/handshakes.js';
@@ -35,6 +36,7 @@ import { Push } from './push/push.js';
     Messages,
     Pages,
     Push,
+    ReplayBudget,
     Sessions,
     RequestRates,
     ZaxServer,

@@ -42,7 +42,7 @@ export class CommandAuthenticator {
   ) {}
 
   /** A push socket takes only `subscribe`, and HTTP takes all but that. */
-  async authenticate(lines: Buffer[], by: 'http' | 'push'): Promise<AuthenticCommand> {
+  async authenticate(lines: Buffer[], address: string, by: 'http' | 'push'): Promise<AuthenticCommand> {
     const [hpkLine, nonceLine, boxLine, chunkLine, ...extra] = lines;
     if (extra.length > 0) refuse('malformed');
     const hpk = decodeLine(hpkLine, TOKEN_BYTES);
@@ -57,7 +57,7 @@ export class CommandAuthenticator {
     if (!this.settings.zaxFiles && FILE_COMMANDS.has(command.cmd)) refuse('files_off');
     const chunk = chunkOf(command, chunkLine);
     await this.rates.admitHpk(hpk, box.length + chunk.length, () =>
-      this.sessions.spendNonce(session, nonce, STORING_COMMANDS.has(command.cmd)),
+      this.sessions.spendNonce(session, address, nonce, STORING_COMMANDS.has(command.cmd)),
     );
     return { session, nonce, command, chunk };
   }

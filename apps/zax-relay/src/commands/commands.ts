@@ -38,7 +38,7 @@ export class Commands {
   }
 
   async answer(lines: Buffer[], address: string): Promise<CommandReply> {
-    const authentic = await this.authenticator.authenticate(lines, 'http');
+    const authentic = await this.authenticator.authenticate(lines, address, 'http');
     const reply = await this.#run(authentic, address);
     if (typeof reply === 'string') this.rates.chargeHpk(authentic.session.hpk, reply.length);
     this.#accepted.count(authentic.command.cmd);

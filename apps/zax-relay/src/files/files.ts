@@ -5,6 +5,7 @@ import { Refusal } from '@waystation/observe';
 import { SETTINGS } from '@waystation/settings';
 import { MeteredMailboxes } from '@waystation/storage';
 import { CHUNK_TAG_BYTES, type Fields, MAX_CHUNK_BYTES, TOKEN_BYTES } from '@waystation/zax';
+import { hashableId } from '../messages/message-id.js';
 import { type Caller, Messages } from '../messages/messages.js';
 import { refuse } from '../refusals.js';
 import type { ZaxSettings } from '../settings.js';
@@ -62,7 +63,7 @@ export class Files {
   async start(caller: Caller, { to, file_size, metadata }: Fields<'startFileUpload'>): Promise<object> {
     if (file_size > this.settings.zaxFileSize) refuse('beyond_file_size');
     const uploadID = this.secret
-      .hash(TOKEN_BYTES, 'zax upload id', caller.hpk, to, metadata.nonce)
+      .hash(TOKEN_BYTES, 'zax upload id', caller.hpk, to, hashableId(metadata.nonce))
       .toString('base64');
     const file = {
       name: this.#nameOf(uploadID),

@@ -1,17 +1,20 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import type { Socket } from 'node:net';
 import { Injectable } from '@nestjs/common';
-import { BufferBudget, SMALL_BUFFER_BYTES } from '../limits/buffer-budget.js';
+import { BufferBudget, type Reservation, SMALL_BUFFER_BYTES } from '../limits/buffer-budget.js';
 import { refusal } from '../refusals.js';
+
+/** How much larger than what has arrived a body's buffer may be. A smaller factor would copy a chunk more often. */
+const GROWTH_FACTOR = 4;
 
 /** Reads request bodies, and keeps them and their replies within the budget. */
 @Injectable()
 export class Bodies {
-  readonly #held = new WeakMap<Socket, Map<ServerResponse, number>>();
+  readonly #reservations = new WeakMap<Socket, Set<Reservation>>();
 
   constructor(private readonly budget: BufferBudget) {}
 
-  /** Gives nothing if the client goes away first. */
+  /** Room is charged as bytes come, never for what is only declared. Gives nothing if the client leaves first. */
   read(
     request: IncomingMessage,
     response: ServerResponse,
@@ -22,18 +25,24 @@ export class Bodies {
       ? undefined
       : Number(request.headers['content-length'] ?? 0);
     if (declared !== undefined && declared > limit) throw refusal('too_large');
-    this.reserve(declared ?? 0, address, response);
     if (request.headers.expect) response.writeContinue();
 
     return new Promise((resolve, reject) => {
       let body: Buffer = Buffer.alloc(0);
       let length = 0;
-      // Copied as they come, since a list of tiny parts would take many times the room reserved.
+      let reservation: Reservation | undefined;
+      const charge = (bytes: number): void => {
+        if (bytes <= SMALL_BUFFER_BYTES || request.socket.destroyed) return;
+        reservation ??= this.#reserve('request', address, response);
+        reservation?.growTo(bytes);
+      };
+      // Parts are copied as they come, since a list of tiny ones would take many times the room charged.
       const append = (part: Buffer): void => {
-        if (length + part.length > limit) throw refusal('too_large');
-        if (length + part.length > body.length) {
-          const size = declared ?? Math.min(limit, 2 * (length + part.length));
-          if (declared === undefined) this.reserve(size, address, response);
+        const needed = length + part.length;
+        if (needed > limit) throw refusal('too_large');
+        if (needed > body.length) {
+          const size = Math.min(declared ?? limit, GROWTH_FACTOR * needed);
+          charge(size);
           const grown = Buffer.allocUnsafe(size);
           body.copy(grown, 0, 0, length);
           body = grown;
@@ -42,12 +51,10 @@ export class Bodies {
       };
       const onData = (part: Buffer): void => {
         try {
-          if (part.length === declared) {
-            body = part;
-            length = declared;
-          } else {
-            append(part);
-          }
+          if (part.length !== declared) return append(part);
+          charge(declared);
+          body = part;
+          length = declared;
         } catch (error) {
           request.off('data', onData);
           reject(error instanceof Error ? error : refusal('fault'));
@@ -59,32 +66,37 @@ export class Bodies {
     });
   }
 
-  /** Raises the room that this exchange holds to `bytes`, until its response has left. Refuses if there is none. */
-  reserve(bytes: number, address: string, response: ServerResponse): void {
-    if (bytes <= SMALL_BUFFER_BYTES || response.req.socket.destroyed) return;
-    const held = this.#heldBy(response.req.socket, address);
-    const more = bytes - (held.get(response) ?? 0);
-    if (more <= 0) return;
-    this.budget.take(address, more);
-    if (!held.has(response)) {
-      response.once('close', () => {
-        this.budget.release(address, held.get(response) ?? 0);
-        held.delete(response);
-      });
-    }
-    held.set(response, bytes);
+  /** Holds room for a reply until it has left. Refuses if there is none. */
+  reserveReply(bytes: number, address: string, response: ServerResponse): void {
+    if (bytes > SMALL_BUFFER_BYTES) this.#reserve('reply', address, response)?.growTo(bytes);
+  }
+
+  /** Gives nothing for a connection that has gone, since nothing would release it. */
+  #reserve(
+    direction: 'request' | 'reply',
+    address: string,
+    response: ServerResponse,
+  ): Reservation | undefined {
+    const { socket } = response.req;
+    if (socket.destroyed) return undefined;
+    const reservation = this.budget.open(direction, address, socket);
+    const ofSocket = this.#reservationsOf(socket).add(reservation);
+    response.once('close', () => {
+      reservation.release();
+      ofSocket.delete(reservation);
+    });
+    return reservation;
   }
 
   /** A pipelined response that never has its turn never closes, so its connection gives the room back. */
-  #heldBy(socket: Socket, address: string): Map<ServerResponse, number> {
-    const known = this.#held.get(socket);
+  #reservationsOf(socket: Socket): Set<Reservation> {
+    const known = this.#reservations.get(socket);
     if (known) return known;
-    const held = new Map<ServerResponse, number>();
-    this.#held.set(socket, held);
+    const reservations = new Set<Reservation>();
+    this.#reservations.set(socket, reservations);
     socket.once('close', () => {
-      for (const bytes of held.values()) this.budget.release(address, bytes);
-      held.clear();
+      for (const reservation of reservations) reservation.release();
     });
-    return held;
+    return reservations;
   }
 }

@@ -55,6 +55,7 @@ export class ZaxServer implements OnApplicationBootstrap {
       request: (request, response) => void this.#serve(request, response),
       upgrade: (request, socket, head) => this.#upgrade(request, socket, head),
     });
+    metrics.watchPool('zax_connections', this.#listener.usage);
     edge.drain.atClose(async () => {
       await Promise.all([push.close(edge.drain), this.#listener.close()]);
     });
@@ -91,16 +92,17 @@ export class ZaxServer implements OnApplicationBootstrap {
 
   async #serve(request: IncomingMessage, response: ServerResponse): Promise<void> {
     if (request.method === 'OPTIONS') return sendPreflight(response);
+    let address = '';
     try {
       const path = pathOf(request);
-      const address = this.#addressOf(request);
+      address = this.#addressOf(request);
       if (request.method !== 'POST') return this.#servePage(path, address, response);
       const route = this.#routes.get(path) ?? refuse('no_route');
       const body = await this.bodies.read(request, response, address, route.maxBytes);
       if (!body) return;
       this.rates.admitAddress(address, body.length);
       const startedAt = performance.now();
-      const waiting = this.#limiter.enter();
+      const waiting = this.#limiter.enter(address);
       if (waiting) await waiting;
       const reply = await this.#withDeadline(
         route.seconds,
@@ -109,11 +111,12 @@ export class ZaxServer implements OnApplicationBootstrap {
       );
       const text = typeof reply === 'string' ? reply : await reply((stop) => whenClosed(response, stop));
       this.rates.chargeAddress(address, text.length);
-      this.bodies.reserve(text.length, address, response);
+      this.bodies.reserveReply(text.length, address, response);
       sendText(response, text);
     } catch (error) {
       sendRefusal(request, response, this.drops.refusalFor(error));
     }
+    if (request.complete) this.#limiter.pauseIfOverloaded(address, request.socket);
   }
 
   #withDeadline(seconds: Histogram, startedAt: number, answer: Promise<CommandReply>): Promise<CommandReply> {

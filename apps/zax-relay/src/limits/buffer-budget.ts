@@ -1,30 +1,67 @@
 import { Injectable } from '@nestjs/common';
+import { FairPool } from '@waystation/net';
+import { Metrics } from '@waystation/observe';
+import { ZaxDrops } from '../drops.js';
 import { RETRY_SOON_MS, refuse } from '../refusals.js';
 
 /** Buffers up to this size are not counted. The number of connections bounds them, and slow clients must not keep them out. */
 export const SMALL_BUFFER_BYTES = 16 * 1024;
-const MAX_BYTES = 256 * 1024 ** 2;
+/** Of each direction. */
+const MAX_BYTES = 128 * 1024 ** 2;
 const MAX_BYTES_PER_ADDRESS = 64 * 1024 ** 2;
+/** A buffer that has not grown or left for this long makes room for anyone's, its own address's too. */
+const STALE_AFTER_MS = 10_000;
 
-/** The memory of large bodies and frames on their way in or out, for each address and for all together. */
+type Direction = 'request' | 'reply';
+
+/** The room that one large body or frame holds. */
+export interface Reservation {
+  /** Raises the room to `bytes`. Refuses if there is none. */
+  growTo(bytes: number): void;
+  release(): void;
+}
+
+interface HeldBuffer {
+  readonly connection: { destroy(): unknown };
+  bytes: number;
+  grownAtMs: number;
+}
+
+/** The memory of large bodies and frames. Replies have room of their own, so that uploads cannot stop downloads. */
 @Injectable()
 export class BufferBudget {
-  #total = 0;
-  readonly #byAddress = new Map<string, number>();
+  readonly #pools: Record<Direction, FairPool<HeldBuffer>>;
 
-  take(address: string, bytes: number): void {
-    const forAddress = (this.#byAddress.get(address) ?? 0) + bytes;
-    if (this.#total + bytes > MAX_BYTES || forAddress > MAX_BYTES_PER_ADDRESS) {
-      refuse('overloaded', RETRY_SOON_MS);
-    }
-    this.#total += bytes;
-    this.#byAddress.set(address, forAddress);
+  constructor(drops: ZaxDrops, metrics: Metrics) {
+    const poolFor = (direction: Direction): FairPool<HeldBuffer> => {
+      const pool = new FairPool<HeldBuffer>({
+        limit: MAX_BYTES,
+        limitPerHolder: MAX_BYTES_PER_ADDRESS,
+        staleAfterMs: STALE_AFTER_MS,
+        idleMs: ({ grownAtMs }) => performance.now() - grownAtMs,
+        evict: ({ connection }) => {
+          drops.count('overloaded');
+          connection.destroy();
+        },
+      });
+      metrics.watchPool(`zax_${direction}_bytes`, pool);
+      return pool;
+    };
+    this.#pools = { request: poolFor('request'), reply: poolFor('reply') };
   }
 
-  release(address: string, bytes: number): void {
-    const left = (this.#byAddress.get(address) ?? 0) - bytes;
-    this.#total -= bytes;
-    if (left === 0) this.#byAddress.delete(address);
-    else this.#byAddress.set(address, left);
+  /** An empty reservation. If its room is taken back for a lighter address, `connection` is destroyed. */
+  open(direction: Direction, address: string, connection: HeldBuffer['connection']): Reservation {
+    const pool = this.#pools[direction];
+    const held = { connection, bytes: 0, grownAtMs: 0 };
+    return {
+      growTo(bytes) {
+        if (bytes <= held.bytes) return;
+        if (!pool.take(held, address, bytes - held.bytes)) refuse('overloaded', RETRY_SOON_MS);
+        held.bytes = bytes;
+        held.grownAtMs = performance.now();
+      },
+      release: () => pool.release(held),
+    };
   }
 }

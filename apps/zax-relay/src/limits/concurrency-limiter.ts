@@ -1,3 +1,4 @@
+import { RoundRobinQueue } from '@waystation/net';
 import { RETRY_SOON_MS, refusal } from '../refusals.js';
 
 /**
@@ -6,44 +7,84 @@ import { RETRY_SOON_MS, refusal } from '../refusals.js';
  */
 const WAIT_LIMIT_MS = 1000;
 const MAX_WAITING = 50_000;
+/** The longest that a connection goes unread. It is well below the timeouts of clients and balancers. */
+const PAUSE_LIMIT_MS = 10_000;
 
 /** The refusal of a request that is shed. It is made once, because shedding has to cost far less than serving. */
 const OVERLOADED = refusal('overloaded', RETRY_SOON_MS);
 
-/** Lets a bounded number of requests be worked on at once. The rest wait their turn briefly, or are shed. */
+interface Pausable {
+  pause(): unknown;
+  resume(): unknown;
+}
+
+/**
+ * Lets a bounded number of requests be worked on at once. The rest wait briefly, or are shed, and addresses
+ * take turns. Reading a request only to shed it costs half as much as serving it, so while any wait, a
+ * connection that has been answered is not read again until there is room.
+ */
 export class ConcurrencyLimiter {
-  readonly #waiting = new Set<() => void>();
+  /** Each lets its request in. */
+  readonly #waiting = new RoundRobinQueue<() => void>();
+  /** Each has its connection read again. */
+  readonly #paused = new RoundRobinQueue<() => void>();
   #running = 0;
+  #resumeScheduled = false;
 
   constructor(private readonly capacity: number) {}
 
   /** Gives nothing to wait for if there is room now. Whoever gets in must `leave`. */
-  enter(): Promise<void> | undefined {
+  enter(address: string): Promise<void> | undefined {
     if (this.#running < this.capacity) {
       this.#running++;
       return undefined;
     }
-    if (this.#waiting.size >= MAX_WAITING) throw OVERLOADED;
+    // An address with nothing waiting always gets a place. The number of connections bounds those.
+    if (this.#waiting.size >= MAX_WAITING && this.#waiting.lengthOf(address) > 0) throw OVERLOADED;
     return new Promise((resolve, reject) => {
       const admit = (): void => {
         clearTimeout(limit);
         resolve();
       };
       const limit = setTimeout(() => {
-        this.#waiting.delete(admit);
+        this.#waiting.delete(address, admit);
         reject(OVERLOADED);
       }, WAIT_LIMIT_MS);
-      this.#waiting.add(admit);
+      this.#waiting.add(address, admit);
     });
   }
 
   leave(): void {
-    const [next] = this.#waiting;
-    if (!next) {
-      this.#running--;
-      return;
-    }
-    this.#waiting.delete(next);
-    next();
+    const admit = this.#waiting.shift();
+    if (admit) admit();
+    else this.#running--;
+  }
+
+  /** For a connection that has just been answered. */
+  pauseIfOverloaded(address: string, connection: Pausable): void {
+    if (this.#waiting.size === 0 && this.#paused.size === 0) return;
+    const resume = (): void => {
+      clearTimeout(limit);
+      this.#paused.delete(address, resume);
+      connection.resume();
+    };
+    const limit = setTimeout(resume, PAUSE_LIMIT_MS);
+    connection.pause();
+    this.#paused.add(address, resume);
+    this.#scheduleResume(setImmediate);
+  }
+
+  #scheduleResume(schedule: (run: () => void) => unknown): void {
+    if (this.#resumeScheduled) return;
+    this.#resumeScheduled = true;
+    schedule(() => this.#resumeSome());
+  }
+
+  /** Fills half of the places, and leaves the rest to connections that were not paused. */
+  #resumeSome(): void {
+    this.#resumeScheduled = false;
+    const room = Math.ceil(this.capacity / 2) - this.#running - this.#waiting.size;
+    for (let resumed = 0; resumed < room && this.#paused.size > 0; resumed++) this.#paused.shift()?.();
+    if (this.#paused.size > 0) this.#scheduleResume(room > 0 ? setImmediate : setTimeout);
   }
 }

@@ -6,6 +6,7 @@ import { fixedBytes, struct, uint, versioned } from '@waystation/engine/codec';
 import { SETTINGS } from '@waystation/settings';
 import { nonceTimeMs } from '@waystation/zax';
 import { LRUCache } from 'lru-cache';
+import { ReplayBudget } from '../limits/replay-budget.js';
 import { RETRY_SOON_MS, refuse } from '../refusals.js';
 import type { ZaxSettings } from '../settings.js';
 
@@ -39,6 +40,7 @@ export class Sessions {
     private readonly engine: Engine,
     private readonly secret: ClusterSecret,
     private readonly access: Access,
+    private readonly replayBudget: ReplayBudget,
   ) {}
 
   /** Only for an hpk whose owner has proved itself, so that nobody else learns what the lists say. */
@@ -80,8 +82,15 @@ export class Sessions {
   }
 
   /** Passes for just one copy of a request across all replicas, and only while the session is current. */
-  async spendNonce({ guard }: ZaxSession, nonce: Buffer, replicated: boolean): Promise<void> {
+  async spendNonce(
+    { hpk, guard }: ZaxSession,
+    address: string,
+    nonce: Buffer,
+    replicated: boolean,
+  ): Promise<void> {
+    this.replayBudget.expectRoom(address, hpk);
     await this.#spend(guard.key.group, nonce, replicated, guard);
+    this.replayBudget.charge(address, hpk, this.#recordLifeMs(nonce));
   }
 
   /** One after the other, so that two copies of a request cannot each win one and both fail. */
@@ -90,11 +99,15 @@ export class Sessions {
   }
 
   async #spend(group: Name, nonce: Buffer, replicated: boolean, guard?: Guard): Promise<void> {
-    const ttlMs = nonceTimeMs(nonce) + this.settings.zaxClockWindow + REPLICA_SKEW_MS - Date.now();
+    const ttlMs = this.#recordLifeMs(nonce);
     const key = { group, item: this.secret.name('zax nonce', nonce) };
     const claim = await this.engine.keys.claim(key, { ttlMs, replicated }, guard);
     if (claim === 'stale') this.#cache.delete(group);
     if (claim !== 'claimed') refuse(claim === 'stale' ? 'no_session' : 'replay');
+  }
+
+  #recordLifeMs(nonce: Buffer): number {
+    return nonceTimeMs(nonce) + this.settings.zaxClockWindow + REPLICA_SKEW_MS - Date.now();
   }
 
   async #load(hpk: Buffer, group: Name): Promise<ZaxSession | undefined> {

@@ -3,10 +3,17 @@ import { ClusterSecret, type Name } from '@waystation/crypto';
 import { Engine, type EntryMatch, LABEL_BYTES, type Quota, SENDER_BYTES } from '@waystation/engine';
 import { SETTINGS } from '@waystation/settings';
 import { MeteredMailboxes, type Payer } from '@waystation/storage';
-import { type Fields, MAX_COMMAND_BYTES, MAX_MESSAGES_PER_COMMAND, NO_SUCH_MESSAGE } from '@waystation/zax';
+import {
+  type Fields,
+  MAX_COMMAND_BYTES,
+  MAX_MESSAGES_PER_COMMAND,
+  NO_SUCH_MESSAGE,
+  type StoredMessage,
+} from '@waystation/zax';
 import { refuse } from '../refusals.js';
 import type { ZaxSettings } from '../settings.js';
 import { MailNotifier } from './mail-notifier.js';
+import { hasLoneSurrogate, hashableId } from './message-id.js';
 import { type Message, encodeMessage, messageJson } from './message-record.js';
 import { placeOf, tokenOf } from './storage-token.js';
 
@@ -71,7 +78,7 @@ export class Messages {
   async store(caller: Caller, to: string, message: Message): Promise<string> {
     const payer = this.payer(caller, Buffer.from(to, 'base64'), false);
     const mailbox = payer.recipient;
-    const label = this.#labelOf(mailbox, message.id);
+    const label = this.#labelOf(mailbox, hashableId(message.id));
     const sender = this.#senderTag(mailbox, caller.hpk);
     const body = encodeMessage(caller.hpk, message);
     const ttlMs = message.kind === 'file' ? this.settings.zaxFileTtl : this.settings.zaxMessageTtl;
@@ -117,13 +124,25 @@ export class Messages {
   }
 
   /** Each of `ids` is a message id or a storage token. Gives the number of messages left. */
-  delete(hpk: Buffer, ids: string[]): Promise<number> {
+  async delete(hpk: Buffer, ids: string[]): Promise<number> {
     const mailbox = this.mailboxOf(hpk);
     const matches = ids.map((id): EntryMatch => {
       const place = placeOf(this.secret, id);
-      return place?.mailbox === mailbox ? place : { label: this.#labelOf(mailbox, id) };
+      return place?.mailbox === mailbox ? place : { label: this.#labelOf(mailbox, hashableId(id)) };
     });
+    for (const id of ids.filter(hasLoneSurrogate))
+      matches.push(...(await this.#storedUnderUtf8(mailbox, id)));
     return this.metered.remove(mailbox, matches);
+  }
+
+  /** Version 0.1.0 hashed every id as UTF-8. The message under that label is checked, since it may have another id. */
+  async #storedUnderUtf8(mailbox: Name, id: string): Promise<EntryMatch[]> {
+    const label = this.#labelOf(mailbox, id);
+    const body = await this.engine.mailboxes.body(mailbox, { label });
+    const json = body && messageJson(body, 0);
+    if (!json) return [];
+    const { nonce, from } = JSON.parse(json) as StoredMessage;
+    return nonce === id ? [{ label, sender: this.#senderTag(mailbox, Buffer.from(from, 'base64')) }] : [];
   }
 
   /** Only a message's sender learns of it. */
@@ -138,7 +157,7 @@ export class Messages {
     return this.secret.name('zax mailbox', hpk);
   }
 
-  #labelOf(mailbox: Name, id: string): Buffer {
+  #labelOf(mailbox: Name, id: string | Buffer): Buffer {
     return this.secret.hash(LABEL_BYTES, 'zax message', mailbox, id);
   }
 

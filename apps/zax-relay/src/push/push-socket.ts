@@ -87,8 +87,10 @@ export class PushSocket extends Subscription {
   #send({ fields, count }: MailPage, written?: () => void): void {
     const { webSocket, address, nonce } = this.subscriber;
     const frame = seal(`{"subscription":"${nonce}","seq":${this.#sent},${fields}}`, this.session.key);
-    const reserved = frame.length > SMALL_BUFFER_BYTES ? frame.length : 0;
-    if (reserved > 0) this.push.budget.take(address, reserved);
+    const connection = { destroy: () => webSocket.terminate() };
+    const isLarge = frame.length > SMALL_BUFFER_BYTES;
+    const reservation = isLarge ? this.push.budget.open('reply', address, connection) : undefined;
+    reservation?.growTo(frame.length);
     this.#sentAtMs = Date.now();
     if (this.#confirmed === this.#sent) this.#progressAtMs = this.#sentAtMs;
     this.#sent++;
@@ -97,7 +99,7 @@ export class PushSocket extends Subscription {
     this.#writing = true;
     webSocket.send(frame, () => {
       this.#writing = false;
-      if (reserved > 0) this.push.budget.release(address, reserved);
+      reservation?.release();
       written?.();
     });
     webSocket.ping(String(this.#sent));

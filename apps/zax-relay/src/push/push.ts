@@ -130,7 +130,7 @@ export class Push {
   }
 
   async #subscribe(webSocket: WebSocket, lines: Buffer[], address: string): Promise<void> {
-    const { session, nonce, command } = await this.authenticator.authenticate(lines, 'push');
+    const { session, nonce, command } = await this.authenticator.authenticate(lines, address, 'push');
     if (command.cmd !== 'subscribe') refuse('bad_command');
     if (webSocket.readyState !== webSocket.OPEN) return;
     this.#start(

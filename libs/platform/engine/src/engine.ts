@@ -23,6 +23,9 @@ export abstract class Engine {
   /** How much mail the store's own memory limit leaves room for, if it has one. */
   abstract readonly roomBytes: number | undefined;
 
+  /** The room beside mail for logins, nonces and routes, if it is limited. */
+  abstract readonly reserveBytes: number | undefined;
+
   /** Names each connection that is not working now. */
   abstract problems(): string[];
 

@@ -85,7 +85,8 @@ export interface Mailboxes {
 
   read(mailbox: Name, page: Page): Promise<Entry[]>;
 
-  body(mailbox: Name, id: EntryId): Promise<Buffer | undefined>;
+  /** Of the first entry that matches. */
+  body(mailbox: Name, match: EntryMatch): Promise<Buffer | undefined>;
 
   remainingMs(mailbox: Name, id: EntryId): Promise<number | undefined>;
 

@@ -24,10 +24,12 @@ export class MemoryEngine extends Engine {
   readonly roster: SoloRoster;
   readonly jobs: TimerJobs;
   readonly roomBytes = undefined;
+  readonly reserveBytes: number;
   readonly #expiry: NodeJS.Timeout;
 
   constructor({ observer, reserveBytes }: MemoryEngineOptions) {
     super();
+    this.reserveBytes = reserveBytes;
     this.keys = new MemoryKeys(reserveBytes);
     this.bus = new BatchingBus(observer);
     this.roster = new SoloRoster(this.bus.self);

@@ -48,7 +48,7 @@ export class MemoryMailboxes implements Mailboxes {
     });
   }
 
-  body(name: Name, id: EntryId): Promise<Buffer | undefined> {
+  body(name: Name, id: EntryMatch): Promise<Buffer | undefined> {
     return this.#with(name, (mailbox) => mailbox.find(id)[0]?.body);
   }
 

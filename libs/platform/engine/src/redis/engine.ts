@@ -77,6 +77,10 @@ export class RedisEngine extends Engine {
     return this.#monitor.headroom.roomBytes;
   }
 
+  get reserveBytes(): number | undefined {
+    return this.#monitor.headroom.reserveBytes;
+  }
+
   problems(): string[] {
     if (this.#monitor.problem !== undefined) return [this.#monitor.problem];
     const connections = {

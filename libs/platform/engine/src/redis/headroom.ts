@@ -27,6 +27,11 @@ export class Headroom {
 
   constructor(private readonly requestProbe: () => void) {}
 
+  /** The room above that, which is kept for logins, nonces and routes. */
+  get reserveBytes(): number | undefined {
+    return this.roomBytes && (this.roomBytes * (RESERVE_SHARE - MAIL_SHARE)) / MAIL_SHARE;
+  }
+
   update(shards: ShardMemory[]): void {
     const limited = shards.filter(({ maxBytes }) => maxBytes > 0);
     const [fullest] = limited.sort((a, b) => b.usedBytes / b.maxBytes - a.usedBytes / a.maxBytes);

@@ -69,7 +69,7 @@ export class RedisMailboxes implements Mailboxes {
     }
   }
 
-  async body(mailbox: Name, id: EntryId): Promise<Buffer | undefined> {
+  async body(mailbox: Name, id: EntryMatch): Promise<Buffer | undefined> {
     for (let attempt = 0; attempt < READ_ATTEMPTS; attempt++) {
       const [ref] = await this.#run<[Buffer?]>(LOOK_UP, mailbox, [prefixOf(id)]);
       const [body] = ref ? await this.#fetch(mailbox, [ref]) : [];

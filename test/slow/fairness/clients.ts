@@ -1,0 +1,36 @@
+// A heavy client and a light one, each at a loopback address of its own.
+import { once } from 'node:events';
+import { Agent } from 'node:http';
+import { connect } from 'node:net';
+import { onCleanup } from '../../support/cleanup';
+import { RawClient, post } from '../../zax/raw-client';
+
+export const HEAVY = '127.0.0.9';
+export const LIGHT = '127.0.0.2';
+
+/** Opens a connection that says nothing. */
+export async function dial(port, localAddress = HEAVY) {
+  const socket = connect({ host: '127.0.0.1', port: Number(port), localAddress }).on('error', () => {});
+  onCleanup(() => socket.destroy());
+  await once(socket, 'connect');
+  return socket.resume();
+}
+
+export async function dialMany(count, port, localAddress = HEAVY) {
+  const sockets = [];
+  while (sockets.length < count) sockets.push(await dial(port, localAddress));
+  return sockets;
+}
+
+/** Logs in, and sends, reads and deletes a message, on new connections. Throws if any request fails. */
+export async function useZaxLightly(url, text = 'hello') {
+  const agent = new Agent({ keepAlive: true });
+  onCleanup(() => agent.destroy());
+  const client = new RawClient(url);
+  client.post = (path, body) => post(url + path, body, { agent, localAddress: LIGHT });
+  await client.login();
+  await client.upload(client, text);
+  const [{ data, nonce }] = await client.call('download');
+  expect(data).toBe(text);
+  expect(Number(await client.call('delete', { payload: [nonce] }))).toBe(0);
+}

@@ -1,0 +1,83 @@
+// Heavy clients against default shares and rates. Pools are made small where a flag sets their size.
+import { TestRedis } from '../../support/redis';
+import { TestRelay } from '../../support/relay';
+import { eventually } from '../../support/wait';
+import { RawClient } from '../../zax/raw-client';
+import { DEPLOYMENTS } from '../../zax/relays';
+import { HEAVY, dial, dialMany, useZaxLightly } from './clients';
+
+const LARGE_TEXT = 'A'.repeat(400_000);
+const portOf = (relay) => new URL(relay.zaxUrl).port;
+const headerDeclaring = (bytes) =>
+  `POST /command HTTP/1.1\r\nHost: relay\r\nContent-Length: ${bytes}\r\n\r\n`;
+const addresses = (count) => Array.from({ length: count }, (_, i) => `127.0.1.${i + 1}`);
+
+describe.each(Object.keys(DEPLOYMENTS))('%s', (deployment) => {
+  const start = async (settings = {}) => (await DEPLOYMENTS[deployment](settings)).relays[0];
+
+  test('bodies that are declared and never sent take no room', async () => {
+    const relay = await start();
+    for (const address of addresses(5)) {
+      for (const socket of await dialMany(67, portOf(relay), address))
+        socket.write(headerDeclaring(1_000_000));
+    }
+    await useZaxLightly(relay.zaxUrl, LARGE_TEXT);
+    expect(await relay.metric('drops_total', { reason: 'overloaded' })).toBe(0);
+  });
+
+  test("bodies that stall half way give their room to a light client's", async () => {
+    const relay = await start();
+    const stalled = headerDeclaring(1_000_000) + 'A'.repeat(999_000);
+    for (const address of addresses(5)) {
+      for (const socket of await dialMany(60, portOf(relay), address)) {
+        await new Promise((resolve) => socket.write(stalled, resolve));
+      }
+    }
+    await eventually(async () => (await relay.metric('drops_total', { reason: 'overloaded' })) > 0);
+    await useZaxLightly(relay.zaxUrl, LARGE_TEXT);
+    expect(await relay.metric('pool_heaviest_ratio', { pool: 'zax_request_bytes' })).toBeLessThan(0.5);
+  });
+
+  test("a newcomer displaces one of an address's idle connections, which cannot take it back", async () => {
+    const relay = await start({ zaxMaxConnections: 20 });
+    const held = await dialMany(20, portOf(relay));
+    await useZaxLightly(relay.zaxUrl);
+    await eventually(() => held.filter(({ closed }) => closed).length === 1);
+
+    held.push(await dial(portOf(relay)));
+    await eventually(() => held.filter(({ closed }) => closed).length === 2);
+    expect(await relay.metric('pool_heaviest_ratio', { pool: 'zax_connections' })).toBe(19 / 20);
+  });
+
+  test('a phone behind a crowded address displaces a connection that has long been idle there', async () => {
+    const relay = await start({ zaxMaxConnections: 20 });
+    await dialMany(20, portOf(relay));
+    await eventually(() => RawClient.login(relay.zaxUrl, { from: HEAVY }), 9000);
+  });
+});
+
+test('on a small Redis, identities that poll are refused before their replay records shut others out', async () => {
+  const redis = await TestRedis.start('--maxmemory', '8mb');
+  const relay = await TestRelay.start({ roles: 'zax-relay', redis: redis.url });
+  const pollers = [];
+  while (pollers.length < 10) pollers.push(await RawClient.login(relay.zaxUrl, { from: HEAVY }));
+
+  const refusals = await Promise.all(pollers.map(pollUntilRefused));
+
+  expect(new Set(refusals)).toEqual(new Set(['429 rate-limited']));
+  await useZaxLightly(relay.zaxUrl);
+  const neighbour = await RawClient.login(relay.zaxUrl, { from: HEAVY });
+  expect(await neighbour.call('count')).toBe(0);
+});
+
+/** Stays within the burst of one identity's rate limit. */
+async function pollUntilRefused(client) {
+  for (let i = 0; i < 4500; i++) {
+    try {
+      await client.call('count');
+    } catch (error) {
+      return error.message;
+    }
+  }
+  return 'never refused';
+}
