@@ -458,3 +458,22 @@ tests:
       - alertname: WaystationPubFeedShrank
         eval_time: 40m
         exp_alerts: []
+
+  - name: WaystationLightUsersRefused fires
+    interval: 1m
+    input_series:
+      - { series: 'waystation_pool_light_refusals_total{pool="zax_connections"}', values: 0+1x60 }
+    alert_rule_test:
+      - alertname: WaystationLightUsersRefused
+        eval_time: 40m
+        exp_alerts:
+          - exp_labels: { severity: warning, pool: zax_connections }
+            exp_annotations: { summary: The zax_connections pool is refusing clients that use little of it. }
+  - name: WaystationLightUsersRefused stays quiet
+    interval: 1m
+    input_series:
+      - { series: 'waystation_pool_light_refusals_total{pool="zax_connections"}', values: 0x35 3x25 }
+    alert_rule_test:
+      - alertname: WaystationLightUsersRefused
+        eval_time: 40m
+        exp_alerts: []

@@ -161,3 +161,10 @@ groups:
         labels: { severity: critical }
         annotations:
           summary: The pub's own feed is shorter than it was.
+
+      - alert: WaystationLightUsersRefused
+        expr: sum by (namespace, pool) (rate(waystation_pool_light_refusals_total[5m])) > 0
+        for: 10m
+        labels: { severity: warning }
+        annotations:
+          summary: 'The {{ $labels.pool }} pool is refusing clients that use little of it.'
