@@ -18,8 +18,9 @@ describe.each(Object.keys(DEPLOYMENTS))('%s', (deployment) => {
   test('bodies that are declared and never sent take no room', async () => {
     const relay = await start();
     for (const address of addresses(5)) {
-      for (const socket of await dialMany(67, portOf(relay), address))
+      for (const socket of await dialMany(67, portOf(relay), address)) {
         socket.write(headerDeclaring(1_000_000));
+      }
     }
     await useZaxLightly(relay.zaxUrl, LARGE_TEXT);
     expect(await relay.metric('drops_total', { reason: 'overloaded' })).toBe(0);
@@ -68,6 +69,35 @@ test('on a small Redis, identities that poll are refused before their replay rec
   await useZaxLightly(relay.zaxUrl);
   const neighbour = await RawClient.login(relay.zaxUrl, { from: HEAVY });
   expect(await neighbour.call('count')).toBe(0);
+});
+
+test('a stop answers the requests that wait unread on connections paused by overload', async () => {
+  const redis = await TestRedis.start();
+  const relay = await TestRelay.start({ roles: 'zax-relay', redis: redis.url, zaxMaxPending: 1 });
+  const client = await RawClient.login(relay.zaxUrl);
+  const sockets = await dialMany(60, portOf(relay));
+  let unanswered = sockets.length;
+  let answers = 0;
+  const ask = (socket) => {
+    const body = client.lines({ cmd: 'count' }).join('\r\n');
+    socket.write(headerDeclaring(body.length) + body);
+  };
+  let stopping = false;
+  for (const socket of sockets) {
+    socket.on('data', () => {
+      answers++;
+      if (stopping) unanswered--;
+      else ask(socket);
+    });
+    ask(socket);
+  }
+  await eventually(() => answers > 3 * sockets.length);
+
+  stopping = true;
+  expect(await relay.child.stop()).toBe(0);
+
+  await eventually(() => sockets.every(({ closed }) => closed));
+  expect(unanswered).toBe(0);
 });
 
 /** Stays within the burst of one identity's rate limit. */

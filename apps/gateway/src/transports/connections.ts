@@ -11,7 +11,7 @@ const MAX_UNSENT_BYTES = 256 * 1024;
 const UNLINKED_SHARE_PER_ADDRESS = 0.05;
 const LEAST_UNLINKED_PER_ADDRESS = 64;
 
-/** A connection that has missed two keepalives makes room for anyone's, its own address's too. */
+/** A connection that has missed two keepalives also makes room for its own address, or for an equal. */
 const STALE_AFTER_MS = 60_000;
 
 export interface ConnectionLimits {

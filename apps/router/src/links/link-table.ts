@@ -9,7 +9,7 @@ import type { RouterLink } from './router-link.js';
 /** The most pending links. Handshakes are cheap to make, so they have their own limit and never push out live links. */
 const MAX_PENDING = 20_000;
 
-/** A link that has missed two keepalives makes room for anyone's, its own address's too. */
+/** A link that has missed two keepalives also makes room for its own address, or for an equal. */
 const STALE_AFTER_MS = 60_000;
 
 const keyOf = ({ endpoint, remoteToken }: Pick<RouterLink, 'endpoint' | 'remoteToken'>) =>

@@ -40,9 +40,9 @@ export class Bodies {
       const append = (part: Buffer): void => {
         const needed = length + part.length;
         if (needed > limit) throw refusal('too_large');
-        if (needed > body.length) {
-          const size = Math.min(declared ?? limit, GROWTH_FACTOR * needed);
-          charge(size);
+        const size = needed > body.length ? Math.min(declared ?? limit, GROWTH_FACTOR * needed) : body.length;
+        charge(size);
+        if (size > body.length) {
           const grown = Buffer.allocUnsafe(size);
           body.copy(grown, 0, 0, length);
           body = grown;

@@ -57,6 +57,7 @@ export class ZaxServer implements OnApplicationBootstrap {
     });
     metrics.watchPool('zax_connections', this.#listener.usage);
     edge.drain.atClose(async () => {
+      await this.#limiter.stopPausing();
       await Promise.all([push.close(edge.drain), this.#listener.close()]);
     });
     const seconds = metrics.secondsBy(

@@ -9,14 +9,14 @@ export const SMALL_BUFFER_BYTES = 16 * 1024;
 /** Of each direction. */
 const MAX_BYTES = 128 * 1024 ** 2;
 const MAX_BYTES_PER_ADDRESS = 64 * 1024 ** 2;
-/** A buffer that has not grown or left for this long makes room for anyone's, its own address's too. */
-const STALE_AFTER_MS = 10_000;
+/** A body that has stopped for this long makes room for its own address. A reply's progress cannot be seen. */
+const STALE_AFTER_MS = { request: 10_000, reply: Infinity };
 
 type Direction = 'request' | 'reply';
 
 /** The room that one large body or frame holds. */
 export interface Reservation {
-  /** Raises the room to `bytes`. Refuses if there is none. */
+  /** Notes progress, and raises the room to `bytes`. Refuses if there is none. */
   growTo(bytes: number): void;
   release(): void;
 }
@@ -24,7 +24,7 @@ export interface Reservation {
 interface HeldBuffer {
   readonly connection: { destroy(): unknown };
   bytes: number;
-  grownAtMs: number;
+  progressAtMs: number;
 }
 
 /** The memory of large bodies and frames. Replies have room of their own, so that uploads cannot stop downloads. */
@@ -37,8 +37,8 @@ export class BufferBudget {
       const pool = new FairPool<HeldBuffer>({
         limit: MAX_BYTES,
         limitPerHolder: MAX_BYTES_PER_ADDRESS,
-        staleAfterMs: STALE_AFTER_MS,
-        idleMs: ({ grownAtMs }) => performance.now() - grownAtMs,
+        staleAfterMs: STALE_AFTER_MS[direction],
+        idleMs: ({ progressAtMs }) => performance.now() - progressAtMs,
         evict: ({ connection }) => {
           drops.count('overloaded');
           connection.destroy();
@@ -53,13 +53,13 @@ export class BufferBudget {
   /** An empty reservation. If its room is taken back for a lighter address, `connection` is destroyed. */
   open(direction: Direction, address: string, connection: HeldBuffer['connection']): Reservation {
     const pool = this.#pools[direction];
-    const held = { connection, bytes: 0, grownAtMs: 0 };
+    const held = { connection, bytes: 0, progressAtMs: 0 };
     return {
       growTo(bytes) {
+        held.progressAtMs = performance.now();
         if (bytes <= held.bytes) return;
         if (!pool.take(held, address, bytes - held.bytes)) refuse('overloaded', RETRY_SOON_MS);
         held.bytes = bytes;
-        held.grownAtMs = performance.now();
       },
       release: () => pool.release(held),
     };

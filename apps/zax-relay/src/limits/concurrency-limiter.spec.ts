@@ -1,5 +1,14 @@
 import { ConcurrencyLimiter } from './concurrency-limiter.js';
 
+const pausableSocket = () => {
+  const socket = {
+    isPaused: false,
+    pause: () => (socket.isPaused = true),
+    resume: () => (socket.isPaused = false),
+  };
+  return socket;
+};
+
 beforeEach(() => jest.useFakeTimers());
 afterEach(() => jest.useRealTimers());
 
@@ -20,8 +29,9 @@ test("a light address's request does not wait behind all of a heavy one's", asyn
   const limiter = new ConcurrencyLimiter(1);
   const admitted = [];
   limiter.enter('heavy');
-  for (const address of ['heavy', 'heavy', 'heavy', 'light'])
+  for (const address of ['heavy', 'heavy', 'heavy', 'light']) {
     void limiter.enter(address).then(() => admitted.push(address));
+  }
   for (let i = 0; i < 4; i++) limiter.leave();
   await jest.advanceTimersByTimeAsync(0);
   expect(admitted).toEqual(['heavy', 'light', 'heavy', 'heavy']);
@@ -29,11 +39,7 @@ test("a light address's request does not wait behind all of a heavy one's", asyn
 
 test('an answered connection is paused only while requests wait, until there is room or ten seconds pass', () => {
   const limiter = new ConcurrencyLimiter(1);
-  const socket = {
-    isPaused: false,
-    pause: () => (socket.isPaused = true),
-    resume: () => (socket.isPaused = false),
-  };
+  const socket = pausableSocket();
   const pausedAfter = (ms) => {
     jest.advanceTimersByTime(ms);
     return socket.isPaused;
@@ -42,14 +48,28 @@ test('an answered connection is paused only while requests wait, until there is 
   limiter.pauseIfOverloaded('a', socket);
   expect(pausedAfter(0)).toBe(false);
 
-  void limiter.enter('a');
+  limiter.enter('a').catch(() => {});
   limiter.pauseIfOverloaded('a', socket);
-  limiter.leave();
   expect([pausedAfter(9999), pausedAfter(1)]).toEqual([true, false]);
 
   void limiter.enter('a');
-  limiter.pauseIfOverloaded('a', socket);
+  const sockets = Array.from({ length: 5 }, pausableSocket);
+  for (const each of sockets) limiter.pauseIfOverloaded('a', each);
   limiter.leave();
   limiter.leave();
-  expect([socket.isPaused, pausedAfter(10)]).toEqual([true, false]);
+  jest.advanceTimersByTime(20);
+  expect(sockets.filter(({ isPaused }) => isPaused)).toEqual([]);
+});
+
+test('connections that are never paused keep no others paused, and an address with nothing waiting is not paused', () => {
+  const limiter = new ConcurrencyLimiter(1);
+  const neighbour = pausableSocket();
+  const light = pausableSocket();
+  for (let i = 0; i < 9; i++) void limiter.enter('heavy');
+  limiter.pauseIfOverloaded('heavy', neighbour);
+  limiter.pauseIfOverloaded('light', light);
+  expect([neighbour.isPaused, light.isPaused]).toEqual([true, false]);
+  limiter.leave();
+  limiter.leave();
+  expect(neighbour.isPaused).toBe(false);
 });

@@ -1,3 +1,4 @@
+import { setTimeout as sleep } from 'node:timers/promises';
 import { RoundRobinQueue } from '@waystation/net';
 import { RETRY_SOON_MS, refusal } from '../refusals.js';
 
@@ -10,6 +11,9 @@ const MAX_WAITING = 50_000;
 /** The longest that a connection goes unread. It is well below the timeouts of clients and balancers. */
 const PAUSE_LIMIT_MS = 10_000;
 
+/** Time for resumed connections to be read. */
+const READ_GRACE_MS = 250;
+
 /** The refusal of a request that is shed. It is made once, because shedding has to cost far less than serving. */
 const OVERLOADED = refusal('overloaded', RETRY_SOON_MS);
 
@@ -20,8 +24,8 @@ interface Pausable {
 
 /**
  * Lets a bounded number of requests be worked on at once. The rest wait briefly, or are shed, and addresses
- * take turns. Reading a request only to shed it costs half as much as serving it, so while any wait, a
- * connection that has been answered is not read again until there is room.
+ * take turns. Reading a request only to shed it costs half as much as serving it, so while an address has
+ * any waiting, its connections that have been answered are not read again until their turn.
  */
 export class ConcurrencyLimiter {
   /** Each lets its request in. */
@@ -30,6 +34,8 @@ export class ConcurrencyLimiter {
   readonly #paused = new RoundRobinQueue<() => void>();
   #running = 0;
   #resumeScheduled = false;
+  #pausedHaveTurn = false;
+  #pausing = true;
 
   constructor(private readonly capacity: number) {}
 
@@ -58,11 +64,14 @@ export class ConcurrencyLimiter {
     const admit = this.#waiting.shift();
     if (admit) admit();
     else this.#running--;
+    // Paused connections get every other place, or clients that connect for each request would keep them out.
+    this.#pausedHaveTurn = !this.#pausedHaveTurn;
+    if (this.#pausedHaveTurn) this.#paused.shift()?.();
   }
 
   /** For a connection that has just been answered. */
   pauseIfOverloaded(address: string, connection: Pausable): void {
-    if (this.#waiting.size === 0 && this.#paused.size === 0) return;
+    if (!this.#pausing || this.#waiting.lengthOf(address) + this.#paused.lengthOf(address) === 0) return;
     const resume = (): void => {
       clearTimeout(limit);
       this.#paused.delete(address, resume);
@@ -72,6 +81,14 @@ export class ConcurrencyLimiter {
     connection.pause();
     this.#paused.add(address, resume);
     this.#scheduleResume(setImmediate);
+  }
+
+  /** For a stop, which would take a paused connection for idle and close it with its request unread. */
+  async stopPausing(): Promise<void> {
+    this.#pausing = false;
+    if (this.#paused.size === 0) return;
+    while (this.#paused.size > 0) this.#paused.shift()?.();
+    await sleep(READ_GRACE_MS);
   }
 
   #scheduleResume(schedule: (run: () => void) => unknown): void {

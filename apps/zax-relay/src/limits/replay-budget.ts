@@ -13,7 +13,7 @@ const RESERVE_SHARE = 0.5;
 /** Records are forgotten in steps of this length, a little after they expire. */
 const STEP_MS = 10_000;
 /** An identity with fewer records than this is served even from a heavy address: it may be a phone behind a carrier. */
-const LIGHT_IDENTITY_RECORDS = 32;
+const LIGHT_IDENTITY = { leastRecords: 32, share: 1 / 1000 };
 /** This much of the budget is closed to heavy addresses altogether, since identities cost little. */
 const LIGHT_ADDRESSES_SHARE = 1 / 8;
 
@@ -66,7 +66,8 @@ export class ReplayBudget implements PoolUsage {
     const free = limit - this.used;
     const held = this.#addresses.of(address);
     if (held < free) return;
-    const isLightIdentity = this.#identities.of(hpk.toString('latin1')) < LIGHT_IDENTITY_RECORDS;
+    const lightRecords = Math.max(LIGHT_IDENTITY.leastRecords, limit * LIGHT_IDENTITY.share);
+    const isLightIdentity = this.#identities.of(hpk.toString('latin1')) < lightRecords;
     if (isLightIdentity && free > limit * LIGHT_ADDRESSES_SHARE) return;
     if (held <= limit * LIGHT_SHARE) this.lightRefusals++;
     refuse('rate_limited', STEP_MS);

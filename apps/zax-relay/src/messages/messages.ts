@@ -130,8 +130,9 @@ export class Messages {
       const place = placeOf(this.secret, id);
       return place?.mailbox === mailbox ? place : { label: this.#labelOf(mailbox, hashableId(id)) };
     });
-    for (const id of ids.filter(hasLoneSurrogate))
+    for (const id of ids.filter(hasLoneSurrogate)) {
       matches.push(...(await this.#storedUnderUtf8(mailbox, id)));
+    }
     return this.metered.remove(mailbox, matches);
   }
 

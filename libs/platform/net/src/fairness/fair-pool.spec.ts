@@ -81,3 +81,14 @@ test('whatever is taken, moved and released, the pool knows what is held and kee
   };
   fc.assert(fc.property(fc.array(step, { maxLength: 60, size: 'max' }), check), { seed: 1, numRuns: 50 });
 });
+
+test("a newcomer displaces an equal's stale item, but a heavier holder does not", () => {
+  const { pool, evicted, fill } = poolOf({ limit: 4 });
+  fill('busy', 1);
+  fill('asleep', 1, { idleMs: 1000 });
+  fill('other', 1);
+  fill('another', 1);
+  expect(pool.take({}, 'busy')).toBe(false);
+  expect(pool.take({}, 'new')).toBe(true);
+  expect(evicted).toEqual([{ holder: 'asleep', idleMs: 1000 }]);
+});

@@ -1,7 +1,7 @@
 import { LIGHT_SHARE, type PoolUsage } from '@waystation/observe';
 import { Holdings } from './holdings.js';
 
-/** How many of a holder's items are compared to find an idle one. The next search goes on from there. */
+/** How many items are compared to find an idle one. The next search goes on from there. */
 const COMPARED_ITEMS = 16;
 
 export interface FairPoolOptions<Item> {
@@ -9,7 +9,7 @@ export interface FairPoolOptions<Item> {
   readonly limitPerHolder?: number;
   /** How long the item has done nothing, or 0 while it is at work. */
   readonly idleMs: (item: Item) => number;
-  /** An item that has been idle this long makes room for anyone. Any other does so only for a lighter holder. */
+  /** An item that has been idle this long also makes room for its own holder, or for an equal. */
   readonly staleAfterMs: number;
   /** Ends an item whose room has been taken back. */
   readonly evict: (item: Item) => void;
@@ -25,6 +25,7 @@ export class FairPool<Item> implements PoolUsage {
   lightRefusals = 0;
   readonly #holdings = new Holdings();
   readonly #charges = new Map<Item, Charge>();
+  readonly #items = new Set<Item>();
   readonly #itemsByHolder = new Map<string, Set<Item>>();
 
   constructor(private readonly options: FairPoolOptions<Item>) {}
@@ -77,6 +78,7 @@ export class FairPool<Item> implements PoolUsage {
     const charge = this.#charges.get(item);
     if (!charge) return;
     this.#charges.delete(item);
+    this.#items.delete(item);
     this.#holdings.add(charge.holder, -charge.amount);
     const items = this.#itemsByHolder.get(charge.holder);
     items?.delete(item);
@@ -86,6 +88,7 @@ export class FairPool<Item> implements PoolUsage {
   #add(item: Item, charge: Charge, amount: number): void {
     charge.amount += amount;
     this.#charges.set(item, charge);
+    this.#items.add(item);
     this.#holdings.add(charge.holder, amount);
     const items = this.#itemsByHolder.get(charge.holder) ?? new Set();
     this.#itemsByHolder.set(charge.holder, items.add(item));
@@ -104,15 +107,27 @@ export class FairPool<Item> implements PoolUsage {
   }
 
   #victimFor(holder: string, amount: number, spared?: Item): Item | undefined {
-    const payer = this.#fitsOwnLimit(holder, amount) ? this.#holdings.heaviest() : holder;
-    const idlest = payer === undefined ? undefined : this.#idlestOf(payer, spared);
-    if (payer === undefined || idlest === undefined) return undefined;
-    const payerIsHeavier = this.#holdings.of(payer) > this.#holdings.of(holder) + amount;
-    return payerIsHeavier || this.options.idleMs(idlest) >= this.options.staleAfterMs ? idlest : undefined;
+    const wanted = this.#holdings.of(holder) + amount;
+    const isAtOwnLimit = !this.#fitsOwnLimit(holder, amount);
+    const payer = isAtOwnLimit ? holder : (this.#holdings.heaviest() ?? holder);
+    const idlest = this.#idlestOf(this.#itemsByHolder.get(payer) ?? new Set(), spared);
+    if (idlest !== undefined && (this.#holdings.of(payer) > wanted || this.#isStale(idlest))) return idlest;
+    return isAtOwnLimit ? undefined : this.#staleOfEquals(holder, wanted, spared);
   }
 
-  #idlestOf(holder: string, spared: Item | undefined): Item | undefined {
-    const items = this.#itemsByHolder.get(holder) ?? new Set();
+  /** For a pool whose holders are level. Nobody takes from a holder that has less than they would. */
+  #staleOfEquals(holder: string, wanted: number, spared: Item | undefined): Item | undefined {
+    const idlest = this.#idlestOf(this.#items, spared);
+    if (idlest === undefined || !this.#isStale(idlest)) return undefined;
+    const owner = this.#charges.get(idlest)?.holder ?? holder;
+    return owner === holder || this.#holdings.of(owner) >= wanted ? idlest : undefined;
+  }
+
+  #isStale(item: Item): boolean {
+    return this.options.idleMs(item) >= this.options.staleAfterMs;
+  }
+
+  #idlestOf(items: Set<Item>, spared: Item | undefined): Item | undefined {
     const compared: Item[] = [];
     for (const item of items) {
       if (item !== spared) compared.push(item);

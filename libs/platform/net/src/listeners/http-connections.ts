@@ -5,11 +5,13 @@ import { FairPool } from '../fairness/fair-pool.js';
 import type { Origin } from '../proxies/trusted-proxies.js';
 import { endsOf } from './socket-ends.js';
 
-/** A connection that has carried no request for this long makes room for anyone's, its own address's too. */
+/** A connection that has carried no request for this long also makes room for its own address, or for an equal. */
 const STALE_AFTER_MS = 5000;
 
 interface HttpConnectionState {
   readonly socket: Socket;
+  /** What its requests come on: that socket, or the TLS socket around it. */
+  stream: Socket;
   /** Requests under way. An upgrade is one that never ends. */
   requests: number;
   idleSinceMs: number;
@@ -28,13 +30,14 @@ export class HttpConnections {
     this.pool = new FairPool({
       limit,
       staleAfterMs: STALE_AFTER_MS,
-      idleMs: ({ requests, idleSinceMs }) => (requests > 0 ? 0 : performance.now() - idleSinceMs),
+      idleMs: ({ stream, requests, idleSinceMs }) =>
+        requests > 0 || stream.isPaused() ? 0 : performance.now() - idleSinceMs,
       evict: ({ socket }) => this.#drop(socket),
     });
   }
 
   accept(socket: Socket): void {
-    const state = { socket, requests: 0, idleSinceMs: performance.now() };
+    const state = { socket, stream: socket, requests: 0, idleSinceMs: performance.now() };
     if (!this.pool.take(state, addressGroup(socket.remoteAddress ?? ''))) return this.#drop(socket);
     const ends = endsOf(socket);
     this.#byEnds.set(ends, state);
@@ -47,6 +50,7 @@ export class HttpConnections {
   noteRequest({ socket }: IncomingMessage, response: ServerResponse): void {
     const state = this.#byEnds.get(endsOf(socket));
     if (!state) return;
+    state.stream = socket;
     state.requests++;
     response.on('close', () => {
       state.requests--;
