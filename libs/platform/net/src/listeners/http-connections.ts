@@ -22,6 +22,7 @@ export class HttpConnections {
   readonly pool: FairPool<HttpConnectionState>;
   /** By their ends, since a request shows only the TLS socket, and not the one that was accepted. */
   readonly #byEnds = new Map<string, HttpConnectionState>();
+  readonly #byStream = new WeakMap<Socket, HttpConnectionState>();
 
   constructor(
     limit: number,
@@ -48,9 +49,8 @@ export class HttpConnections {
   }
 
   noteRequest({ socket }: IncomingMessage, response: ServerResponse): void {
-    const state = this.#byEnds.get(endsOf(socket));
+    const state = this.#stateOf(socket);
     if (!state) return;
-    state.stream = socket;
     state.requests++;
     response.on('close', () => {
       state.requests--;
@@ -60,10 +60,21 @@ export class HttpConnections {
 
   /** A proxy's connection carries many clients' requests, but once upgraded it is one client's. */
   noteUpgrade({ socket }: IncomingMessage, client: Origin): void {
-    const state = this.#byEnds.get(endsOf(socket));
+    const state = this.#stateOf(socket);
     if (!state) return;
     state.requests++;
     this.pool.transfer(state, addressGroup(client.remoteAddress ?? ''));
+  }
+
+  /** Only a connection's first request pays for the look-up by its ends. */
+  #stateOf(stream: Socket): HttpConnectionState | undefined {
+    const known = this.#byStream.get(stream);
+    if (known) return known;
+    const state = this.#byEnds.get(endsOf(stream));
+    if (!state) return undefined;
+    state.stream = stream;
+    this.#byStream.set(stream, state);
+    return state;
   }
 
   #drop(socket: Socket): void {
