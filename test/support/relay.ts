@@ -45,10 +45,10 @@ export class TestRelay {
   }
 
   /** Waits until it listens, but not until it is ready. */
-  static spawn({ bin, ...settings } = {}) {
+  static spawn({ bin, env, ...settings } = {}) {
     const dataDir = settings.dataDir ?? temporaryFolder();
     const flags = toFlags({ ...FREE_PORTS, ...settings, dataDir });
-    return TestRelay.attach(waystation(['up', ...flags], { bin }));
+    return TestRelay.attach(waystation(['up', ...flags], { bin, env }));
   }
 
   static async attach(child: Child) {

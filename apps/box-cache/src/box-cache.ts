@@ -6,7 +6,7 @@ import {
 } from '@nestjs/common';
 import { ClusterSecret } from '@waystation/crypto';
 import { Engine, EngineFullError, EngineUnavailableError, type ReplicaId } from '@waystation/engine';
-import { Edge } from '@waystation/net';
+import { Edge, addressGroup } from '@waystation/net';
 import { type Counter, type CounterBy, Log, Metrics } from '@waystation/observe';
 import { SETTINGS } from '@waystation/settings';
 import { detach } from '@waystation/telehash';
@@ -100,7 +100,8 @@ export class BoxCache implements OnApplicationBootstrap, BeforeApplicationShutdo
     if (presence) {
       this.#routers.send(presence.router, 'announce', { endpoint, boxIds: mail.boxId, answersList: false });
     }
-    if (!presence || !this.#routers.members.includes(presence.router)) this.wakeups.wake(endpoint);
+    if (!presence || !this.#routers.members.includes(presence.router))
+      this.wakeups.wake(endpoint, addressGroup(mail.senderIp));
   }
 
   async #remove(request: RequestFrame<'remove'>, router: ReplicaId): Promise<void> {
@@ -115,8 +116,10 @@ export class BoxCache implements OnApplicationBootstrap, BeforeApplicationShutdo
   }
 
   async #list({ recipient }: RequestFrame<'list'>, router: ReplicaId): Promise<void> {
-    const boxIds = Buffer.concat(await this.store.list(recipient));
     const endpoint = this.#registry.endpointOf(recipient);
+    const address = async () =>
+      addressGroup((await this.#registry.presences.get(endpoint))?.address.ip ?? '');
+    const boxIds = Buffer.concat(await this.store.list(recipient, address));
     this.#routers.send(router, 'announce', { endpoint, boxIds, answersList: true });
   }
 

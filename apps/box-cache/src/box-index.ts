@@ -15,6 +15,7 @@ import { SETTINGS } from '@waystation/settings';
 import { MeteredMailboxes, type Payer } from '@waystation/storage';
 import { BOX_ID_BYTES } from '@waystation/telehash';
 import type { Box } from '@waystation/telehash-cluster';
+import { indexName } from './box-names.js';
 import type { BoxCacheSettings } from './settings.js';
 
 /** The most boxes from one address once half of an index is taken. It goes by address, since identities cost nothing. */
@@ -45,16 +46,16 @@ export class BoxIndex {
     const index = this.#nameOf(box.recipient);
     const here = this.#idOf(box, payer);
     let id = here;
-    let leftMs = await this.engine.mailboxes.remainingMs(index, id);
+    let leftMs = await this.#leftMs(box, id);
     if (leftMs === undefined && (await holdsMail())) {
       // Its sender has moved to another address.
       id = (await this.#entries(box.recipient)).find(({ label }) => label.equals(here.label)) ?? here;
-      leftMs = await this.engine.mailboxes.remainingMs(index, id);
+      leftMs = await this.#leftMs(box, id);
     }
     if ((leftMs ?? 0) >= ttlMs) return id;
 
     const { boxesPerRecipient, rateLimits: limitsAddresses } = this.settings;
-    const append = (quota: Quota) => this.metered.append(index, entryOf(box, id, ttlMs), quota, payer);
+    const append = (quota: Quota) => this.metered.append(index, entryOf(box, id, ttlMs, payer), quota, payer);
     const added =
       leftMs !== undefined || !limitsAddresses
         ? await append(roomFor(boxesPerRecipient))
@@ -64,13 +65,13 @@ export class BoxIndex {
   }
 
   async has(box: Box, id: EntryId): Promise<boolean> {
-    return (await this.engine.mailboxes.remainingMs(this.#nameOf(box.recipient), id)) !== undefined;
+    return (await this.#leftMs(box, id)) !== undefined;
   }
 
   /** Lists a box whose mail is already stored, and which no limit may therefore refuse. */
   async restore(box: Box, ttlMs: number, payer: Payer): Promise<void> {
-    const entry = entryOf(box, this.#idOf(box, payer), ttlMs);
-    await this.metered.rewrite(this.#nameOf(box.recipient), entry, roomFor(this.#mostEntries), payer);
+    const entry = entryOf(box, this.#idOf(box, payer), ttlMs, payer);
+    await this.metered.repair(this.#nameOf(box.recipient), entry, roomFor(this.#mostEntries), payer);
   }
 
   async remove(box: Box): Promise<void> {
@@ -82,13 +83,17 @@ export class BoxIndex {
     return 2 * this.settings.boxesPerRecipient;
   }
 
+  async #leftMs({ recipient }: Box, id: EntryId): Promise<number | undefined> {
+    return (await this.engine.mailboxes.lookUp(this.#nameOf(recipient), id))?.remainingMs;
+  }
+
   #entries(recipient: string): Promise<Entry[]> {
     const limit = this.#mostEntries;
     return this.engine.mailboxes.read(this.#nameOf(recipient), { limit, maxBytes: limit * BOX_ID_BYTES });
   }
 
   #nameOf(recipient: string): Name {
-    return this.secret.name('telehash box index', recipient);
+    return indexName(this.secret, recipient);
   }
 
   #labelOf({ recipient, boxId }: Box): Buffer {
@@ -101,8 +106,8 @@ export class BoxIndex {
   }
 }
 
-function entryOf({ boxId }: Box, { label, sender }: EntryId, ttlMs: number): NewEntry {
-  return { label, sender, body: boxId, size: BOX_ID_BYTES, ttlMs };
+function entryOf({ boxId }: Box, { label, sender }: EntryId, ttlMs: number, { recipient }: Payer): NewEntry {
+  return { label, sender, body: boxId, size: BOX_ID_BYTES, ttlMs, owner: recipient };
 }
 
 function roomFor(entries: number, senderEntries = entries): Quota {

@@ -9,16 +9,24 @@ import { BoxStore } from './box-store.js';
 
 const SETTINGS = { boxSize: 1000, boxesPerRecipient: 20, boxTtl: 60_000, rateLimits: true };
 const secret = new ClusterSecret(randomBytes(32));
-const roomyTallies = { get: () => ({ value: 0, ageMs: 0, add() {} }) };
+const roomyTallies = { get: () => ({ valueIn: () => 0, ageMs: 0, add() {} }) };
+const nobodySeen = { async markSeen() {} };
 
 let engine;
 beforeEach(() => (engine = new MemoryEngine({ observer: {}, reserveBytes: 1e6 })));
 afterEach(() => engine.close());
 
 function storeOn(mailboxes) {
-  const metered = new MeteredMailboxes({ mailboxes }, roomyTallies, secret, { capacity: 1e6 });
-  const parts = [SETTINGS, { mailboxes }, metered, secret];
-  return new BoxStore(...parts, new BoxIndex(...parts));
+  const store = { mailboxes, costs: engine.costs };
+  const metered = new MeteredMailboxes(store, roomyTallies, nobodySeen, secret, { capacity: 1e6 });
+  return new BoxStore(
+    SETTINGS,
+    store,
+    metered,
+    nobodySeen,
+    secret,
+    new BoxIndex(SETTINGS, store, metered, secret),
+  );
 }
 
 const mailFrom = (senderIp, recipient = 'recipient') => ({

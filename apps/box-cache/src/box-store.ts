@@ -1,13 +1,21 @@
 // A box is one mailbox of the engine. It has one sender, so making room in it only ever costs that sender.
 import { Inject, Injectable } from '@nestjs/common';
-import { ClusterSecret, type Name } from '@waystation/crypto';
-import { Engine, type Entry, type EntryId, LABEL_BYTES, SENDER_BYTES } from '@waystation/engine';
+import { ClusterSecret } from '@waystation/crypto';
+import {
+  Engine,
+  EngineFullError,
+  type Entry,
+  type EntryId,
+  LABEL_BYTES,
+  SENDER_BYTES,
+} from '@waystation/engine';
 import { addressGroup } from '@waystation/net';
 import { SETTINGS } from '@waystation/settings';
-import { MeteredMailboxes, type Payer } from '@waystation/storage';
-import { messageIdOf } from '@waystation/telehash';
+import { MeteredMailboxes, type Payer, SeenRecipients } from '@waystation/storage';
+import { BOX_ID_BYTES, messageIdOf } from '@waystation/telehash';
 import type { Box } from '@waystation/telehash-cluster';
 import { BoxIndex } from './box-index.js';
+import { boxName, recipientName } from './box-names.js';
 import type { BoxCacheSettings } from './settings.js';
 
 const MAX_MESSAGES_PER_BOX = 10_000;
@@ -33,6 +41,7 @@ export class BoxStore {
     @Inject(SETTINGS) private readonly settings: BoxCacheSettings,
     private readonly engine: Engine,
     private readonly metered: MeteredMailboxes,
+    private readonly seenRecipients: SeenRecipients,
     private readonly secret: ClusterSecret,
     private readonly index: BoxIndex,
   ) {}
@@ -44,14 +53,19 @@ export class BoxStore {
     if (ttlMs === 0) return 'expired_on_arrival';
     if (message.length > this.settings.boxSize) return 'message_too_large';
     const payer = this.#payerOf(mail, mail.sender, addressGroup(mail.senderIp));
-    await this.metered.expectRoom(message.length, payer);
+    const mailbox = boxName(this.secret, mail);
+    const id = this.#entryOf(mail, messageIdOf(mail.boxId, message));
+    // Asked first, so that a message without room leaves no listing behind. A repeat needs none.
+    await this.metered.expectRoom(this.#costOf(message), payer).catch(async (error: unknown) => {
+      if (!(error instanceof EngineFullError) || !(await this.engine.mailboxes.lookUp(mailbox, id)))
+        throw error;
+    });
     const listing = await this.index.add(mail, ttlMs, payer, () => this.#holdsMail(mail));
     if (!listing) return 'too_many_boxes';
 
-    const id = this.#entryOf(mail, messageIdOf(mail.boxId, message));
-    const entry = { ...id, body: message, size: message.length, ttlMs };
+    const entry = { ...id, body: message, size: message.length, ttlMs, owner: payer.recipient };
     const quota = { entries: MAX_MESSAGES_PER_BOX, bytes: this.settings.boxSize, evictOldest: true };
-    if (!(await this.metered.append(this.#mailboxOf(mail), entry, quota, payer))) {
+    if (!(await this.metered.append(mailbox, entry, quota, payer))) {
       return 'message_too_large';
     }
     if (!(await this.index.has(mail, listing))) {
@@ -62,7 +76,7 @@ export class BoxStore {
 
   /** Without a message id, empties the box. */
   async remove(box: Box, messageId: Buffer | undefined): Promise<void> {
-    const mailbox = this.#mailboxOf(box);
+    const mailbox = boxName(this.secret, box);
     if (!messageId) await this.metered.clear(mailbox);
     else if ((await this.metered.remove(mailbox, [this.#entryOf(box, messageId)])) > 0) return;
     await this.index.remove(box);
@@ -73,32 +87,35 @@ export class BoxStore {
   }
 
   read(box: Box, after: number): Promise<Entry[]> {
-    return this.engine.mailboxes.read(this.#mailboxOf(box), { ...PAGE, after });
+    return this.engine.mailboxes.read(boxName(this.secret, box), { ...PAGE, after });
   }
 
   /** For a recipient that has just linked: the ids of its boxes. It is no stranger from now on. */
-  async list(recipient: string): Promise<Buffer[]> {
-    const [boxIds] = await Promise.all([
-      this.index.list(recipient),
-      this.metered.markSeen(this.#seenNameOf(recipient)),
-    ]);
+  async list(recipient: string, address: () => Promise<string>): Promise<Buffer[]> {
+    const boxIds = await this.index.list(recipient);
+    await this.seenRecipients.markSeen(recipientName(this.secret, recipient), {
+      address,
+      hasMail: boxIds.length > 0,
+    });
     return boxIds;
   }
 
+  /** The most that a message adds: itself and its listing, each in a new mailbox, and its payer's two tallies. */
+  #costOf(message: Buffer): number {
+    const { costs } = this.engine;
+    return (
+      costs.entryBytes(message.length) +
+      costs.entryBytes(BOX_ID_BYTES) +
+      2 * (costs.mailboxBytes + costs.tallyBytes)
+    );
+  }
+
   async #holdsMail(box: Box): Promise<boolean> {
-    return (await this.engine.mailboxes.summary(this.#mailboxOf(box))).count > 0;
+    return (await this.engine.mailboxes.summary(boxName(this.secret, box))).count > 0;
   }
 
   #payerOf({ recipient }: Box, sender: Payer['sender'], address: string): Payer {
-    return { sender, address, recipient: this.#seenNameOf(recipient), isFile: false };
-  }
-
-  #mailboxOf({ recipient, boxId }: Box): Name {
-    return this.secret.name('telehash box', recipient, boxId);
-  }
-
-  #seenNameOf(recipient: string): Name {
-    return this.secret.name('telehash recipient', recipient);
+    return { sender, address, recipient: recipientName(this.secret, recipient), isFile: false };
   }
 
   #entryOf({ recipient, boxId }: Box, messageId: Buffer): EntryId {

@@ -6,4 +6,5 @@ export const boxCacheRole: Role = {
   settings: [boxCacheSettings],
   storesMail: true,
   loadModule: async () => (await import('./box-cache.module.js')).BoxCacheModule,
+  loadMailSelector: async () => (await import('./mail-selector.js')).selectBoxMail,
 };

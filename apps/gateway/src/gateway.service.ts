@@ -28,6 +28,9 @@ export class GatewayService implements OnApplicationBootstrap {
       gateway.routes.bridgesInUse(Date.now()),
     );
     metrics.watchPool('telehash_connections', listeners.connections.pool);
+    metrics.watchPool('telehash_token_lookups', () => gateway.routes.lookupsAt(Date.now()));
+    metrics.watchPool('telehash_held_packets', gateway.routes.heldPackets);
+    metrics.watchPool('telehash_request_bytes', listeners.connections.bodyBytes);
     health.check('degraded', () =>
       engine.roster.members(ROUTER.role).length > 0 ? [] : ['no router is running'],
     );

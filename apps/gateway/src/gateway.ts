@@ -75,6 +75,7 @@ export class Gateway implements PacketSinks {
     this.routes = new RouteCache(new EndpointRegistry(engine.keys, identity.secret), this, drops, {
       routeTtlMs: settings.telehashRouteTtl,
       bridgeBytesPerSecond: settings.rateLimits ? settings.telehashBridgeRate : Infinity,
+      hasShares: settings.rateLimits,
     });
     this.#pins = new RouterPins(this.#routers);
     engine.roster.onChange((role) => {

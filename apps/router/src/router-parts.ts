@@ -4,6 +4,7 @@ import { RelayIdentity } from '@waystation/identity';
 import type { Rate } from '@waystation/net';
 import { type Counter, Metrics } from '@waystation/observe';
 import { SETTINGS } from '@waystation/settings';
+import { ReserveBudget } from '@waystation/storage';
 import { BOX_CACHE, EndpointRegistry, GATEWAY, ROUTER, RoleReplicas } from '@waystation/telehash-cluster';
 import { Wakeups } from '@waystation/wake';
 import { LinkPolicy } from './access/link-policy.js';
@@ -12,6 +13,7 @@ import { RouterLinkTable } from './links/link-table.js';
 import type { RouterSettings } from './settings.js';
 
 const BURST_SECONDS = 10;
+const RESERVE_SHARE = 0.5;
 
 /** What the pieces of a router share. */
 @Injectable()
@@ -23,6 +25,8 @@ export class RouterParts {
   readonly registry: EndpointRegistry;
   readonly handshakeCounter: Counter;
   readonly limits: RouterLimits;
+  /** The room in the engine for links' and bridges' records. */
+  readonly records: ReserveBudget;
 
   constructor(
     @Inject(SETTINGS) settings: RouterSettings,
@@ -44,6 +48,11 @@ export class RouterParts {
       'Handshakes that reached this router.',
     );
     this.limits = limitsOf(settings);
+    this.records = new ReserveBudget(engine, {
+      role: ROUTER.role,
+      share: RESERVE_SHARE,
+      isOn: settings.rateLimits,
+    });
   }
 }
 
@@ -55,6 +64,8 @@ export interface RouterLimits {
   readonly peerRate: Rate | undefined;
   readonly channelRate: Rate | undefined;
   readonly maxMessageBytes: number;
+  /** Whether each address gets only a share of the requests under way. */
+  readonly hasShares: boolean;
 }
 
 function limitsOf(settings: RouterSettings): RouterLimits {
@@ -67,5 +78,6 @@ function limitsOf(settings: RouterSettings): RouterLimits {
     peerRate: rate(settings.telehashPeerRate),
     channelRate: rate(settings.telehashChannelRate),
     maxMessageBytes: settings.boxMessageSize,
+    hasShares: settings.rateLimits,
   };
 }

@@ -2,7 +2,7 @@ import { type BeforeApplicationShutdown, Injectable, type OnApplicationBootstrap
 import { Access } from '@waystation/access';
 import { Engine } from '@waystation/engine';
 import { Edge } from '@waystation/net';
-import { Metrics } from '@waystation/observe';
+import { Metrics, type PoolUsage } from '@waystation/observe';
 import { ROUTER } from '@waystation/telehash-cluster';
 import { RouterLinkTable } from './links/link-table.js';
 import { Router, SWEEP_MS, TICK_MS } from './router.js';
@@ -26,7 +26,8 @@ export class RouterService implements OnApplicationBootstrap, BeforeApplicationS
       'Handshakes and takeovers that wait their turn.',
       () => router.backlog.length,
     );
-    metrics.watchPool('telehash_links', links.pool);
+    for (const name of Object.keys(router.pools))
+      metrics.watchPool(name, () => router.pools[name] as PoolUsage);
     drain.handsOver(engine.roster, ROUTER.role, () => links.liveCount === 0);
     access.onChange(() => router.accessChanged());
   }

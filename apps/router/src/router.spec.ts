@@ -2,6 +2,7 @@ import { randomBytes } from 'node:crypto';
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import { ClusterSecret } from '@waystation/crypto';
 import { EngineUnavailableError, MemoryEngine } from '@waystation/engine';
+import { ReserveBudget } from '@waystation/storage';
 import { Link, Self, generateIdentity, isMessage, senderTokenOf } from '@waystation/telehash';
 import { EndpointRegistry } from '@waystation/telehash-cluster';
 import { LinkPolicy } from './access/link-policy.js';
@@ -33,6 +34,7 @@ beforeEach(() => {
     registry,
     policy: new LinkPolicy(undefined, { verdictOn: () => 'allowed' }),
     links,
+    records: new ReserveBudget(engine, { role: 'router', share: 0.5, isOn: true }),
     wakeups: { renew() {} },
     drops: { count: (reason) => dropped.push(reason) },
     handshakeCounter: { count() {} },

@@ -1,5 +1,6 @@
 import { Injectable } from '@nestjs/common';
-import { RateLimiter } from '@waystation/net';
+import { RateLimiter, addressGroup } from '@waystation/net';
+import type { PoolUsage } from '@waystation/observe';
 import {
   HANDSHAKE_TIMEOUT_MS,
   type Json,
@@ -93,7 +94,9 @@ export class Router {
           const message = detach(frame.packet);
           parts.handshakeCounter.count();
           this.#uris.learn(from.gateway, frame.authority);
-          backlog.add(priority.classify(frame), () => this.#handshakes.receive(message, from, false));
+          backlog.add(priority.classify(frame), addressGroup(from.ip), () =>
+            this.#handshakes.receive(message, from, false),
+          );
         },
         handover: ({ from, packet }) => {
           const link = links.withRemoteToken(senderTokenOf(packet));
@@ -174,6 +177,21 @@ export class Router {
       }
     }
     this.#revocations.sweep();
+  }
+
+  /** The pools that endpoints share, by their names in the metrics. */
+  get pools(): Record<string, PoolUsage> {
+    const { links, records } = this.parts;
+    return {
+      telehash_links: links.pool,
+      telehash_pending_links: links.pendingPool,
+      telehash_records: records,
+      telehash_stock_handshakes: this.backlog.stockUsage,
+      telehash_peer_requests: this.#introductions.requests,
+      telehash_held_connects: this.#introductions.heldConnects,
+      telehash_box_requests: this.#boxes.requests.places,
+      telehash_box_bytes: this.#boxes.budget,
+    };
   }
 
   accessChanged(): void {

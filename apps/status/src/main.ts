@@ -31,8 +31,13 @@ function section(title: string, note: string, content: Node): HTMLElement {
   return element('section', element('h2', title, element('span.note', ` ${note}`)), content);
 }
 
-function sections({ engine, replicas, charts, timesMs, drops }: StatusView): HTMLElement[] {
+function sections({ engine, replicas, charts, timesMs, drops, pools }: StatusView): HTMLElement[] {
   const dropRows = drops.map(({ role, reason, count }) => [role, reason, count.toLocaleString('en')]);
+  const poolRows = pools.map(({ name, usedShare, heaviestShare }) => [
+    name,
+    format(usedShare, 'share'),
+    format(heaviestShare, 'share'),
+  ]);
   return [
     section(
       'Replicas',
@@ -43,6 +48,11 @@ function sections({ engine, replicas, charts, timesMs, drops }: StatusView): HTM
       'Activity',
       'of the whole cluster',
       element('div.charts', ...charts.map((each) => chart(each, timesMs))),
+    ),
+    section(
+      'Shared pools',
+      'where each is fullest',
+      table(['Pool', 'In use', 'Heaviest holder'], 2, poolRows),
     ),
     section(
       'Dropped or refused',

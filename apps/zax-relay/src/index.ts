@@ -6,4 +6,5 @@ export const zaxRelayRole: Role = {
   settings: [zaxSettings],
   storesMail: true,
   loadModule: async () => (await import('./zax-relay.module.js')).ZaxRelayModule,
+  loadMailSelector: async () => (await import('./mail-selector.js')).selectZaxMail,
 };

@@ -11,13 +11,16 @@ import { Info } from './http/info.js';
 import { Pages } from './http/pages.js';
 import { ZaxServer } from './http/zax-server.js';
 import { BufferBudget } from './limits/buffer-budget.js';
+import { LoginBudget } from './limits/login-budget.js';
 import { ReplayBudget } from './limits/replay-budget.js';
 import { RequestRates } from './limits/request-rates.js';
 import { Difficulty } from './login/difficulty.js';
 import { LoginHandshakes } from './login/handshakes.js';
 import { Sessions } from './login/sessions.js';
 import { MailNotifier } from './messages/mail-notifier.js';
+import { MailboxRoom } from './messages/mailbox-room.js';
 import { Messages } from './messages/messages.js';
+import { SenderRules } from './messages/sender-rules.js';
 import { Push } from './push/push.js';
 
 @Module({
@@ -33,7 +36,10 @@ import { Push } from './push/push.js';
     Files,
     LoginHandshakes,
     Info,
+    LoginBudget,
+    MailboxRoom,
     Messages,
+    SenderRules,
     Pages,
     Push,
     ReplayBudget,

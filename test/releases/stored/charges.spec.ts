@@ -25,7 +25,9 @@ describe.each(RELEASES)('what release $name charged for mail, files and boxes', 
     expect(charged).toBeGreaterThan(18_000);
 
     const current = await old.replaceWith(CURRENT);
-    expect(await current.metric('stored_bytes')).toBe(charged);
+    expect(await current.metric('stored_bytes')).toBeGreaterThanOrEqual(charged);
+    // A recount adds what the memory costs beyond that.
+    await eventually(async () => (await current.metric('stored_bytes')) > charged);
     const recipient = sameSessionAt(current, bob);
     await recipient.call('delete', { payload: [token, file.storage_token] });
     await recipient.call('deleteFile', { uploadID: file.uploadID });

@@ -34,3 +34,21 @@ export async function useZaxLightly(url, text = 'hello') {
   expect(data).toBe(text);
   expect(Number(await client.call('delete', { payload: [nonce] }))).toBe(0);
 }
+
+export async function loginMany(count, urls, from = HEAVY) {
+  const clients = [];
+  while (clients.length < count) clients.push(await RawClient.login(urls, { from }));
+  return clients;
+}
+
+/** Gives the refusal. It stays within the burst of one identity's rate limit. */
+export async function sendUntilRefused(send) {
+  for (let i = 0; i < 4500; i++) {
+    try {
+      await send();
+    } catch (error) {
+      return error.message;
+    }
+  }
+  return 'never refused';
+}

@@ -1,10 +1,11 @@
 // Heavy clients against default shares and rates. Pools are made small where a flag sets their size.
+import { temporaryFolder } from '../../support/cleanup';
 import { TestRedis } from '../../support/redis';
-import { TestRelay } from '../../support/relay';
+import { TestRelay, toFlags, waystation } from '../../support/relay';
 import { eventually } from '../../support/wait';
 import { RawClient } from '../../zax/raw-client';
 import { DEPLOYMENTS } from '../../zax/relays';
-import { HEAVY, dial, dialMany, useZaxLightly } from './clients';
+import { HEAVY, dial, dialMany, loginMany, sendUntilRefused, useZaxLightly } from './clients';
 
 const LARGE_TEXT = 'A'.repeat(400_000);
 const portOf = (relay) => new URL(relay.zaxUrl).port;
@@ -57,19 +58,26 @@ describe.each(Object.keys(DEPLOYMENTS))('%s', (deployment) => {
   });
 });
 
-test('on a small Redis, identities that poll are refused before their replay records shut others out', async () => {
-  const redis = await TestRedis.start('--maxmemory', '8mb');
-  const relay = await TestRelay.start({ roles: 'zax-relay', redis: redis.url });
-  const pollers = [];
-  while (pollers.length < 10) pollers.push(await RawClient.login(relay.zaxUrl, { from: HEAVY }));
+test.each([
+  ['a small Redis', async () => ({ redis: (await TestRedis.start('--maxmemory', '8mb')).url })],
+  ['a small heap', () => ({ env: { ...process.env, NODE_OPTIONS: '--max-old-space-size=80' } })],
+])(
+  'on %s, identities that poll are refused before their replay records shut others out',
+  async (_, small) => {
+    const dataDir = temporaryFolder();
+    const relay = await TestRelay.start({ roles: 'zax-relay', dataDir, ...(await small()) });
+    const pollers = await loginMany(10, relay.zaxUrl);
 
-  const refusals = await Promise.all(pollers.map(pollUntilRefused));
+    const refusals = await Promise.all(pollers.map((poller) => sendUntilRefused(() => poller.call('count'))));
 
-  expect(new Set(refusals)).toEqual(new Set(['429 rate-limited']));
-  await useZaxLightly(relay.zaxUrl);
-  const neighbour = await RawClient.login(relay.zaxUrl, { from: HEAVY });
-  expect(await neighbour.call('count')).toBe(0);
-});
+    expect(new Set(refusals)).toEqual(new Set(['429 rate-limited']));
+    await useZaxLightly(relay.zaxUrl);
+    const neighbour = await RawClient.login(relay.zaxUrl, { from: HEAVY });
+    expect(await neighbour.call('count')).toBe(0);
+    const flags = toFlags({ dataDir, adminPort: new URL(relay.adminUrl).port });
+    expect(await waystation(['access', 'deny', pollers[0].hpk, ...flags]).exited).toBe(0);
+  },
+);
 
 test('a stop answers the requests that wait unread on connections paused by overload', async () => {
   const redis = await TestRedis.start();
@@ -99,15 +107,3 @@ test('a stop answers the requests that wait unread on connections paused by over
   await eventually(() => sockets.every(({ closed }) => closed));
   expect(unanswered).toBe(0);
 });
-
-/** Stays within the burst of one identity's rate limit. */
-async function pollUntilRefused(client) {
-  for (let i = 0; i < 4500; i++) {
-    try {
-      await client.call('count');
-    } catch (error) {
-      return error.message;
-    }
-  }
-  return 'never refused';
-}

@@ -9,19 +9,21 @@ const somePacket = () => encodePacket({}, randomBytes(40));
 
 let routes, lookUp, delivered, dropped;
 
-beforeEach(() => {
+beforeEach(() => start({ hasShares: false }));
+
+function start({ hasShares }) {
   lookUp = jest.fn(async () => undefined);
   [delivered, dropped] = [[], {}];
   routes = new RouteCache(
     { routes: { get: lookUp } },
     { toRouter: (_router, packet) => delivered.push(packet) },
     { count: (reason) => (dropped[reason] = (dropped[reason] ?? 0) + 1) },
-    { routeTtlMs: 60_000, bridgeBytesPerSecond: Infinity },
+    { routeTtlMs: 60_000, bridgeBytesPerSecond: Infinity, hasShares },
   );
-});
+}
 
-async function forward(packets, afterMs = 0) {
-  for (const packet of packets) routes.forward(packet, {}, START_MS + afterMs);
+async function forward(packets, afterMs = 0, ip = '192.0.2.1') {
+  for (const packet of packets) routes.forward(packet, { ip }, START_MS + afterMs);
   await nextTurn();
 }
 
@@ -49,4 +51,26 @@ it('holds 256 packets for a token and 8,192 in all during look-ups, and then has
   expect([delivered.length, dropped]).toEqual([256, { lookup_backlog: 1 }]);
   await forward(Array.from({ length: 33 }, () => burst(256)).flat());
   expect([delivered.length, dropped]).toEqual([256 + 8192, { lookup_backlog: 257 }]);
+});
+
+it("an address that sends junk tokens leaves look-ups for another's packets", async () => {
+  start({ hasShares: true });
+  for (const ip of ['2001:db8::1', '2001:db8::2'])
+    await forward(Array.from({ length: 6000 }, somePacket), 0, ip);
+  expect(lookUp).toHaveBeenCalledTimes(2500);
+  lookUp.mockResolvedValue({ router: ROUTER });
+  await forward([somePacket()]);
+  expect(delivered).toHaveLength(1);
+});
+
+it("an address's bursts leave room for another's packets while the store is slow", async () => {
+  start({ hasShares: true });
+  let answer;
+  lookUp.mockReturnValue(new Promise((resolve) => (answer = resolve)));
+  await forward(Array.from({ length: 40 }, () => Array(256).fill(somePacket())).flat(), 0, '192.0.2.9');
+  const light = somePacket();
+  await forward([light]);
+  answer({ router: ROUTER });
+  await nextTurn();
+  expect([delivered.length, delivered.includes(light)]).toEqual([4097, true]);
 });

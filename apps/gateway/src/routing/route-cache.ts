@@ -2,6 +2,7 @@
 // bridges follow an endpoint that moves. Both are cached, and checked again in the background while in use.
 import type { Name } from '@waystation/crypto';
 import type { ReplicaId } from '@waystation/engine';
+import { SharedLimit, addressGroup } from '@waystation/net';
 import { type Token, tokenOf } from '@waystation/telehash';
 import type { ClientAddress, EndpointRegistry, Route } from '@waystation/telehash-cluster';
 import { LRUCache } from 'lru-cache';
@@ -26,6 +27,8 @@ export interface RouteLimits {
   readonly routeTtlMs: number;
   /** Infinity for no limit. */
   readonly bridgeBytesPerSecond: number;
+  /** Whether each address gets only a share of the look-ups. */
+  readonly hasShares: boolean;
 }
 
 interface Bridge {
@@ -55,15 +58,27 @@ export class RouteCache {
   /** Tokens that were not found. They are kept apart, so that junk cannot push out what is in use. */
   readonly #unknownUntilMs = new LRUCache<Token, number>({ max: MAX_UNKNOWN });
   readonly #held = new Map<Token, [packet: Buffer, from: ClientAddress][]>();
-  #heldCount = 0;
-  #budget = { second: 0, left: 0 };
+  /** The look-ups of this second, and the packets that wait for one, by their senders' addresses. */
+  readonly #lookups: SharedLimit;
+  readonly heldPackets: SharedLimit;
+  #second = 0;
 
   constructor(
     private readonly registry: EndpointRegistry,
     private readonly sinks: PacketSinks,
     private readonly drops: GatewayDropCounter,
     private readonly limits: RouteLimits,
-  ) {}
+  ) {
+    this.#lookups = new SharedLimit(LOOKUPS_PER_SECOND, limits.hasShares);
+    this.heldPackets = new SharedLimit(MAX_HELD, limits.hasShares);
+  }
+
+  lookupsAt(nowMs: number): SharedLimit {
+    const second = Math.floor(nowMs / 1000);
+    if (second !== this.#second) this.#lookups.releaseAll();
+    this.#second = second;
+    return this.#lookups;
+  }
 
   /** Never waits for the store once the route is cached. */
   forward(packet: Buffer, from: ClientAddress, nowMs: number): void {
@@ -113,25 +128,16 @@ export class RouteCache {
   #hold(token: Token, packet: Buffer, from: ClientAddress, nowMs: number): void {
     if (nowMs < (this.#unknownUntilMs.peek(token) ?? 0)) return this.drops.count('unknown_token');
     const held = this.#held.get(token);
-    if (this.#heldCount >= MAX_HELD || held?.length === MAX_HELD_PER_TOKEN) {
+    const address = addressGroup(from.ip);
+    if (!held && !this.lookupsAt(nowMs).take(address)) return this.drops.count('lookup_budget');
+    if (held?.length === MAX_HELD_PER_TOKEN || !this.heldPackets.take(address))
       return this.drops.count('lookup_backlog');
-    }
-    if (!held && !this.#spendLookup(nowMs)) return this.drops.count('lookup_budget');
-    this.#heldCount++;
     if (held) {
       held.push([packet, from]);
       return;
     }
     this.#held.set(token, [[packet, from]]);
     void this.#lookUp(token, nowMs);
-  }
-
-  #spendLookup(nowMs: number): boolean {
-    const second = Math.floor(nowMs / 1000);
-    if (second !== this.#budget.second) this.#budget = { second, left: LOOKUPS_PER_SECOND };
-    if (this.#budget.left === 0) return false;
-    this.#budget.left--;
-    return true;
   }
 
   async #lookUp(token: Token, nowMs: number): Promise<void> {
@@ -147,8 +153,8 @@ export class RouteCache {
 
     const held = this.#held.get(token) ?? [];
     this.#held.delete(token);
-    this.#heldCount -= held.length;
     for (const [packet, from] of held) {
+      this.heldPackets.release(addressGroup(from.ip));
       if (failure) this.drops.count(failure);
       else this.forward(packet, from, nowMs);
     }

@@ -14,6 +14,14 @@ const LEAST_UNLINKED_PER_ADDRESS = 64;
 /** A connection that has missed two keepalives also makes room for its own address, or for an equal. */
 const STALE_AFTER_MS = 60_000;
 
+const MAX_BODY_BYTES = 128 * 1024 * 1024;
+const STALE_BODY_MS = 10_000;
+
+export interface IncomingBody {
+  progressAtMs: number;
+  abandon(): void;
+}
+
 export interface ConnectionLimits {
   readonly maxConnections: number;
   readonly linkDeadlineMs: number;
@@ -38,6 +46,13 @@ export interface ClientConnection {
 /** Every connection that a client has opened, whatever its framing, under one set of limits. */
 export class ClientConnections implements Transport {
   readonly pool: FairPool<ClientConnection>;
+  /** The memory of socket.io bodies that are on their way in. */
+  readonly bodyBytes = new FairPool<IncomingBody>({
+    limit: MAX_BODY_BYTES,
+    staleAfterMs: STALE_BODY_MS,
+    idleMs: ({ progressAtMs }) => performance.now() - progressAtMs,
+    evict: (body) => body.abandon(),
+  });
   readonly #open = new Map<number, ClientConnection>();
   readonly #unlinkedBy = new Map<string, number>();
   #lastId = 0;

@@ -2,7 +2,7 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import type { Duplex } from 'node:stream';
 import { randomBytes } from '@waystation/crypto';
-import type { TrustedProxies } from '@waystation/net';
+import { type TrustedProxies, addressGroup } from '@waystation/net';
 import { MAX_PACKET_BYTES } from '@waystation/telehash';
 import { WebSocketServer } from 'ws';
 import type { ClientConnections } from './connections.js';
@@ -17,7 +17,6 @@ const SESSION_ID_BYTES = 15;
 const MAX_FRAME_BYTES = 6 * MAX_PACKET_BYTES + 64;
 /** The largest POST body. A polling client sends all that it has queued in one body, and stock peers queue whole bursts. */
 const MAX_BODY_BYTES = { unlinked: 64 * 1024, linked: 1024 * 1024 };
-const MAX_BUFFERED_BYTES = 128 * 1024 * 1024;
 
 export class SocketIoListener {
   readonly #sessions = new Map<string, SocketIoSession>();
@@ -26,7 +25,6 @@ export class SocketIoListener {
     clientTracking: false,
     maxPayload: MAX_FRAME_BYTES,
   });
-  #bufferedBytes = 0;
 
   constructor(
     private readonly connections: ClientConnections,
@@ -105,22 +103,25 @@ export class SocketIoListener {
     session.posting = true;
     if (request.headers.expect) response.writeContinue();
     const parts: Buffer[] = [];
-    let heldBytes = 0;
+    const { bodyBytes } = this.connections;
+    const address = addressGroup(session.connection?.address.ip ?? '');
     let fits = true;
+    const body = {
+      progressAtMs: 0,
+      abandon(): void {
+        fits = false;
+        request.destroy();
+      },
+    };
     // Room is taken as bytes come. Were it kept for a stated length, a few bare headers could take it all.
     request.on('data', (part: Buffer) => {
-      fits &&= this.#bufferedBytes + part.length <= MAX_BUFFERED_BYTES;
-      if (!fits) {
-        request.destroy();
-        return;
-      }
-      parts.push(part);
-      heldBytes += part.length;
-      this.#bufferedBytes += part.length;
+      body.progressAtMs = performance.now();
+      if (fits && bodyBytes.take(body, address, part.length)) parts.push(part);
+      else body.abandon();
     });
     request.on('close', () => {
       session.posting = false;
-      this.#bufferedBytes -= heldBytes;
+      bodyBytes.release(body);
       if (!fits) return this.#refuse(response, 'connection_limit');
       const frames = request.complete ? decodePayload(Buffer.concat(parts)) : undefined;
       if (!frames) return this.#refuse(response, 'malformed');
@@ -134,6 +135,6 @@ export class SocketIoListener {
     reason: 'malformed' | 'too_large' | 'connection_gone' | 'connection_limit',
   ): void {
     this.connections.drops.count(reason);
-    response.writeHead(400, { ClientConnection: 'close' }).end();
+    response.writeHead(400, { Connection: 'close' }).end();
   }
 }

@@ -1,3 +1,5 @@
+import type { PoolUsage } from '@waystation/observe';
+
 /** Something that takes memory, and can be made to give it up. */
 export interface BudgetHolder {
   readonly address: string;
@@ -16,15 +18,24 @@ type AddressShare = Share<string, IdentityShare>;
  * The memory of a router's box channels. When it runs out, the address that holds most pays, and there the
  * identity that holds most. Identities cost nothing, so refusing newcomers would let anyone shut the rest out.
  */
-export class BoxBudget {
+export class BoxBudget implements PoolUsage {
+  readonly lightRefusals = 0;
   readonly #all: Share<string, AddressShare> = emptyShare();
 
-  constructor(private readonly limitBytes: number) {}
+  constructor(readonly limit: number) {}
+
+  get used(): number {
+    return this.#all.bytes;
+  }
+
+  get heaviestAmount(): number {
+    return this.#all.parts.size > 0 ? heaviest(this.#all.parts)[1].bytes : 0;
+  }
 
   /** Sets what `holder` holds, which may evict it or others. Zero forgets it. */
   hold(holder: BudgetHolder, bytes: number): void {
     this.#record(holder, bytes);
-    while (this.#all.bytes > this.limitBytes) {
+    while (this.#all.bytes > this.limit) {
       const [, address] = heaviest(this.#all.parts);
       const [, identity] = heaviest(address.parts);
       const [victim] = heaviest(identity.parts);

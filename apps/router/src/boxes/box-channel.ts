@@ -1,4 +1,3 @@
-import { addressGroup } from '@waystation/net';
 import { type Json, type Packet, type ReliableChannel, parseId } from '@waystation/telehash';
 import type { Box } from '@waystation/telehash-cluster';
 import type { RouterDropCounter } from '../drops.js';
@@ -30,7 +29,7 @@ export abstract class BoxChannel implements BudgetHolder {
     protected readonly box: Box,
     protected readonly parts: BoxChannelParts,
   ) {
-    this.address = addressGroup(link.address?.ip ?? '');
+    this.address = link.addressGroup;
     this.hashname = link.hashname;
   }
 

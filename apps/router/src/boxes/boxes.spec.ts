@@ -1,3 +1,5 @@
+import { randomBytes } from 'node:crypto';
+import { addressGroup } from '@waystation/net';
 import {
   ACK_TIMEOUT_MS,
   Channels,
@@ -8,19 +10,25 @@ import {
 } from '@waystation/telehash';
 import { Boxes } from './boxes.js';
 import { BoxNotices } from './notices.js';
+import { BoxRequests } from './requests.js';
 
 const someHashname = () => hashnameOf(generateIdentity(['3a']).keys);
 const to = someHashname();
 
 /** A router's boxes, with no box-cache. */
 const start = () =>
-  new Boxes({ drops: { count() {} }, limits: { maxMessageBytes: 256 * 1024 }, boxCaches: { pick() {} } });
+  new Boxes({
+    drops: { count() {} },
+    limits: { maxMessageBytes: 256 * 1024 },
+    boxCaches: { pick() {} },
+    routers: { members: [] },
+  });
 
 function linkTo(boxes, ip) {
   const sent = [];
   const transmit = (inner) => sent.push(decodePacket(inner));
   const channels = new Channels(false, { transmit, nowMs: Date.now });
-  const link = { hashname: someHashname(), address: { ip }, channels, transmit, sent };
+  const link = { hashname: someHashname(), addressGroup: addressGroup(ip), channels, transmit, sent };
   link.take = (json, body) => {
     const packet = decodePacket(encodePacket(json, body));
     if (channels.receive(packet) === 'open') boxes.accept(link, packet);
@@ -83,4 +91,31 @@ it('a notice is repeated four times, without the boxes that were opened', () => 
     'openedididleidle',
     ...Array(4).fill('idleidle'),
   ]);
+});
+
+it("an address's requests wait at the router, so that a box-cache has room for another's", () => {
+  const sent = [];
+  const boxCaches = { pick: () => 'cache', send: (_to, _type, frame) => sent.push(frame) };
+  const requests = new BoxRequests({
+    boxCaches,
+    routers: { members: ['router'] },
+    limits: { hasShares: true },
+  });
+  const ask = (address) => void requests.ask({ closed: false }, address, 'read', { recipient: address });
+  for (let i = 0; i < 9000; i++) ask('heavy');
+  ask('light');
+  expect([sent.length, sent.at(-1).recipient]).toEqual([4097, 'light']);
+
+  for (const { request } of sent.splice(0)) requests.settle({ request });
+  requests.tick(Date.now());
+  expect(sent).toHaveLength(4096);
+});
+
+it("boxes that one address never opens leave room to repeat another's notices", () => {
+  const notices = new BoxNotices();
+  const [heavy, light] = ['192.0.2.1', '192.0.2.2'].map((ip) => linkTo(start(), ip));
+  notices.announce(heavy, randomBytes(8 * 200_000), 0);
+  notices.announce(light, randomBytes(8), 0);
+  notices.tick(2000);
+  expect(light.sent).toHaveLength(2);
 });

@@ -17,6 +17,7 @@ const LIST_RETRY_MS = 5000;
 
 export class Boxes {
   readonly requests: BoxRequests;
+  readonly budget = new BoxBudget(BUDGET_BYTES);
   readonly #parts: BoxChannelParts;
   readonly #notices = new BoxNotices();
 
@@ -27,7 +28,7 @@ export class Boxes {
       requests: this.requests,
       drops,
       maxMessageBytes: limits.maxMessageBytes,
-      budget: new BoxBudget(BUDGET_BYTES),
+      budget: this.budget,
     };
   }
 

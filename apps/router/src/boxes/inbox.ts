@@ -21,7 +21,7 @@ export class InboxChannel extends BoxChannel {
 
   async #sendMessages(): Promise<void> {
     for (let after = 0; ;) {
-      const page = await this.parts.requests.ask(this.channel, 'read', { ...this.box, after });
+      const page = await this.parts.requests.ask(this.channel, this.address, 'read', { ...this.box, after });
       if (!page) return;
       if (page.messages.length === 0) return this.channel.send({ cap: page.capBytes });
       if (!this.hold(page.messages.reduce((sum, message) => sum + message.length, 0))) return;
@@ -38,7 +38,10 @@ export class InboxChannel extends BoxChannel {
   async #remove(messageId: Buffer | undefined): Promise<void> {
     // A client that asks and never acknowledges must not make our answers pile up.
     await this.channel.flushed();
-    const reply = await this.parts.requests.ask(this.channel, 'remove', { ...this.box, messageId });
+    const reply = await this.parts.requests.ask(this.channel, this.address, 'remove', {
+      ...this.box,
+      messageId,
+    });
     if (reply) this.channel.send({ cap: reply.capBytes });
   }
 }

@@ -13,7 +13,10 @@ export class OutboxChannel extends BoxChannel {
     const removal = removalOf(packet.json, packet.body);
     if (!removal) return this.#take(packet);
     if (!removal.messageId) this.#reset();
-    const removed = this.parts.requests.ask(this.channel, 'remove', { ...this.box, ...removal });
+    const removed = this.parts.requests.ask(this.channel, this.address, 'remove', {
+      ...this.box,
+      ...removal,
+    });
     return removed.then(() => this.#take(packet));
   }
 
@@ -44,7 +47,12 @@ export class OutboxChannel extends BoxChannel {
       const message = this.#buffer.subarray(0, this.#length);
       const ttlSeconds = typeof x === 'number' && x >= 0 ? x : undefined;
       const from = { sender: this.link.hashname, senderIp: this.link.address?.ip ?? '' };
-      await this.parts.requests.ask(this.channel, 'store', { ...this.box, ...from, ttlSeconds, message });
+      await this.parts.requests.ask(this.channel, this.address, 'store', {
+        ...this.box,
+        ...from,
+        ttlSeconds,
+        message,
+      });
     }
     this.#reset();
   }

@@ -1,9 +1,14 @@
+import { SharedLimit } from '@waystation/net';
 import { ACK_TIMEOUT_MS, type ReliableChannel } from '@waystation/telehash';
 import type { BOX_CACHE, Frame, ROUTER } from '@waystation/telehash-cluster';
 import type { RouterParts } from '../router-parts.js';
 
 /** The wait before a request is repeated: longer than a box-cache takes to give up on the store, so that copies of a request seldom overlap. */
 const RETRY_MS = 2500;
+/** What all routers together ask of a box-cache at once. Its queues hold as many. */
+const MAX_PLACES = 8192;
+/** A request takes one more place for each of these, so that the places also bound its queues' bytes. */
+const BYTES_PER_PLACE = 16 * 1024;
 
 type RequestType = 'store' | 'remove' | 'read';
 export type BoxReply = Frame<typeof ROUTER, 'boxReply'>;
@@ -12,34 +17,46 @@ interface PendingRequest {
   readonly channel: ReliableChannel;
   readonly deadlineMs: number;
   retryAtMs: number;
-  /** False if there is no box-cache to send to. */
+  /** False if there is no box-cache to send to, or its address must wait for a place. */
   send(): boolean;
   resolve(reply: BoxReply | undefined): void;
 }
 
 /** Requests to box-cache, each repeated until it is answered or its channel is over. */
 export class BoxRequests {
+  readonly places: SharedLimit;
   readonly #waiting = new Map<number, PendingRequest>();
   #lastId = 0;
 
-  constructor(private readonly parts: RouterParts) {}
+  constructor(private readonly parts: RouterParts) {
+    this.places = new SharedLimit(MAX_PLACES, parts.limits.hasShares);
+  }
 
   /** Undefined means that the channel has closed. */
   ask<K extends RequestType>(
     channel: ReliableChannel,
+    address: string,
     type: K,
     fields: Omit<Frame<typeof BOX_CACHE, K>, 'request'> & { readonly recipient: string },
   ): Promise<BoxReply | undefined> {
     const { boxCaches } = this.parts;
     const request = ++this.#lastId;
     const frame = { ...fields, request } as Frame<typeof BOX_CACHE, K>;
-    const send = () => {
+    const places = 1 + Math.floor(('message' in frame ? frame.message.length : 0) / BYTES_PER_PLACE);
+    let hasPlace = false;
+    const send = (): boolean => {
       const boxCache = boxCaches.pick(fields.recipient);
-      if (boxCache) boxCaches.send(boxCache, type, frame);
-      return boxCache !== undefined;
+      if (!boxCache) return false;
+      hasPlace ||= this.places.take(address, places);
+      if (hasPlace) boxCaches.send(boxCache, type, frame);
+      return hasPlace;
     };
-    return new Promise((resolve) => {
-      if (channel.closed) return resolve(undefined);
+    return new Promise((settle) => {
+      if (channel.closed) return settle(undefined);
+      const resolve = (reply: BoxReply | undefined): void => {
+        if (hasPlace) this.places.release(address, places);
+        settle(reply);
+      };
       const nowMs = Date.now();
       const retryAtMs = send() ? nowMs + RETRY_MS : 0;
       this.#waiting.set(request, { channel, send, resolve, retryAtMs, deadlineMs: nowMs + ACK_TIMEOUT_MS });
@@ -52,6 +69,7 @@ export class BoxRequests {
   }
 
   tick(nowMs: number): void {
+    this.places.limit = MAX_PLACES / Math.max(1, this.parts.routers.members.length);
     for (const [request, waiting] of this.#waiting) {
       if (nowMs >= waiting.deadlineMs) waiting.channel.fail('timeout');
       if (waiting.channel.closed) {

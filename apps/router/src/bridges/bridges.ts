@@ -4,7 +4,7 @@ import type { Token } from '@waystation/telehash';
 import type { Route } from '@waystation/telehash-cluster';
 import type { RouterLink } from '../links/router-link.js';
 import type { RouterParts } from '../router-parts.js';
-import type { BridgeList, WrittenRoute } from './bridge-list.js';
+import { type BridgeList, ROUTE_BYTES, type WrittenRoute, liveRoutes } from './bridge-list.js';
 
 const isBridgeTo = (link: RouterLink, { endpoint, router }: Route) => endpoint === link.endpoint && !router;
 
@@ -14,13 +14,18 @@ export class Bridges {
 
   constructor(private readonly parts: RouterParts) {}
 
-  /** False if the token is another's. Keepalives between endpoints come through here, and most need no write. */
-  claim(link: RouterLink, token: Token, peer?: string): Promise<boolean> {
+  /** Keepalives between endpoints come through here, and most need no write. */
+  claim(link: RouterLink, token: Token, peer?: string): Promise<'claimed' | 'token_taken' | 'link_limit'> {
+    const { limits, records } = this.parts;
     return this.#withRoutes(link, async (routes, bridgeList) => {
       const leftMs = (routes.get(token)?.expiresAtMs ?? 0) - Date.now();
-      const claimed = leftMs > this.parts.limits.routeTtlMs / 2 || (await this.#write(link, routes, token));
+      if (leftMs <= 0 && liveRoutes(bridgeList, Date.now()) < limits.routesPerLink) {
+        if (!records.hasRoomFor(link.addressGroup)) return 'link_limit';
+        records.charge(link.addressGroup, ROUTE_BYTES, limits.routeTtlMs);
+      }
+      const claimed = leftMs > limits.routeTtlMs / 2 || (await this.#write(link, routes, token));
       if (claimed && peer) (bridgeList.peers ??= new Map()).set(token, peer);
-      return claimed;
+      return claimed ? 'claimed' : 'token_taken';
     });
   }
 

@@ -1,7 +1,7 @@
 // `peer` and `connect`: relays a packet from one endpoint to another, and sets up the bridge for their replies.
 import type { Name } from '@waystation/crypto';
 import type { ReplicaId } from '@waystation/engine';
-import { RateLimiter } from '@waystation/net';
+import { RateLimiter, SharedLimit } from '@waystation/net';
 import { type Packet, type Token, detach, isHashname, isMessage, senderTokenOf } from '@waystation/telehash';
 import type { Frame, ROUTER } from '@waystation/telehash-cluster';
 import type { RouterLink } from '../links/router-link.js';
@@ -14,22 +14,29 @@ const MAX_REQUESTS_PER_LINK = 64;
 const MAX_REQUESTS = 4096;
 /** How long a `connect` waits for its endpoint. That may think itself linked just before its address is proved, and stock peers ask only once. */
 const HOLD_MS = 3000;
-const MAX_HELD_PER_ENDPOINT = 8;
+/** For one endpoint: from one address, and in all. */
+const MAX_HELD_PER_ENDPOINT = { fromAddress: 8, all: 16 };
 const MAX_HELD_PER_SENDER = 16;
-const MAX_AWAITED_ENDPOINTS = 1024;
+const MAX_HELD = 2048;
 /** How long copies are kept for an endpoint that links anew: enough for it to prove its address. */
 const RELINK_MS = 5000;
 
 type Connect = Frame<typeof ROUTER, 'connect'>;
 
+interface HeldSender {
+  readonly hashname: string;
+  readonly address: string;
+}
+
 export class Introductions {
+  readonly requests: SharedLimit;
+  readonly heldConnects: SharedLimit;
   readonly #held = new Map<
     Name,
-    { readonly connects: Connect[]; readonly senders: string[]; readonly untilMs: number }
+    { readonly connects: Connect[]; readonly senders: HeldSender[]; readonly untilMs: number }
   >();
   readonly #heldBySender = new Map<string, number>();
   readonly #rate: RateLimiter;
-  #requests = 0;
 
   constructor(
     private readonly parts: RouterParts,
@@ -37,6 +44,8 @@ export class Introductions {
     private readonly uris: Uris,
   ) {
     this.#rate = new RateLimiter(parts.limits.peerRate);
+    this.requests = new SharedLimit(MAX_REQUESTS, parts.limits.hasShares);
+    this.heldConnects = new SharedLimit(MAX_HELD, parts.limits.hasShares);
   }
 
   /** Never answered, so that it tells nothing of who is linked. */
@@ -49,21 +58,23 @@ export class Introductions {
     if (!endpoint || endpoint === link.endpoint || body.length === 0) return drops.count('bad_peer_request');
     await this.#withStore(link, async () => {
       // The route has to be there before the far endpoint can use it.
-      if (isMessage(body) && !(await this.bridges.claim(link, senderTokenOf(body), hashname))) {
-        return drops.count('token_taken');
-      }
+      const claim = isMessage(body)
+        ? await this.bridges.claim(link, senderTokenOf(body), hashname)
+        : 'claimed';
+      if (claim !== 'claimed') return drops.count(claim);
       const connect = { endpoint, sender: link.hashname, attached: body };
-      if (!(await this.#relay(connect.endpoint, [connect]))) this.#hold(connect);
+      if (!(await this.#relay(connect.endpoint, [connect]))) this.#hold(connect, link.addressGroup);
     });
   }
 
   /** For a `connect` that another router has passed on. */
   connect(connect: Connect): void {
     const link = this.parts.links.liveTo(connect.endpoint);
-    if (!link) return this.#hold(connect);
+    // The sender's address is known only at its own router.
+    if (!link) return this.#hold(connect, '');
     link.channels.notify({ type: 'connect', peer: connect.sender }, connect.attached);
     const copies = link.forSuccessor?.connects;
-    if (copies && copies.length < MAX_HELD_PER_ENDPOINT) {
+    if (copies && copies.length < MAX_HELD_PER_ENDPOINT.fromAddress) {
       copies.push({ ...connect, attached: detach(connect.attached) });
     }
   }
@@ -104,14 +115,14 @@ export class Introductions {
 
   async #withStore(link: RouterLink, work: () => Promise<unknown>): Promise<void> {
     const { drops } = this.parts;
-    if (link.peerRequests >= MAX_REQUESTS_PER_LINK || this.#requests >= MAX_REQUESTS) {
+    const { addressGroup } = link;
+    if (link.peerRequests >= MAX_REQUESTS_PER_LINK || !this.requests.take(addressGroup)) {
       return drops.count('peer_backlog');
     }
     link.peerRequests++;
-    this.#requests++;
     await work().catch(() => drops.count('store_unavailable'));
     link.peerRequests--;
-    this.#requests--;
+    this.requests.release(addressGroup);
   }
 
   /** Empties `connects` if the endpoint is linked anywhere. */
@@ -126,16 +137,21 @@ export class Introductions {
     return connects.length === 0;
   }
 
-  #hold(connect: Connect): void {
-    const held = this.#held.get(connect.endpoint);
+  #hold(connect: Connect, address: string): void {
+    const waiting = this.#held.get(connect.endpoint) ?? {
+      connects: [],
+      senders: [],
+      untilMs: Date.now() + HOLD_MS,
+    };
     const sendersCount = this.#heldBySender.get(connect.sender) ?? 0;
-    const full = held
-      ? held.senders.length >= MAX_HELD_PER_ENDPOINT
-      : this.#held.size >= MAX_AWAITED_ENDPOINTS;
-    if (full || sendersCount >= MAX_HELD_PER_SENDER) return this.parts.drops.count('peer_absent');
-    const waiting = held ?? { connects: [], senders: [], untilMs: Date.now() + HOLD_MS };
+    const neighbours = waiting.senders.filter((sender) => sender.address === address);
+    const isFull =
+      waiting.senders.length >= MAX_HELD_PER_ENDPOINT.all ||
+      neighbours.length >= MAX_HELD_PER_ENDPOINT.fromAddress ||
+      sendersCount >= MAX_HELD_PER_SENDER;
+    if (isFull || !this.heldConnects.take(address)) return this.parts.drops.count('peer_absent');
     waiting.connects.push({ ...connect, attached: detach(connect.attached) });
-    waiting.senders.push(connect.sender);
+    waiting.senders.push({ hashname: connect.sender, address });
     this.#held.set(connect.endpoint, waiting);
     this.#heldBySender.set(connect.sender, sendersCount + 1);
   }
@@ -143,7 +159,8 @@ export class Introductions {
   #release(endpoint: Name): Connect[] {
     const held = this.#held.get(endpoint);
     this.#held.delete(endpoint);
-    for (const sender of held?.senders ?? []) {
+    for (const { hashname: sender, address } of held?.senders ?? []) {
+      this.heldConnects.release(address);
       const left = (this.#heldBySender.get(sender) ?? 0) - 1;
       if (left > 0) this.#heldBySender.set(sender, left);
       else this.#heldBySender.delete(sender);

@@ -7,7 +7,7 @@ async function served(merits) {
   const order = [];
   let shed = 0;
   const backlog = new HandshakeQueue({ count: () => shed++ });
-  for (const priority of merits) backlog.add(priority, () => void order.push(priority));
+  for (const priority of merits) backlog.add(priority, 'address', () => void order.push(priority));
   while (order.length + shed < merits.length) await nextTurn();
   return order;
 }
@@ -31,6 +31,22 @@ it('sheds the least effort when it is full', async () => {
   expect([order.length, order[0], order.includes(8)]).toEqual([MAX_WAITING, 20, false]);
 });
 
+it.each([0, 12, 'known'])(
+  'at priority %s, one address neither sheds nor delays the handshake of another',
+  async (priority) => {
+    const order = [];
+    const backlog = new HandshakeQueue({ count() {} });
+    const offer = (address, count) => {
+      for (let i = 0; i < count; i++) backlog.add(priority, address, () => void order.push(address));
+    };
+    offer('heavy', MAX_WAITING);
+    offer('light', 1);
+    offer('heavy', 2 * MAX_WAITING);
+    while (backlog.length > 0) await nextTurn();
+    expect([order.length, order.indexOf('light')]).toEqual([MAX_WAITING, 1]);
+  },
+);
+
 describe('priority', () => {
   const home = { ip: '127.0.0.1', port: 1 };
   const frame = { packet: Buffer.alloc(40), from: { ...home, port: 2 }, effort: 0, proof: Buffer.of(1) };
@@ -53,9 +69,9 @@ describe('priority', () => {
 
 it('counts what waits, of every kind, until it is served', async () => {
   const backlog = new HandshakeQueue({ count() {} });
-  for (const priority of ['known', 0, 12]) backlog.add(priority, () => undefined);
+  for (const priority of ['known', 0, 12]) backlog.add(priority, 'address', () => undefined);
   backlog.addTakeover('endpoint', () => undefined);
   expect(backlog.length).toBe(4);
-  await new Promise((resolve) => backlog.add(0, () => void resolve()));
+  await new Promise((resolve) => backlog.add(0, 'address', () => void resolve()));
   expect(backlog.length).toBe(0);
 });

@@ -1,4 +1,6 @@
 // Work that needs public-key operations waits here, so that it is done in order of priority and a little at a time.
+import { RoundRobinQueue } from '@waystation/net';
+import type { PoolUsage } from '@waystation/observe';
 import type { RouterDropCounter } from '../drops.js';
 
 /** The least effort that counts, in bits. Chance alone gives a few. */
@@ -22,30 +24,16 @@ interface QueuedJob {
   readonly sinceMs: number;
 }
 
-/** First in, first out. */
-class JobFifo {
-  #jobs: QueuedJob[] = [];
-  #leaving: QueuedJob[] = [];
+type Lane = RoundRobinQueue<QueuedJob>;
 
-  get length(): number {
-    return this.#jobs.length + this.#leaving.length;
-  }
-
-  push(job: HandshakeJob): void {
-    this.#jobs.push({ job, sinceMs: Date.now() });
-  }
-
-  shift(): QueuedJob | undefined {
-    if (this.#leaving.length === 0) this.#leaving = this.#jobs.splice(0).reverse();
-    return this.#leaving.pop();
-  }
-}
+/** Within one priority, addresses take turns, and the one with most waiting is shed first. */
+const newLane = (): Lane => new RoundRobinQueue();
 
 export class HandshakeQueue {
-  readonly #known = new JobFifo();
-  readonly #stock = new JobFifo();
+  readonly #known = newLane();
+  readonly #stock = newLane();
   /** From the least effort to the most. */
-  readonly #worked = Array.from({ length: MAX_EFFORT - MIN_EFFORT + 1 }, () => new JobFifo());
+  readonly #worked = Array.from({ length: MAX_EFFORT - MIN_EFFORT + 1 }, newLane);
   /** Never shed, and one for each endpoint. */
   readonly #takeovers = new Map<string, HandshakeJob>();
   #turn = 0;
@@ -55,19 +43,29 @@ export class HandshakeQueue {
   constructor(private readonly drops: RouterDropCounter) {}
 
   get length(): number {
-    const fifos = [this.#known, this.#stock, ...this.#worked];
-    return fifos.reduce((sum, { length }) => sum + length, this.#takeovers.size);
+    const lanes = [this.#known, this.#stock, ...this.#worked];
+    return lanes.reduce((sum, { size }) => sum + size, this.#takeovers.size);
   }
 
-  add(priority: 'known' | number, job: HandshakeJob): void {
-    const fifo =
+  /** Of the handshakes without effort. */
+  get stockUsage(): PoolUsage {
+    return {
+      limit: MAX_WAITING,
+      used: this.#stock.size,
+      heaviestAmount: this.#stock.longestLength,
+      lightRefusals: 0,
+    };
+  }
+
+  add(priority: 'known' | number, address: string, job: HandshakeJob): void {
+    const lane =
       priority === 'known'
         ? this.#known
         : (this.#worked[Math.min(priority, MAX_EFFORT) - MIN_EFFORT] ?? this.#stock);
-    fifo.push(job);
-    const sharingLimit = fifo === this.#known || fifo === this.#stock ? [fifo] : this.#worked;
-    if (sharingLimit.reduce((sum, { length }) => sum + length, 0) > MAX_WAITING) {
-      sharingLimit.find(({ length }) => length > 0)?.shift();
+    lane.add(address, { job, sinceMs: performance.now() });
+    const sharingLimit = lane === this.#known || lane === this.#stock ? [lane] : this.#worked;
+    if (sharingLimit.reduce((sum, { size }) => sum + size, 0) > MAX_WAITING) {
+      sharingLimit.find(({ size }) => size > 0)?.shed();
       this.drops.count('handshake_backlog');
     }
     this.#schedule();
@@ -117,9 +115,9 @@ export class HandshakeQueue {
 
   #takeWorked(): HandshakeJob | undefined {
     for (;;) {
-      const fifo = this.#worked.findLast(({ length }) => length > 0);
-      const job = fifo && this.#take(fifo);
-      if (!fifo || job) return job;
+      const lane = this.#worked.findLast(({ size }) => size > 0);
+      const job = lane && this.#take(lane);
+      if (!lane || job) return job;
     }
   }
 
@@ -129,9 +127,9 @@ export class HandshakeQueue {
     return first?.[1];
   }
 
-  #take(fifo: JobFifo): HandshakeJob | undefined {
-    for (let waiting = fifo.shift(); waiting; waiting = fifo.shift()) {
-      if (Date.now() - waiting.sinceMs < MAX_WAIT_MS) return waiting.job;
+  #take(lane: Lane): HandshakeJob | undefined {
+    for (let waiting = lane.shift(); waiting; waiting = lane.shift()) {
+      if (performance.now() - waiting.sinceMs < MAX_WAIT_MS) return waiting.job;
       this.drops.count('handshake_backlog');
     }
     return undefined;

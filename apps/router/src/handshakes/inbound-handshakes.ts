@@ -1,5 +1,6 @@
 // Every token that is new to this router gets a pending link with fresh keys of ours, whether it is a stranger,
 // a restart or a replay. Only the real endpoint can go on to use those keys, so a replay moves nothing.
+import { addressGroup } from '@waystation/net';
 import { type Greeting, type Self, type Token, senderTokenOf } from '@waystation/telehash';
 import type { ClientAddress, Frame, Presence, ROUTER } from '@waystation/telehash-cluster';
 import { RouterLink } from '../links/router-link.js';
@@ -52,7 +53,7 @@ export class InboundHandshakes {
       link.jwtUntilMs = policy.graceUntilMs(hashname, Date.now());
       if (policy.isBarred(hashname)) return this.revoke(link);
       if (!policy.admits(hashname, link.jwtUntilMs, Date.now())) return;
-      if (!links.addPending(link)) drops.count('handshake_backlog');
+      if (!links.addPending(link, address.ip)) drops.count('handshake_backlog');
     }
     if (link.exchange.inSync || !link.inheritedAddress) return;
     gateways.send(address.gateway, 'expect', { token: link.exchange.token });
@@ -89,14 +90,15 @@ export class InboundHandshakes {
     if (!handedOver && presence && this.#isHeldElsewhere(presence, token)) {
       return routers.send(presence.router, 'handover', { from, packet: message });
     }
-    if (!links.hasRoomFor(endpoint, from.ip)) return drops.count('link_limit');
+    const hasRecordRoom = presence !== undefined || this.parts.records.hasRoomFor(addressGroup(from.ip));
+    if (!hasRecordRoom || !links.hasRoomFor(endpoint, from.ip)) return drops.count('link_limit');
 
     const nowMs = Date.now();
     const exchange = this.self.exchange(greeting.remote, presence?.atCeiling);
     if (!exchange?.receiveHandshake(message, nowMs, greeting.sender)) return drops.count('forged_handshake');
     const link = new RouterLink(exchange, token, endpoint, nowMs, gateways);
     link.jwtUntilMs = jwtUntilMs;
-    if (!links.addPending(link)) drops.count('handshake_backlog');
+    if (!links.addPending(link, from.ip)) drops.count('handshake_backlog');
     if (presence && routers.members.includes(presence.router)) {
       routers.send(presence.router, 'relinking', { endpoint });
     }

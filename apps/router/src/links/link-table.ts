@@ -21,11 +21,18 @@ export class RouterLinkTable {
   readonly #byToken = new Map<Token, RouterLink>();
   readonly #byRemoteToken = new Map<Token, RouterLink>();
   readonly #live = new Map<Name, RouterLink>();
-  /** Oldest first. On 1a, anyone on the path can send another's token under their own name, so both are the key. */
+  /** On 1a, anyone on the path can send another's token under their own name, so both are the key. */
   readonly #pending = new Map<string, RouterLink>();
 
   /** The places of live links, each charged to the address that it linked from. */
   readonly pool: FairPool<RouterLink>;
+  /** The places of pending links. A new one always gets in, at the cost of the heaviest address. */
+  readonly pendingPool = new FairPool<RouterLink>({
+    limit: MAX_PENDING,
+    staleAfterMs: 0,
+    idleMs: ({ heardAtMs }) => Math.max(0, Date.now() - heardAtMs),
+    evict: (link) => this.remove(link),
+  });
   /** Ends a link that has made room for another. */
   onDisplaced: (link: RouterLink) => void = (link) => this.remove(link);
 
@@ -76,15 +83,14 @@ export class RouterLinkTable {
     return this.#live.get(endpoint);
   }
 
-  /** False if the oldest pending link had to make room. */
-  addPending(link: RouterLink): boolean {
+  /** False if another pending link had to make room. */
+  addPending(link: RouterLink, ip: string): boolean {
+    const hadRoom = this.#pending.size < MAX_PENDING;
+    this.pendingPool.take(link, addressGroup(ip));
     this.#byToken.set(link.exchange.token, link);
     if (!this.#byRemoteToken.has(link.remoteToken)) this.#byRemoteToken.set(link.remoteToken, link);
     this.#pending.set(keyOf(link), link);
-    if (this.#pending.size <= MAX_PENDING) return true;
-    const [oldest = link] = this.#pending.values();
-    this.remove(oldest);
-    return false;
+    return hadRoom;
   }
 
   /** Makes this the endpoint's one link, in place of any other, which it gives. */
@@ -96,6 +102,7 @@ export class RouterLinkTable {
       this.remove(old);
     }
     this.#pending.delete(keyOf(link));
+    this.pendingPool.release(link);
     this.#byRemoteToken.set(link.remoteToken, link);
     this.#live.set(link.endpoint, link);
     return old;
@@ -105,6 +112,7 @@ export class RouterLinkTable {
     if (link.closed) return;
     link.closed = true;
     this.pool.release(link);
+    this.pendingPool.release(link);
     this.#byToken.delete(link.exchange.token);
     if (this.#byRemoteToken.get(link.remoteToken) === link) this.#byRemoteToken.delete(link.remoteToken);
     if (this.#live.get(link.endpoint) === link) this.#live.delete(link.endpoint);

@@ -1,11 +1,14 @@
 // Keeps each live link's records in the engine, so that gateways and other routers can find it.
 import { type Presence, sameAddress } from '@waystation/telehash-cluster';
+import { ROUTE_BYTES, liveRoutes } from '../bridges/bridge-list.js';
 import type { RouterParts } from '../router-parts.js';
 import type { RouterLink } from './router-link.js';
 
 /** How long the records outlast a router that died. */
 const RECORD_TTL_MS = 20 * 60_000;
 const RETRY_MS = 1000;
+/** About what a presence takes in the engine, beside its key. */
+const PRESENCE_BYTES = 400;
 /** How far ahead of a link's `at` its stored ceiling is set. A keepalive raises `at` by two, or by the 30 seconds since the last one. */
 const AT_MARGIN = 512;
 
@@ -38,6 +41,7 @@ export class Presences {
         atCeiling: link.atCeiling,
       };
       const [kept] = await Promise.all([this.#writePresence(link, presence, moved), this.#writeToken(link)]);
+      this.#charge(link);
       return kept;
     } catch {
       this.parts.drops.count('store_unavailable');
@@ -62,6 +66,17 @@ export class Presences {
     if (tokenVersion) {
       await this.parts.registry.routes.delete(exchange.token, tokenVersion).catch(() => undefined);
     }
+  }
+
+  /** Charges a link's records up to its next regular save. A save that comes sooner adds no record. */
+  #charge(link: RouterLink): void {
+    const nowMs = Date.now();
+    const periodMs = link.saveAtMs - Math.max(nowMs, link.chargedUntilMs);
+    if (periodMs <= 0) return;
+    link.chargedUntilMs = link.saveAtMs;
+    const routes = 1 + liveRoutes(link.bridgeList, nowMs);
+    const bytes = PRESENCE_BYTES + link.exchange.remote.key.length + routes * ROUTE_BYTES;
+    this.parts.records.charge(link.addressGroup, bytes, periodMs);
   }
 
   async #writePresence(link: RouterLink, presence: Presence, moved: boolean): Promise<boolean> {

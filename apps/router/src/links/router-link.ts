@@ -1,5 +1,6 @@
 import type { Name } from '@waystation/crypto';
 import type { Version } from '@waystation/engine';
+import { addressGroup } from '@waystation/net';
 import { type Carrier, Channels, type Exchange, type Packet, type Token } from '@waystation/telehash';
 import {
   type ClientAddress,
@@ -45,6 +46,7 @@ export class RouterLink implements Carrier {
   atCeiling = 0;
   saveAtMs = Infinity;
   saving = false;
+  chargedUntilMs = 0;
   /** How it came to its address, until a write has recorded that. */
   arrival: 'linked' | 'moved' | undefined;
 
@@ -60,6 +62,11 @@ export class RouterLink implements Carrier {
 
   get hashname(): string {
     return this.exchange.remote.hashname;
+  }
+
+  /** Whose share it draws on, once it is linked. */
+  get addressGroup(): string {
+    return addressGroup(this.address?.ip ?? '');
   }
 
   /** Notes an authentic packet, if it came from the proved address. */

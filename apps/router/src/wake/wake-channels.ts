@@ -28,7 +28,7 @@ export class WakeChannels {
     }
     const channel: ReliableChannel = link.channels.acceptReliable(open, {
       packet: (packet) => {
-        if (packet.json.end === true) return this.#answer(channel, link.endpoint, packet);
+        if (packet.json.end === true) return this.#answer(channel, link, packet);
         return packet.json.seq === 1 ? undefined : this.#refuse(channel);
       },
       backlog: () => this.#refuse(channel),
@@ -57,14 +57,18 @@ export class WakeChannels {
     }
   }
 
-  async #answer(channel: ReliableChannel, endpoint: Name, { json, body }: Packet): Promise<void> {
+  async #answer(
+    channel: ReliableChannel,
+    { endpoint, addressGroup }: RouterLink,
+    { json, body }: Packet,
+  ): Promise<void> {
     const { wakeups, drops } = this.parts;
     try {
       if (json.clear === true) {
         await wakeups.unregister(endpoint);
         return channel.send({ end: true });
       }
-      const seconds = await wakeups.register(endpoint, jsonIn(body));
+      const seconds = await wakeups.register(endpoint, jsonIn(body), addressGroup);
       if (seconds === undefined) channel.fail('invalid');
       else channel.send({ seconds, end: true });
     } catch {

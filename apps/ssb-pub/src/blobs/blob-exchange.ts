@@ -148,10 +148,11 @@ export class BlobExchange implements OnModuleInit, BeforeApplicationShutdown {
       if (isNew) this.blobDrops.count('blob_too_far');
       return;
     }
-    if (isNew && this.#wantRate.take(accountOf(peer, this.feeds)) > 0) {
+    const account = accountOf(peer, this.feeds);
+    if (isNew && this.#wantRate.take(account) > 0) {
       return this.blobDrops.count('blob_rate_limited');
     }
-    this.wants.add(id, hops);
+    this.wants.add(id, hops, account);
   }
 
   /** `blobs.has`. Asking counts as wanting, as it does on other pubs. */

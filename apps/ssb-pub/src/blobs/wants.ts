@@ -5,6 +5,8 @@ import { EventEmitter } from 'node:events';
 import { Injectable } from '@nestjs/common';
 import { Engine, TOPICS } from '@waystation/engine';
 import { remainingText, struct, uint, versioned } from '@waystation/engine/codec';
+import { FairPool } from '@waystation/net';
+import { Metrics } from '@waystation/observe';
 import { isBlobId } from '@waystation/scuttlebutt';
 import { LRUCache } from 'lru-cache';
 import { PubDrops } from '../drops.js';
@@ -17,6 +19,8 @@ const WANT_NOTICE = versioned(1, struct({ hops: uint(1), id: remainingText('lati
 const STORED = 0;
 const MAX_WANTS = 2000;
 const WANT_TTL_MS = 24 * 60 * 60 * 1000;
+/** The account of the wants that other replicas have passed on. */
+const OTHER_REPLICAS = 'replicas';
 const WANTS_PER_SWEEP = 100;
 
 interface BlobWant {
@@ -35,21 +39,35 @@ interface BlobWantEvents {
 /** The wants of all replicas of the pub. */
 @Injectable()
 export class BlobWants extends EventEmitter<BlobWantEvents> {
-  readonly #wants = new LRUCache<string, BlobWant>({ max: MAX_WANTS, ttl: WANT_TTL_MS });
+  readonly #wants: LRUCache<string, BlobWant> = new LRUCache<string, BlobWant>({
+    max: MAX_WANTS,
+    ttl: WANT_TTL_MS,
+    noDisposeOnSet: true,
+    dispose: (_want, id) => this.#places.release(id),
+  });
+  /** A new want always gets in, at the cost of the account that has most. */
+  readonly #places: FairPool<string> = new FairPool<string>({
+    limit: MAX_WANTS,
+    staleAfterMs: 0,
+    idleMs: (id) => WANT_TTL_MS - this.#wants.getRemainingTTL(id),
+    evict: (id) => this.#wants.delete(id),
+  });
   #toSweep: string[] = [];
 
   constructor(
     private readonly engine: Engine,
     private readonly table: BlobTable,
     drops: PubDrops,
+    metrics: Metrics,
   ) {
     super();
+    metrics.watchPool('ssb_pub_blob_wants', this.#places);
     engine.bus.handle(TOPICS.pubBlobs, (message) => {
       const notice = WANT_NOTICE.decode(message);
       if (!notice || !isBlobId(notice.id)) return;
       const { id, hops } = notice;
       if (hops === STORED) this.#removeStored([id]).catch(drops.countError);
-      else this.#remember(id, { hops, isOwn: false });
+      else this.#remember(id, { hops, isOwn: false }, OTHER_REPLICAS);
     });
   }
 
@@ -66,8 +84,8 @@ export class BlobWants extends EventEmitter<BlobWantEvents> {
     for (const [id, { hops }] of this.#wants) yield [id, hops];
   }
 
-  add(id: string, hops: number): void {
-    if (this.#remember(id, { hops, isOwn: true })) this.#notify(id, hops);
+  add(id: string, hops: number, account: string): void {
+    if (this.#remember(id, { hops, isOwn: true }, account)) this.#notify(id, hops);
   }
 
   markStored(id: string, size: number): void {
@@ -87,8 +105,10 @@ export class BlobWants extends EventEmitter<BlobWantEvents> {
   }
 
   /** False if the blob was already wanted from as near. Peers echo wants, so only new ones may be passed on. */
-  #remember(id: string, want: BlobWant): boolean {
+  #remember(id: string, want: BlobWant, account: string): boolean {
     if ((this.#wants.peek(id)?.hops ?? Infinity) <= want.hops) return false;
+    this.#places.release(id);
+    this.#places.take(id, account);
     this.#wants.set(id, want);
     this.emit('wanted', id, want.hops);
     return true;

@@ -19,6 +19,8 @@ const MAX_SOLUTION_LENGTH = 200;
 const MEMBERS_PER_ITEM = 100;
 /** How often one id may call. Limited, since each call reaches a store. */
 const CALL_RATE = { perSecond: 1, burst: 30 };
+/** How fast one address may register aliases. Limited, since ids cost nothing in an open room, and aliases never expire. */
+const ALIAS_RATE = { perSecond: 100 / 86_400, burst: 1000 };
 
 export interface RoomAddress {
   readonly id: string;
@@ -29,7 +31,8 @@ export interface RoomAddress {
 /** Makes an async call on a connection of `id` to this replica. Undefined if there is none. */
 export type CallPeer = (id: string, method: string, args: unknown[]) => Promise<unknown> | undefined;
 
-type CommunityCall = (caller: string, args: readonly unknown[]) => Promise<unknown>;
+/** `address` is from `addressGroup`. */
+type CommunityCall = (caller: string, args: readonly unknown[], address: string) => Promise<unknown>;
 
 /** The room's rules and records. Questions about an id are answered from memory. */
 @Injectable()
@@ -38,12 +41,18 @@ export class Community implements BeforeApplicationShutdown {
   /** Where the pages are, once they are served. */
   webUrl = '';
   readonly #limiter: RateLimiter;
+  readonly #newAliases: RateLimiter;
   #timer: NodeJS.Timeout | undefined;
 
   /** The async methods that every connection has. An error's message is fit for the caller. */
   readonly calls: Readonly<Record<string, CommunityCall>> = {
-    'room.registerAlias': this.#call(async (caller, [name = '', signature = '']) => {
-      await this.aliases.register(this.room.id, caller, name, signature);
+    'room.registerAlias': this.#call(async (caller, [name = '', signature = ''], address) => {
+      if (this.#newAliases.take(address) > 0)
+        throw roomRefusal('Too many aliases from this address. Try again later.');
+      await this.aliases.register(this.room.id, caller, name, signature).catch((error: unknown) => {
+        this.#newAliases.charge(address, -1);
+        throw error;
+      });
       return `${this.webUrl}/alias/${name}`;
     }),
     'room.revokeAlias': this.#call((caller, [name = '']) => this.aliases.revoke(name, caller)),
@@ -81,6 +90,7 @@ export class Community implements BeforeApplicationShutdown {
     private readonly log: Log,
   ) {
     this.#limiter = new RateLimiter(settings.rateLimits ? CALL_RATE : undefined);
+    this.#newAliases = new RateLimiter(settings.rateLimits ? ALIAS_RATE : undefined);
     this.replicas.answer('changed', () => this.#sync().then(() => undefined));
     health.check('unready', () => (this.membership.known ? [] : ["the room's members are not yet read"]));
   }
@@ -146,12 +156,12 @@ export class Community implements BeforeApplicationShutdown {
   }
 
   /** Wraps a method that takes only text. One that gives nothing answers `true`. */
-  #call(method: (caller: string, texts: string[]) => Promise<unknown>): CommunityCall {
-    return async (caller, args) => {
+  #call(method: (caller: string, texts: string[], address: string) => Promise<unknown>): CommunityCall {
+    return async (caller, args, address) => {
       this.#checkRate(caller);
       const texts = args.map((one) => (typeof one === 'string' ? one : ''));
       try {
-        return (await method(caller, texts)) ?? true;
+        return (await method(caller, texts, address)) ?? true;
       } catch (error) {
         if (error instanceof Refusal) throw error;
         if (!isStoreFailure(error)) this.log.error('A call to the room failed.', error);

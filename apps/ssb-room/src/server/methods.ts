@@ -4,13 +4,21 @@ import type { RoomConnections } from '../attendance/room-connections.js';
 import type { Community } from '../community/community.js';
 import type { Tunnels } from '../tunnels/tunnels.js';
 
+/** Gives the address that a peer is limited under. */
+type AddressOf = (peer: SsbPeer) => string;
+
 const answer = (call: (peer: SsbPeer) => unknown): Method => ({
   type: 'async',
   call: (_args, peer) => call(peer),
 });
 
 /** Every method that a client may call on the room. */
-export function roomMethods(connections: RoomConnections, tunnels: Tunnels, community: Community): Methods {
+export function roomMethods(
+  connections: RoomConnections,
+  tunnels: Tunnels,
+  community: Community,
+  addressOf: AddressOf,
+): Methods {
   const metadata = answer(({ id }) => community.metadata(id));
   const time = answer(() => Date.now());
   return {
@@ -35,14 +43,17 @@ export function roomMethods(connections: RoomConnections, tunnels: Tunnels, comm
     // Old clients take every server for a pub, and these answers keep them quiet.
     createHistoryStream: { type: 'source', call: (_args, _peer, stream) => stream.end() },
     'invite.use': answer(() => true),
-    ...communityMethods(community),
+    ...communityMethods(community, addressOf),
   };
 }
 
-function communityMethods({ calls, sources }: Community): Methods {
+function communityMethods({ calls, sources }: Community, addressOf: AddressOf): Methods {
   const methods: Record<string, Method> = {};
   for (const [name, call] of Object.entries(calls)) {
-    methods[name] = { type: 'async', call: (args, { id }) => call(id, args).catch(throwAsRpcError) };
+    methods[name] = {
+      type: 'async',
+      call: (args, peer) => call(peer.id, args, addressOf(peer)).catch(throwAsRpcError),
+    };
   }
   for (const [name, items] of Object.entries(sources)) {
     methods[name] = {

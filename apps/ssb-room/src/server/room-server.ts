@@ -5,9 +5,10 @@ import {
   type OnApplicationBootstrap,
 } from '@nestjs/common';
 import { Engine } from '@waystation/engine';
-import { Edge } from '@waystation/net';
+import { Edge, addressGroup } from '@waystation/net';
 import { SsbListener } from '@waystation/net/ssb-listener';
 import { Log, Metrics } from '@waystation/observe';
+import type { SsbPeer } from '@waystation/scuttlebutt';
 import { SETTINGS } from '@waystation/settings';
 import { Attendants } from '../attendance/attendants.js';
 import { RoomConnections } from '../attendance/room-connections.js';
@@ -39,6 +40,7 @@ export class RoomServer implements OnApplicationBootstrap, BeforeApplicationShut
     log: Log,
   ) {
     metrics.gauge('ssb_room_attendants', 'Ids in the room, on all replicas.', () => attendants.count);
+    const addresses = new WeakMap<SsbPeer, string>();
     this.#listener = new SsbListener(
       { settings, edge, metrics, log },
       {
@@ -46,9 +48,12 @@ export class RoomServer implements OnApplicationBootstrap, BeforeApplicationShut
         port: settings.ssbRoomPort,
         wellKnownKey: 'ssbRoom',
         identity: identity.keys,
-        methods: roomMethods(connections, tunnels, community),
+        methods: roomMethods(connections, tunnels, community, (peer) => addresses.get(peer) ?? ''),
         admits: (id) => community.mayConnect(id),
-        connected: (peer) => connections.add(peer),
+        connected: (peer, origin) => {
+          addresses.set(peer, addressGroup(origin.remoteAddress ?? ''));
+          connections.add(peer);
+        },
         maxFrameBytes: MAX_FRAME_BYTES,
       },
     );

@@ -6,12 +6,13 @@ import { COMMAND_NAMES, type CommandName, LINE_END } from '@waystation/zax';
 import { Files } from '../files/files.js';
 import { RequestRates } from '../limits/request-rates.js';
 import { Messages } from '../messages/messages.js';
+import { SenderRules } from '../messages/sender-rules.js';
 import { Push } from '../push/push.js';
 import { refuse } from '../refusals.js';
 import { type AuthenticCommand, CommandAuthenticator } from './command-authenticator.js';
 import { newNonce, seal } from './seal.js';
 
-/** The text of a response, or for a long poll a function that waits for it, until the request is `abandoned`. */
+/** The text of a response, or a function that waits for it without taking a turn, until the request is `abandoned`. */
 export type CommandReply = string | ((abandoned: (stop: () => void) => void) => Promise<string>);
 
 /** `/command`: runs each command and words its reply. */
@@ -23,6 +24,7 @@ export class Commands {
     private readonly authenticator: CommandAuthenticator,
     private readonly rates: RequestRates,
     private readonly messages: Messages,
+    private readonly rules: SenderRules,
     private readonly files: Files,
     private readonly push: Push,
     private readonly wakeups: Wakeups,
@@ -89,12 +91,16 @@ export class Commands {
           seal(`{${(await this.push.longPoll(session, fields, abandoned)).fields}}`, key);
       }
       case 'registerWake': {
-        const seconds = await wakeups.register(messages.mailboxOf(hpk), fields);
+        const seconds = await wakeups.register(messages.mailboxOf(hpk), fields, address);
         return sealed({ status: 'OK', seconds: seconds ?? refuse('bad_command') });
       }
       case 'unregisterWake':
         await wakeups.unregister(messages.mailboxOf(hpk));
         return sealed({ status: 'OK' });
+      case 'setSenderRules': {
+        const seconds = await this.rules.set(messages.mailboxOf(hpk), fields, address);
+        return () => this.rules.inForceEverywhere().then(() => sealed({ status: 'OK', seconds }));
+      }
       case 'subscribe':
         return refuse('bad_command');
       case 'getEntropy':

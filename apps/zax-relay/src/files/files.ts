@@ -9,6 +9,7 @@ import { hashableId } from '../messages/message-id.js';
 import { type Caller, Messages } from '../messages/messages.js';
 import { refuse } from '../refusals.js';
 import type { ZaxSettings } from '../settings.js';
+import { fileCost, largestFile } from './file-cost.js';
 import {
   type Chunk,
   type FileHeader,
@@ -59,6 +60,12 @@ export class Files {
     private readonly messages: Messages,
   ) {}
 
+  /** The largest file that an empty relay takes. */
+  get largestBytes(): number {
+    const { zaxFiles, zaxFileSize } = this.settings;
+    return zaxFiles ? largestFile(this.engine.costs, this.metered.shares.fileRoomBytes, zaxFileSize) : 0;
+  }
+
   /** Starting the same upload again empties it. */
   async start(caller: Caller, { to, file_size, metadata }: Fields<'startFileUpload'>): Promise<object> {
     if (file_size > this.settings.zaxFileSize) refuse('beyond_file_size');
@@ -73,14 +80,14 @@ export class Files {
       from: caller.hpk,
       to: Buffer.from(to, 'base64'),
     };
+    await this.messages.expectFileWanted(file.from, file.to, file_size);
     // Better to refuse now than after most of the file has been sent.
     const earlier = await this.engine.mailboxes.summary(file.name);
-    const entries = 1 + Math.ceil(file_size / (MAX_CHUNK_BYTES - CHUNK_TAG_BYTES));
-    await this.metered.expectRoom(
-      file_size + entries * CHUNK_TAG_BYTES - earlier.bytes,
-      this.messages.payer(caller, file.to, true),
-      entries - earlier.count,
-    );
+    const { costs } = this.engine;
+    const freedBytes =
+      earlier.count > 0 ? fileCost(costs, Math.max(0, earlier.bytes - earlier.count * CHUNK_TAG_BYTES)) : 0;
+    const moreBytes = fileCost(costs, file_size) - freedBytes;
+    if (moreBytes > 0) await this.metered.expectRoom(moreBytes, this.messages.payer(caller, file.to, true));
     const data = JSON.stringify({ ctext: metadata.ctext, nonce: metadata.nonce, uploadID });
     const isNew = earlier.count === 0;
     // A new file is there before its notice. An earlier one is emptied only once the notice has been accepted.
@@ -108,6 +115,7 @@ export class Files {
     const file = await this.#find(caller.hpk, uploadID);
     if (!file?.from.equals(caller.hpk)) return NOT_FOUND;
     if (part >= Math.min(file.size, MAX_PARTS)) refuse('beyond_file_size');
+    await this.messages.expectFileWanted(file.from, file.to, file.size);
     await this.#write(caller, file, {
       ...idOfPart(part),
       body: encodeChunk({ nonce, bytes }),
@@ -165,7 +173,7 @@ export class Files {
   async #markLast(caller: Caller, file: StoredFile): Promise<boolean> {
     const entry = { ...headerOf({ ...file, sawLast: true }), ttlMs: lifeOf(file) };
     const payer = this.messages.payer(caller, file.to, true);
-    const { removed, count } = await this.metered.rewrite(file.name, entry, quotaOf(file), payer);
+    const { removed, count } = await this.metered.repair(file.name, entry, quotaOf(file), payer);
     return removed.length > 0 || count > 1;
   }
 

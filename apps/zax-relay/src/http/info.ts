@@ -8,6 +8,7 @@ import {
   MAX_WAIT_SECONDS,
   type RelayInfo,
 } from '@waystation/zax';
+import { Files } from '../files/files.js';
 import type { ZaxSettings } from '../settings.js';
 
 /** What a client may ask before it logs in: the time, the limits and the extensions. */
@@ -15,6 +16,7 @@ import type { ZaxSettings } from '../settings.js';
 export class Info {
   constructor(
     @Inject(SETTINGS) private readonly settings: ZaxSettings,
+    private readonly files: Files,
     private readonly wakeups: Wakeups,
   ) {}
 
@@ -23,12 +25,12 @@ export class Info {
     const wake = this.wakeups.offer;
     return {
       time: Date.now() / 1000,
-      extensions: wake ? ['fetch', 'push', 'wake'] : ['fetch', 'push'],
+      extensions: ['fetch', 'push', ...(wake ? (['wake'] as const) : []), 'sender-rules'],
       wake,
       limits: {
         commandBytes: MAX_COMMAND_BYTES,
         chunkBytes: MAX_CHUNK_BYTES,
-        fileBytes: settings.zaxFiles ? settings.zaxFileSize : 0,
+        fileBytes: this.files.largestBytes,
         downloadBytes: settings.zaxDownloadSize,
         mailboxMessages: settings.zaxMailboxMessages,
         mailboxBytes: settings.zaxMailboxSize,

@@ -71,7 +71,7 @@ export class ZaxServer implements OnApplicationBootstrap {
       seconds: seconds[name],
       answer,
     });
-    const prove = route('prove', (lines) => handshakes.prove(lines));
+    const prove = route('prove', (lines, address) => handshakes.prove(lines, address));
     this.#routes = new Map([
       ['/start_session', route('start_session', (lines, address) => handshakes.start(lines, address))],
       ['/verify_session', route('verify_session', (lines) => handshakes.verify(lines))],

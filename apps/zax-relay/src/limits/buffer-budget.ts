@@ -1,14 +1,15 @@
 import { Injectable } from '@nestjs/common';
 import { FairPool } from '@waystation/net';
 import { Metrics } from '@waystation/observe';
+import { memoryLimits } from '@waystation/storage';
 import { ZaxDrops } from '../drops.js';
 import { RETRY_SOON_MS, refuse } from '../refusals.js';
 
 /** Buffers up to this size are not counted. The number of connections bounds them, and slow clients must not keep them out. */
 export const SMALL_BUFFER_BYTES = 16 * 1024;
-/** Of each direction. */
-const MAX_BYTES = 128 * 1024 ** 2;
-const MAX_BYTES_PER_ADDRESS = 64 * 1024 ** 2;
+/** Of each direction. In a small container it is a part of the memory limit. */
+const MAX_BYTES = Math.floor(Math.min(128 * 1024 ** 2, (memoryLimits().containerBytes ?? Infinity) / 16));
+const MAX_BYTES_PER_ADDRESS = MAX_BYTES / 2;
 /** A body that has stopped for this long makes room for its own address. A reply's progress cannot be seen. */
 const STALE_AFTER_MS = { request: 10_000, reply: Infinity };
 

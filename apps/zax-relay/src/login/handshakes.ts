@@ -4,6 +4,7 @@ import { Engine, type Key, type Version } from '@waystation/engine';
 import { SETTINGS } from '@waystation/settings';
 import { LINE_END, NONCE_BYTES, TOKEN_BYTES, h2, isProofOfWork, parseProof } from '@waystation/zax';
 import { decodeLine } from '../http/lines.js';
+import { LoginBudget } from '../limits/login-budget.js';
 import { MailNotifier } from '../messages/mail-notifier.js';
 import { Messages } from '../messages/messages.js';
 import { refuse } from '../refusals.js';
@@ -23,6 +24,7 @@ export class LoginHandshakes {
     private readonly engine: Engine,
     private readonly secret: ClusterSecret,
     private readonly difficulty: Difficulty,
+    private readonly budget: LoginBudget,
     private readonly sessions: Sessions,
     private readonly messages: Messages,
     private readonly notifier: MailNotifier,
@@ -37,6 +39,7 @@ export class LoginHandshakes {
       clientToken,
       relayToken: randomBytes(TOKEN_BYTES),
     };
+    this.budget.chargeHandshake(address);
     const { relayToken, difficulty } = await this.#advance(key, undefined, fresh);
     this.difficulty.countLoad();
     return relayToken.toString('base64') + LINE_END + String(difficulty);
@@ -52,7 +55,7 @@ export class LoginHandshakes {
     return keys?.publicKey.toString('base64') ?? refuse('no_handshake');
   }
 
-  async prove([idLine, keyLine, nonceLine, boxLine]: Buffer[]): Promise<string> {
+  async prove([idLine, keyLine, nonceLine, boxLine]: Buffer[], address: string): Promise<string> {
     const clientKey = decodeLine(keyLine, TOKEN_BYTES);
     const nonce = decodeLine(nonceLine, NONCE_BYTES);
     const box = decodeLine(boxLine);
@@ -78,8 +81,9 @@ export class LoginHandshakes {
     if (!(await this.engine.keys.compareAndSet(key, version, PROVED, { ttlMs: PROVED_TTL_MS }))) {
       refuse('no_handshake');
     }
+    this.budget.chargeSession(address);
     const [waiting] = await Promise.all([
-      this.messages.countAtLogin(hpk),
+      this.messages.countAtLogin({ hpk, address }),
       this.sessions.begin(hpk, sessionKey),
     ]);
     // Whoever listens under the session that this one replaces finds that it has ended.

@@ -1,7 +1,7 @@
 import { Inject, Injectable } from '@nestjs/common';
 import { Access } from '@waystation/access';
 import { ClusterSecret, KEY_BYTES, type Name, openSecretbox, randomBytes } from '@waystation/crypto';
-import { Engine, type Guard } from '@waystation/engine';
+import { Engine, type Guard, coarseTtlMs } from '@waystation/engine';
 import { fixedBytes, struct, uint, versioned } from '@waystation/engine/codec';
 import { SETTINGS } from '@waystation/settings';
 import { nonceTimeMs } from '@waystation/zax';
@@ -16,6 +16,8 @@ const sessionRecord = versioned(1, struct({ expiresAt: uint(6), key: fixedBytes(
 const MAX_CACHED_SESSIONS = 100_000;
 /** A nonce is remembered until its time has left the window, and this much longer in case replicas' clocks differ. */
 const REPLICA_SKEW_MS = 60_000;
+/** Nonces expire together, so that their expiry does not tie a session to the message that it stored. */
+const NONCE_EXPIRY_STEP_MS = 60_000;
 
 export interface ZaxSession {
   readonly hpk: Buffer;
@@ -107,7 +109,8 @@ export class Sessions {
   }
 
   #recordLifeMs(nonce: Buffer): number {
-    return nonceTimeMs(nonce) + this.settings.zaxClockWindow + REPLICA_SKEW_MS - Date.now();
+    const ttlMs = nonceTimeMs(nonce) + this.settings.zaxClockWindow + REPLICA_SKEW_MS - Date.now();
+    return coarseTtlMs(ttlMs, NONCE_EXPIRY_STEP_MS);
   }
 
   async #load(hpk: Buffer, group: Name): Promise<ZaxSession | undefined> {

@@ -9,6 +9,7 @@ import {
   KeyedLock,
   type ReplicaId,
   TOPICS,
+  coarseTtlMs,
   retryOnConflict,
 } from '@waystation/engine';
 import {
@@ -94,14 +95,14 @@ export class MailNotifier implements OnApplicationBootstrap {
   }
 
   /** Tells the listeners of new mail or a new session, once it is stored. It works in the background. */
-  announce(mailbox: Name, news: 'mail' | 'login'): void {
+  announce(mailbox: Name, news: 'mail' | 'login', senderAddress?: string): void {
     const { keys, bus, roster } = this.engine;
     const isMail = news === 'mail';
     if (!isMail) this.wakeups.renew(mailbox);
     const notify = (replicas: readonly ReplicaId[]): void => {
       for (const to of replicas) bus.send(to, TOPICS.zaxMail, notice.encode({ isMail, mailbox }));
       const anyIsAlive = replicas.some((one) => roster.members(ROLE).includes(one));
-      if (isMail && !anyIsAlive) this.wakeRecipient(mailbox);
+      if (isMail && !anyIsAlive) this.wakeRecipient(mailbox, senderAddress);
     };
     keys.get(this.#keyOf(mailbox)).then(
       (record) => notify(listeningReplicas.decode(record?.value) ?? []),
@@ -110,9 +111,9 @@ export class MailNotifier implements OnApplicationBootstrap {
   }
 
   /** For mail that no live listener has taken. */
-  wakeRecipient(mailbox: Name): void {
+  wakeRecipient(mailbox: Name, senderAddress?: string): void {
     for (const listener of this.listenersOf(mailbox)) listener.poll();
-    this.wakeups.wake(mailbox);
+    this.wakeups.wake(mailbox, senderAddress);
   }
 
   #notifyListeners(mailbox: Name, isMail: boolean): void {
@@ -124,8 +125,9 @@ export class MailNotifier implements OnApplicationBootstrap {
   #writeRecord(mailbox: Name): Promise<unknown> {
     const { keys, bus } = this.engine;
     const key = this.#keyOf(mailbox);
-    // No listener outlives its session.
-    const lifetime = { ttlMs: this.settings.zaxSessionTtl };
+    // No listener outlives its session. An exact expiry would tie the mailbox to that session.
+    const { zaxSessionTtl } = this.settings;
+    const lifetime = { ttlMs: coarseTtlMs(zaxSessionTtl, zaxSessionTtl) };
     return retryOnConflict(WRITE_RETRIES, async () => {
       const record = await keys.get(key);
       const others = (listeningReplicas.decode(record?.value) ?? []).filter((one) => one !== bus.self);

@@ -33,6 +33,10 @@ export function encodeMessage(from: Buffer, message: Message): Buffer {
   return record;
 }
 
+export function senderOfMessage(record: Buffer): Buffer | undefined {
+  return record[0] === VERSION ? record.subarray(AT.from, AT.idLength) : undefined;
+}
+
 /** One item of a `download` or `fetch` reply, or nothing for a record of a later version. */
 export function messageJson(record: Buffer, unixSeconds: number, token?: string): string | undefined {
   if (record[0] !== VERSION) return undefined;

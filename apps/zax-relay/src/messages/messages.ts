@@ -1,8 +1,8 @@
 import { Inject, Injectable } from '@nestjs/common';
 import { ClusterSecret, type Name } from '@waystation/crypto';
-import { Engine, type EntryMatch, LABEL_BYTES, type Quota, SENDER_BYTES } from '@waystation/engine';
+import { Engine, type EntryMatch, LABEL_BYTES } from '@waystation/engine';
 import { SETTINGS } from '@waystation/settings';
-import { MeteredMailboxes, type Payer } from '@waystation/storage';
+import { MeteredMailboxes, type Payer, SeenRecipients } from '@waystation/storage';
 import {
   type Fields,
   MAX_COMMAND_BYTES,
@@ -13,8 +13,11 @@ import {
 import { refuse } from '../refusals.js';
 import type { ZaxSettings } from '../settings.js';
 import { MailNotifier } from './mail-notifier.js';
+import { mailboxName, senderTag } from './mailbox-names.js';
+import { MailboxRoom, UNAPPROVED } from './mailbox-room.js';
 import { hasLoneSurrogate, hashableId } from './message-id.js';
 import { type Message, encodeMessage, messageJson } from './message-record.js';
+import { SenderRules } from './sender-rules.js';
 import { placeOf, tokenOf } from './storage-token.js';
 
 export interface Caller {
@@ -43,26 +46,22 @@ const MICROS_PER_SECOND = 1e6;
 /** Each hpk's mailbox. A message is known by its id and its sender together, so no one can replace another's. */
 @Injectable()
 export class Messages {
-  readonly #quota: Quota;
-
   constructor(
     @Inject(SETTINGS) private readonly settings: ZaxSettings,
     private readonly engine: Engine,
     private readonly metered: MeteredMailboxes,
     private readonly secret: ClusterSecret,
     private readonly notifier: MailNotifier,
-  ) {
-    this.#quota = {
-      entries: settings.zaxMailboxMessages,
-      bytes: settings.zaxMailboxSize,
-      senderEntries: settings.zaxSenderMessages,
-      senderBytes: settings.zaxSenderSize,
-    };
-  }
+    private readonly room: MailboxRoom,
+    private readonly rules: SenderRules,
+    private readonly seenRecipients: SeenRecipients,
+  ) {}
 
   /** Gives the number of waiting messages, and notes that their recipient has been seen. */
-  async countAtLogin(hpk: Buffer): Promise<number> {
-    const [count] = await Promise.all([this.count(hpk), this.metered.markSeen(this.mailboxOf(hpk))]);
+  async countAtLogin({ hpk, address }: Caller): Promise<number> {
+    const mailbox = this.mailboxOf(hpk);
+    const [count] = await Promise.all([this.count(hpk), this.rules.renew(mailbox)]);
+    await this.seenRecipients.markSeen(mailbox, { address: () => address, hasMail: count > 0 });
     return count;
   }
 
@@ -74,6 +73,14 @@ export class Messages {
     return { sender: hpk, address, recipient: this.mailboxOf(to), isFile };
   }
 
+  /** Refuses a file that its recipient's rules keep out. */
+  async expectFileWanted(from: Buffer, to: Buffer, size: number): Promise<void> {
+    const mailbox = this.mailboxOf(to);
+    const standing = await this.rules.standingOf(mailbox, this.#senderTag(mailbox, from));
+    if (standing === 'blocked' || (standing === 'unapproved' && size > UNAPPROVED.bytes))
+      refuse('mailbox_full');
+  }
+
   /** Gives the storage token. */
   async store(caller: Caller, to: string, message: Message): Promise<string> {
     const payer = this.payer(caller, Buffer.from(to, 'base64'), false);
@@ -83,8 +90,10 @@ export class Messages {
     const body = encodeMessage(caller.hpk, message);
     const ttlMs = message.kind === 'file' ? this.settings.zaxFileTtl : this.settings.zaxMessageTtl;
     const entry = { label, sender, body, size: body.length, ttlMs };
-    if (!(await this.metered.append(mailbox, entry, this.#quota, payer))) refuse('mailbox_full');
-    this.notifier.announce(mailbox, 'mail');
+    const standing = await this.rules.standingOf(mailbox, sender);
+    if (standing === 'blocked' || !(await this.room.append(entry, payer, standing === 'approved')))
+      refuse('mailbox_full');
+    this.notifier.announce(mailbox, 'mail', caller.address);
     return tokenOf(this.secret, { mailbox, label, sender });
   }
 
@@ -150,12 +159,12 @@ export class Messages {
   async secondsLeft(hpk: Buffer, token: string): Promise<number> {
     const place = placeOf(this.secret, token) ?? refuse('bad_command');
     if (!place.sender.equals(this.#senderTag(place.mailbox, hpk))) return NO_SUCH_MESSAGE;
-    const remainingMs = await this.engine.mailboxes.remainingMs(place.mailbox, place);
-    return remainingMs === undefined ? NO_SUCH_MESSAGE : Math.ceil(remainingMs / 1000);
+    const found = await this.engine.mailboxes.lookUp(place.mailbox, place);
+    return found ? Math.ceil(found.remainingMs / 1000) : NO_SUCH_MESSAGE;
   }
 
   mailboxOf(hpk: Buffer): Name {
-    return this.secret.name('zax mailbox', hpk);
+    return mailboxName(this.secret, hpk);
   }
 
   #labelOf(mailbox: Name, id: string | Buffer): Buffer {
@@ -163,6 +172,6 @@ export class Messages {
   }
 
   #senderTag(mailbox: Name, hpk: Buffer): Buffer {
-    return this.secret.hash(SENDER_BYTES, 'zax sender', mailbox, hpk);
+    return senderTag(this.secret, mailbox, hpk);
   }
 }

@@ -3,7 +3,7 @@ import { ClusterSecret, randomBytes } from '@waystation/crypto';
 import { onCleanup } from '../../../../test/support/cleanup';
 import { TestRedis, startRedisCluster } from '../../../../test/support/redis';
 import { eventually, eventuallyPasses } from '../../../../test/support/wait';
-import { MemoryEngine } from './index.js';
+import { MemoryEngine, partOf } from './index.js';
 import { ROOMY, entryOf, openTestEngine, recordingObserver, tag } from './redis/engine.fixture.js';
 
 const secret = new ClusterSecret(randomBytes(32));
@@ -131,6 +131,7 @@ describe.each(Object.keys(ENGINES))('%s', (kind) => {
       const appended = await put('x', 'alice', 'newer');
       expect(appended).toEqual({
         stored: true,
+        paysForMailbox: false,
         count: 2,
         removed: [{ size: 3, note: Buffer.from('receipt') }],
       });
@@ -184,12 +185,57 @@ describe.each(Object.keys(ENGINES))('%s', (kind) => {
       );
       await eventually(async () => (await b.mailboxes.summary(box)).count === 1);
       expect(
-        await b.mailboxes.remainingMs(box, { label: tag('long'), sender: tag('alice') }),
+        (await b.mailboxes.lookUp(box, { label: tag('long'), sender: tag('alice') })).remainingMs,
       ).toBeGreaterThan(30_000);
-      expect(await b.mailboxes.remainingMs(box, { label: tag('s1'), sender: tag('alice') })).toBeUndefined();
+      expect(await b.mailboxes.lookUp(box, { label: tag('s1'), sender: tag('alice') })).toBeUndefined();
       expect((await put('next', 'alice', 'next', {}, { senderEntries: 2, bytes: 8 })).stored).toBe(true);
       await a.mailboxes.sweep();
       expect(await held()).toEqual(['long', 'next']);
+    });
+
+    test('an entry that replaces another, and is no larger, passes any quota', async () => {
+      await put('x', 'alice', 'four');
+      const none = { entries: 0, bytes: 0, senderEntries: 0 };
+      expect((await put('x', 'alice', 'same', {}, none)).stored).toBe(true);
+      expect((await put('x', 'alice', 'larger', {}, none)).stored).toBe(false);
+      expect((await put('y', 'alice', '', {}, none)).stored).toBe(false);
+      expect(await held()).toEqual(['same']);
+    });
+
+    test('the entry that makes a mailbox last longest pays for it, until the mailbox is empty', async () => {
+      const noted = (label, ttlMs) => put(label, 'alice', label, { ttlMs, note: Buffer.from(label) });
+      expect(await noted('first', 60_000)).toMatchObject({
+        paysForMailbox: true,
+        formerPayerNote: undefined,
+      });
+      expect(await noted('short', 30_000)).toMatchObject({
+        paysForMailbox: false,
+        formerPayerNote: undefined,
+      });
+      expect(await noted('long', 90_000)).toMatchObject({
+        paysForMailbox: true,
+        formerPayerNote: Buffer.from('first'),
+      });
+      expect((await b.mailboxes.remove(box, [{ label: tag('long') }])).formerPayerNote).toBeUndefined();
+      expect((await b.mailboxes.list(box)).payerNote).toEqual(Buffer.from('long'));
+      expect((await b.mailboxes.clear(box)).formerPayerNote).toEqual(Buffer.from('long'));
+      expect(await noted('again', 30_000)).toMatchObject({
+        paysForMailbox: true,
+        formerPayerNote: undefined,
+      });
+    });
+
+    test('a scan lists every mailbox with its owner and all its notes', async () => {
+      const owner = fresh();
+      const labels = Array.from({ length: 1024 }, (_, i) => String(i));
+      await Promise.all(
+        labels.map((label) => put(label, 'alice', 'body', { owner, note: Buffer.from(label) })),
+      );
+      const found = [];
+      for await (const listings of b.mailboxes.scan())
+        found.push(...listings.filter(({ name }) => name === box));
+      expect(found).toMatchObject([{ owner }]);
+      expect(found[0].entries.map(({ note }) => note.toString()).sort()).toEqual(labels.sort());
     });
 
     test('the highest label follows appends and deletes', async () => {
@@ -211,8 +257,23 @@ describe.each(Object.keys(ENGINES))('%s', (kind) => {
         [now - 1, 100],
       ]),
     );
-    expect(await b.tallies.add(box, new Map([[now + 100, -1]]))).toBe(3e9 + 4);
-    await eventually(async () => (await a.tallies.add(box, new Map())) === 3e9 - 1);
+    expect(await b.tallies.add(box, new Map([[now + 100, -1]]))).toEqual([3e9 + 4, 0, 0, 0]);
+    await eventually(async () => (await a.tallies.add(box, new Map()))[0] === 3e9 - 1);
+  });
+
+  test("a tally's columns are summed apart, and can be found and read part by part", async () => {
+    const lapsesAt = Math.floor(Date.now() / 1000) + 100;
+    const amounts = new Map([
+      [partOf(lapsesAt), 1],
+      [partOf(lapsesAt, 1), 20],
+      [partOf(lapsesAt + 1, 1), 30],
+      [partOf(lapsesAt, 3), -4],
+    ]);
+    expect(await a.tallies.add(box, amounts)).toEqual([1, 50, 0, 0]);
+    expect(await b.tallies.parts(box)).toEqual(amounts);
+    const names = [];
+    for await (const batch of b.tallies.scan()) names.push(...batch);
+    expect(names).toContain(box);
   });
 
   test('the bus delivers in order, by topic, and says who sent', async () => {
@@ -282,6 +343,12 @@ describe.each(Object.keys(ENGINES))('%s', (kind) => {
   test('a full queue refuses jobs', async () => {
     const [queue] = openQueue(async () => 'done', { maxJobs: 2 });
     for (const taken of [true, true, false]) expect(await queue.add(fresh(), 60_000)).toBe(taken);
+  });
+
+  test('a job that may use only a share of the queue leaves the rest to others', async () => {
+    const [queue] = openQueue(async () => 'done', { maxJobs: 2 });
+    for (const taken of [true, false]) expect(await queue.add(fresh(), 60_000, 0.5)).toBe(taken);
+    expect(await queue.add(fresh(), 60_000)).toBe(true);
   });
 
   test('a repeating job keeps running', async () => {

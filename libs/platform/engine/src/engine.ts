@@ -2,6 +2,7 @@ import type { Bus } from './bus.js';
 import type { Jobs } from './jobs.js';
 import type { Keys } from './keys.js';
 import type { Mailboxes } from './mailboxes.js';
+import type { MemoryCosts } from './memory-costs.js';
 import type { Roster } from './roster.js';
 import type { Tallies } from './tallies.js';
 
@@ -19,6 +20,8 @@ export abstract class Engine {
   abstract readonly bus: Bus;
   abstract readonly roster: Roster;
   abstract readonly jobs: Jobs;
+
+  abstract readonly costs: MemoryCosts;
 
   /** How much mail the store's own memory limit leaves room for, if it has one. */
   abstract readonly roomBytes: number | undefined;

@@ -5,6 +5,7 @@ export * from './jobs.js';
 export * from './keyed-lock.js';
 export * from './keys.js';
 export * from './mailboxes.js';
+export * from './memory-costs.js';
 export * from './observer.js';
 export * from './retry-on-conflict.js';
 export * from './roster.js';

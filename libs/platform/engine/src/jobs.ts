@@ -17,9 +17,10 @@ export type Work = (subject: Name, isLastAttempt: boolean) => Promise<'done' | '
 export interface JobQueue {
   /**
    * Has the work start for this subject at some time after this call. A job that is still waiting stands for
-   * the new one, and one that is running is followed by one more. False if the queue is full.
+   * the new one, and one that is running is followed by one more. False if the queue is full, or if
+   * `share` of it is taken.
    */
-  add(subject: Name, delayMs: number): Promise<boolean>;
+  add(subject: Name, delayMs: number, share?: number): Promise<boolean>;
 }
 
 export interface Jobs {

@@ -18,8 +18,14 @@ export interface Lifetime {
   readonly ttlMs: number;
   /** Wait until the configured number of Redis replicas have the write. */
   readonly replicated?: boolean;
-  /** Refuse the write when mail would be refused, which keeps it out of the reserve for logins and routes. */
+  /** A record that lasts for weeks. Such records may take only part of the reserve, so that logins and routes keep room. */
   readonly expendable?: boolean;
+}
+
+/** Lengthens a life so that it ends at a multiple of `stepMs`. The expiry then says little of when the key was written. */
+export function coarseTtlMs(ttlMs: number, stepMs: number): number {
+  const now = Date.now();
+  return Math.ceil((now + ttlMs) / stepMs) * stepMs - now;
 }
 
 /** A key of the same group, and the write that it must still hold. */

@@ -24,6 +24,10 @@ export interface NewEntry extends EntryId {
   readonly ttlMs: number;
   /** A few bytes that come back when the entry is removed, without its body being read. */
   readonly note?: Buffer;
+  /** Whose mailbox it is, where its name does not say. The same for all of its entries. */
+  readonly owner?: Name;
+  /** It replaces or repairs what is stored, and so may be written when mail is refused. */
+  readonly fromReserve?: boolean;
 }
 
 export interface Entry extends EntryId {
@@ -32,11 +36,27 @@ export interface Entry extends EntryId {
   readonly cursor: number;
 }
 
-export interface RemovedEntry {
+export interface EntryReceipt {
   readonly size: number;
   readonly note: Buffer;
 }
 
+/** An entry without its body. */
+export interface ListedEntry extends EntryId, EntryReceipt {}
+
+export interface FoundEntry extends EntryReceipt {
+  readonly remainingMs: number;
+}
+
+export interface MailboxListing {
+  readonly name: Name;
+  readonly entries: ListedEntry[];
+  /** See `Appended.paysForMailbox`. Undefined for an empty mailbox. */
+  readonly payerNote: Buffer | undefined;
+  readonly owner: Name | undefined;
+}
+
+/** An entry that replaces another, and is no larger, passes any quota. */
 export interface Quota {
   readonly entries: number;
   readonly bytes: number;
@@ -50,14 +70,18 @@ export interface Quota {
 
 export interface Change {
   /** Entries that were replaced, evicted or deleted. Expired ones are not reported. */
-  readonly removed: RemovedEntry[];
+  readonly removed: EntryReceipt[];
   /** Entries held afterwards. */
   readonly count: number;
+  /** The note that paid for the mailbox, if the mailbox has been emptied or another now pays. */
+  readonly formerPayerNote?: Buffer;
 }
 
 export interface Appended extends Change {
   /** False if the quota refused the entry; the mailbox is then unchanged. */
   readonly stored: boolean;
+  /** The entry opened the mailbox or made it last longer. Its note now stands for the mailbox's own memory. */
+  readonly paysForMailbox: boolean;
 }
 
 export interface Page {
@@ -88,9 +112,15 @@ export interface Mailboxes {
   /** Of the first entry that matches. */
   body(mailbox: Name, match: EntryMatch): Promise<Buffer | undefined>;
 
-  remainingMs(mailbox: Name, id: EntryId): Promise<number | undefined>;
+  lookUp(mailbox: Name, id: EntryId): Promise<FoundEntry | undefined>;
 
   summary(mailbox: Name): Promise<Summary>;
+
+  /** Not atomic for a large mailbox. */
+  list(mailbox: Name): Promise<MailboxListing>;
+
+  /** Lists every mailbox, a few at a time, while other work goes on. One that is new since the start may be missed. */
+  scan(): AsyncIterable<MailboxListing[]>;
 
   remove(mailbox: Name, matches: EntryMatch[]): Promise<Change>;
 

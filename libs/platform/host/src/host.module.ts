@@ -1,5 +1,6 @@
 import { type DynamicModule, Module, type Type } from '@nestjs/common';
 import { AdminController } from './admin.controller.js';
+import { PurgeController } from './purge/purge.controller.js';
 import { ClusterStatus } from './status/cluster-status.js';
 import { StatusController } from './status/status.controller.js';
 
@@ -9,7 +10,7 @@ export type SharedValue = readonly [
 ];
 
 /** The root module: the admin routes, the chosen roles, and what every role may inject. */
-@Module({ controllers: [AdminController, StatusController], providers: [ClusterStatus] })
+@Module({ controllers: [AdminController, PurgeController, StatusController], providers: [ClusterStatus] })
 export class HostModule {
   static with(roles: Type[], shared: SharedValue[]): DynamicModule {
     return {

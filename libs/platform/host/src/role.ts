@@ -1,6 +1,7 @@
 // What the host needs to know of a role. This file loads no Nest, so that every command can list the settings.
 import type { Type } from '@nestjs/common';
 import { type Kind, type SettingGroup, listOf, oneOf, setting, settingGroup } from '@waystation/settings';
+import type { MailSelectorFactory } from '@waystation/storage';
 
 export interface Role {
   /** Its name in `--roles`. */
@@ -16,6 +17,8 @@ export interface Role {
   readonly servesWithoutEngine?: boolean;
   /** Its Nest module, loaded on demand so that a process pays only for its own roles. */
   loadModule(): Promise<Type>;
+  /** How a purge finds its mail. Any process may be asked to purge, whatever its own roles. */
+  loadMailSelector?(): Promise<MailSelectorFactory>;
 }
 
 export interface RoleSettings {

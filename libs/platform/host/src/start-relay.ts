@@ -8,12 +8,18 @@ import { RelayIdentity } from '@waystation/identity';
 import { Edge, ListenerDirectory, hostInUrl, listenOnEach } from '@waystation/net';
 import { Health, Log, Metrics, isReady } from '@waystation/observe';
 import { SETTINGS } from '@waystation/settings';
-import { MeteredMailboxes, TallyCache, openDurable, openEngine } from '@waystation/storage';
+import {
+  LastingRecords,
+  MailStorage,
+  MeteredMailboxes,
+  SeenRecipients,
+  TallyCache,
+  openDurable,
+  openEngine,
+} from '@waystation/storage';
 import { HostModule } from './host.module.js';
 import { KNOWN_ROLES, type Role } from './role.js';
 import type { HostSettings } from './settings.js';
-
-const SWEEP_INTERVAL_MS = 3000;
 
 export interface Relay {
   readonly directory: ListenerDirectory;
@@ -36,8 +42,7 @@ export async function startRelay(settings: HostSettings, knownRoles: readonly Ro
   const identity = RelayIdentity.load(settings.dataDir);
   const engine = await openEngine(settings, identity, log, metrics);
   const edge = new Edge(settings, directory, log, metrics);
-  const tallies = new TallyCache(engine.tallies);
-  const mailboxes = new MeteredMailboxes(engine, tallies, identity.secret, settings);
+  const storage = new MailStorage(engine, identity.secret, settings);
 
   const servesWithoutEngine = roles.every((role) => role.servesWithoutEngine);
   health.check(servesWithoutEngine ? 'degraded' : 'unready', () => engine.problems());
@@ -46,15 +51,8 @@ export async function startRelay(settings: HostSettings, knownRoles: readonly Ro
   metrics.gauge('engine_up', 'Whether every connection to the engine works.', () =>
     Number(engine.problems().length === 0),
   );
-  if (roles.some((role) => role.storesMail)) {
-    engine.jobs.repeat('sweep', SWEEP_INTERVAL_MS, () => engine.mailboxes.sweep());
-    metrics.gauge('stored_bytes', 'Mail and files held by the whole cluster.', () => mailboxes.storedBytes());
-    metrics.gauge(
-      'capacity_bytes',
-      'Room for mail and files in the whole cluster.',
-      () => mailboxes.capacityBytes,
-    );
-  }
+  const mailRoles = knownRoles.filter((role) => role.storesMail).map(({ name }) => name);
+  if (roles.some((role) => role.storesMail)) storage.startUpkeep(mailRoles, { log, metrics, health });
 
   const durableRoles = roles.filter((role) => role.needsDurableStore).map(({ name }) => name);
   const durable = await openDurable(settings, durableRoles, { engine, secret: identity.secret, health, log });
@@ -71,8 +69,10 @@ export async function startRelay(settings: HostSettings, knownRoles: readonly Ro
     [ClusterSecret, identity.secret],
     [Engine, engine],
     [DurableStore, durable],
-    [TallyCache, tallies],
-    [MeteredMailboxes, mailboxes],
+    [TallyCache, storage.tallies],
+    [MeteredMailboxes, storage.mailboxes],
+    [LastingRecords, storage.records],
+    [SeenRecipients, storage.seenRecipients],
   ]);
   const adapter = new FastifyAdapter({ forceCloseConnections: true });
   const app = await NestFactory.create<NestFastifyApplication>(root, adapter, {
@@ -101,7 +101,7 @@ export async function startRelay(settings: HostSettings, knownRoles: readonly Ro
     log.info('Stopping.', { delayMs });
     await edge.drain.run(delayMs);
     await app.close();
-    await tallies.close();
+    await storage.close();
     await Promise.all([engine.close(), durable?.close()]);
     log.info('Stopped.');
   };

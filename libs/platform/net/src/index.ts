@@ -7,6 +7,8 @@ export { TcpListener, type TcpService } from './listeners/tcp-listener.js';
 export { type Origin, TrustedProxies } from './proxies/trusted-proxies.js';
 export { type Rate, RateLimiter } from './rate-limiter.js';
 export { ListenerDirectory } from './well-known/listener-directory.js';
+export { EXPIRY_STEP_MS, ExpiringHoldings } from './fairness/expiring-holdings.js';
 export { FairPool } from './fairness/fair-pool.js';
+export { SharedLimit } from './fairness/shared-limit.js';
 export { Holdings } from './fairness/holdings.js';
 export { RoundRobinQueue } from './fairness/round-robin-queue.js';

@@ -34,7 +34,7 @@ export class Metrics {
   readonly #registry = new prom.Registry();
   readonly #counters = new Map<string, Series[]>();
   readonly #poolNames: string[] = [];
-  readonly #pools = new Map<string, PoolUsage>();
+  readonly #pools = new Map<string, () => PoolUsage>();
 
   get contentType(): string {
     return this.#registry.contentType;
@@ -91,7 +91,8 @@ export class Metrics {
   }
 
   /** Exports how full a shared pool is, and what part of it the heaviest holder has. */
-  watchPool(pool: string, usage: PoolUsage): void {
+  watchPool(pool: string, usage: PoolUsage | (() => PoolUsage)): void {
+    const read = typeof usage === 'function' ? usage : () => usage;
     if (this.#pools.size === 0) {
       this.#poolRatio('pool_used_ratio', 'The share of a pool that is in use.', 'used');
       this.#poolRatio(
@@ -101,18 +102,18 @@ export class Metrics {
       );
     }
     this.#poolNames.push(pool);
-    this.#pools.set(pool, usage);
+    this.#pools.set(pool, read);
     this.#addSeries('pool_light_refusals_total', 'Times that a pool refused a light user.', {
       labels: { pool },
       get total() {
-        return usage.lightRefusals;
+        return read().lightRefusals;
       },
     });
   }
 
   #poolRatio(name: string, help: string, field: 'used' | 'heaviestAmount'): void {
     this.gaugeBy(name, help, 'pool', this.#poolNames, (pool) => {
-      const usage = this.#pools.get(pool);
+      const usage = this.#pools.get(pool)?.();
       return usage ? usage[field] / usage.limit : 0;
     });
   }

@@ -14,3 +14,4 @@ export {
 } from './setting.js';
 export { readTextFile } from './text-file.js';
 export { WatchedFile } from './watched-file.js';
+export { sizeText } from './size-text.js';

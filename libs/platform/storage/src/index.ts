@@ -1,4 +1,11 @@
+export { MailStorage } from './mail-storage.js';
+export { memoryLimits } from './memory-plan.js';
 export { openDurable } from './open-durable-store.js';
 export { openEngine } from './open-engine.js';
-export { MeteredMailboxes, type Payer } from './quotas/metered-mailboxes.js';
+export * from './purge.js';
+export { type MeteredEntry, MeteredMailboxes, type Payer } from './quotas/metered-mailboxes.js';
+export { decodeReceipt } from './quotas/receipt.js';
 export { TallyCache, lapseAfter } from './quotas/tally-cache.js';
+export { LastingRecords, RECORD_BYTES, unlessFull } from './records/lasting-records.js';
+export { ReserveBudget } from './records/reserve-budget.js';
+export { SEEN_DAYS, SeenRecipients } from './records/seen-recipients.js';

@@ -8,13 +8,10 @@ import {
 } from '@waystation/engine';
 import type { RelayIdentity } from '@waystation/identity';
 import type { Log, Metrics } from '@waystation/observe';
-import { OperatorError } from '@waystation/settings';
-import { DEFAULT_CAPACITY_BYTES } from './quotas/metered-mailboxes.js';
+import { OperatorError, sizeText } from '@waystation/settings';
+import { memoryLimits, planMemory } from './memory-plan.js';
 import { redisMetrics } from './redis-metrics.js';
 import type { StorageSettings } from './settings.js';
-
-/** The embedded engine's room for logins, nonces and routes, beside the capacity for mail. */
-const RESERVE = { shareOfCapacity: 0.25, leastBytes: 64 * 1024 ** 2 };
 
 export async function openEngine(
   settings: StorageSettings,
@@ -28,13 +25,7 @@ export async function openEngine(
     dropped: (reason, count) => drops.count(reason, count),
     failed: (error) => log.error('A background task failed.', error),
   };
-  if (!settings.redis) {
-    const capacity = settings.capacity ?? DEFAULT_CAPACITY_BYTES;
-    return new MemoryEngine({
-      observer,
-      reserveBytes: Math.max(RESERVE.leastBytes, capacity * RESERVE.shareOfCapacity),
-    });
-  }
+  if (!settings.redis) return openEmbeddedEngine(settings, observer);
   try {
     const engine = await openRedisEngine({
       address: settings.redis,
@@ -49,4 +40,14 @@ export async function openEngine(
   } catch (error) {
     throw error instanceof RedisRefusedError ? new OperatorError(error.message) : error;
   }
+}
+
+function openEmbeddedEngine({ capacity }: StorageSettings, observer: EngineObserver): Engine {
+  const { capacityBytes, reserveBytes, heapRoomBytes } = planMemory(capacity, memoryLimits());
+  if (capacity !== undefined && capacityBytes > heapRoomBytes) {
+    observer.warn(
+      `--capacity ${sizeText(capacity)} may not fit the heap, which has room for ${sizeText(heapRoomBytes)} of small messages. Mail beyond that is refused. Lower --capacity, or raise --max-old-space-size in NODE_OPTIONS.`,
+    );
+  }
+  return new MemoryEngine({ observer, reserveBytes, heapRoomBytes, roomBytes: capacityBytes });
 }

@@ -39,7 +39,7 @@ export const storageSettings = settingGroup(
     allowUnsafeRedis: setting(toggle, 'off', 'Accept a Redis that snapshots, logs or evicts.'),
     capacity: optional(
       size,
-      "Room for all mail and files. Default: 70% of Redis's maxmemory if it has one, or else 1GiB.",
+      "Memory for all mail and files. Default: 70% of Redis's maxmemory, or what fits the container's memory limit, or else 1GiB.",
     ),
     senderShare: setting(percent, '10%', "The most of the capacity that one sender's mail may take."),
     addressShare: setting(percent, '25%', 'The same for mail sent from one address (for IPv6, one /64).'),

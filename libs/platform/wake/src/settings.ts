@@ -1,4 +1,5 @@
 import {
+  type ProcessSettings,
   UsageError,
   type ValuesOf,
   count,
@@ -71,4 +72,4 @@ export const wakeSettings = settingGroup(
   },
 );
 
-export type WakeSettings = ValuesOf<typeof wakeSettings>;
+export type WakeSettings = ProcessSettings & ValuesOf<typeof wakeSettings>;

@@ -2,8 +2,10 @@ import { setMaxListeners } from 'node:events';
 import { type BeforeApplicationShutdown, Inject, Injectable, Module } from '@nestjs/common';
 import { ClusterSecret, type Name } from '@waystation/crypto';
 import { Engine, EngineFullError, EngineUnavailableError, type JobQueue, type Key } from '@waystation/engine';
+import { RateLimiter } from '@waystation/net';
 import { type CounterBy, Log, Metrics } from '@waystation/observe';
 import { SETTINGS } from '@waystation/settings';
+import { LastingRecords } from '@waystation/storage';
 import type { RelayInfo, WakeTarget } from '@waystation/zax';
 import { type Post, post } from './post.js';
 import type { WakeSettings } from './settings.js';
@@ -12,6 +14,10 @@ import { WebPush } from './web-push.js';
 import { webhookPost } from './webhook.js';
 
 const CONCURRENCY = 64;
+/** An address whose mail has started more jobs than this part of the queue, within about this time, is heavy. */
+const HEAVY_SENDER = { share: 1 / 16, seconds: 300 };
+/** Mail from a heavy address wakes nobody once this much of the queue is taken. */
+const HEAVY_QUEUE_SHARE = 1 / 2;
 const RESULTS = ['sent', 'gone', 'rejected', 'unavailable'] as const;
 const DROP_REASONS = [
   'bad_target',
@@ -34,12 +40,14 @@ export class Wakeups implements BeforeApplicationShutdown {
   readonly #results: CounterBy<(typeof RESULTS)[number]>;
   readonly #drops: CounterBy<(typeof DROP_REASONS)[number]>;
   readonly #scheduling = new Map<Recipient, Promise<void>>();
+  readonly #senders: RateLimiter;
   readonly #stop = new AbortController();
 
   constructor(
     @Inject(SETTINGS) private readonly settings: WakeSettings,
     private readonly engine: Engine,
     private readonly secret: ClusterSecret,
+    private readonly records: LastingRecords,
     private readonly log: Log,
     metrics: Metrics,
   ) {
@@ -50,6 +58,10 @@ export class Wakeups implements BeforeApplicationShutdown {
       RESULTS,
     );
     this.#drops = metrics.drops('wake', DROP_REASONS);
+    const burst = Math.ceil(settings.wakeQueueJobs * HEAVY_SENDER.share);
+    this.#senders = new RateLimiter(
+      settings.rateLimits ? { burst, perSecond: burst / HEAVY_SENDER.seconds } : undefined,
+    );
     const { wakePushHosts, wakeContact, wakeWebhookUrl } = settings;
     if (wakePushHosts && wakeContact) this.#webPush = new WebPush(wakePushHosts, wakeContact, secret);
     const methods: WakeTarget['method'][] = [];
@@ -65,17 +77,17 @@ export class Wakeups implements BeforeApplicationShutdown {
   }
 
   /** Replaces any earlier registration. Gives its life in seconds, or undefined for a target that is refused. */
-  async register(recipient: Recipient, request: unknown): Promise<number | undefined> {
+  async register(recipient: Recipient, request: unknown, address: string): Promise<number | undefined> {
     const target = parseTarget(request);
     if (!target || !this.#allows(target)) {
       this.#drops.count(target ? 'target_not_allowed' : 'bad_target');
       return undefined;
     }
     const ttlMs = this.settings.wakeTtl;
-    await this.engine.keys.set(this.#keyOf(recipient), targetRecord.encode(target), {
+    await this.records.write(this.#keyOf(recipient), targetRecord.encode(target), {
       ttlMs,
+      address: () => address,
       replicated: true,
-      expendable: true,
     });
     return Math.floor(ttlMs / 1000);
   }
@@ -86,13 +98,13 @@ export class Wakeups implements BeforeApplicationShutdown {
 
   /** Starts a registration's life again, in the background. */
   renew(recipient: Recipient): void {
-    if (this.offer) this.#renew(this.#keyOf(recipient)).catch(this.#failed);
+    if (this.offer) this.records.renew(this.#keyOf(recipient), this.settings.wakeTtl).catch(this.#failed);
   }
 
   /** For mail that is stored and that nobody has heard of. It works in the background. */
-  wake(recipient: Recipient): void {
+  wake(recipient: Recipient, senderAddress = ''): void {
     if (!this.#queue || this.#scheduling.has(recipient)) return;
-    const scheduled = this.#schedule(this.#queue, this.#keyOf(recipient))
+    const scheduled = this.#schedule(this.#queue, this.#keyOf(recipient), senderAddress)
       .catch(this.#failed)
       .finally(() => this.#scheduling.delete(recipient));
     this.#scheduling.set(recipient, scheduled);
@@ -103,20 +115,12 @@ export class Wakeups implements BeforeApplicationShutdown {
     await Promise.all(this.#scheduling.values());
   }
 
-  async #renew(key: Key): Promise<void> {
-    const stored = await this.engine.keys.get(key);
-    if (stored) {
-      await this.engine.keys.compareAndSet(key, stored.version, stored.value, {
-        ttlMs: this.settings.wakeTtl,
-      });
-    }
-  }
-
-  async #schedule(queue: JobQueue, key: Key): Promise<void> {
+  async #schedule(queue: JobQueue, key: Key, senderAddress: string): Promise<void> {
     if (!(await this.engine.keys.get(key))) return;
     const pause = await this.engine.keys.get(this.#pauseKey(key.group));
     const pauseMs = pause ? Number(pause.value.toString()) - Date.now() : 0;
-    if (!(await queue.add(key.group, Math.max(this.settings.wakeDelay, pauseMs)))) {
+    const share = this.#senders.take(senderAddress) > 0 ? HEAVY_QUEUE_SHARE : 1;
+    if (!(await queue.add(key.group, Math.max(this.settings.wakeDelay, pauseMs), share))) {
       this.#drops.count('queue_full');
     }
   }

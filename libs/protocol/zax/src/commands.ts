@@ -1,7 +1,7 @@
 // The JSON inside a request's box. Where the paper and the deployed relay name a field differently, both are taken.
 import { base64 } from '@scure/base';
 import { z } from 'zod';
-import { KEEPALIVE_SECONDS, MAX_WAIT_SECONDS } from './extensions.js';
+import { KEEPALIVE_SECONDS, MAX_RULED_SENDERS, MAX_WAIT_SECONDS } from './extensions.js';
 import { MAX_ENTROPY_BYTES, MAX_MESSAGES_PER_COMMAND } from './wire.js';
 
 const MAX_ID_LENGTH = 1024;
@@ -96,6 +96,9 @@ const SCHEMAS = {
   // The rest of a target is checked where wake-ups are sent, since telehash has the same ones.
   registerWake: z.looseObject({ method: shortText }),
   unregisterWake: z.object({}),
+  setSenderRules: z
+    .object({ blocked: z.array(token).default([]), approved: z.array(token).nullish() })
+    .refine(({ blocked, approved }) => blocked.length + (approved?.length ?? 0) <= MAX_RULED_SENDERS),
   getEntropy: z.object({ size: z.int().min(1).max(MAX_ENTROPY_BYTES) }),
 };
 

@@ -6,6 +6,7 @@
 //                    Each frame from the relay is the two lines of a sealed PushFrame.
 //   `registerWake`   a command: a WakeTarget -> sealed {status: "OK", seconds}
 //   `unregisterWake` a command -> sealed {status: "OK"}
+//   `setSenderRules` a command: {blocked?, approved?}, lists of hpks -> sealed {status: "OK", seconds}
 
 export const INFO_PATH = '/info';
 export const PUSH_PATH = '/push';
@@ -13,8 +14,10 @@ export const PUSH_PATH = '/push';
 /** Most proxies give up on a response after a minute. */
 export const MAX_WAIT_SECONDS = 50;
 export const KEEPALIVE_SECONDS = { least: 1, usual: 60, most: 300 } as const;
+/** The most senders in one recipient's rules, blocked and approved together. */
+export const MAX_RULED_SENDERS = 2000;
 
-export type Extension = 'fetch' | 'push' | 'wake';
+export type Extension = 'fetch' | 'push' | 'wake' | 'sender-rules';
 
 export type WakeTarget =
   /** A Web Push or UnifiedPush endpoint. With the subscription's `keys`, a wake-up has an encrypted body. */
@@ -33,7 +36,7 @@ export interface RelayInfo {
   readonly limits: {
     readonly commandBytes: number;
     readonly chunkBytes: number;
-    /** Zero if files are off. */
+    /** The largest file that the relay takes when it is empty. Zero if files are off. */
     readonly fileBytes: number;
     readonly downloadBytes: number;
     readonly mailboxMessages: number;

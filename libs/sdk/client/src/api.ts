@@ -131,6 +131,16 @@ export interface Receipt {
   readonly tokens: Readonly<Record<string, string>>;
 }
 
+/** Each sender is a contact's name or a public key. For one whose key is unknown, give the message's `senderHpk`. */
+export type RuledSender = string | { readonly senderHpk: string };
+
+/** Whose mail the relays take for us. A sender that is kept out sees only `mailbox-full`. */
+export interface SenderRules {
+  readonly blocked?: readonly RuledSender[];
+  /** If given, anyone else may have only a few small messages waiting. */
+  readonly approved?: readonly RuledSender[];
+}
+
 /** Each `to` is a contact's name or a public key. */
 export interface Client {
   readonly publicKey: string;
@@ -155,6 +165,9 @@ export interface Client {
   /** A function is called for each relay, with the key that `PushManager.subscribe` needs. */
   registerWake(target: WakeTarget | ((vapidKey: string | undefined) => Awaitable<WakeTarget>)): Promise<void>;
   unregisterWake(): Promise<void>;
+
+  /** Replaces the rules, and resolves once a relay has them. They are kept in `storage`, and given again at each login. */
+  setSenderRules(rules: SenderRules): Promise<void>;
 
   /** Stops all work at once. What is unsent stays in `storage` for the next `openClient`. */
   close(): void;

@@ -1,5 +1,10 @@
 import { base64 } from '@scure/base';
-import { KEEPALIVE_SECONDS, MAX_COMMAND_BYTES, NO_SUCH_MESSAGE } from '@waystation/zax/portable';
+import {
+  type Extension,
+  KEEPALIVE_SECONDS,
+  MAX_COMMAND_BYTES,
+  NO_SUCH_MESSAGE,
+} from '@waystation/zax/portable';
 import type { Client, ClientOptions, Contact, Receipt, Status } from './api.js';
 import { ClientError, hasCode } from './error.js';
 import { type UploadRecord, upload } from './files/upload.js';
@@ -8,6 +13,7 @@ import { Contacts } from './keys/contacts.js';
 import { ClientIdentity } from './keys/identity.js';
 import { hpkOf, parseKey, systemRandom } from './keys/keys.js';
 import { MergedInbox } from './receiving/inbox.js';
+import { type RulesRecord, StoredSenderRules } from './receiving/sender-rules.js';
 import { normalizeUrl, place } from './relay/placement.js';
 import { RelayConnection } from './relay/relay-connection.js';
 import { Outbox, type OutboxRecord } from './sending/outbox.js';
@@ -61,6 +67,7 @@ export async function openClient(options: ClientOptions): Promise<Client> {
   const acknowledged = await table<true>('acknowledged', REMEMBERED.acknowledged);
   const uploads = await table<UploadRecord>('uploads', REMEMBERED.uploads);
   const outboxRecords = await table<OutboxRecord>('outbox');
+  const rules = new StoredSenderRules(await table<RulesRecord>('rules'), contacts);
 
   const lifetime = new AbortController();
   const life = lifetime.signal;
@@ -79,6 +86,11 @@ export async function openClient(options: ClientOptions): Promise<Client> {
   const relays = urls.map((url) => new RelayConnection(url, identity, life, reportStatus));
   const relaysOf = (hpk: string): RelayConnection[] => place(hpk, relays, copies);
   const ownRelays = relaysOf(identity.hpk);
+  for (const relay of ownRelays) {
+    // If this fails, the next login tries again.
+    relay.onLogin = () =>
+      void rules.deliverTo(relay, (command) => relay.withRetry(command, life)).catch(() => undefined);
+  }
   const outbox = new Outbox(outboxRecords, relaysOf, life, reportStatus);
   const inbox = new MergedInbox(
     { identity, contacts, acknowledged, relays: ownRelays, life },
@@ -111,11 +123,11 @@ export async function openClient(options: ClientOptions): Promise<Client> {
     return receipt;
   }
 
-  async function offersWake(relay: RelayConnection, signal: AbortSignal): Promise<boolean> {
+  async function offers(relay: RelayConnection, extension: Extension, signal: AbortSignal): Promise<boolean> {
     await relay.withRetry({ cmd: 'count' }, signal);
-    // The answer at login may have been lost, or the operator may have turned wake-ups on since.
-    if (!relay.offers('wake')) await relay.askForInfo();
-    return relay.offers('wake');
+    // The answer at login may have been lost, or the operator may have turned it on since.
+    if (!relay.offers(extension)) await relay.askForInfo();
+    return relay.offers(extension);
   }
 
   return {
@@ -172,7 +184,7 @@ export async function openClient(options: ClientOptions): Promise<Client> {
       run(async (signal) => {
         await thoseThatSucceed(
           ownRelays.map(async (relay) => {
-            if (!(await offersWake(relay, signal))) {
+            if (!(await offers(relay, 'wake', signal))) {
               throw new ClientError('unsupported', `${relay.url} sends no wake-ups.`);
             }
             const fields = typeof target === 'function' ? await target(relay.info?.wake?.vapidKey) : target;
@@ -185,7 +197,20 @@ export async function openClient(options: ClientOptions): Promise<Client> {
       run(async (signal) => {
         await Promise.all(
           ownRelays.map(async (relay) => {
-            if (await offersWake(relay, signal)) await relay.withRetry({ cmd: 'unregisterWake' }, signal);
+            if (await offers(relay, 'wake', signal)) await relay.withRetry({ cmd: 'unregisterWake' }, signal);
+          }),
+        );
+      }),
+
+    setSenderRules: (given) =>
+      run(async (signal) => {
+        await rules.replace(given);
+        await thoseThatSucceed(
+          ownRelays.map(async (relay) => {
+            if (!(await offers(relay, 'sender-rules', signal))) {
+              throw new ClientError('unsupported', `${relay.url} takes no sender rules.`);
+            }
+            await rules.deliverTo(relay, (command) => relay.withRetry(command, signal));
           }),
         );
       }),

@@ -1,5 +1,7 @@
 import { existsSync } from 'node:fs';
 import { join } from 'node:path';
+import { createInterface } from 'node:readline';
+import { Readable } from 'node:stream';
 import { hostInUrl } from '@waystation/net';
 import { OperatorError, UsageError, codeOf, messageOf } from '@waystation/settings';
 import type { AccessSettings } from '../settings.js';
@@ -33,27 +35,60 @@ export class AdminClient {
 
   /** A GET, or with a body a POST. Gives the JSON answer, and throws a refusal as an `OperatorError`. */
   async request<T>(path: string, body?: object): Promise<T> {
+    const response = await this.#send(path, body, AbortSignal.timeout(TIMEOUT_MS));
+    const answer = (await response.json().catch(() => undefined)) as T | undefined;
+    if (!answer) throw this.#wrongPort(path);
+    return answer;
+  }
+
+  /** A POST whose answer is lines of JSON, which come for as long as the work takes. */
+  async *stream<T>(path: string, body: object): AsyncIterable<T> {
+    const silence = new AbortController();
+    const timer = setTimeout(() => silence.abort(new Error('no answer')), TIMEOUT_MS);
+    try {
+      const response = await this.#send(path, body, silence.signal);
+      clearTimeout(timer);
+      if (!response.body || !response.headers.get('content-type')?.includes('ndjson'))
+        throw this.#wrongPort(path);
+      for await (const line of createInterface({ input: Readable.fromWeb(response.body) }))
+        yield JSON.parse(line) as T;
+    } catch (error) {
+      if (error instanceof OperatorError) throw error;
+      throw new OperatorError(
+        `The relay at ${this.#origin} stopped answering part way. Run the command again.`,
+      );
+    } finally {
+      clearTimeout(timer);
+    }
+  }
+
+  get #origin(): string {
     const { adminHost, adminPort } = this.settings;
-    const origin = `http://${hostInUrl(LOOPBACK_FOR.get(adminHost) ?? adminHost)}:${adminPort}`;
-    const response = await fetch(origin + path, {
+    return `http://${hostInUrl(LOOPBACK_FOR.get(adminHost) ?? adminHost)}:${adminPort}`;
+  }
+
+  async #send(path: string, body: object | undefined, signal: AbortSignal): Promise<Response> {
+    const response = await fetch(this.#origin + path, {
       method: body ? 'POST' : 'GET',
       headers: { Authorization: `Bearer ${await this.token()}`, 'Content-Type': 'application/json' },
       body: body && JSON.stringify(body),
       redirect: 'error',
-      signal: AbortSignal.timeout(TIMEOUT_MS),
+      signal,
     }).catch((error: unknown) => {
       const cause = codeOf((error as Error).cause) ?? messageOf(error);
       throw new OperatorError(
-        `No relay answers at ${origin} (${cause}). Check --admin-host and --admin-port.`,
+        `No relay answers at ${this.#origin} (${cause}). Check --admin-host and --admin-port.`,
       );
     });
-    const answer = (await response.json().catch(() => undefined)) as { message?: string } | undefined;
-    if (response.ok && answer) return answer as T;
-    if (response.status === 404 || !answer?.message) {
-      throw new OperatorError(
-        `${origin} is not the admin port of a role that serves ${path}. Check --admin-port.`,
-      );
-    }
-    throw response.status === 400 ? new UsageError(answer.message) : new OperatorError(answer.message);
+    if (response.ok) return response;
+    const refusal = (await response.json().catch(() => undefined)) as { message?: string } | undefined;
+    if (response.status === 404 || !refusal?.message) throw this.#wrongPort(path);
+    throw response.status === 400 ? new UsageError(refusal.message) : new OperatorError(refusal.message);
+  }
+
+  #wrongPort(path: string): OperatorError {
+    return new OperatorError(
+      `${this.#origin} is not the admin port of a role that serves ${path}. Check --admin-port.`,
+    );
   }
 }

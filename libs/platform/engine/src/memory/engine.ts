@@ -1,6 +1,7 @@
 import { BatchingBus } from '../batching-bus.js';
 import { Engine } from '../engine.js';
 import type { EngineObserver } from '../observer.js';
+import { EMBEDDED_COSTS } from './costs.js';
 import { TimerJobs } from './jobs.js';
 import { MemoryKeys } from './keys.js';
 import { MemoryMailboxes } from './mailboxes.js';
@@ -11,25 +12,32 @@ const EXPIRY_INTERVAL_MS = 5000;
 
 export interface MemoryEngineOptions {
   readonly observer: EngineObserver;
-  /** Memory for keys: logins, nonces and routes. Mail is bounded by whoever stores it. */
+  /** Memory for keys: logins, nonces and routes. */
   readonly reserveBytes: number;
+  /** How much mail the process's memory limit leaves room for. */
+  readonly roomBytes?: number;
+  /** How much of the heap mail may take. */
+  readonly heapRoomBytes?: number;
 }
 
 /** The embedded engine: one replica, whose state goes when the process does. */
 export class MemoryEngine extends Engine {
   readonly keys: MemoryKeys;
-  readonly mailboxes = new MemoryMailboxes();
+  readonly mailboxes: MemoryMailboxes;
   readonly tallies = new MemoryTallies();
   readonly bus: BatchingBus;
   readonly roster: SoloRoster;
   readonly jobs: TimerJobs;
-  readonly roomBytes = undefined;
+  readonly costs = EMBEDDED_COSTS;
+  readonly roomBytes: number | undefined;
   readonly reserveBytes: number;
   readonly #expiry: NodeJS.Timeout;
 
-  constructor({ observer, reserveBytes }: MemoryEngineOptions) {
+  constructor({ observer, reserveBytes, roomBytes, heapRoomBytes = Infinity }: MemoryEngineOptions) {
     super();
     this.reserveBytes = reserveBytes;
+    this.roomBytes = roomBytes;
+    this.mailboxes = new MemoryMailboxes(heapRoomBytes);
     this.keys = new MemoryKeys(reserveBytes);
     this.bus = new BatchingBus(observer);
     this.roster = new SoloRoster(this.bus.self);

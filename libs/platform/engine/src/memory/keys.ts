@@ -4,22 +4,25 @@ import type { Claim, Guard, Key, Keys, Lifetime, Stored, Version } from '../keys
 /** About what V8 spends on a key, its record and its place in the map. */
 const RECORD_OVERHEAD_BYTES = 200;
 /** Expendable keys may take this much of the reserve. */
-const EXPENDABLE_SHARE = 0.5;
+const EXPENDABLE_SHARE = 0.4;
 
 interface HeldRecord {
   /** A string, because a small Buffer would keep its whole pool alive. */
   readonly latin1: string;
   readonly serial: number;
   readonly expiresAt: number;
+  readonly expendable: boolean;
 }
 
 const pathOf = ({ group, item }: Key): string => group + (item ?? '');
+const sizeOf = ({ latin1 }: HeldRecord): number => RECORD_OVERHEAD_BYTES + latin1.length;
 const versionOf = (held: HeldRecord | undefined): Version | undefined =>
   held?.serial.toString() as Version | undefined;
 
 export class MemoryKeys implements Keys {
   readonly #records = new Map<string, HeldRecord>();
   #usedBytes = 0;
+  #expendableBytes = 0;
   #serial = 0;
 
   constructor(private readonly reserveBytes: number) {}
@@ -31,15 +34,23 @@ export class MemoryKeys implements Keys {
     );
   }
 
-  set(key: Key, value: Buffer, { ttlMs, expendable }: Lifetime): Promise<Version> {
+  set(key: Key, value: Buffer, { ttlMs, expendable = false }: Lifetime): Promise<Version> {
     const path = pathOf(key);
-    const limit = this.reserveBytes * (expendable ? EXPENDABLE_SHARE : 1);
-    const size = RECORD_OVERHEAD_BYTES + value.length;
-    if (this.#usedBytes + size > limit) return Promise.reject(new EngineFullError('The reserve is full.'));
+    const earlier = this.#records.get(path);
+    const growth = RECORD_OVERHEAD_BYTES + value.length - (earlier ? sizeOf(earlier) : 0);
+    const isFull =
+      this.#usedBytes + growth > this.reserveBytes ||
+      (expendable && this.#expendableBytes + growth > this.reserveBytes * EXPENDABLE_SHARE);
+    if (growth > 0 && isFull) return Promise.reject(new EngineFullError('The reserve is full.'));
     this.#forget(path);
-    const held = { latin1: value.toString('latin1'), serial: ++this.#serial, expiresAt: Date.now() + ttlMs };
+    const held = {
+      latin1: value.toString('latin1'),
+      serial: ++this.#serial,
+      expiresAt: Date.now() + ttlMs,
+      expendable: expendable || (earlier?.expendable ?? false),
+    };
     this.#records.set(path, held);
-    this.#usedBytes += size;
+    this.#count(held, 1);
     return Promise.resolve(versionOf(held) as Version);
   }
 
@@ -78,6 +89,11 @@ export class MemoryKeys implements Keys {
     const held = this.#records.get(path);
     if (!held) return;
     this.#records.delete(path);
-    this.#usedBytes -= RECORD_OVERHEAD_BYTES + held.latin1.length;
+    this.#count(held, -1);
+  }
+
+  #count(held: HeldRecord, sign: 1 | -1): void {
+    this.#usedBytes += sign * sizeOf(held);
+    if (held.expendable) this.#expendableBytes += sign * sizeOf(held);
   }
 }

@@ -11,7 +11,6 @@ test('entries expire each at its own time, and are not looked at before one is d
       body: Buffer.alloc(0),
       size: 0,
       cursor: 0,
-      ttlMs,
       get expiresAt() {
         looks++;
         return ttlMs;
@@ -19,10 +18,10 @@ test('entries expire each at its own time, and are not looked at before one is d
     });
   }
   looks = 0;
-  mailbox.expire(9);
+  expect(mailbox.expired(9)).toEqual([]);
   expect(looks).toBe(0);
   const left = [10, 19, 20, 30].map((now) => {
-    mailbox.expire(now);
+    for (const entry of mailbox.expired(now)) mailbox.remove(entry);
     return mailbox.entries.size;
   });
   expect(left).toEqual([2, 2, 1, 0]);

@@ -1,3 +1,4 @@
+import type { Name } from '@waystation/crypto';
 import type { EntryMatch, NewEntry, Quota } from '../mailboxes.js';
 
 export interface HeldEntry {
@@ -5,11 +6,18 @@ export interface HeldEntry {
   readonly label: string;
   readonly sender: string;
   readonly note: string;
-  readonly body: Buffer;
+  readonly body: Buffer | string;
   readonly size: number;
   readonly cursor: number;
-  readonly ttlMs: number;
   readonly expiresAt: number;
+}
+
+/** What a mailbox knows beside its entries. */
+export interface MailboxTerms {
+  readonly payerNote: string;
+  readonly owner: Name | undefined;
+  /** An entry that lasts beyond this takes over as the payer. */
+  readonly until: number;
 }
 
 interface SenderUsage {
@@ -22,13 +30,12 @@ export class MemoryMailbox {
   /** In order of arrival. */
   readonly entries = new Set<HeldEntry>();
   bytes = 0;
-  readonly #byLabel = new Map<string, Map<string, HeldEntry>>();
-  /** Entries of one lifetime expire in their order of arrival, so only the first of each needs a look. */
-  readonly #byLifetime = new Map<number, Set<HeldEntry>>();
+  terms: MailboxTerms | undefined;
+  /** Nothing expires before this. */
+  nextExpiryAt = Infinity;
+  readonly #byLabel = new Map<string, HeldEntry[]>();
   readonly #usage = new Map<string, SenderUsage>();
   #highestLabel: string | undefined;
-  /** Nothing expires before this. It spares a file, whose chunks each have their own lifetime, a look at them all. */
-  #nextExpiryAt = Infinity;
 
   get highestLabel(): string | undefined {
     if (this.#highestLabel === undefined || !this.#byLabel.has(this.#highestLabel)) {
@@ -41,10 +48,9 @@ export class MemoryMailbox {
   }
 
   find({ label, sender }: EntryMatch): HeldEntry[] {
-    const bySender = this.#byLabel.get(label.toString('latin1'));
-    if (!sender) return [...(bySender?.values() ?? [])];
-    const entry = bySender?.get(sender.toString('latin1'));
-    return entry ? [entry] : [];
+    const wanted = sender?.toString('latin1');
+    const labelled = this.#byLabel.get(label.toString('latin1')) ?? [];
+    return labelled.filter((entry) => wanted === undefined || entry.sender === wanted);
   }
 
   /** Gives the entries that must go for this one to fit, or nothing if the quota refuses it. */
@@ -52,6 +58,7 @@ export class MemoryMailbox {
     const displaced = this.find(entry);
     const [replaced] = displaced;
     const growth = { entries: replaced ? 0 : 1, bytes: entry.size - (replaced?.size ?? 0) };
+    if (replaced && growth.bytes <= 0) return displaced;
     const sent = this.#usage.get(entry.sender.toString('latin1')) ?? { entries: 0, bytes: 0 };
     if (sent.entries + growth.entries > (quota.senderEntries ?? Infinity)) return undefined;
     if (sent.bytes + growth.bytes > (quota.senderBytes ?? Infinity)) return undefined;
@@ -72,13 +79,11 @@ export class MemoryMailbox {
 
   add(entry: HeldEntry): void {
     this.entries.add(entry);
-    this.#byLabel.set(
-      entry.label,
-      (this.#byLabel.get(entry.label) ?? new Map<string, HeldEntry>()).set(entry.sender, entry),
-    );
-    this.#byLifetime.set(entry.ttlMs, (this.#byLifetime.get(entry.ttlMs) ?? new Set<HeldEntry>()).add(entry));
+    const labelled = this.#byLabel.get(entry.label);
+    if (labelled) labelled.push(entry);
+    else this.#byLabel.set(entry.label, [entry]);
     this.#count(entry, 1);
-    this.#nextExpiryAt = Math.min(this.#nextExpiryAt, entry.expiresAt);
+    this.nextExpiryAt = Math.min(this.nextExpiryAt, entry.expiresAt);
     if (this.#highestLabel !== undefined && entry.label > this.#highestLabel) {
       this.#highestLabel = entry.label;
     }
@@ -86,23 +91,22 @@ export class MemoryMailbox {
 
   remove(entry: HeldEntry): void {
     this.entries.delete(entry);
-    removeFrom(this.#byLabel, entry.label, entry.sender);
-    removeFrom(this.#byLifetime, entry.ttlMs, entry);
+    const labelled = this.#byLabel.get(entry.label) ?? [];
+    labelled.splice(labelled.indexOf(entry), 1);
+    if (labelled.length === 0) this.#byLabel.delete(entry.label);
     this.#count(entry, -1);
   }
 
-  expire(now: number): void {
-    if (now < this.#nextExpiryAt) return;
-    this.#nextExpiryAt = Infinity;
-    for (const queue of this.#byLifetime.values()) {
-      for (const entry of queue) {
-        if (entry.expiresAt > now) {
-          this.#nextExpiryAt = Math.min(this.#nextExpiryAt, entry.expiresAt);
-          break;
-        }
-        this.remove(entry);
-      }
+  /** Gives the entries whose time has come, which the caller must remove. */
+  expired(now: number): HeldEntry[] {
+    const expired: HeldEntry[] = [];
+    if (now < this.nextExpiryAt) return expired;
+    this.nextExpiryAt = Infinity;
+    for (const entry of this.entries) {
+      if (entry.expiresAt <= now) expired.push(entry);
+      else this.nextExpiryAt = Math.min(this.nextExpiryAt, entry.expiresAt);
     }
+    return expired;
   }
 
   #count({ sender, size }: HeldEntry, sign: 1 | -1): void {
@@ -115,12 +119,27 @@ export class MemoryMailbox {
   }
 }
 
-function removeFrom<K, M>(
-  index: Map<K, { delete(member: M): boolean; size: number }>,
-  key: K,
-  member: M,
-): void {
-  const group = index.get(key);
-  group?.delete(member);
-  if (group?.size === 0) index.delete(key);
+/** A mailbox of up to this many entries is kept without its indexes, which would take more memory than its mail. */
+const MOST_UNINDEXED_ENTRIES = 8;
+
+/** A mailbox between uses. */
+export type PackedMailbox =
+  | MemoryMailbox
+  | {
+      readonly entries: HeldEntry[];
+      readonly terms: MailboxTerms | undefined;
+      readonly nextExpiryAt: number;
+    };
+
+export function pack(mailbox: MemoryMailbox): PackedMailbox {
+  const { entries, terms, nextExpiryAt } = mailbox;
+  return entries.size > MOST_UNINDEXED_ENTRIES ? mailbox : { entries: [...entries], terms, nextExpiryAt };
+}
+
+export function unpack(packed: PackedMailbox | undefined): MemoryMailbox {
+  if (packed instanceof MemoryMailbox) return packed;
+  const mailbox = new MemoryMailbox();
+  mailbox.terms = packed?.terms;
+  for (const entry of packed?.entries ?? []) mailbox.add(entry);
+  return mailbox;
 }

@@ -1,32 +1,62 @@
+import { setImmediate } from 'node:timers/promises';
 import type { Name } from '@waystation/crypto';
+import { EngineFullError } from '../engine.js';
 import type {
   Appended,
   Change,
   Entry,
   EntryId,
   EntryMatch,
+  EntryReceipt,
+  FoundEntry,
+  MailboxListing,
   Mailboxes,
   NewEntry,
   Page,
   Quota,
-  RemovedEntry,
   Summary,
 } from '../mailboxes.js';
-import { type HeldEntry, MemoryMailbox } from './mailbox.js';
+import { LONGEST_STRING_BODY, MAILBOX_HEAP_BYTES, entryHeapBytes } from './costs.js';
+import { type HeldEntry, type MemoryMailbox, type PackedMailbox, pack, unpack } from './mailbox.js';
+
+/** A scan lets other work run once it has listed this many entries. */
+const ENTRIES_PER_TURN = 256;
 
 const bytesOf = (latin1: string): Buffer => Buffer.from(latin1, 'latin1');
+const bodyOf = ({ body }: HeldEntry): Buffer => (typeof body === 'string' ? bytesOf(body) : body);
+const receiptOf = ({ size, note }: HeldEntry): EntryReceipt => ({ size, note: bytesOf(note) });
+const payerNoteOf = ({ terms }: MemoryMailbox): Buffer | undefined => terms && bytesOf(terms.payerNote);
 
 export class MemoryMailboxes implements Mailboxes {
-  readonly #mailboxes = new Map<Name, MemoryMailbox>();
+  readonly #mailboxes = new Map<Name, PackedMailbox>();
+  #entryHeapBytes = 0;
   #cursor = 0;
 
+  /** Mail is refused once it takes `heapRoomBytes` of the heap, since a full heap would end the process. */
+  constructor(private readonly heapRoomBytes: number) {}
+
   append(name: Name, entry: NewEntry, quota: Quota): Promise<Appended> {
+    const heapBytes = this.#entryHeapBytes + this.#mailboxes.size * MAILBOX_HEAP_BYTES;
+    if (heapBytes >= this.heapRoomBytes && !entry.fromReserve) {
+      return Promise.reject(new EngineFullError('The heap has no room for mail.'));
+    }
     return this.#with(name, (mailbox) => {
       const displaced = mailbox.displacedBy(entry, quota);
-      if (!displaced) return { stored: false, removed: [], count: mailbox.entries.size };
-      const removed = removeAll(mailbox, displaced);
-      mailbox.add(this.#hold(entry));
-      return { stored: true, removed, count: mailbox.entries.size };
+      if (!displaced)
+        return { stored: false, paysForMailbox: false, removed: [], count: mailbox.entries.size };
+      const removed = this.#removeAll(mailbox, displaced);
+      const held = this.#hold(entry);
+      mailbox.add(held);
+      this.#entryHeapBytes += entryHeapBytes(held.body.length);
+
+      const paysForMailbox = held.expiresAt > (mailbox.terms?.until ?? 0);
+      const formerPayerNote = paysForMailbox ? payerNoteOf(mailbox) : undefined;
+      if (paysForMailbox) {
+        // A little beyond the entry's life, so that most appends leave the payer as it is.
+        const until = held.expiresAt + Math.min(entry.ttlMs / 64, 60_000);
+        mailbox.terms = { payerNote: held.note, owner: entry.owner, until };
+      }
+      return { stored: true, paysForMailbox, formerPayerNote, removed, count: mailbox.entries.size };
     });
   }
 
@@ -36,26 +66,30 @@ export class MemoryMailboxes implements Mailboxes {
       const page: Entry[] = [];
       let bytes = 0;
       let qualifying = 0;
-      for (const { label, sender, body, cursor, size } of mailbox.entries) {
+      for (const entry of mailbox.entries) {
+        const { label, sender, cursor, size } = entry;
         if (cursor <= after || wanted?.has(sender) === false) continue;
         qualifying++;
         if (qualifying <= skip) continue;
         bytes += size;
         if (page.length >= limit || (page.length > 0 && bytes > maxBytes)) break;
-        page.push({ label: bytesOf(label), sender: bytesOf(sender), body, cursor });
+        page.push({ label: bytesOf(label), sender: bytesOf(sender), body: bodyOf(entry), cursor });
       }
       return page;
     });
   }
 
   body(name: Name, id: EntryMatch): Promise<Buffer | undefined> {
-    return this.#with(name, (mailbox) => mailbox.find(id)[0]?.body);
-  }
-
-  remainingMs(name: Name, id: EntryId): Promise<number | undefined> {
     return this.#with(name, (mailbox) => {
       const [entry] = mailbox.find(id);
-      return entry && Math.max(0, entry.expiresAt - Date.now());
+      return entry && bodyOf(entry);
+    });
+  }
+
+  lookUp(name: Name, id: EntryId): Promise<FoundEntry | undefined> {
+    return this.#with(name, (mailbox) => {
+      const [entry] = mailbox.find(id);
+      return entry && { ...receiptOf(entry), remainingMs: Math.max(0, entry.expiresAt - Date.now()) };
     });
   }
 
@@ -67,58 +101,99 @@ export class MemoryMailboxes implements Mailboxes {
     }));
   }
 
-  remove(name: Name, matches: EntryMatch[]): Promise<Change> {
+  list(name: Name): Promise<MailboxListing> {
     return this.#with(name, (mailbox) => ({
-      removed: matches.flatMap((match) => removeAll(mailbox, mailbox.find(match))),
-      count: mailbox.entries.size,
+      name,
+      entries: Array.from(mailbox.entries, ({ label, sender, size, note }) => ({
+        label: bytesOf(label),
+        sender: bytesOf(sender),
+        size,
+        note: bytesOf(note),
+      })),
+      payerNote: payerNoteOf(mailbox),
+      owner: mailbox.terms?.owner,
     }));
   }
 
+  async *scan(): AsyncIterable<MailboxListing[]> {
+    const listings: MailboxListing[] = [];
+    let entries = 0;
+    for (const name of [...this.#mailboxes.keys()]) {
+      const listing = await this.list(name);
+      if (listing.entries.length > 0) listings.push(listing);
+      entries += listing.entries.length;
+      if (entries < ENTRIES_PER_TURN) continue;
+      yield listings.splice(0);
+      entries = 0;
+      await setImmediate();
+    }
+    yield listings;
+  }
+
+  remove(name: Name, matches: EntryMatch[]): Promise<Change> {
+    return this.#with(name, (mailbox) =>
+      changeOf(
+        mailbox,
+        matches.flatMap((match) => this.#removeAll(mailbox, mailbox.find(match))),
+      ),
+    );
+  }
+
   clear(name: Name): Promise<Change> {
-    return this.#with(name, (mailbox) => ({ removed: removeAll(mailbox, [...mailbox.entries]), count: 0 }));
+    return this.#with(name, (mailbox) => changeOf(mailbox, this.#removeAll(mailbox, [...mailbox.entries])));
   }
 
   sweep(): Promise<void> {
     const now = Date.now();
-    for (const [name, mailbox] of this.#mailboxes) {
-      mailbox.expire(now);
-      if (mailbox.entries.size === 0) this.#mailboxes.delete(name);
+    for (const [name, { nextExpiryAt }] of this.#mailboxes) {
+      if (nextExpiryAt <= now) void this.#with(name, () => undefined);
     }
     return Promise.resolve();
   }
 
   /** Runs a step on a mailbox that holds nothing expired, and keeps the mailbox only if it holds something after. */
   #with<T>(name: Name, step: (mailbox: MemoryMailbox) => T): Promise<T> {
-    const mailbox = this.#mailboxes.get(name) ?? new MemoryMailbox();
-    mailbox.expire(Date.now());
+    const mailbox = unpack(this.#mailboxes.get(name));
+    this.#removeAll(mailbox, mailbox.expired(Date.now()));
     const result = step(mailbox);
     if (mailbox.entries.size === 0) this.#mailboxes.delete(name);
-    else this.#mailboxes.set(name, mailbox);
+    else this.#mailboxes.set(name, pack(mailbox));
     return Promise.resolve(result);
+  }
+
+  #removeAll(mailbox: MemoryMailbox, entries: HeldEntry[]): EntryReceipt[] {
+    return entries.map((entry) => {
+      mailbox.remove(entry);
+      this.#entryHeapBytes -= entryHeapBytes(entry.body.length);
+      return receiptOf(entry);
+    });
   }
 
   #hold({ label, sender, note, body, size, ttlMs }: NewEntry): HeldEntry {
     const now = Date.now();
     this.#cursor = Math.max(this.#cursor + 1, now * 1000);
-    const parts = [body].flat();
-    const ownBody = Buffer.allocUnsafeSlow(parts.reduce((sum, part) => sum + part.length, 0));
-    parts.reduce((at, part) => at + part.copy(ownBody, at), 0);
     return {
       label: label.toString('latin1'),
       sender: sender.toString('latin1'),
       note: note?.toString('latin1') ?? '',
-      body: ownBody,
+      body: copyOf([body].flat()),
       size,
       cursor: this.#cursor,
-      ttlMs,
       expiresAt: now + ttlMs,
     };
   }
 }
 
-function removeAll(mailbox: MemoryMailbox, entries: HeldEntry[]): RemovedEntry[] {
-  return entries.map((entry) => {
-    mailbox.remove(entry);
-    return { size: entry.size, note: bytesOf(entry.note) };
-  });
+function changeOf(mailbox: MemoryMailbox, removed: EntryReceipt[]): Change {
+  const count = mailbox.entries.size;
+  return { removed, count, formerPayerNote: count === 0 ? payerNoteOf(mailbox) : undefined };
+}
+
+/** Joins a body's parts in memory of its own. */
+function copyOf(parts: Buffer[]): Buffer | string {
+  const length = parts.reduce((sum, part) => sum + part.length, 0);
+  if (length <= LONGEST_STRING_BODY) return Buffer.concat(parts).toString('latin1');
+  const copy = Buffer.allocUnsafeSlow(length);
+  parts.reduce((at, part) => at + part.copy(copy, at), 0);
+  return copy;
 }

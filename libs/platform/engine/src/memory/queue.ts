@@ -22,8 +22,8 @@ export class TimerQueue implements JobQueue {
     private readonly observer: EngineObserver,
   ) {}
 
-  add(subject: Name, delayMs: number): Promise<boolean> {
-    if (this.#jobs.size >= this.policy.maxJobs) return Promise.resolve(false);
+  add(subject: Name, delayMs: number, share = 1): Promise<boolean> {
+    if (this.#jobs.size >= this.policy.maxJobs * share) return Promise.resolve(false);
     const job = this.#jobs.get(subject);
     if (!job) this.#schedule(subject, 1, delayMs);
     else if (this.#running.has(job)) job.nextDelayMs = delayMs;

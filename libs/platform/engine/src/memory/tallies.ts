@@ -1,29 +1,39 @@
 import type { Name } from '@waystation/crypto';
-import type { Amounts, Tallies } from '../tallies.js';
+import { type Amounts, TALLY_COLUMNS, type Tallies, columnOfPart, lapseOfPart } from '../tallies.js';
 
 export class MemoryTallies implements Tallies {
   readonly #tallies = new Map<Name, Map<number, number>>();
 
-  add(tally: Name, amounts: Amounts): Promise<number> {
+  add(tally: Name, amounts: Amounts): Promise<number[]> {
     const parts = this.#tallies.get(tally) ?? new Map<number, number>();
-    for (const [lapsesAt, amount] of amounts) parts.set(lapsesAt, (parts.get(lapsesAt) ?? 0) + amount);
+    for (const [part, amount] of amounts) parts.set(part, (parts.get(part) ?? 0) + amount);
     this.#tallies.set(tally, parts);
-    return Promise.resolve(this.#sum(tally, parts));
+    return Promise.resolve(this.#sums(tally, parts));
+  }
+
+  parts(tally: Name): Promise<Amounts> {
+    return Promise.resolve(new Map(this.#tallies.get(tally)));
+  }
+
+  // eslint-disable-next-line @typescript-eslint/require-await -- The interface is asynchronous for Redis.
+  async *scan(): AsyncIterable<Name[]> {
+    yield [...this.#tallies.keys()];
   }
 
   expire(): void {
-    for (const [tally, parts] of this.#tallies) this.#sum(tally, parts);
+    for (const [tally, parts] of this.#tallies) this.#sums(tally, parts);
   }
 
   /** Also forgets what has lapsed. */
-  #sum(tally: Name, parts: Map<number, number>): number {
+  #sums(tally: Name, parts: Map<number, number>): number[] {
     const nowSeconds = Date.now() / 1000;
-    let sum = 0;
-    for (const [lapsesAt, amount] of parts) {
-      if (lapsesAt <= nowSeconds || amount === 0) parts.delete(lapsesAt);
-      else sum += Math.max(0, amount);
+    const sums = new Array<number>(TALLY_COLUMNS).fill(0);
+    for (const [part, amount] of parts) {
+      const column = columnOfPart(part);
+      if (lapseOfPart(part) <= nowSeconds || amount === 0) parts.delete(part);
+      else sums[column] = (sums[column] ?? 0) + Math.max(0, amount);
     }
     if (parts.size === 0) this.#tallies.delete(tally);
-    return sum;
+    return sums;
   }
 }

@@ -5,6 +5,7 @@ import type { RedisAddress } from './address.js';
 import { RedisBus } from './bus.js';
 import { type RedisClient, createClient } from './client.js';
 import { RedisConnection } from './connection.js';
+import { REDIS_COSTS } from './costs.js';
 import { RedisJobs } from './jobs.js';
 import { RedisKeys } from './keys.js';
 import { RedisMailboxes } from './mailboxes.js';
@@ -28,6 +29,7 @@ export class RedisEngine extends Engine {
   readonly bus: RedisBus;
   readonly roster: RedisRoster;
   readonly jobs: RedisJobs;
+  readonly costs = REDIS_COSTS;
   readonly #monitor: RedisMonitor;
   readonly #clients: RedisClient[];
   readonly #replicated: RedisClient;

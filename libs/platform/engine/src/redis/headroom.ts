@@ -2,6 +2,7 @@ import { EngineFullError } from '../engine.js';
 
 /** Mail may fill this much of a shard's `maxmemory`. The rest is for logins, nonces, routes and client buffers. */
 const MAIL_SHARE = 0.7;
+const LASTING_RECORDS_SHARE = 0.8;
 const RESERVE_SHARE = 0.95;
 /** What logins get when something else has already filled the shard. */
 const LEAST_RESERVE_SHARE = 0.15;
@@ -54,10 +55,11 @@ export class Headroom {
   }
 
   /** Counts a write that is about to be made, or throws if there is no room for it. */
-  take(bytes: number, from: 'mail' | 'reserve'): void {
+  take(bytes: number, from: 'mail' | 'lasting records' | 'reserve'): void {
     if (!this.#fullest) return;
     const { usedBytes, maxBytes } = this.#fullest;
-    const limit = from === 'mail' ? maxBytes * MAIL_SHARE : (this.#reserveEndsAt ?? maxBytes * RESERVE_SHARE);
+    const share = from === 'mail' ? MAIL_SHARE : LASTING_RECORDS_SHARE;
+    const limit = from === 'reserve' ? (this.#reserveEndsAt ?? maxBytes * RESERVE_SHARE) : maxBytes * share;
     if (usedBytes + this.#writtenBytes + bytes > limit) {
       throw new EngineFullError(`Redis has no room for ${from}.`);
     }

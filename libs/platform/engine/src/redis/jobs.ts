@@ -58,8 +58,8 @@ export class RedisJobs implements Jobs {
       // BullMQ stores an error's text, so the work's own errors stop here.
       if (outcome !== 'done') throw new Error('retry');
     });
-    const add = async (subject: Name, delay: number): Promise<boolean> => {
-      if ((await queue.getJobCountByTypes('delayed', 'waiting', 'active')) >= maxJobs) return false;
+    const add = async (subject: Name, delay: number, share: number): Promise<boolean> => {
+      if ((await queue.getJobCountByTypes('delayed', 'waiting', 'active')) >= maxJobs * share) return false;
       await queue.add(subject, null, {
         delay,
         attempts,
@@ -73,9 +73,9 @@ export class RedisJobs implements Jobs {
     };
     return {
       // This connection holds commands through an outage, and they must not pile up.
-      add: (subject, delayMs) =>
+      add: (subject, delayMs, share = 1) =>
         this.#deadline.retrying(() =>
-          this.working ? add(subject, delayMs) : Promise.reject(new Error('not connected')),
+          this.working ? add(subject, delayMs, share) : Promise.reject(new Error('not connected')),
         ),
     };
   }

@@ -93,7 +93,7 @@ export class RedisKeys implements Keys {
   }
 
   #writer(value: Buffer, { replicated, expendable }: Lifetime): RedisConnection {
-    this.context.headroom.take(value.length, expendable ? 'mail' : 'reserve');
+    this.context.headroom.take(value.length, expendable ? 'lasting records' : 'reserve');
     return replicated ? this.context.replicated : this.context.redis;
   }
 }

@@ -11,8 +11,12 @@ export const SWEEP_KEY = `${PREFIX}:{cluster}:sweep`;
 export const JOBS_PREFIX = `${PREFIX}:{jobs}`;
 
 export const recordKey = ({ group, item }: Key): string => `${PREFIX}:{${group}}:k${item ?? ''}`;
-export const tallyKey = (tally: Name): string => `${PREFIX}:{${tally}}:t`;
 export const busChannel = (replica: ReplicaId): string => `${PREFIX}:{${replica}}:bus`;
+
+/** Version 0.1.0 sums all that is in the first key, so the columns that it does not know have their own. */
+export function tallyKeys(tally: Name): [firstColumn: string, otherColumns: string] {
+  return [`${PREFIX}:{${tally}}:t`, `${PREFIX}:{${tally}}:u`];
+}
 
 export type MailboxKeys = [ids: string, order: string, expiry: string, totals: string, bodies: string];
 
@@ -23,4 +27,5 @@ export function mailboxKeys(mailbox: Name): MailboxKeys {
 
 /** Matches one key of each mailbox. */
 export const MAILBOX_PATTERN = `${PREFIX}:{*}:x`;
-export const mailboxOf = (key: string): Name => key.slice(key.indexOf('{') + 1, key.indexOf('}')) as Name;
+export const TALLY_PATTERN = `${PREFIX}:{*}:[tu]`;
+export const nameInKey = (key: string): Name => key.slice(key.indexOf('{') + 1, key.indexOf('}')) as Name;

@@ -3,11 +3,12 @@
 //   ids     sorted set, by bytes     ref + masked note
 //   order   sorted set, by cursor    ref
 //   expiry  sorted set, by Unix ms   ref
-//   totals  hash                     bytes, cursor, until; and 's' + sender: that sender's entries and bytes;
-//                                    and 'g' + attempt: a mark that this entry is gone
+//   totals  hash                     bytes, cursor, until, payer, owner; and 's' + sender: that sender's entries
+//                                    and bytes; and 'g' + attempt: a mark that this entry is gone
 //   bodies  hash                     attempt: the sealed body
 //
 // A ref is: label (8), sender (8), attempt (8), size (4, big-endian). The attempt is random for each append.
+// The payer is the attempt and masked note of the entry that last set `until`.
 //
 // An entry that is removed while its append may still be retried leaves a mark, and its ref stays in
 // `expiry` for as long as the mark. Otherwise the retry would store it again.
@@ -17,6 +18,9 @@ export const REF = { label: 0, sender: 8, attempt: 16, size: 24, end: 28 } as co
 
 /** A script's reply when it spent its turn on expired entries, and must be run again. */
 export const AGAIN = -1;
+
+/** How many records one run of `LIST_RECORDS` gives. */
+export const RECORDS_PER_PAGE = 512;
 
 /** The most entries that one script removes unasked or scans at a time, so that none holds Redis up. */
 const BATCH = 256;
@@ -37,6 +41,10 @@ local function senderOf(ref) return ref:sub(${REF.sender + 1}, ${REF.attempt}) e
 local function attemptOf(ref) return ref:sub(${REF.attempt + 1}, ${REF.size}) end
 local function markOf(ref) return 'g' .. attemptOf(ref) end
 local function sizeOf(ref) return (struct.unpack('>I4', ref, ${REF.size + 1})) end
+local function payerOf(record) return attemptOf(record) .. record:sub(${REF.end + 1}) end
+
+local formerPayer = ''
+local function change(succeeded, count, pays) return {succeeded, count, pays and 1 or 0, formerPayer} end
 
 local function find(prefix, most)
   return redis.call('ZRANGEBYLEX', ids, '[' .. prefix, '[' .. prefix .. AFTER_ALL, 'LIMIT', '0', most or '1')
@@ -61,8 +69,9 @@ local function drop(record, hasExpired)
   redis.call('ZREM', order, ref)
   redis.call('HDEL', bodies, attemptOf(ref))
   if redis.call('EXISTS', ids) == 0 then
+    formerPayer = redis.call('HGET', totals, 'payer') or ''
     if redis.call('EXISTS', expiry) == 0 then return redis.call('DEL', totals) end
-    redis.call('HDEL', totals, 'bytes', 'cursor', 'until', sender)
+    redis.call('HDEL', totals, 'bytes', 'cursor', 'until', 'payer', 'owner', sender)
     redis.call('PEXPIRE', totals, '${RETRY_WINDOW_MS}')
     return redis.call('PEXPIRE', expiry, '${RETRY_WINDOW_MS}')
   end
@@ -91,7 +100,10 @@ local behind = #expired == BATCH
 const onLiveEntries = (lua: string): ReturnType<typeof defineScript> =>
   defineScript('allow-oom', `${PRELUDE}if behind then return AGAIN end\n${lua}`);
 
-/** Replies: stored (0 or 1), count, then the removed records. An empty body means that it is already in `bodies`. */
+/**
+ * Replies: stored (0 or 1), count, whether it pays for the mailbox, the former payer, then the removed records.
+ * An empty body means that it is already in `bodies`.
+ */
 export const APPEND = defineScript(
   '',
   `${PRELUDE}
@@ -99,12 +111,12 @@ local record, body, ttl = ARGV[1], ARGV[2], tonumber(ARGV[3])
 local maxEntries, maxBytes, maxSenderEntries, maxSenderBytes, allowance, evict = struct.unpack('>dddddd', ARGV[4])
 local ref, size, sender = refOf(record), sizeOf(record), 's' .. senderOf(record)
 
-local held = redis.call('HMGET', totals, 'bytes', 'cursor', 'until', sender, markOf(ref))
+local held = redis.call('HMGET', totals, 'bytes', 'cursor', 'until', sender, markOf(ref), 'payer')
 local count, replaced = redis.call('ZCARD', ids), find(ref:sub(1, ${REF.attempt}))[1]
 if replaced == record then
   -- Our own retry. It writes something, because WAIT covers only what its connection wrote.
   redis.call('HSET', totals, 'cursor', held[2])
-  return {1, count}
+  return change(1, count, held[6] == payerOf(record))
 end
 
 local function refuse(reply)
@@ -114,20 +126,21 @@ end
 if held[5] then
   -- Our own retry, of an entry that has come and gone.
   redis.call('HSET', totals, markOf(ref), '')
-  return refuse({1, count})
+  return refuse(change(1, count))
 end
 if behind or (body == '' and redis.call('HEXISTS', bodies, attemptOf(ref)) == 0) then return refuse(AGAIN) end
 
 local heldBytes, senderEntries, senderBytes = tonumber(held[1]) or 0, usage(held[4])
 local moreEntries, moreBytes = replaced and 0 or 1, size - (replaced and sizeOf(replaced) or 0)
-if senderEntries + moreEntries > maxSenderEntries or senderBytes + moreBytes > maxSenderBytes then
-  return refuse({0, count})
+local grows = moreEntries > 0 or moreBytes > 0
+if grows and (senderEntries + moreEntries > maxSenderEntries or senderBytes + moreBytes > maxSenderBytes) then
+  return refuse(change(0, count))
 end
 
 local entries, bytes, displaced, rank = count + moreEntries, heldBytes + moreBytes, {replaced}, 0
-while entries > maxEntries or bytes > maxBytes + entries * allowance do
+while grows and (entries > maxEntries or bytes > maxBytes + entries * allowance) do
   local oldest = evict == 1 and redis.call('ZRANGE', order, rank, rank)[1]
-  if not oldest then return refuse({0, count}) end
+  if not oldest then return refuse(change(0, count)) end
   if not replaced or oldest ~= refOf(replaced) then
     displaced[#displaced + 1] = find(oldest)[1]
     entries, bytes = entries - 1, bytes - sizeOf(oldest)
@@ -144,16 +157,19 @@ redis.call('HSET', totals, 'bytes', whole(heldBytes + size), 'cursor', cursor,
   sender, struct.pack('>I4d', senderEntries + 1, senderBytes + size))
 
 -- The keys outlive their last entry a little, so that most appends need not extend them.
-if now + ttl > (tonumber(held[3]) or 0) then
+local extends = now + ttl > (tonumber(held[3]) or 0)
+if extends then
   local deadline = whole(now + ttl + math.min(ttl / 64, 60000))
-  redis.call('HSET', totals, 'until', deadline)
+  formerPayer = held[6] or formerPayer
+  redis.call('HSET', totals, 'until', deadline, 'payer', payerOf(record))
+  if ARGV[5] then redis.call('HSET', totals, 'owner', ARGV[5]) end
   for _, key in ipairs(KEYS) do redis.call('PEXPIREAT', key, deadline) end
 end
 
-local reply = {1, entries}
-for i, old in ipairs(displaced) do
+local reply = change(1, entries, extends)
+for _, old in ipairs(displaced) do
   drop(old)
-  reply[i + 2] = old
+  reply[#reply + 1] = old
 end
 return reply`,
 );
@@ -186,30 +202,42 @@ repeat
 until not wanted or #found < 2 * batch
 return table.concat(page)`);
 
-/** Replies: the ref and its remaining milliseconds, or nothing. */
+/** Replies: the record and its remaining milliseconds, or nothing. */
 export const LOOK_UP = onLiveEntries(`
 local record = find(ARGV[1])[1]
 if not record then return {} end
-return {refOf(record), redis.call('ZSCORE', expiry, refOf(record)) - now}`);
+return {record, redis.call('ZSCORE', expiry, refOf(record)) - now}`);
+
+/** Replies: the payer, the owner, then a page of records. A mailbox from version 0.1.0 is given a payer here. */
+export const LIST_RECORDS = onLiveEntries(`
+local page = redis.call('ZRANGEBYLEX', ids, ARGV[1], '+', 'LIMIT', '0', '${RECORDS_PER_PAGE}')
+if #page == 0 then return {'', ''} end
+local payer, owner = unpack(redis.call('HMGET', totals, 'payer', 'owner'))
+if not payer then
+  payer = payerOf(find(redis.call('ZRANGE', order, '-1', '-1')[1])[1])
+  redis.call('HSET', totals, 'payer', payer)
+end
+return {payer, owner or '', unpack(page)}`);
 
 /** Replies: count, bytes, and the record with the highest label. */
 export const SUMMARY = onLiveEntries(`
 return {redis.call('ZCARD', ids), tonumber(redis.call('HGET', totals, 'bytes')) or 0, redis.call('ZRANGE', ids, '-1', '-1')[1]}`);
 
-/** Removes records by prefix. Replies: finished (0 or 1), count, then the removed records. */
+/** Removes records by prefix. Replies like `APPEND`, with finished (0 or 1) first. */
 export const REMOVE = onLiveEntries(`
-local reply = {1, 0}
+local removed, finished = {}, 1
 for _, prefix in ipairs(ARGV) do
   for _, record in ipairs(find(prefix, BATCH)) do
     drop(record)
-    reply[#reply + 1] = record
+    removed[#removed + 1] = record
   end
-  if #reply - 2 >= BATCH then
-    reply[1] = 0
+  if #removed >= BATCH then
+    finished = 0
     break
   end
 end
-reply[2] = redis.call('ZCARD', ids)
+local reply = change(finished, redis.call('ZCARD', ids))
+for _, record in ipairs(removed) do reply[#reply + 1] = record end
 return reply`);
 
 export const EXPIRE = onLiveEntries('return 0');

@@ -1,21 +1,36 @@
-import { type Name, randomBytes } from '@waystation/crypto';
+import { type Name, nameFromBytes, nameToBytes, randomBytes } from '@waystation/crypto';
 import type {
   Appended,
   Change,
   Entry,
   EntryId,
   EntryMatch,
+  EntryReceipt,
+  FoundEntry,
+  ListedEntry,
+  MailboxListing,
   Mailboxes,
   NewEntry,
   Page,
   Quota,
-  RemovedEntry,
   Summary,
 } from '../mailboxes.js';
 import type { Argument } from './connection.js';
 import type { RedisContext } from './context.js';
-import { mailboxKeys } from './layout.js';
-import { AGAIN, APPEND, EXPIRE, LIST, LOOK_UP, REF, REMOVE, SUMMARY } from './mailbox-scripts.js';
+import { MAILBOX_PATTERN, mailboxKeys, nameInKey } from './layout.js';
+import {
+  AGAIN,
+  APPEND,
+  EXPIRE,
+  LIST,
+  LIST_RECORDS,
+  LOOK_UP,
+  RECORDS_PER_PAGE,
+  REF,
+  REMOVE,
+  SUMMARY,
+} from './mailbox-scripts.js';
+import { scanKeys } from './scan.js';
 import type { Script } from './script.js';
 import { sweepMailboxes } from './sweep.js';
 
@@ -25,8 +40,18 @@ const BULK_BYTES = 8192;
 const LISTED_BYTES = REF.end + 8;
 /** A page is listed and then fetched. If entries go in between, it is listed anew, this often at most. */
 const READ_ATTEMPTS = 3;
+/** How many mailboxes a scan lists at once. Requests queue behind no more than these. */
+const SCAN_CONCURRENCY = 16;
+const ATTEMPT_BYTES = REF.size - REF.attempt;
 
-type ChangeReply = [succeeded: number, count: number, ...removed: Buffer[]];
+type ChangeReply = [
+  succeeded: number,
+  count: number,
+  pays: number,
+  formerPayer: Buffer,
+  ...removed: Buffer[],
+];
+type RecordsReply = [payer: Buffer, owner: Buffer, ...records: Buffer[]];
 
 const attemptOf = (ref: Buffer): Buffer => ref.subarray(REF.attempt, REF.size);
 const prefixOf = ({ label, sender }: EntryMatch): Buffer => (sender ? Buffer.concat([label, sender]) : label);
@@ -37,17 +62,24 @@ export class RedisMailboxes implements Mailboxes {
 
   async append(mailbox: Name, entry: NewEntry, quota: Quota): Promise<Appended> {
     const { replicated, headroom, secret } = this.context;
-    headroom.take(entry.size, 'mail');
+    headroom.take(entry.size, entry.fromReserve ? 'reserve' : 'mail');
     const record = this.#recordOf(mailbox, entry);
     const body = secret.seal(entry.body, placeOf(mailbox, record));
     const keys = mailboxKeys(mailbox);
     const terms = [Math.ceil(entry.ttlMs), packQuota(quota)];
-    const [stored, count, ...removed] = await repeatWhileExpiring<ChangeReply>(() =>
+    if (entry.owner) terms.push(this.#maskOwner(mailbox, nameToBytes(entry.owner)));
+    const [stored, count, pays, formerPayer, ...removed] = await repeatWhileExpiring<ChangeReply>(() =>
       body.length > BULK_BYTES
         ? replicated.runAfterSetting([keys[4], attemptOf(record), body], APPEND, keys, [record, '', ...terms])
         : replicated.run(APPEND, keys, [record, body, ...terms]),
     );
-    return { stored: stored === 1, count, removed: this.#removedEntries(mailbox, removed) };
+    return {
+      stored: stored === 1,
+      count,
+      removed: removed.map((old) => this.#receiptOf(mailbox, old)),
+      paysForMailbox: pays === 1,
+      formerPayerNote: this.#payerNoteOf(mailbox, formerPayer),
+    };
   }
 
   async read(mailbox: Name, { after = 0, skip = 0, limit, maxBytes, senders }: Page): Promise<Entry[]> {
@@ -78,13 +110,43 @@ export class RedisMailboxes implements Mailboxes {
     return undefined;
   }
 
-  async remainingMs(mailbox: Name, id: EntryId): Promise<number | undefined> {
-    return (await this.#run<[Buffer?, number?]>(LOOK_UP, mailbox, [prefixOf(id)]))[1];
+  async lookUp(mailbox: Name, id: EntryId): Promise<FoundEntry | undefined> {
+    const [record, remainingMs = 0] = await this.#run<[Buffer?, number?]>(LOOK_UP, mailbox, [prefixOf(id)]);
+    return record && { ...this.#receiptOf(mailbox, record), remainingMs };
   }
 
   async summary(mailbox: Name): Promise<Summary> {
     const [count, bytes, highest] = await this.#run<[number, number, Buffer?]>(SUMMARY, mailbox, []);
     return { count, bytes, highestLabel: highest?.subarray(REF.label, REF.sender) };
+  }
+
+  async list(name: Name): Promise<MailboxListing> {
+    const [payer, owner, ...firstPage] = await this.#run<RecordsReply>(LIST_RECORDS, name, ['-']);
+    const entries: ListedEntry[] = [];
+    for (let page = firstPage; ;) {
+      entries.push(...page.map((record) => this.#listed(name, record)));
+      const last = page[RECORDS_PER_PAGE - 1];
+      if (!last) break;
+      [, , ...page] = await this.#run<RecordsReply>(LIST_RECORDS, name, [
+        Buffer.concat([Buffer.from('('), last]),
+      ]);
+    }
+    return {
+      name,
+      entries,
+      payerNote: this.#payerNoteOf(name, payer),
+      owner: owner.length > 0 ? nameFromBytes(this.#maskOwner(name, owner)) : undefined,
+    };
+  }
+
+  async *scan(): AsyncIterable<MailboxListing[]> {
+    for await (const keys of scanKeys(this.context.redis, MAILBOX_PATTERN)) {
+      for (let at = 0; at < keys.length; at += SCAN_CONCURRENCY) {
+        const names = keys.slice(at, at + SCAN_CONCURRENCY).map(nameInKey);
+        const listings = await Promise.all(names.map((name) => this.list(name)));
+        yield listings.filter(({ entries }) => entries.length > 0);
+      }
+    }
   }
 
   remove(mailbox: Name, matches: EntryMatch[]): Promise<Change> {
@@ -100,12 +162,18 @@ export class RedisMailboxes implements Mailboxes {
   }
 
   async #removeByPrefix(mailbox: Name, prefixes: Argument[]): Promise<Change> {
-    const removed: RemovedEntry[] = [];
+    const removed: EntryReceipt[] = [];
+    let formerPayerNote: Buffer | undefined;
     for (;;) {
-      const [finished, count, ...records] = await this.#run<ChangeReply>(REMOVE, mailbox, prefixes);
-      removed.push(...this.#removedEntries(mailbox, records));
+      const [finished, count, , formerPayer, ...records] = await this.#run<ChangeReply>(
+        REMOVE,
+        mailbox,
+        prefixes,
+      );
+      removed.push(...records.map((record) => this.#receiptOf(mailbox, record)));
+      formerPayerNote ??= this.#payerNoteOf(mailbox, formerPayer);
       if (records.length > 0) this.context.headroom.freed();
-      if (finished === 1) return { removed, count };
+      if (finished === 1) return { removed, count, formerPayerNote };
     }
   }
 
@@ -130,7 +198,7 @@ export class RedisMailboxes implements Mailboxes {
   }
 
   #recordOf(mailbox: Name, { label, sender, size, note }: NewEntry): Buffer {
-    const attempt = randomBytes(REF.size - REF.attempt);
+    const attempt = randomBytes(ATTEMPT_BYTES);
     const record = Buffer.allocUnsafe(REF.end + (note?.length ?? 0));
     record.set(label, REF.label);
     record.set(sender, REF.sender);
@@ -140,11 +208,35 @@ export class RedisMailboxes implements Mailboxes {
     return record;
   }
 
-  #removedEntries(mailbox: Name, records: Buffer[]): RemovedEntry[] {
-    return records.map((record) => ({
+  #receiptOf(mailbox: Name, record: Buffer): EntryReceipt {
+    return {
       size: record.readUInt32BE(REF.size),
       note: this.context.secret.mask(record.subarray(REF.end), 'note', mailbox, attemptOf(record)),
-    }));
+    };
+  }
+
+  #listed(mailbox: Name, record: Buffer): ListedEntry {
+    const { size, note } = this.#receiptOf(mailbox, record);
+    return {
+      label: record.subarray(REF.label, REF.sender),
+      sender: record.subarray(REF.sender, REF.attempt),
+      size,
+      note,
+    };
+  }
+
+  #payerNoteOf(mailbox: Name, payer: Buffer): Buffer | undefined {
+    if (payer.length === 0) return undefined;
+    return this.context.secret.mask(
+      payer.subarray(ATTEMPT_BYTES),
+      'note',
+      mailbox,
+      payer.subarray(0, ATTEMPT_BYTES),
+    );
+  }
+
+  #maskOwner(mailbox: Name, owner: Buffer): Buffer {
+    return this.context.secret.mask(owner, 'owner', mailbox);
   }
 }
 

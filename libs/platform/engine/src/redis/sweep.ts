@@ -3,10 +3,10 @@
 import type { Name } from '@waystation/crypto';
 import { addressOf, primariesOf } from './client.js';
 import type { RedisConnection } from './connection.js';
-import { MAILBOX_PATTERN, SWEEP_KEY, mailboxOf } from './layout.js';
+import { MAILBOX_PATTERN, SWEEP_KEY, nameInKey } from './layout.js';
+import { KEYS_PER_SCAN } from './scan.js';
 import { defineScript } from './script.js';
 
-const KEYS_PER_SCAN = 500;
 const LEAST_KEYS_PER_ROUND = 2000;
 /** However large a shard is, this many rounds go through all of it. */
 const ROUNDS_PER_PASS = 1000;
@@ -35,7 +35,7 @@ export async function sweepMailboxes(
       const [next, keys] = await redis.within(() =>
         node.scan(cursor, 'MATCH', MAILBOX_PATTERN, 'COUNT', KEYS_PER_SCAN),
       );
-      await Promise.all(keys.map((key) => expire(mailboxOf(key))));
+      await Promise.all(keys.map((key) => expire(nameInKey(key))));
       cursor = next;
       if (cursor === '0') break;
     }

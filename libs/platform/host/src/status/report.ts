@@ -13,6 +13,8 @@ const schema = z.object({
   readings: z.record(z.string(), z.number()),
   /** Since the last report, by "role reason". */
   drops: z.record(z.string(), z.number()),
+  /** By pool: the part that is in use, and the part that its heaviest holder has. */
+  pools: z.record(z.string(), z.tuple([z.number(), z.number()])).optional(),
 });
 
 export type StatusReport = z.infer<typeof schema>;

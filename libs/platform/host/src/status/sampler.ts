@@ -9,7 +9,7 @@ export class Sampler {
 
   constructor(private readonly metrics: Metrics) {}
 
-  async sample(nowMs: number): Promise<Pick<StatusReport, 'readings' | 'drops'>> {
+  async sample(nowMs: number): Promise<Pick<StatusReport, 'readings' | 'drops' | 'pools'>> {
     const seconds = (nowMs - (this.#sampledAtMs ?? NaN)) / 1000;
     this.#sampledAtMs = nowMs;
     const readings: StatusReport['readings'] = {};
@@ -23,7 +23,20 @@ export class Sampler {
       const count = this.#growth(key, value);
       if (count > 0) drops[key] = count;
     }
-    return { readings, drops };
+    return { readings, drops, pools: await this.#pools() };
+  }
+
+  async #pools(): Promise<StatusReport['pools']> {
+    const used = await this.metrics.read('pool_used_ratio');
+    const heaviest = await this.metrics.read('pool_heaviest_ratio');
+    if (used.length === 0) return undefined;
+    const rounded = (value = 0): number => Number(value.toFixed(4));
+    return Object.fromEntries(
+      used.map(({ labels, value }, i) => [
+        String(labels.pool),
+        [rounded(value), rounded(heaviest[i]?.value)],
+      ]),
+    );
   }
 
   /** Not finite where there is nothing to report: no such metric, a first rate, or the mean of nothing. */

@@ -1,7 +1,7 @@
 import type { ReplicaId } from '@waystation/engine';
 import { BUSY, CHARTS, LINES, MEMORY } from './charts.js';
 import type { StatusReport } from './report.js';
-import type { ReplicaView, StatusView } from './view.js';
+import type { PoolView, ReplicaView, StatusView } from './view.js';
 
 export const REPORT_INTERVAL_MS = 3000;
 const HISTORY_MS = 15 * 60_000;
@@ -65,6 +65,7 @@ export class StatusHistory {
     return {
       replicas: this.#replicas(nowMs),
       drops: this.#drops(),
+      pools: this.#pools(nowMs),
       timesMs: this.#snapshots.map(({ atMs }) => atMs),
       charts: charts.filter(({ lines }) => lines.length > 0),
     };
@@ -88,6 +89,21 @@ export class StatusHistory {
     return replicas.sort(
       (a, b) => a.roles.join().localeCompare(b.roles.join()) || a.name.localeCompare(b.name),
     );
+  }
+
+  #pools(nowMs: number): PoolView[] {
+    const pools = new Map<string, PoolView>();
+    for (const [name, [used, heaviest]] of this.live(nowMs).flatMap((report) =>
+      Object.entries(report.pools ?? {}),
+    )) {
+      const { usedShare = 0, heaviestShare = 0 } = pools.get(name) ?? {};
+      pools.set(name, {
+        name,
+        usedShare: Math.max(used, usedShare),
+        heaviestShare: Math.max(heaviest, heaviestShare),
+      });
+    }
+    return [...pools.values()].sort((a, b) => b.usedShare - a.usedShare || a.name.localeCompare(b.name));
   }
 
   #drops(): StatusView['drops'] {

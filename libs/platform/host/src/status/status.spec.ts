@@ -63,7 +63,13 @@ test('a replica that falls silent leaves a gap, and is forgotten with its drops 
     drops: [{ role: 'router', reason: 'late', count: 2 }],
   });
   history.record(3_600_000);
-  expect(history.view(3_600_000)).toEqual({ replicas: [], drops: [], charts: [], timesMs: [3_600_000] });
+  expect(history.view(3_600_000)).toEqual({
+    replicas: [],
+    drops: [],
+    pools: [],
+    charts: [],
+    timesMs: [3_600_000],
+  });
 });
 
 test("a later release's roles and fields are accepted, and another version is not", () => {

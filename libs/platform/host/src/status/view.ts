@@ -21,11 +21,19 @@ export interface ChartView {
   readonly lines: readonly { readonly label: string; readonly values: readonly (number | null)[] }[];
 }
 
+export interface PoolView {
+  readonly name: string;
+  readonly usedShare: number;
+  readonly heaviestShare: number;
+}
+
 export interface StatusView {
   readonly engine: 'redis' | 'embedded';
   readonly replicas: readonly ReplicaView[];
   /** Over the time that the charts cover, from the most frequent. */
   readonly drops: readonly { readonly role: string; readonly reason: string; readonly count: number }[];
+  /** Each pool on the replica where it is fullest, from the fullest. */
+  readonly pools: readonly PoolView[];
   readonly timesMs: readonly number[];
   readonly charts: readonly ChartView[];
 }

@@ -1,23 +1,40 @@
+import { Holdings } from './holdings.js';
+
 /** A queue in which holders take turns, so that one with many items does not delay one with few. */
 export class RoundRobinQueue<Item> {
-  size = 0;
+  readonly #lengths = new Holdings();
   /** In the order of their turns. */
   readonly #queues = new Map<string, Set<Item>>();
 
+  get size(): number {
+    return this.#lengths.total;
+  }
+
+  get longestLength(): number {
+    return this.#lengths.heaviestAmount;
+  }
+
   add(holder: string, item: Item): void {
     const queue = this.#queues.get(holder) ?? new Set();
-    if (!queue.has(item)) this.size++;
+    if (!queue.has(item)) this.#lengths.add(holder, 1);
     this.#queues.set(holder, queue.add(item));
   }
 
   delete(holder: string, item: Item): void {
     const queue = this.#queues.get(holder);
-    if (queue?.delete(item)) this.size--;
+    if (queue?.delete(item)) this.#lengths.add(holder, -1);
     if (queue?.size === 0) this.#queues.delete(holder);
   }
 
   lengthOf(holder: string): number {
     return this.#queues.get(holder)?.size ?? 0;
+  }
+
+  /** Removes the oldest item of the holder that has most. */
+  shed(): void {
+    const holder = this.#lengths.heaviest() ?? '';
+    const [oldest] = this.#queues.get(holder) ?? [];
+    if (oldest !== undefined) this.delete(holder, oldest);
   }
 
   /** Removes the oldest item of the holder whose turn it is. */

@@ -1,4 +1,4 @@
-import { type ClusterSecret, type Name, nameFromBytes } from '@waystation/crypto';
+import type { ClusterSecret, Name } from '@waystation/crypto';
 import {
   type Appended,
   type Change,
@@ -8,29 +8,27 @@ import {
   type NewEntry,
   type Quota,
 } from '@waystation/engine';
+import type { SeenRecipients } from '../records/seen-recipients.js';
 import type { StorageSettings } from '../settings.js';
-import { SeenRecipients } from './seen-recipients.js';
-import { type CachedTally, type TallyCache, lapseAfter } from './tally-cache.js';
+import { Accounts, type Posting } from './accounts.js';
+import { type Receipt, decodeReceipt, encodeReceipt } from './receipt.js';
+import { Shares } from './shares.js';
+import { totalOf } from './storage-pool.js';
+import { type TallyCache, lapseAfter } from './tally-cache.js';
 
-export const DEFAULT_CAPACITY_BYTES = 1024 ** 3;
-/** What an entry is charged beside its size: about what its seal and indexes take, so that empty messages fill the relay too. */
-const ENTRY_OVERHEAD_BYTES = 300;
 /** A charge lapses by itself once its entry has expired, at most this part of the entry's life later. */
 const LAPSE_STEP = 1 / 64;
-/** How stale a tally may be while it has room. */
-const ROOMY_TALLY_AGE_MS = 1000;
-/** How stale a tally may be when it refuses: the owner may just have deleted mail on another replica. */
-const FULL_TALLY_AGE_MS = 25;
-
-// Each entry's note is its receipt, which says whom to refund: when the charge lapses (4, Unix seconds),
-// then, if shares were on: flags (1), the sender's account (8), the address's account (8).
-const RECEIPT = { flags: 4, sender: 5, address: 13, end: 21 } as const;
-const IS_FILE = 1;
-const TO_STRANGER = 2;
+/** Only an entry that replaces another, and is no larger, passes this quota. */
+const NO_GROWTH: Quota = { entries: 0, bytes: 0 };
 
 /** Steps are powers of two, so that entries of similar lives share their tally's parts. */
 const lapseOf = (ttlMs: number): number =>
   lapseAfter(ttlMs, 1000 * 2 ** Math.floor(Math.log2((ttlMs / 1000) * LAPSE_STEP)));
+
+const lengthOf = (body: NewEntry['body']): number =>
+  Array.isArray(body) ? body.reduce((sum, part) => sum + part.length, 0) : body.length;
+
+export type MeteredEntry = Omit<NewEntry, 'note' | 'fromReserve'>;
 
 /** Whose shares an entry counts against. */
 export interface Payer {
@@ -42,138 +40,144 @@ export interface Payer {
   readonly isFile: boolean;
 }
 
-interface Account {
-  readonly tally: CachedTally;
-  readonly percent: number;
-}
-
-/** Writes to mailboxes within the relay's capacity, and within the shares that keep anyone from filling it. */
+/** Writes to mailboxes, and charges the memory that they take against the capacity and its shares. */
 export class MeteredMailboxes {
-  readonly #seenRecipients: SeenRecipients;
-  readonly #names: Record<'all' | 'files' | 'strangers', Name>;
+  readonly accounts: Accounts;
+  readonly shares: Shares;
 
   constructor(
     private readonly engine: Engine,
     private readonly tallies: TallyCache,
-    private readonly secret: ClusterSecret,
+    private readonly seenRecipients: SeenRecipients,
+    secret: ClusterSecret,
     private readonly settings: StorageSettings,
   ) {
-    this.#seenRecipients = new SeenRecipients(engine.keys);
-    const name = (share: string): Name => secret.name('share', share);
-    this.#names = { all: name('all'), files: name('files'), strangers: name('strangers') };
-  }
-
-  get capacityBytes(): number {
-    return this.settings.capacity ?? this.engine.roomBytes ?? DEFAULT_CAPACITY_BYTES;
+    this.accounts = new Accounts(secret, engine.costs);
+    this.shares = new Shares(engine, tallies, this.accounts, settings);
   }
 
   /** As last heard, if the engine is unavailable. */
   async storedBytes(): Promise<number> {
-    const tally = this.tallies.get(this.#names.all);
+    const { tally } = this.shares.pools.mail;
     if (this.engine.problems().length === 0) await tally.sync().catch(() => undefined);
-    return tally.value;
+    return totalOf(tally);
   }
 
-  /** Notes that a recipient has shown up, so that its mail no longer counts as mail to strangers. */
-  async markSeen(recipient: Name): Promise<void> {
-    if (this.settings.rateLimits) await this.#seenRecipients.markSeen(recipient);
-  }
-
-  /** Rejects with `EngineFullError` unless this many more bytes and entries would fit now. It reserves nothing. */
-  async expectRoom(size: number, payer: Payer, entries = 0): Promise<void> {
-    const bytes = size + entries * ENTRY_OVERHEAD_BYTES;
-    const accounts = this.#accountsOf(await this.#receipt(0, payer));
-    await this.#refresh(accounts, bytes);
-    this.#expectFit(accounts, bytes);
+  /** Rejects with `EngineFullError` unless this many more bytes of memory would fit now. It reserves nothing. */
+  async expectRoom(bytes: number, payer: Payer): Promise<void> {
+    const claim = { receipt: await this.#receiptFor(payer), bytes, isWholeFile: payer.isFile };
+    await this.shares.refresh(claim);
+    this.shares.expectRoom(claim);
   }
 
   /** False if the mailbox's own quota refuses the entry. Rejects with `EngineFullError` if the relay does. */
-  async append(mailbox: Name, entry: Omit<NewEntry, 'note'>, quota: Quota, payer: Payer): Promise<boolean> {
-    const note = await this.#receipt(lapseOf(entry.ttlMs), payer);
-    const accounts = this.#accountsOf(note);
-    await this.#refresh(accounts, entry.size + ENTRY_OVERHEAD_BYTES);
-    // Checked and charged in one turn, so that concurrent uploads see each other.
-    this.#expectFit(accounts, entry.size + ENTRY_OVERHEAD_BYTES);
-    return (await this.#store(mailbox, { ...entry, note }, quota)).stored;
-  }
-
-  /** Replaces an entry by one of the same size, which needs no room and so works in a full relay. */
-  async rewrite(mailbox: Name, entry: Omit<NewEntry, 'note'>, quota: Quota, payer: Payer): Promise<Appended> {
-    return this.#store(mailbox, { ...entry, note: await this.#receipt(lapseOf(entry.ttlMs), payer) }, quota);
-  }
-
-  async #store(mailbox: Name, entry: Required<NewEntry>, quota: Quota): Promise<Appended> {
-    this.#charge(entry.note, entry.size, 1);
-    let stored = false;
+  async append(mailbox: Name, entry: MeteredEntry, quota: Quota, payer: Payer): Promise<boolean> {
     try {
-      const appended = await this.engine.mailboxes.append(mailbox, entry, quota);
-      stored = appended.stored;
-      this.#refund(appended);
-      return appended;
-    } finally {
-      if (!stored) this.#charge(entry.note, entry.size, -1);
+      return await this.#appendInNewRoom(mailbox, entry, quota, payer);
+    } catch (error) {
+      if (error instanceof EngineFullError && (await this.#replace(mailbox, entry))) return true;
+      throw error;
     }
+  }
+
+  /** Stores an entry that keeps other mail usable, and which a full relay therefore may not refuse. */
+  async repair(mailbox: Name, entry: MeteredEntry, quota: Quota, payer: Payer): Promise<Appended> {
+    const receipt = this.#priced(await this.#receiptFor(payer), entry);
+    return this.#store(mailbox, { ...entry, fromReserve: true }, quota, receipt);
   }
 
   /** Gives the number of entries left. */
   async remove(mailbox: Name, matches: EntryMatch[]): Promise<number> {
-    return this.#refund(await this.engine.mailboxes.remove(mailbox, matches));
+    return this.#refund(await this.engine.mailboxes.remove(mailbox, matches).catch(this.#failed));
   }
 
   async clear(mailbox: Name): Promise<void> {
-    this.#refund(await this.engine.mailboxes.clear(mailbox));
+    this.#refund(await this.engine.mailboxes.clear(mailbox).catch(this.#failed));
   }
 
-  async #receipt(lapsesAt: number, { sender, address, recipient, isFile }: Payer): Promise<Buffer> {
-    const receipt = Buffer.allocUnsafe(this.settings.rateLimits ? RECEIPT.end : RECEIPT.flags);
-    receipt.writeUInt32BE(lapsesAt);
-    if (!this.settings.rateLimits) return receipt;
-    receipt[RECEIPT.flags] =
-      (isFile ? IS_FILE : 0) | ((await this.#seenRecipients.wasSeen(recipient)) ? 0 : TO_STRANGER);
-    receipt.set(this.secret.hash(RECEIPT.address - RECEIPT.sender, 'sender share', sender), RECEIPT.sender);
-    receipt.set(this.secret.hash(RECEIPT.end - RECEIPT.address, 'address share', address), RECEIPT.address);
-    return receipt;
-  }
-
-  #accountsOf(receipt: Buffer): Account[] {
-    const account = (name: Name, percent: number): Account => ({ tally: this.tallies.get(name), percent });
-    const accounts = [account(this.#names.all, 100)];
-    const flags = receipt[RECEIPT.flags];
-    if (flags === undefined) return accounts;
-    const { senderShare, addressShare, fileShare, strangerShare } = this.settings;
-    accounts.push(account(nameFromBytes(receipt.subarray(RECEIPT.sender, RECEIPT.address)), senderShare));
-    accounts.push(account(nameFromBytes(receipt.subarray(RECEIPT.address, RECEIPT.end)), addressShare));
-    if (flags & IS_FILE) accounts.push(account(this.#names.files, fileShare));
-    if (flags & TO_STRANGER) accounts.push(account(this.#names.strangers, strangerShare));
-    return accounts;
-  }
-
-  #fits({ tally, percent }: Account, bytes: number): boolean {
-    return tally.value + bytes <= (this.capacityBytes * percent) / 100;
-  }
-
-  #refresh(accounts: Account[], bytes: number): Promise<unknown> | undefined {
-    const stale = accounts.filter(
-      (account) =>
-        account.tally.ageMs > (this.#fits(account, bytes) ? ROOMY_TALLY_AGE_MS : FULL_TALLY_AGE_MS),
-    );
-    return stale.length > 0 ? Promise.all(stale.map(({ tally }) => tally.sync())) : undefined;
-  }
-
-  #expectFit(accounts: Account[], bytes: number): void {
-    if (!accounts.every((account) => this.#fits(account, bytes))) {
-      throw new EngineFullError('The relay or a share of it is full.');
+  async #appendInNewRoom(mailbox: Name, entry: MeteredEntry, quota: Quota, payer: Payer): Promise<boolean> {
+    const { costs } = this.engine;
+    const unpriced = await this.#receiptFor(payer);
+    // Any entry but a file's may have to open its mailbox.
+    const bytes = costs.entryBytes(lengthOf(entry.body)) + (payer.isFile ? 0 : costs.mailboxBytes);
+    await this.shares.refresh({ receipt: unpriced, bytes });
+    // Checked and charged in one turn, so that concurrent uploads see each other.
+    const tallyBytes = this.shares.newTallies(unpriced) * costs.tallyBytes;
+    const receipt = this.#priced(unpriced, entry, tallyBytes);
+    this.shares.expectRoom({ receipt, bytes: bytes + tallyBytes });
+    try {
+      return (await this.#store(mailbox, entry, quota, receipt)).stored;
+    } catch (error) {
+      if (error instanceof EngineFullError) this.shares.noteRefusal(receipt);
+      throw error;
     }
   }
 
-  #charge(receipt: Buffer, size: number, sign: 1 | -1): void {
-    for (const { tally } of this.#accountsOf(receipt)) {
-      tally.add(sign * (size + ENTRY_OVERHEAD_BYTES), receipt.readUInt32BE());
+  /** A retry needs no room. The first copy's accounts go on paying, so that no charge moves to a full one. */
+  async #replace(mailbox: Name, entry: MeteredEntry): Promise<boolean> {
+    const earlier = await this.engine.mailboxes.lookUp(mailbox, entry);
+    const receipt = earlier && earlier.size >= entry.size && decodeReceipt(earlier.note);
+    if (!receipt) return false;
+    return (
+      await this.#store(mailbox, { ...entry, fromReserve: true }, NO_GROWTH, this.#priced(receipt, entry))
+    ).stored;
+  }
+
+  async #store(mailbox: Name, entry: NewEntry, quota: Quota, receipt: Receipt): Promise<Appended> {
+    this.accounts.postEntry(receipt, entry.size, this.#charge);
+    let stored = false;
+    try {
+      const note = encodeReceipt(receipt);
+      const appended = await this.engine.mailboxes
+        .append(mailbox, { ...entry, note }, quota)
+        .catch(this.#failed);
+      stored = appended.stored;
+      if (appended.paysForMailbox) this.accounts.postMailbox(receipt, this.#charge);
+      this.#refund(appended);
+      if (stored && receipt.hasShares && receipt.address) this.shares.noteHolder(receipt.address);
+      return appended;
+    } finally {
+      if (!stored) this.accounts.postEntry(receipt, entry.size, this.#credit);
     }
   }
 
-  #refund({ removed, count }: Change): number {
-    for (const { note, size } of removed) if (note.length >= RECEIPT.flags) this.#charge(note, size, -1);
+  async #receiptFor({ sender, address, recipient, isFile }: Payer): Promise<Receipt> {
+    const hasShares = this.settings.rateLimits;
+    return {
+      lapsesAt: 0,
+      hasShares,
+      isFile,
+      toStranger: hasShares && !(await this.seenRecipients.wasSeen(recipient)),
+      sender: this.accounts.ofSender(sender),
+      address: hasShares ? this.accounts.ofAddress(address) : undefined,
+      surcharge: undefined,
+    };
+  }
+
+  #priced(receipt: Receipt, { size, body, ttlMs }: MeteredEntry, moreBytes = 0): Receipt {
+    const surcharge = this.accounts.surchargeFor(size, lengthOf(body)) + moreBytes;
+    return { ...receipt, lapsesAt: lapseOf(ttlMs), surcharge };
+  }
+
+  #refund({ removed, formerPayerNote, count }: Change): number {
+    for (const { note, size } of removed) {
+      const receipt = decodeReceipt(note);
+      if (receipt) this.accounts.postEntry(receipt, size, this.#credit);
+    }
+    const formerPayer = formerPayerNote && decodeReceipt(formerPayerNote);
+    if (formerPayer) this.accounts.postMailbox(formerPayer, this.#credit);
     return count;
   }
+
+  readonly #charge: Posting = (account, amount, lapsesAt, column) =>
+    this.tallies.get(account).add(amount, lapsesAt, column);
+
+  readonly #credit: Posting = (account, amount, lapsesAt, column) =>
+    this.#charge(account, -amount, lapsesAt, column);
+
+  /** A write that got no answer may have been made. */
+  readonly #failed = (error: unknown): never => {
+    if (!(error instanceof EngineFullError)) this.tallies.onDoubt();
+    throw error;
+  };
 }

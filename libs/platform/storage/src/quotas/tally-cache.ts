@@ -1,38 +1,57 @@
 import type { Name } from '@waystation/crypto';
-import type { Tallies } from '@waystation/engine';
+import { TALLY_COLUMNS, type Tallies, columnOfPart, partOf } from '@waystation/engine';
 import { LRUCache } from 'lru-cache';
 
 const FLUSH_INTERVAL_MS = 100;
 const MAX_TALLIES = 100_000;
+/** A tally that is not used for this long is forgotten, and read anew. */
+const IDLE_MS = 10_000;
+
+interface TallyParts {
+  readonly tallies: Tallies;
+  readonly dirty: Set<CachedTally>;
+  readonly mayHaveLost: () => void;
+}
 
 /** One tally as this replica knows it: what the engine last said, and what it has yet to hear. */
 export class CachedTally {
-  #confirmed = 0;
+  #confirmed: number[] = [];
   #confirmedAt = -Infinity;
-  #unconfirmed = 0;
-  #unsent = new Map<number, number>();
+  readonly #unconfirmed = new Array<number>(TALLY_COLUMNS).fill(0);
+  #unsent: Map<number, number> | undefined;
   #syncing: Promise<void> | undefined;
 
   constructor(
-    private readonly name: Name,
-    private readonly tallies: Tallies,
-    private readonly dirty: Set<CachedTally>,
+    readonly name: Name,
+    private readonly parts: TallyParts,
   ) {}
 
+  /** The first column. */
   get value(): number {
-    return Math.max(0, this.#confirmed + this.#unconfirmed);
+    return this.valueIn(0);
+  }
+
+  valueIn(column: number): number {
+    return Math.max(0, (this.#confirmed[column] ?? 0) + (this.#unconfirmed[column] ?? 0));
   }
 
   get ageMs(): number {
-    return Date.now() - this.#confirmedAt;
+    return performance.now() - this.#confirmedAt;
+  }
+
+  get isSyncing(): boolean {
+    return this.#syncing !== undefined;
   }
 
   /** `lapsesAt` is in Unix seconds. The fewer different ones a tally has, the cheaper it is. */
-  add(amount: number, lapsesAt: number): void {
-    if (this.dirty.size >= MAX_TALLIES && !this.dirty.has(this)) return;
-    this.#unsent.set(lapsesAt, (this.#unsent.get(lapsesAt) ?? 0) + amount);
-    this.#unconfirmed += amount;
-    this.dirty.add(this);
+  add(amount: number, lapsesAt: number, column = 0): void {
+    const { dirty, mayHaveLost } = this.parts;
+    if (dirty.size >= MAX_TALLIES && !dirty.has(this)) return mayHaveLost();
+    const part = partOf(lapsesAt, column);
+    this.#unsent ??= new Map();
+    this.#unsent.set(part, (this.#unsent.get(part) ?? 0) + amount);
+    this.#addUnconfirmed(column, amount);
+    dirty.add(this);
   }
 
   /** The value, with all that other replicas had reported `maxAgeMs` ago. */
@@ -47,33 +66,42 @@ export class CachedTally {
   }
 
   async #exchange(): Promise<void> {
-    const sent = this.#unsent;
-    this.#unsent = new Map();
-    this.dirty.delete(this);
+    const sent = this.#unsent ?? new Map<number, number>();
+    this.#unsent = undefined;
+    this.parts.dirty.delete(this);
     try {
-      this.#confirmed = await this.tallies.add(this.name, sent);
-      this.#confirmedAt = Date.now();
+      this.#confirmed = await this.parts.tallies.add(this.name, sent);
+      this.#confirmedAt = performance.now();
     } catch (error) {
-      for (const [lapsesAt, amount] of sent) this.add(amount, lapsesAt);
+      // An addition that timed out may still be made, so it is never sent again.
+      if (sent.size > 0) this.parts.mayHaveLost();
       throw error;
     } finally {
-      for (const amount of sent.values()) this.#unconfirmed -= amount;
+      for (const [part, amount] of sent) this.#addUnconfirmed(columnOfPart(part), -amount);
     }
+  }
+
+  #addUnconfirmed(column: number, amount: number): void {
+    this.#unconfirmed[column] = (this.#unconfirmed[column] ?? 0) + amount;
   }
 }
 
 /** Cluster-wide sums at the cost of local ones. Replicas hear of each other's additions a moment late. */
 export class TallyCache {
+  /** Told when a tally may no longer be right. */
+  onDoubt: () => void = () => undefined;
   readonly #cached = new LRUCache<Name, CachedTally>({ maxSize: MAX_TALLIES, sizeCalculation: () => 1 });
-  readonly #dirty = new Set<CachedTally>();
+  readonly #parts: TallyParts;
   readonly #flushes = setInterval(() => void this.#flush(), FLUSH_INTERVAL_MS);
 
-  constructor(private readonly tallies: Tallies) {}
+  constructor(tallies: Tallies) {
+    this.#parts = { tallies, dirty: new Set(), mayHaveLost: () => this.onDoubt() };
+  }
 
   get(name: Name): CachedTally {
     let tally = this.#cached.get(name);
     if (!tally) {
-      tally = new CachedTally(name, this.tallies, this.#dirty);
+      tally = new CachedTally(name, this.#parts);
       this.#cached.set(name, tally);
     }
     return tally;
@@ -87,7 +115,16 @@ export class TallyCache {
   }
 
   async #flush(): Promise<void> {
-    await Promise.allSettled([...this.#dirty].map((tally) => tally.sync()));
+    await Promise.allSettled([...this.#parts.dirty].map((tally) => tally.sync()));
+    this.#forgetIdle();
+  }
+
+  #forgetIdle(): void {
+    for (;;) {
+      const [oldest] = this.#cached.rvalues();
+      if (!oldest || oldest.ageMs < IDLE_MS || this.#parts.dirty.has(oldest) || oldest.isSyncing) return;
+      this.#cached.delete(oldest.name);
+    }
   }
 }
 

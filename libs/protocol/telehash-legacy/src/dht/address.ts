@@ -12,6 +12,27 @@ export function formatAddress({ ip, port }: DhtAddress): string {
   return ip.includes(':') ? `[${ip}]:${port}` : `${ip}:${port}`;
 }
 
+/** What limits count as one host: an IPv4 address, or an IPv6 /64. */
+export function hostOf({ ip }: DhtAddress): string {
+  if (!ip.includes(':') || !ipaddr.isValid(ip)) return ip;
+  const address = ipaddr.process(ip);
+  return address instanceof ipaddr.IPv6 ? address.parts.slice(0, 4).join(':') : address.toString();
+}
+
+/** The items of the host that has most of them, in their order. */
+export function ofHeaviestHost<Item>(items: Iterable<Item>, hostOfItem: (item: Item) => string): Item[] {
+  const byHost = new Map<string, Item[]>();
+  let heaviest: Item[] = [];
+  for (const item of items) {
+    const host = hostOfItem(item);
+    const held = byHost.get(host) ?? [];
+    byHost.set(host, held);
+    held.push(item);
+    if (held.length > heaviest.length) heaviest = held;
+  }
+  return heaviest;
+}
+
 /** Checks an address from the wire. Host names and unusual spellings of IPv4 are refused. */
 export function toAddress(ip: unknown, port: unknown): DhtAddress | undefined {
   if (typeof ip !== 'string' || typeof port !== 'number') return undefined;

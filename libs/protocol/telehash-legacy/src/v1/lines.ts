@@ -1,11 +1,11 @@
-import type { DhtAddress } from '../dht/address.js';
+import { type DhtAddress, hostOf } from '../dht/address.js';
 import type { DhtDropReason, DhtIo } from '../dht/node.js';
 import { ReflectionBudget } from '../dht/reflection-budget.js';
 import { V1Line } from './line.js';
 import { MAX_TELEX_BYTES } from './telex.js';
 
 const MAX_UNPROVEN_LINES = 4096;
-const MAX_LINES_PER_IP = 256;
+const MAX_LINES_PER_HOST = 256;
 
 /** Who pays for a telex: the recipient, whoever named it, or nobody, for a seed or a proven line. */
 export type TelexPayer = 'recipient' | DhtAddress | 'nobody';
@@ -17,7 +17,7 @@ export class V1Lines {
   /** Unproven lines are kept apart, so that forged senders push out only each other. */
   readonly unproven = new Map<string, V1Line>();
   now = 0;
-  private readonly linesPerIp = new Map<string, number>();
+  private readonly linesPerHost = new Map<string, number>();
 
   constructor(
     private readonly io: DhtIo,
@@ -40,9 +40,9 @@ export class V1Lines {
 
   /** False when there is no room for another proven line. */
   promote(line: V1Line): boolean {
-    const fromIp = this.linesPerIp.get(line.address.ip) ?? 0;
-    if (this.proven.size >= this.maxLines || fromIp >= MAX_LINES_PER_IP) return this.refuse('table_full');
-    this.linesPerIp.set(line.address.ip, fromIp + 1);
+    const fromHost = this.linesPerHost.get(hostOf(line.address)) ?? 0;
+    if (this.proven.size >= this.maxLines || fromHost >= MAX_LINES_PER_HOST) return this.refuse('table_full');
+    this.linesPerHost.set(hostOf(line.address), fromHost + 1);
     this.unproven.delete(line.name);
     this.proven.set(line.name, line);
     line.proven = true;
@@ -52,9 +52,10 @@ export class V1Lines {
   close({ name, address }: V1Line): void {
     this.unproven.delete(name);
     if (!this.proven.delete(name)) return;
-    const left = (this.linesPerIp.get(address.ip) ?? 1) - 1;
-    if (left > 0) this.linesPerIp.set(address.ip, left);
-    else this.linesPerIp.delete(address.ip);
+    const host = hostOf(address);
+    const left = (this.linesPerHost.get(host) ?? 1) - 1;
+    if (left > 0) this.linesPerHost.set(host, left);
+    else this.linesPerHost.delete(host);
   }
 
   send(line: V1Line, fields: object, payer: TelexPayer): boolean {

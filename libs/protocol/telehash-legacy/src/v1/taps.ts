@@ -1,3 +1,4 @@
+import { type DhtAddress, hostOf, ofHeaviestHost } from '../dht/address.js';
 import { type Signals, type TapRule, isEnd } from './telex.js';
 
 /** The most taps on one end. It bounds the copies of one signal, and the rules tried on it. */
@@ -16,7 +17,7 @@ export function endOfRule({ is }: TapRule): string {
 }
 
 /** The one tap of each listener, indexed by the ends that its rules name. */
-export class Taps<Listener> {
+export class Taps<Listener extends { readonly address: DhtAddress }> {
   private readonly rules = new Map<Listener, readonly TapRule[]>();
   private readonly byEnd = new Map<string, Set<Listener>>();
 
@@ -27,7 +28,7 @@ export class Taps<Listener> {
   /** Replaces the listener's tap. False when a rule was left out because its end has too many. */
   set(listener: Listener, rules: readonly TapRule[]): boolean {
     this.remove(listener);
-    const kept = rules.filter((rule) => (this.byEnd.get(endOfRule(rule))?.size ?? 0) < MAX_TAPS_PER_END);
+    const kept = rules.filter((rule) => this.makeRoom(endOfRule(rule), listener));
     for (const end of kept.map(endOfRule)) {
       this.byEnd.set(end, (this.byEnd.get(end) ?? new Set<Listener>()).add(listener));
     }
@@ -42,6 +43,18 @@ export class Taps<Listener> {
       if (listeners?.size === 0) this.byEnd.delete(end);
     }
     this.rules.delete(listener);
+  }
+
+  /** On a full end, a host that has more taps than this one would have gives up its oldest. */
+  private makeRoom(end: string, { address }: Listener): boolean {
+    const listeners = this.byEnd.get(end);
+    if (!listeners || listeners.size < MAX_TAPS_PER_END) return true;
+    const own = [...listeners].filter((other) => hostOf(other.address) === hostOf(address));
+    const heaviest = ofHeaviestHost(listeners, (other) => hostOf(other.address));
+    const [oldest] = heaviest;
+    if (!oldest || heaviest.length <= own.length + 1) return false;
+    this.set(oldest, this.rules.get(oldest)?.filter((rule) => endOfRule(rule) !== end) ?? []);
+    return true;
   }
 
   matching(signals: Signals, end = ANY_END): Listener[] {

@@ -35,7 +35,7 @@ export function receivePeer(lines: V2Lines, from: V2Line, { json }: Packet, rout
 /** Sends our `open` to the node that the sender introduces. */
 export function receiveConnect(lines: V2Lines, from: V2Line, { json, body }: Packet, route: V2Route): void {
   const last = lines.get(hashnameOf(body))?.introducedAtMs ?? -Infinity;
-  if (lines.nowMs - last < CONNECT_INTERVAL_MS || !lines.openLimiter.admits(route.address.ip, lines.nowMs)) {
+  if (lines.nowMs - last < CONNECT_INTERVAL_MS || !lines.openLimiter.admits(route.address, lines.nowMs)) {
     return lines.drop('rate_limited');
   }
   const line = lines.begin(body);

@@ -30,6 +30,8 @@ export class V2Line {
   remote: { readonly at: number; readonly lineId: string; readonly keys: LineKeys } | undefined;
   /** The route in use, set only once a challenge has proved it. */
   route: V2Route | undefined;
+  /** Of `route`: whose share of the table it takes. */
+  host = '';
   challenges: PathChallenge[] = [];
   /** Packets that came before the proof. */
   held: { packet: Packet; route: V2Route }[] = [];

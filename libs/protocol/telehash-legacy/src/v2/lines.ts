@@ -1,6 +1,6 @@
 // Opens lines, proves their routes, and carries packets on them. Every datagram of a switch leaves from here.
 import { type Json, type Packet, decodePacket, encodePacket } from '@waystation/telehash';
-import { type DhtAddress, isPublic } from '../dht/address.js';
+import { type DhtAddress, hostOf, isPublic, ofHeaviestHost } from '../dht/address.js';
 import type { DhtDropReason, DhtIo } from '../dht/node.js';
 import { ReflectionBudget } from '../dht/reflection-budget.js';
 import { V2Line, type V2Route, routeKey } from './line.js';
@@ -17,6 +17,8 @@ const MAX_NAT_PING_BYTES = 4;
 const MAX_HELD_PACKETS = 4;
 const MAX_CHALLENGES = 4;
 const MAX_REOPENS = 5;
+/** Unproved lines may have this part of a full table, at the cost of a host with many, so that each has time for its proof. */
+const UNPROVED_SHARE = 1 / 8;
 const RESEND_MS = 1000;
 
 export interface LineEvents {
@@ -127,7 +129,7 @@ export class V2Lines {
 
   #receiveOpen(packet: Packet, route: V2Route): void {
     if (!looksLikeOpen(packet)) return this.drop('malformed');
-    if (!this.openLimiter.admits(route.address.ip, this.nowMs)) return this.drop('rate_limited');
+    if (!this.openLimiter.admits(route.address, this.nowMs)) return this.drop('rate_limited');
     const open = this.opener.read(packet);
     if (!open) return this.drop('bad_open');
     const line = this.begin(open.der);
@@ -206,6 +208,7 @@ export class V2Lines {
     if (!line.wouldMoveTo(route, this.nowMs)) return;
     const first = !line.route;
     line.route = route;
+    line.host = hostOf(route.address);
     this.#heard(line);
     for (const held of line.held.splice(0)) this.events.packet(line, held.packet, held.route);
     if (first) this.events.up(line);
@@ -224,7 +227,11 @@ export class V2Lines {
   #makeRoom(): boolean {
     if (this.#byHashname.size < this.limits.maxLines) return true;
     const lines = this.all();
-    const spare = lines.find((line) => !line.route) ?? lines.find((line) => !this.events.isNeeded(line));
+    const unproved = lines.filter((line) => !line.route);
+    const unneeded = lines.filter((line) => line.route && !this.events.isNeeded(line));
+    const ofOneHost = ofHeaviestHost(unneeded, (line) => line.host);
+    const hostPays = ofOneHost.length > 1 && unproved.length < this.limits.maxLines * UNPROVED_SHARE;
+    const spare = hostPays ? ofOneHost[0] : (unproved[0] ?? ofOneHost[0]);
     if (spare) this.close(spare);
     return spare !== undefined;
   }

@@ -92,6 +92,17 @@ describe('lines', () => {
     expect(network.drops.table_full).toBeGreaterThan(0);
   });
 
+  it('of one host make room for another host, however many it opens meanwhile', () => {
+    seed = addSwitch(network, plainOpener('small'), { maxLines: 100, opensPerSecond: 2000 });
+    const fromHeavy = (port) => scriptedPeer(network, plainOpener(port), seed, { ip: '11.1.1.1', port });
+    const early = scripted('early');
+    for (let port = 1; port <= 130; port++) fromHeavy(port).prove();
+    const late = scriptedPeer(network, plainOpener('late'), seed);
+    for (let port = 131; port <= 200; port++) fromHeavy(port).prove();
+    late.prove();
+    for (const light of [early, late]) expect(light.ask({ type: 'seek', seek: 'a' })).toBeDefined();
+  });
+
   it('cost a bounded number of RSA operations, in all and for each IP address', () => {
     const opener = plainOpener('counted');
     const read = jest.spyOn(opener, 'read');

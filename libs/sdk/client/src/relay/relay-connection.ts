@@ -51,6 +51,8 @@ export class RelayConnection {
   /** Missing for stock Zax. */
   info?: RelayInfo;
   askedForInfoAt = 0;
+  /** Told of each new session. */
+  onLogin?: () => void;
   readonly #http: RelayHttp;
   #key?: Uint8Array;
   #login?: Promise<Uint8Array>;
@@ -166,6 +168,7 @@ export class RelayConnection {
       await this.askForInfo();
       this.#key = await logIn(this.#http, this.identity, this.life);
       this.report({ state: 'online', error: undefined });
+      this.onLogin?.();
       return this.#key;
     } catch (error) {
       throwIfAborted(this.life);
