@@ -9,6 +9,7 @@ import {
 import type { RelayIdentity } from '@waystation/identity';
 import type { Log, Metrics } from '@waystation/observe';
 import { OperatorError, sizeText } from '@waystation/settings';
+import { limitHeapGrowth } from './heap-growth.js';
 import { memoryLimits, planMemory } from './memory-plan.js';
 import { redisMetrics } from './redis-metrics.js';
 import type { StorageSettings } from './settings.js';
@@ -49,5 +50,6 @@ function openEmbeddedEngine({ capacity }: StorageSettings, observer: EngineObser
       `--capacity ${sizeText(capacity)} may not fit the heap, which has room for ${sizeText(heapRoomBytes)} of small messages. Mail beyond that is refused. Lower --capacity, or raise --max-old-space-size in NODE_OPTIONS.`,
     );
   }
+  limitHeapGrowth();
   return new MemoryEngine({ observer, reserveBytes, heapRoomBytes, roomBytes: capacityBytes });
 }

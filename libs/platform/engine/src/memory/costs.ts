@@ -5,7 +5,7 @@ export const LONGEST_STRING_BODY = 512;
 
 /** An entry's record, strings and place in its mailbox's indexes. */
 const ENTRY_HEAP_BYTES = 480;
-const BUFFER = { heapBytes: 200, nativeBytes: 200 };
+const BUFFER = { heapBytes: 200, nativeBytes: 400 };
 export const MAILBOX_HEAP_BYTES = 280;
 
 export const entryHeapBytes = (bodyLength: number): number =>

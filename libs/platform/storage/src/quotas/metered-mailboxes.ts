@@ -83,7 +83,7 @@ export class MeteredMailboxes {
   /** Stores an entry that keeps other mail usable, and which a full relay therefore may not refuse. */
   async repair(mailbox: Name, entry: MeteredEntry, quota: Quota, payer: Payer): Promise<Appended> {
     const receipt = this.#priced(await this.#receiptFor(payer), entry);
-    return this.#store(mailbox, { ...entry, fromReserve: true }, quota, receipt);
+    return this.#store(mailbox, entry, quota, receipt, true);
   }
 
   /** Gives the number of entries left. */
@@ -118,18 +118,17 @@ export class MeteredMailboxes {
     const earlier = await this.engine.mailboxes.lookUp(mailbox, entry);
     const receipt = earlier && earlier.size >= entry.size && decodeReceipt(earlier.note);
     if (!receipt) return false;
-    return (
-      await this.#store(mailbox, { ...entry, fromReserve: true }, NO_GROWTH, this.#priced(receipt, entry))
-    ).stored;
+    return (await this.#store(mailbox, entry, NO_GROWTH, this.#priced(receipt, entry), true)).stored;
   }
 
-  async #store(mailbox: Name, entry: NewEntry, quota: Quota, receipt: Receipt): Promise<Appended> {
-    this.accounts.postEntry(receipt, entry.size, this.#charge);
+  async #store(mailbox: Name, entry: MeteredEntry, quota: Quota, receipt: Receipt, fromReserve = false): Promise<Appended> {
+    const { label, sender, body, size, ttlMs, owner } = entry;
+    this.accounts.postEntry(receipt, size, this.#charge);
     let stored = false;
     try {
       const note = encodeReceipt(receipt);
       const appended = await this.engine.mailboxes
-        .append(mailbox, { ...entry, note }, quota)
+        .append(mailbox, { label, sender, body, size, ttlMs, owner, note, fromReserve }, quota)
         .catch(this.#failed);
       stored = appended.stored;
       if (appended.paysForMailbox) this.accounts.postMailbox(receipt, this.#charge);
@@ -137,7 +136,7 @@ export class MeteredMailboxes {
       if (stored && receipt.hasShares && receipt.address) this.shares.noteHolder(receipt.address);
       return appended;
     } finally {
-      if (!stored) this.accounts.postEntry(receipt, entry.size, this.#credit);
+      if (!stored) this.accounts.postEntry(receipt, size, this.#credit);
     }
   }
 
@@ -156,7 +155,8 @@ export class MeteredMailboxes {
 
   #priced(receipt: Receipt, { size, body, ttlMs }: MeteredEntry, moreBytes = 0): Receipt {
     const surcharge = this.accounts.surchargeFor(size, lengthOf(body)) + moreBytes;
-    return { ...receipt, lapsesAt: lapseOf(ttlMs), surcharge };
+    const { hasShares, isFile, toStranger, sender, address } = receipt;
+    return { lapsesAt: lapseOf(ttlMs), hasShares, isFile, toStranger, sender, address, surcharge };
   }
 
   #refund({ removed, formerPayerNote, count }: Change): number {
