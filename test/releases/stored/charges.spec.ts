@@ -1,9 +1,10 @@
 import { randomBytes } from 'node:crypto';
 import { someone } from '../../access/support';
 import { TestRedis } from '../../support/redis';
+import { toFlags, waystation } from '../../support/relay';
 import { eventually } from '../../support/wait';
 import { linked } from '../../telehash/support';
-import { b64 } from '../../zax/raw-client';
+import { RawClient, b64 } from '../../zax/raw-client';
 import { boxOf } from '../drivers/boxes';
 import { Replica } from '../drivers/replica';
 import { loginAt, sameSessionAt } from '../drivers/zax';
@@ -36,3 +37,31 @@ describe.each(RELEASES)('what release $name charged for mail, files and boxes', 
     await eventually(async () => (await current.metric('stored_bytes')) === 0);
   });
 });
+
+test.each(RELEASES)(
+  'a purge finds what release $name stored, and spares what it cannot judge',
+  async (release) => {
+    const redis = await TestRedis.start();
+    const adminToken = 'the-admin-token-of-this-test';
+    const old = await Replica.of(release, { redis: redis.url, adminToken });
+    const [alice, bob] = [await loginAt(old), await loginAt(old)];
+    for (const recipient of [bob, new RawClient([])]) await alice.startFile(recipient, 10);
+    const [boxSender, owners] = [someone(), [someone(), someone()]];
+    const endpoint = await linked(old.document.telehash, { identity: boxSender.identity });
+    for (const { hashname } of owners) await endpoint.boxes.send(hashname, randomBytes(100));
+    endpoint.close();
+
+    const current = await old.replaceWith(CURRENT);
+    const flags = toFlags({ adminToken, adminPort: new URL(current.adminUrl).port });
+    async function purge(...args) {
+      const child = waystation(['purge', '--yes', '--json', ...args, ...flags]);
+      await child.exited;
+      return JSON.parse(child.stdout);
+    }
+    expect(await purge('--unknown-recipients')).toMatchObject({ messages: 1, files: 1 });
+    expect(await purge('--to', owners[0].hashname)).toMatchObject({ messages: 1, files: 0 });
+    expect(await purge('--from', boxSender.hashname)).toMatchObject({ messages: 1, files: 0 });
+    expect(await purge('--from', alice.hpk)).toMatchObject({ messages: 1, files: 1 });
+    await eventually(async () => (await current.metric('stored_bytes')) === 0);
+  },
+);

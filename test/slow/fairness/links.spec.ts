@@ -1,11 +1,15 @@
 // One address takes all of a telehash or Scuttlebutt role's places, and a client at another address still gets in.
+import { randomBytes } from 'node:crypto';
+import { createSocket } from 'node:dgram';
 import { connect, createIdentity } from '@waystation/scuttlebutt';
+import sodium from 'sodium-native';
+import { attend } from '../../ssb-room/support';
 import { onCleanup } from '../../support/cleanup';
 import { TestRedis } from '../../support/redis';
 import { TestRelay } from '../../support/relay';
 import { eventually } from '../../support/wait';
-import { BareEndpoint, linked, pathOf } from '../../telehash/support';
-import { HEAVY, dialMany } from './clients';
+import { BareEndpoint, expectBridged, introduce, linked, pathOf } from '../../telehash/support';
+import { HEAVY, dialMany, useZaxLightly } from './clients';
 
 const ENGINES = {
   embedded: async () => ({}),
@@ -38,6 +42,29 @@ describe.each(Object.keys(ENGINES))('%s', (engine) => {
     await eventually(() => held.filter(({ closed }) => closed).length === 1);
   });
 
+  test("junk tokens from one address leave look-ups for another's bridge", async () => {
+    const relay = await start({ roles: 'gateway,router' });
+    const router = relay.document.telehash;
+    const socket = createSocket('udp4').bind(0, HEAVY);
+    const sendJunk = () =>
+      socket.send(
+        Buffer.concat([Buffer.alloc(2), randomBytes(60)]),
+        pathOf(router, 'udp4').port,
+        '127.0.0.1',
+      );
+    const flood = setInterval(() => Array.from({ length: 80 }, sendJunk), 10);
+    const stopFlood = () => clearInterval(flood);
+    onCleanup(() => (stopFlood(), socket.close()));
+    await eventually(() => relay.metric('drops_total', { reason: 'lookup_budget' }));
+
+    for (let i = 0; i < 5; i++) {
+      const [a, b] = await Promise.all([1, 2].map(() => BareEndpoint.link(router)));
+      await expectBridged(b, await introduce(a, b), a);
+    }
+    stopFlood();
+    expect(await relay.metric('pool_used_ratio', { pool: 'telehash_token_lookups' })).toBeLessThan(0.6);
+  });
+
   test.each([
     ['ssb-room', 'ssbRoom'],
     ['ssb-pub', 'ssbPub'],
@@ -51,4 +78,41 @@ describe.each(Object.keys(ENGINES))('%s', (engine) => {
 
     expect(await peer.call('whoami')).toHaveProperty('id');
   });
+});
+
+test("on a small Redis, one address's links are refused before their records shut others out", async () => {
+  const redis = await TestRedis.start('--maxmemory', '6mb');
+  const relay = await TestRelay.start({ redis: redis.url });
+  const router = relay.document.telehash;
+  const isRefused = () => relay.metric('drops_total', { reason: 'link_limit' });
+  for (let batch = 0; batch < 30 && !(await isRefused()); batch++) {
+    await Promise.allSettled(Array.from({ length: 25 }, () => BareEndpoint.link(router, undefined, HEAVY)));
+  }
+  expect(await isRefused()).toBeGreaterThan(0);
+  await BareEndpoint.link(router);
+  await useZaxLightly(relay.zaxUrl);
+});
+
+test('new ids at one address get only a share of the aliases of an open room', async () => {
+  const relay = await TestRelay.start({ roles: 'ssb-room', ssbRoomMode: 'open', ssbHandshakeRate: 1000 });
+  const { address } = relay.document.ssbRoom;
+  let registered = 0;
+  async function registerAsNewId() {
+    const { peer, id, identity } = await attend(address);
+    for (let i = 0; i < 5; i++) {
+      const name = `name-${registered}`;
+      const signature = Buffer.alloc(sodium.crypto_sign_BYTES);
+      sodium.crypto_sign_detached(
+        signature,
+        Buffer.from(`=room-alias-registration:${peer.id}:${id}:${name}`),
+        identity.secretKey,
+      );
+      await peer.call('room.registerAlias', name, `${signature.toString('base64')}.sig.ed25519`);
+      registered++;
+    }
+    peer.close();
+  }
+  for (let id = 0; id < 200; id++) await registerAsNewId();
+  await expect(registerAsNewId()).rejects.toThrow('Too many aliases from this address');
+  expect(registered).toBe(1000);
 });

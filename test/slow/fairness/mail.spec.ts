@@ -5,6 +5,7 @@ import { TestRedis } from '../../support/redis';
 import { TestRelay } from '../../support/relay';
 import { eventually } from '../../support/wait';
 import { linked } from '../../telehash/support';
+import { startService } from '../../wake/service';
 import { RawClient, b64, someId } from '../../zax/raw-client';
 import { DEPLOYMENTS } from '../../zax/relays';
 import { HEAVY, LIGHT, loginMany, sendUntilRefused, useZaxLightly } from './clients';
@@ -85,6 +86,20 @@ describe.each(Object.keys(DEPLOYMENTS))('%s', (deployment) => {
     await eventually(async () => (await stored()).includes(1));
   });
 
+  test("one address's mail leaves room in the wake-up queue for another's", async () => {
+    const service = await startService();
+    const { urls, relays } = await start({ ...service.settings, wakeQueueJobs: 8, wakeDelay: '5s' });
+    const [device, sleepers] = [service.device(), await loginMany(12, urls[0])];
+    for (const sleeper of sleepers) await sleeper.call('registerWake', service.device().webhook);
+    const [friend, user] = await loginMany(2, urls[0], LIGHT);
+    await user.call('registerWake', device.webhook);
+
+    for (const sleeper of sleepers) await sleepers[0].upload(sleeper, 'wake up');
+    await eventually(() => relays[0].metric('drops_total', { reason: 'queue_full' }));
+    await friend.upload(user, 'wake up');
+    expect(await device.woken()).toHaveLength(1);
+  });
+
   test('a file of the size that /info offers can be stored, and a larger one is refused at its start', async () => {
     const { urls } = await start({ capacity: '30MiB' });
     const { fileBytes, chunkBytes } = (await (await fetch(`${urls[0]}/info`)).json()).limits;
@@ -107,4 +122,15 @@ test('on a small Redis, an address that starts logins is refused before it shuts
   const heavy = new RawClient(relay.zaxUrl, { from: HEAVY });
   expect(await sendUntilRefused(() => heavy.start())).toBe('429 rate-limited');
   await useZaxLightly(relay.zaxUrl);
+});
+
+test('on a small Redis, heavy addresses stop short of its own guard, and a light one is served', async () => {
+  const redis = await TestRedis.start('--maxmemory', '8mb');
+  const relay = await TestRelay.start({ roles: 'zax-relay', redis: redis.url });
+  for (const address of ['127.0.1.1', '127.0.1.2', '127.0.1.3']) {
+    for (const heavy of await loginMany(3, relay.zaxUrl, address)) {
+      for (const size of SIZES) await sendUntilRefused(() => heavy.upload(heavy, text(size)));
+    }
+  }
+  await useZaxLightly(relay.zaxUrl, text(10_000));
 });

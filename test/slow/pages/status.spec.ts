@@ -34,7 +34,8 @@ test('the page of one replica follows the whole cluster through traffic, a stop,
   await alice.upload(alice, 'hello');
   for (let i = 0; i < 3; i++) await alice.post('/command', ['junk']);
   await shows(chartOf(page, 'Telehash endpoints'), /2 links\s+1 bridges/);
-  await shows(chartOf(page, 'Mail and files'), /[1-9]\d\d B stored/);
+  await shows(chartOf(page, 'Mail and files'), /[1-9][\d.]* KiB stored/);
+  await shows(rowOf(page, 'telehash_links'), /^telehash_links\s+[\d.]+ ?%\s+[\d.]+ ?%$/);
   await shows(chartOf(page, 'Redis memory'), /256 MiB limit/);
   await shows(rowOf(page, 'malformed'), /^zax-relay\s+malformed\s+3$/);
   expect(await chartOf(page, 'Redis memory').locator('.line.line-0').getAttribute('d')).toMatch(

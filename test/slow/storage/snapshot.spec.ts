@@ -9,7 +9,7 @@ const APART_MS = 1100;
 
 test("in a snapshot of Redis, only a session's own key shows when its owner logged in", async () => {
   const redis = await TestRedis.start();
-  const wake = { wakeWebhookUrl: 'http://127.0.0.1:9/', wakeWebhookSecret: 'a secret that is long enough' };
+  const wake = { wakeWebhookUrl: 'http://127.0.0.1:9/', wakeWebhookSecret: 'x'.repeat(32) };
   const relay = await TestRelay.start({ roles: 'zax-relay', redis: redis.url, ...wake });
   for (let i = 0; i < CLIENTS; i++) {
     const client = await RawClient.login(relay.zaxUrl);

@@ -52,12 +52,12 @@ describe('quotas', () => {
   test('a full relay refuses new mail on every replica, keeps the old, and takes more after a delete', async () => {
     const { urls, relays } = await onRedis({ capacity: '100KB', rateLimits: 'off' });
     const [alice, bob] = await logins(2, urls[0]);
-    expect(await untilRefused(() => alice.upload(bob, text(9500)))).toEqual([10, '507 relay-full']);
+    expect(await untilRefused(() => alice.upload(bob, text(9500)))).toEqual([9, '507 relay-full']);
     await eventually(async () => (await relays[1].metric('stored_bytes')) > 95_000);
     alice.urls = [urls[1]];
     await expect(alice.upload(bob, text(9500))).rejects.toThrow('507 relay-full');
     await expect(alice.startFile(bob, 9500)).rejects.toThrow('507 relay-full');
-    expect(await bob.login()).toBe(10);
+    expect(await bob.login()).toBe(9);
     await emptyMailbox(bob);
     await eventually(() => alice.upload(bob, text(9500)));
   });
@@ -73,17 +73,17 @@ describe('quotas', () => {
     const [alice, neighbour, bob, carol] = await logins(4, urls);
     const [far] = await logins(1, urls, { from: '127.0.0.2' });
     const mail = (sender, to) => untilRefused((i) => sender.upload(to(i), text(9500)));
-    expect(await mail(alice, (i) => (i % 2 ? bob : carol))).toEqual([10, '507 relay-full']);
-    expect(await mail(neighbour, () => bob)).toEqual([5, '507 relay-full']);
-    expect(await mail(far, nobody)).toEqual([3, '507 relay-full']);
+    expect(await mail(alice, (i) => (i % 2 ? bob : carol))).toEqual([9, '507 relay-full']);
+    expect(await mail(neighbour, () => bob)).toEqual([3, '507 relay-full']);
+    expect(await mail(far, nobody)).toEqual([1, '507 relay-full']);
     const files = await untilRefused(async () =>
       far.sendChunk(await far.startFile(bob, 20_000), 0, randomBytes(20_000)),
     );
-    expect(files).toEqual([2, '507 relay-full']);
+    expect(files).toEqual([1, '507 relay-full']);
     await far.upload(bob, text(9500));
 
     await emptyMailbox(carol);
-    expect(await mail(alice, () => carol)).toEqual([5, '507 relay-full']);
+    expect(await mail(alice, () => carol)).toEqual([3, '507 relay-full']);
   });
 
   test('files can be limited in size, or switched off', async () => {

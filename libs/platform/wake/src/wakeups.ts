@@ -2,22 +2,18 @@ import { setMaxListeners } from 'node:events';
 import { type BeforeApplicationShutdown, Inject, Injectable, Module } from '@nestjs/common';
 import { ClusterSecret, type Name } from '@waystation/crypto';
 import { Engine, EngineFullError, EngineUnavailableError, type JobQueue, type Key } from '@waystation/engine';
-import { RateLimiter } from '@waystation/net';
 import { type CounterBy, Log, Metrics } from '@waystation/observe';
 import { SETTINGS } from '@waystation/settings';
 import { LastingRecords } from '@waystation/storage';
 import type { RelayInfo, WakeTarget } from '@waystation/zax';
 import { type Post, post } from './post.js';
+import { QueueShares } from './queue-shares.js';
 import type { WakeSettings } from './settings.js';
 import { parseTarget, targetRecord } from './target.js';
 import { WebPush } from './web-push.js';
 import { webhookPost } from './webhook.js';
 
 const CONCURRENCY = 64;
-/** An address whose mail has started more jobs than this part of the queue, within about this time, is heavy. */
-const HEAVY_SENDER = { share: 1 / 16, seconds: 300 };
-/** Mail from a heavy address wakes nobody once this much of the queue is taken. */
-const HEAVY_QUEUE_SHARE = 1 / 2;
 const RESULTS = ['sent', 'gone', 'rejected', 'unavailable'] as const;
 const DROP_REASONS = [
   'bad_target',
@@ -40,7 +36,7 @@ export class Wakeups implements BeforeApplicationShutdown {
   readonly #results: CounterBy<(typeof RESULTS)[number]>;
   readonly #drops: CounterBy<(typeof DROP_REASONS)[number]>;
   readonly #scheduling = new Map<Recipient, Promise<void>>();
-  readonly #senders: RateLimiter;
+  readonly #shares: QueueShares;
   readonly #stop = new AbortController();
 
   constructor(
@@ -58,10 +54,7 @@ export class Wakeups implements BeforeApplicationShutdown {
       RESULTS,
     );
     this.#drops = metrics.drops('wake', DROP_REASONS);
-    const burst = Math.ceil(settings.wakeQueueJobs * HEAVY_SENDER.share);
-    this.#senders = new RateLimiter(
-      settings.rateLimits ? { burst, perSecond: burst / HEAVY_SENDER.seconds } : undefined,
-    );
+    this.#shares = new QueueShares(settings);
     const { wakePushHosts, wakeContact, wakeWebhookUrl } = settings;
     if (wakePushHosts && wakeContact) this.#webPush = new WebPush(wakePushHosts, wakeContact, secret);
     const methods: WakeTarget['method'][] = [];
@@ -119,7 +112,7 @@ export class Wakeups implements BeforeApplicationShutdown {
     if (!(await this.engine.keys.get(key))) return;
     const pause = await this.engine.keys.get(this.#pauseKey(key.group));
     const pauseMs = pause ? Number(pause.value.toString()) - Date.now() : 0;
-    const share = this.#senders.take(senderAddress) > 0 ? HEAVY_QUEUE_SHARE : 1;
+    const share = this.#shares.shareFor(senderAddress, key.group);
     if (!(await queue.add(key.group, Math.max(this.settings.wakeDelay, pauseMs), share))) {
       this.#drops.count('queue_full');
     }

@@ -28,6 +28,7 @@ export class MemoryEngine extends Engine {
   readonly bus: BatchingBus;
   readonly roster: SoloRoster;
   readonly jobs: TimerJobs;
+  readonly freeBytes = undefined;
   readonly costs = EMBEDDED_COSTS;
   readonly roomBytes: number | undefined;
   readonly reserveBytes: number;

@@ -79,6 +79,10 @@ export class RedisEngine extends Engine {
     return this.#monitor.headroom.roomBytes;
   }
 
+  get freeBytes(): number | undefined {
+    return this.#monitor.headroom.freeBytes;
+  }
+
   get reserveBytes(): number | undefined {
     return this.#monitor.headroom.reserveBytes;
   }

@@ -33,6 +33,12 @@ export class Headroom {
     return this.roomBytes && (this.roomBytes * (RESERVE_SHARE - MAIL_SHARE)) / MAIL_SHARE;
   }
 
+  get freeBytes(): number | undefined {
+    if (!this.#fullest) return undefined;
+    const { usedBytes, maxBytes } = this.#fullest;
+    return (maxBytes * MAIL_SHARE - usedBytes - this.#writtenBytes) * this.#shards;
+  }
+
   update(shards: ShardMemory[]): void {
     const limited = shards.filter(({ maxBytes }) => maxBytes > 0);
     const [fullest] = limited.sort((a, b) => b.usedBytes / b.maxBytes - a.usedBytes / a.maxBytes);
