@@ -71,7 +71,7 @@ test('the notice that a feed has grown keeps its bytes', async () => {
 
 test('the notices that a blob is wanted and stored keep their bytes', () => {
   const engine = fakeEngine();
-  const wants = new BlobWants(engine, {}, {});
+  const wants = new BlobWants(engine, {}, {}, { watchPool() {} });
   wants.add(BLOB, 2);
   wants.markStored(BLOB, 100);
   const id = `26${'41'.repeat(43)}3d2e736861323536`;

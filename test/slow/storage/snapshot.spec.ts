@@ -13,7 +13,7 @@ test("in a snapshot of Redis, only a session's own key shows when its owner logg
   const relay = await TestRelay.start({ roles: 'zax-relay', redis: redis.url, ...wake });
   for (let i = 0; i < CLIENTS; i++) {
     const client = await RawClient.login(relay.zaxUrl);
-    await client.call('registerWake', { method: 'webhook', token: `token ${i}` });
+    await client.call('registerWake', { method: 'webhook', token: `token-${i}` });
     await client.call('setSenderRules', { blocked: [client.hpk] });
     client.call('fetch', { wait: 50 }).catch(() => {});
     await sleep(APART_MS);

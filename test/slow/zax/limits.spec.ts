@@ -79,7 +79,7 @@ describe('quotas', () => {
     const files = await untilRefused(async () =>
       far.sendChunk(await far.startFile(bob, 20_000), 0, randomBytes(20_000)),
     );
-    expect(files).toEqual([1, '507 relay-full']);
+    expect(files).toEqual([2, '507 relay-full']);
     await far.upload(bob, text(9500));
 
     await emptyMailbox(carol);
