@@ -54,8 +54,9 @@ test('a last chunk that takes the last of the room completes its file', async ()
   const room = 20_000 - (await relays[0].metric('stored_bytes'));
   await expect(alice.sendChunk(file, 0, randomBytes(room), true)).rejects.toThrow('507 relay-full');
   let size = room;
-  while (size > 0 && !(await alice.sendChunk(file, 0, randomBytes(size), true).catch(() => false)))
+  while (size > 0 && !(await alice.sendChunk(file, 0, randomBytes(size), true).catch(() => false))) {
     size -= 50;
+  }
   expect((await alice.call('fileStatus', { uploadID: file.uploadID })).status).toBe('COMPLETE');
 });
 

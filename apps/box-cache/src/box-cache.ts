@@ -100,8 +100,9 @@ export class BoxCache implements OnApplicationBootstrap, BeforeApplicationShutdo
     if (presence) {
       this.#routers.send(presence.router, 'announce', { endpoint, boxIds: mail.boxId, answersList: false });
     }
-    if (!presence || !this.#routers.members.includes(presence.router))
+    if (!presence || !this.#routers.members.includes(presence.router)) {
       this.wakeups.wake(endpoint, addressGroup(mail.senderIp));
+    }
   }
 
   async #remove(request: RequestFrame<'remove'>, router: ReplicaId): Promise<void> {

@@ -17,7 +17,7 @@ beforeEach(() => (engine = new MemoryEngine({ observer: {}, reserveBytes: 1e6 })
 afterEach(() => engine.close());
 
 function storeOn(mailboxes) {
-  const store = { mailboxes, costs: engine.costs };
+  const store = { mailboxes, costs: engine.costs, freeBytesFor: () => Infinity };
   const metered = new MeteredMailboxes(store, roomyTallies, nobodySeen, secret, { capacity: 1e6 });
   return new BoxStore(
     SETTINGS,

@@ -57,8 +57,9 @@ export class BoxStore {
     const id = this.#entryOf(mail, messageIdOf(mail.boxId, message));
     // Asked first, so that a message without room leaves no listing behind. A repeat needs none.
     await this.metered.expectRoom(this.#costOf(message), payer).catch(async (error: unknown) => {
-      if (!(error instanceof EngineFullError) || !(await this.engine.mailboxes.lookUp(mailbox, id)))
+      if (!(error instanceof EngineFullError) || !(await this.engine.mailboxes.lookUp(mailbox, id))) {
         throw error;
+      }
     });
     const listing = await this.index.add(mail, ttlMs, payer, () => this.#holdsMail(mail));
     if (!listing) return 'too_many_boxes';

@@ -26,8 +26,9 @@ export class RouterService implements OnApplicationBootstrap, BeforeApplicationS
       'Handshakes and takeovers that wait their turn.',
       () => router.backlog.length,
     );
-    for (const name of Object.keys(router.pools))
+    for (const name of Object.keys(router.pools)) {
       metrics.watchPool(name, () => router.pools[name] as PoolUsage);
+    }
     drain.handsOver(engine.roster, ROUTER.role, () => links.liveCount === 0);
     access.onChange(() => router.accessChanged());
   }

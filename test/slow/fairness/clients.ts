@@ -3,10 +3,17 @@ import { once } from 'node:events';
 import { Agent } from 'node:http';
 import { connect } from 'node:net';
 import { onCleanup } from '../../support/cleanup';
+import { TestRedis } from '../../support/redis';
 import { RawClient, post } from '../../zax/raw-client';
 
 export const HEAVY = '127.0.0.9';
 export const LIGHT = '127.0.0.2';
+
+/** Settings that make the engine's reserve small. */
+export const SMALL_STORES = [
+  ['a small Redis', async () => ({ redis: (await TestRedis.start('--maxmemory', '8mb')).url })],
+  ['a small heap', () => ({ env: { ...process.env, NODE_OPTIONS: '--max-old-space-size=64' } })],
+];
 
 /** Opens a connection that says nothing. */
 export async function dial(port, localAddress = HEAVY) {

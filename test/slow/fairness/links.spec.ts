@@ -9,7 +9,7 @@ import { TestRedis } from '../../support/redis';
 import { TestRelay } from '../../support/relay';
 import { eventually } from '../../support/wait';
 import { BareEndpoint, expectBridged, introduce, linked, pathOf } from '../../telehash/support';
-import { HEAVY, dialMany, useZaxLightly } from './clients';
+import { HEAVY, SMALL_STORES, dialMany, useZaxLightly } from './clients';
 
 const ENGINES = {
   embedded: async () => ({}),
@@ -61,8 +61,10 @@ describe.each(Object.keys(ENGINES))('%s', (engine) => {
       const [a, b] = await Promise.all([1, 2].map(() => BareEndpoint.link(router)));
       await expectBridged(b, await introduce(a, b), a);
     }
+    await eventually(
+      async () => (await relay.metric('pool_heaviest_ratio', { pool: 'telehash_token_lookups' })) === 0.5,
+    );
     stopFlood();
-    expect(await relay.metric('pool_used_ratio', { pool: 'telehash_token_lookups' })).toBeLessThan(0.6);
   });
 
   test.each([
@@ -80,18 +82,20 @@ describe.each(Object.keys(ENGINES))('%s', (engine) => {
   });
 });
 
-test("on a small Redis, one address's links are refused before their records shut others out", async () => {
-  const redis = await TestRedis.start('--maxmemory', '6mb');
-  const relay = await TestRelay.start({ redis: redis.url });
-  const router = relay.document.telehash;
-  const isRefused = () => relay.metric('drops_total', { reason: 'link_limit' });
-  for (let batch = 0; batch < 30 && !(await isRefused()); batch++) {
-    await Promise.allSettled(Array.from({ length: 25 }, () => BareEndpoint.link(router, undefined, HEAVY)));
-  }
-  expect(await isRefused()).toBeGreaterThan(0);
-  await BareEndpoint.link(router);
-  await useZaxLightly(relay.zaxUrl);
-});
+test.each(SMALL_STORES)(
+  "on %s, one address's links are refused before their records shut others out",
+  async (_, small) => {
+    const relay = await TestRelay.start(await small());
+    const router = relay.document.telehash;
+    const isRefused = () => relay.metric('drops_total', { reason: 'link_limit' });
+    for (let batch = 0; batch < 200 && !(await isRefused()); batch++) {
+      await Promise.allSettled(Array.from({ length: 25 }, () => BareEndpoint.link(router, undefined, HEAVY)));
+    }
+    expect(await isRefused()).toBeGreaterThan(0);
+    await BareEndpoint.link(router);
+    await useZaxLightly(relay.zaxUrl);
+  },
+);
 
 test('new ids at one address get only a share of the aliases of an open room', async () => {
   const relay = await TestRelay.start({ roles: 'ssb-room', ssbRoomMode: 'open', ssbHandshakeRate: 1000 });

@@ -8,7 +8,7 @@ import { linked } from '../../telehash/support';
 import { startService } from '../../wake/service';
 import { RawClient, b64, someId } from '../../zax/raw-client';
 import { DEPLOYMENTS } from '../../zax/relays';
-import { HEAVY, LIGHT, loginMany, sendUntilRefused, useZaxLightly } from './clients';
+import { HEAVY, LIGHT, SMALL_STORES, loginMany, sendUntilRefused, useZaxLightly } from './clients';
 
 const text = (bytes) => b64(randomBytes(bytes));
 const nobody = () => ({ hpk: text(32) });
@@ -116,13 +116,15 @@ describe.each(Object.keys(DEPLOYMENTS))('%s', (deployment) => {
   });
 });
 
-test('on a small Redis, an address that starts logins is refused before it shuts others out', async () => {
-  const redis = await TestRedis.start('--maxmemory', '4mb');
-  const relay = await TestRelay.start({ roles: 'zax-relay', redis: redis.url });
-  const heavy = new RawClient(relay.zaxUrl, { from: HEAVY });
-  expect(await sendUntilRefused(() => heavy.start())).toBe('429 rate-limited');
-  await useZaxLightly(relay.zaxUrl);
-});
+test.each(SMALL_STORES)(
+  'on %s, an address that starts logins is refused before it shuts others out',
+  async (_, small) => {
+    const relay = await TestRelay.start({ roles: 'zax-relay', ...(await small()) });
+    const heavy = new RawClient(relay.zaxUrl, { from: HEAVY });
+    expect(await sendUntilRefused(() => heavy.start())).toBe('429 rate-limited');
+    await useZaxLightly(relay.zaxUrl);
+  },
+);
 
 test('on a small Redis, heavy addresses stop short of its own guard, and a light one is served', async () => {
   const redis = await TestRedis.start('--maxmemory', '8mb');

@@ -5,7 +5,7 @@ import { TestRelay, toFlags, waystation } from '../../support/relay';
 import { eventually } from '../../support/wait';
 import { RawClient } from '../../zax/raw-client';
 import { DEPLOYMENTS } from '../../zax/relays';
-import { HEAVY, dial, dialMany, loginMany, sendUntilRefused, useZaxLightly } from './clients';
+import { HEAVY, SMALL_STORES, dial, dialMany, loginMany, sendUntilRefused, useZaxLightly } from './clients';
 
 const LARGE_TEXT = 'A'.repeat(400_000);
 const portOf = (relay) => new URL(relay.zaxUrl).port;
@@ -58,10 +58,7 @@ describe.each(Object.keys(DEPLOYMENTS))('%s', (deployment) => {
   });
 });
 
-test.each([
-  ['a small Redis', async () => ({ redis: (await TestRedis.start('--maxmemory', '8mb')).url })],
-  ['a small heap', () => ({ env: { ...process.env, NODE_OPTIONS: '--max-old-space-size=80' } })],
-])(
+test.each(SMALL_STORES)(
   'on %s, identities that poll are refused before their replay records shut others out',
   async (_, small) => {
     const dataDir = temporaryFolder();

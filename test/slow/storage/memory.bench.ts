@@ -38,19 +38,33 @@ async function fill(settings, usedBytes, bytes, perMailbox) {
   const result = { grown: (await usedBytes(relay)) - before, charged: await relay.metric('stored_bytes') };
   const figures = `charged ${(result.charged / MIB).toFixed(0)} MiB, grew ${(result.grown / MIB).toFixed(0)} MiB`;
   const engine = settings.redis ? 'Redis' : 'embedded';
-  process.stdout.write(`${engine}, ${bytes} B, ${perMailbox} a mailbox: ${sent - LANES} messages, ${figures}\n`);
+  process.stdout.write(
+    `${engine}, ${bytes} B, ${perMailbox} a mailbox: ${sent - LANES} messages, ${figures}\n`,
+  );
   await relay.child.stop();
   return result;
 }
 
-test.each(SHAPES)('embedded: %i B, %i a mailbox', async (...shape) => {
-  const { grown, charged } = await fill({}, (relay) => relay.metric('process_resident_memory_bytes'), ...shape);
-  expect(grown).toBeLessThan(1.5 * charged + RESERVE);
-}, 900_000);
+test.each(SHAPES)(
+  'embedded: %i B, %i a mailbox',
+  async (...shape) => {
+    const { grown, charged } = await fill(
+      {},
+      (relay) => relay.metric('process_resident_memory_bytes'),
+      ...shape,
+    );
+    expect(grown).toBeLessThan(1.5 * charged + RESERVE);
+  },
+  900_000,
+);
 
-test.each(SHAPES)('Redis: %i B, %i a mailbox', async (...shape) => {
-  const redis = await TestRedis.start();
-  const usedBytes = async () => Number(/used_memory:(\d+)/.exec(await redis.client.info('memory'))[1]);
-  const { grown, charged } = await fill({ redis: redis.url }, usedBytes, ...shape);
-  expect(grown).toBeLessThan(1.25 * charged);
-}, 900_000);
+test.each(SHAPES)(
+  'Redis: %i B, %i a mailbox',
+  async (...shape) => {
+    const redis = await TestRedis.start();
+    const usedBytes = async () => Number(/used_memory:(\d+)/.exec(await redis.client.info('memory'))[1]);
+    const { grown, charged } = await fill({ redis: redis.url }, usedBytes, ...shape);
+    expect(grown).toBeLessThan(1.25 * charged);
+  },
+  900_000,
+);

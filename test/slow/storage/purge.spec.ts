@@ -146,3 +146,11 @@ test('someone who first logs in while Redis has no room for mail is not taken fo
   expect((await freed('--unknown-recipients')).messages).toBeGreaterThan(10);
   expect(await bob.downloadTexts()).toEqual(['wanted']);
 });
+
+test('--unknown-recipients is refused at any replica while one that stores mail marks nobody', async () => {
+  const each = [{ roles: 'router' }, { roles: 'zax-relay', rateLimits: 'off' }];
+  const { purge } = await startOn(async (shared) =>
+    startReplicas((await TestRedis.start()).url, each, shared),
+  );
+  await eventually(async () => (await purge(['--unknown-recipients'])).stderr.includes('--rate-limits off'));
+});

@@ -55,8 +55,9 @@ it('holds 256 packets for a token and 8,192 in all during look-ups, and then has
 
 it("an address that sends junk tokens leaves look-ups for another's packets", async () => {
   start({ hasShares: true });
-  for (const ip of ['2001:db8::1', '2001:db8::2'])
+  for (const ip of ['2001:db8::1', '2001:db8::2']) {
     await forward(Array.from({ length: 6000 }, somePacket), 0, ip);
+  }
   expect(lookUp).toHaveBeenCalledTimes(2500);
   lookUp.mockResolvedValue({ router: ROUTER });
   await forward([somePacket()]);

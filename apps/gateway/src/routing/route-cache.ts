@@ -130,8 +130,9 @@ export class RouteCache {
     const held = this.#held.get(token);
     const address = addressGroup(from.ip);
     if (!held && !this.lookupsAt(nowMs).take(address)) return this.drops.count('lookup_budget');
-    if (held?.length === MAX_HELD_PER_TOKEN || !this.heldPackets.take(address))
+    if (held?.length === MAX_HELD_PER_TOKEN || !this.heldPackets.take(address)) {
       return this.drops.count('lookup_backlog');
+    }
     if (held) {
       held.push([packet, from]);
       return;

@@ -19,11 +19,12 @@ export class Bridges {
     const { limits, records } = this.parts;
     return this.#withRoutes(link, async (routes, bridgeList) => {
       const leftMs = (routes.get(token)?.expiresAtMs ?? 0) - Date.now();
-      if (leftMs <= 0 && liveRoutes(bridgeList, Date.now()) < limits.routesPerLink) {
-        if (!records.hasRoomFor(link.addressGroup)) return 'link_limit';
-        records.charge(link.addressGroup, ROUTE_BYTES, limits.routeTtlMs);
-      }
+      const isOneMore = leftMs <= 0 && liveRoutes(bridgeList, Date.now()) < limits.routesPerLink;
+      if (isOneMore && !records.hasRoomFor(link.addressGroup)) return 'link_limit';
       const claimed = leftMs > limits.routeTtlMs / 2 || (await this.#write(link, routes, token));
+      // From its next save on, the link's own charge covers its routes.
+      if (claimed && isOneMore)
+        records.charge(link.addressGroup, ROUTE_BYTES, Math.max(0, link.chargedUntilMs - Date.now()));
       if (claimed && peer) (bridgeList.peers ??= new Map()).set(token, peer);
       return claimed ? 'claimed' : 'token_taken';
     });

@@ -65,7 +65,7 @@ export class WakeChannels {
     const { wakeups, drops } = this.parts;
     try {
       if (json.clear === true) {
-        await wakeups.unregister(endpoint);
+        await wakeups.unregister(endpoint, addressGroup);
         return channel.send({ end: true });
       }
       const seconds = await wakeups.register(endpoint, jsonIn(body), addressGroup);

@@ -47,8 +47,9 @@ export class Community implements BeforeApplicationShutdown {
   /** The async methods that every connection has. An error's message is fit for the caller. */
   readonly calls: Readonly<Record<string, CommunityCall>> = {
     'room.registerAlias': this.#call(async (caller, [name = '', signature = ''], address) => {
-      if (this.#newAliases.take(address) > 0)
+      if (this.#newAliases.take(address) > 0) {
         throw roomRefusal('Too many aliases from this address. Try again later.');
+      }
       await this.aliases.register(this.room.id, caller, name, signature).catch((error: unknown) => {
         this.#newAliases.charge(address, -1);
         throw error;

@@ -95,7 +95,7 @@ export class Commands {
         return sealed({ status: 'OK', seconds: seconds ?? refuse('bad_command') });
       }
       case 'unregisterWake':
-        await wakeups.unregister(messages.mailboxOf(hpk));
+        await wakeups.unregister(messages.mailboxOf(hpk), address);
         return sealed({ status: 'OK' });
       case 'setSenderRules': {
         const seconds = await this.rules.set(messages.mailboxOf(hpk), fields, address);

@@ -77,8 +77,9 @@ export class Messages {
   async expectFileWanted(from: Buffer, to: Buffer, size: number): Promise<void> {
     const mailbox = this.mailboxOf(to);
     const standing = await this.rules.standingOf(mailbox, this.#senderTag(mailbox, from));
-    if (standing === 'blocked' || (standing === 'unapproved' && size > UNAPPROVED.bytes))
+    if (standing === 'blocked' || (standing === 'unapproved' && size > UNAPPROVED.bytes)) {
       refuse('mailbox_full');
+    }
   }
 
   /** Gives the storage token. */
@@ -91,8 +92,9 @@ export class Messages {
     const ttlMs = message.kind === 'file' ? this.settings.zaxFileTtl : this.settings.zaxMessageTtl;
     const entry = { label, sender, body, size: body.length, ttlMs };
     const standing = await this.rules.standingOf(mailbox, sender);
-    if (standing === 'blocked' || !(await this.room.append(entry, payer, standing === 'approved')))
+    if (standing === 'blocked' || !(await this.room.append(entry, payer, standing === 'approved'))) {
       refuse('mailbox_full');
+    }
     this.notifier.announce(mailbox, 'mail', caller.address);
     return tokenOf(this.secret, { mailbox, label, sender });
   }

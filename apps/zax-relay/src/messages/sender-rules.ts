@@ -59,7 +59,8 @@ export class SenderRules {
     address: string,
   ): Promise<number> {
     const key = this.#keyOf(mailbox);
-    if (blocked.length === 0 && !approved) await this.engine.keys.delete(key);
+    const writer = { kind: 'rules', address: () => address } as const;
+    if (blocked.length === 0 && !approved) await this.records.delete(key, writer);
     else {
       const tags = [...blocked, ...(approved ?? [])].map((hpk) =>
         senderTag(this.secret, mailbox, Buffer.from(hpk, 'base64')),
@@ -69,7 +70,7 @@ export class SenderRules {
         blockedCount: blocked.length,
         tags: Buffer.concat(tags),
       });
-      await this.records.write(key, value, { ttlMs: LIFE_MS, address: () => address, replicated: true });
+      await this.records.write(key, value, LIFE_MS, writer);
     }
     this.#writes++;
     this.#cache.delete(mailbox);

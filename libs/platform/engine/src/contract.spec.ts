@@ -232,8 +232,9 @@ describe.each(Object.keys(ENGINES))('%s', (kind) => {
         labels.map((label) => put(label, 'alice', 'body', { owner, note: Buffer.from(label) })),
       );
       const found = [];
-      for await (const listings of b.mailboxes.scan())
+      for await (const listings of b.mailboxes.scan()) {
         found.push(...listings.filter(({ name }) => name === box));
+      }
       expect(found).toMatchObject([{ owner }]);
       expect(found[0].entries.map(({ note }) => note.toString()).sort()).toEqual(labels.sort());
     });

@@ -26,11 +26,11 @@ export abstract class Engine {
   /** How much mail the store's own memory limit leaves room for, if it has one. */
   abstract readonly roomBytes: number | undefined;
 
-  /** How much of that room is free, where records and the store's own needs take some of it too. */
-  abstract readonly freeBytes: number | undefined;
-
   /** The room beside mail for logins, nonces and routes, if it is limited. */
   abstract readonly reserveBytes: number | undefined;
+
+  /** How much more mail of this size the store's own guard would let in. Records, or a small heap, can make it less than the capacity leaves. */
+  abstract freeBytesFor(entryBytes: number): number;
 
   /** Names each connection that is not working now. */
   abstract problems(): string[];

@@ -30,6 +30,12 @@ export class RateLimiter {
     return 0;
   }
 
+  /** How much has been taken and has not flowed back yet. */
+  takenBy(subject: string): number {
+    const owedMs = Math.max(0, (this.#fullAt.peek(subject) ?? 0) - this.now());
+    return (owedMs * (this.rate?.perSecond ?? 0)) / 1000;
+  }
+
   /** Takes `cost` for work that is already done, going into debt if need be. */
   charge(subject: string, cost: number): void {
     if (!this.rate) return;

@@ -6,6 +6,6 @@ export * from './purge.js';
 export { type MeteredEntry, MeteredMailboxes, type Payer } from './quotas/metered-mailboxes.js';
 export { decodeReceipt } from './quotas/receipt.js';
 export { TallyCache, lapseAfter } from './quotas/tally-cache.js';
-export { LastingRecords, RECORD_BYTES, unlessFull } from './records/lasting-records.js';
+export { LastingRecords, RECORD_BYTES, type RecordWriter, unlessFull } from './records/lasting-records.js';
 export { ReserveBudget } from './records/reserve-budget.js';
-export { SEEN_DAYS, SeenRecipients } from './records/seen-recipients.js';
+export { NOT_MARKING, SEEN_DAYS, SeenRecipients } from './records/seen-recipients.js';

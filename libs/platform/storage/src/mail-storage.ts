@@ -5,7 +5,7 @@ import { sizeText } from '@waystation/settings';
 import { MeteredMailboxes } from './quotas/metered-mailboxes.js';
 import { TallyCache } from './quotas/tally-cache.js';
 import { LastingRecords } from './records/lasting-records.js';
-import { SeenRecipients } from './records/seen-recipients.js';
+import { NOT_MARKING, SeenRecipients } from './records/seen-recipients.js';
 import { RecountSchedule } from './recount/recount-schedule.js';
 import type { StorageSettings } from './settings.js';
 
@@ -25,7 +25,7 @@ export class MailStorage {
     private readonly settings: StorageSettings,
   ) {
     this.tallies = new TallyCache(engine.tallies);
-    this.records = new LastingRecords(engine, settings.rateLimits);
+    this.records = new LastingRecords(engine, this.tallies, secret, settings.rateLimits);
     this.seenRecipients = new SeenRecipients(engine.keys, this.records, secret, settings.rateLimits);
     this.mailboxes = new MeteredMailboxes(engine, this.tallies, this.seenRecipients, secret, settings);
   }
@@ -43,8 +43,11 @@ export class MailStorage {
       'Room for mail and files in the whole cluster.',
       () => mailboxes.shares.capacityBytes,
     );
-    for (const [name, pool] of Object.entries(mailboxes.shares.pools))
+    for (const [name, pool] of Object.entries(mailboxes.shares.pools)) {
       metrics.watchPool(`stored_${name}`, pool);
+    }
+    metrics.watchPool('lasting_records', this.records);
+    if (!seenRecipients.isOn) void engine.roster.join(NOT_MARKING);
     health.check('degraded', () => this.#capacityProblems());
 
     const checkStore = (): void => {

@@ -13,9 +13,9 @@ const DEFAULTS = {
 };
 const ROOMY = { entries: 1e6, bytes: 1e9 };
 
-export function openStorage(settings = {}) {
+export function openStorage({ heapRoomBytes, ...settings } = {}) {
   const secret = new ClusterSecret(randomBytes(32));
-  const engine = new MemoryEngine({ observer: {}, reserveBytes: 1e6 });
+  const engine = new MemoryEngine({ observer: {}, reserveBytes: 1e6, heapRoomBytes });
   const storage = new MailStorage(engine, secret, { ...DEFAULTS, ...settings });
   onCleanup(() => Promise.all([storage.close(), engine.close()]));
   const someone = () => secret.name('test', randomBytes(16));
@@ -27,9 +27,10 @@ export function openStorage(settings = {}) {
     recipient = someone(),
     isFile = false,
     size = 20_000,
+    bodyBytes = size,
     label = randomBytes(8),
   }) {
-    const entry = { label, sender: Buffer.alloc(8), body: Buffer.alloc(size), size, ttlMs: 3_600_000 };
+    const entry = { label, sender: Buffer.alloc(8), body: Buffer.alloc(bodyBytes), size, ttlMs: 3_600_000 };
     return storage.mailboxes
       .append(recipient, entry, ROOMY, { sender, address, recipient, isFile })
       .catch((error) => {

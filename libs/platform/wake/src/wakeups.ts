@@ -4,7 +4,7 @@ import { ClusterSecret, type Name } from '@waystation/crypto';
 import { Engine, EngineFullError, EngineUnavailableError, type JobQueue, type Key } from '@waystation/engine';
 import { type CounterBy, Log, Metrics } from '@waystation/observe';
 import { SETTINGS } from '@waystation/settings';
-import { LastingRecords } from '@waystation/storage';
+import { LastingRecords, type RecordWriter } from '@waystation/storage';
 import type { RelayInfo, WakeTarget } from '@waystation/zax';
 import { type Post, post } from './post.js';
 import { QueueShares } from './queue-shares.js';
@@ -25,6 +25,8 @@ const DROP_REASONS = [
 
 /** The name of a Zax mailbox or of a telehash endpoint. */
 export type Recipient = Name;
+
+const writerAt = (address: string): RecordWriter => ({ kind: 'wake-up', address: () => address });
 
 /** Tells absent recipients that they have mail, and nothing more. While it is off, it never calls the engine. */
 @Injectable()
@@ -77,16 +79,12 @@ export class Wakeups implements BeforeApplicationShutdown {
       return undefined;
     }
     const ttlMs = this.settings.wakeTtl;
-    await this.records.write(this.#keyOf(recipient), targetRecord.encode(target), {
-      ttlMs,
-      address: () => address,
-      replicated: true,
-    });
+    await this.records.write(this.#keyOf(recipient), targetRecord.encode(target), ttlMs, writerAt(address));
     return Math.floor(ttlMs / 1000);
   }
 
-  unregister(recipient: Recipient): Promise<void> {
-    return this.engine.keys.delete(this.#keyOf(recipient));
+  unregister(recipient: Recipient, address: string): Promise<void> {
+    return this.records.delete(this.#keyOf(recipient), writerAt(address));
   }
 
   /** Starts a registration's life again, in the background. */

@@ -56,13 +56,15 @@ async function follow(admin: AdminClient, request: object, showsWarnings: boolea
   const verb = 'count' in request ? 'found' : 'freed';
   let shownAt: number | undefined;
   for await (const report of admin.stream<PurgeReport>('/purge', request)) {
-    if (shownAt === undefined && showsWarnings)
+    if (shownAt === undefined && showsWarnings) {
       for (const warning of report.warnings) note(`Warning: ${warning}`);
+    }
     shownAt ??= performance.now();
-    if (report.error)
+    if (report.error) {
       throw new OperatorError(
         `${report.error} So far it ${verb} ${describe(report)}. Run the command again.`,
       );
+    }
     if (report.done) return report;
     if (performance.now() - shownAt < PROGRESS_INTERVAL_MS) continue;
     shownAt = performance.now();

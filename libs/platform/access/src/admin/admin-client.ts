@@ -48,10 +48,12 @@ export class AdminClient {
     try {
       const response = await this.#send(path, body, silence.signal);
       clearTimeout(timer);
-      if (!response.body || !response.headers.get('content-type')?.includes('ndjson'))
+      if (!response.body || !response.headers.get('content-type')?.includes('ndjson')) {
         throw this.#wrongPort(path);
-      for await (const line of createInterface({ input: Readable.fromWeb(response.body) }))
+      }
+      for await (const line of createInterface({ input: Readable.fromWeb(response.body) })) {
         yield JSON.parse(line) as T;
+      }
     } catch (error) {
       if (error instanceof OperatorError) throw error;
       throw new OperatorError(

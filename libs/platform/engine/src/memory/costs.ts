@@ -11,6 +11,9 @@ export const MAILBOX_HEAP_BYTES = 280;
 export const entryHeapBytes = (bodyLength: number): number =>
   ENTRY_HEAP_BYTES + (bodyLength <= LONGEST_STRING_BODY ? bodyLength : BUFFER.heapBytes);
 
+/** With a mailbox of its own. */
+export const MOST_HEAP_PER_ENTRY = entryHeapBytes(LONGEST_STRING_BODY) + MAILBOX_HEAP_BYTES;
+
 export const EMBEDDED_COSTS: MemoryCosts = {
   entryBytes: (bodyLength) =>
     entryHeapBytes(bodyLength) + (bodyLength <= LONGEST_STRING_BODY ? 0 : bodyLength + BUFFER.nativeBytes),

@@ -1,7 +1,7 @@
 import { BatchingBus } from '../batching-bus.js';
 import { Engine } from '../engine.js';
 import type { EngineObserver } from '../observer.js';
-import { EMBEDDED_COSTS } from './costs.js';
+import { EMBEDDED_COSTS, MOST_HEAP_PER_ENTRY } from './costs.js';
 import { TimerJobs } from './jobs.js';
 import { MemoryKeys } from './keys.js';
 import { MemoryMailboxes } from './mailboxes.js';
@@ -28,17 +28,18 @@ export class MemoryEngine extends Engine {
   readonly bus: BatchingBus;
   readonly roster: SoloRoster;
   readonly jobs: TimerJobs;
-  readonly freeBytes = undefined;
   readonly costs = EMBEDDED_COSTS;
   readonly roomBytes: number | undefined;
   readonly reserveBytes: number;
+  readonly #heapRoomBytes: number;
   readonly #expiry: NodeJS.Timeout;
 
   constructor({ observer, reserveBytes, roomBytes, heapRoomBytes = Infinity }: MemoryEngineOptions) {
     super();
     this.reserveBytes = reserveBytes;
     this.roomBytes = roomBytes;
-    this.mailboxes = new MemoryMailboxes(heapRoomBytes);
+    this.#heapRoomBytes = heapRoomBytes;
+    this.mailboxes = new MemoryMailboxes(() => this.#freeHeapBytes > 0);
     this.keys = new MemoryKeys(reserveBytes);
     this.bus = new BatchingBus(observer);
     this.roster = new SoloRoster(this.bus.self);
@@ -47,6 +48,14 @@ export class MemoryEngine extends Engine {
       this.keys.expire();
       this.tallies.expire();
     }, EXPIRY_INTERVAL_MS);
+  }
+
+  freeBytesFor(entryBytes: number): number {
+    return this.#freeHeapBytes * Math.max(1, entryBytes / MOST_HEAP_PER_ENTRY);
+  }
+
+  get #freeHeapBytes(): number {
+    return this.#heapRoomBytes - this.mailboxes.heapBytes - this.tallies.size * this.costs.tallyBytes;
   }
 
   problems(): string[] {

@@ -32,18 +32,22 @@ export class MemoryMailboxes implements Mailboxes {
   #entryHeapBytes = 0;
   #cursor = 0;
 
-  /** Mail is refused once it takes `heapRoomBytes` of the heap, since a full heap would end the process. */
-  constructor(private readonly heapRoomBytes: number) {}
+  /** Mail is refused unless the heap has room, since a full heap would end the process. */
+  constructor(private readonly hasHeapRoom: () => boolean) {}
+
+  get heapBytes(): number {
+    return this.#entryHeapBytes + this.#mailboxes.size * MAILBOX_HEAP_BYTES;
+  }
 
   append(name: Name, entry: NewEntry, quota: Quota): Promise<Appended> {
-    const heapBytes = this.#entryHeapBytes + this.#mailboxes.size * MAILBOX_HEAP_BYTES;
-    if (heapBytes >= this.heapRoomBytes && !entry.fromReserve) {
+    if (!this.hasHeapRoom() && !entry.fromReserve) {
       return Promise.reject(new EngineFullError('The heap has no room for mail.'));
     }
     return this.#with(name, (mailbox) => {
       const displaced = mailbox.displacedBy(entry, quota);
-      if (!displaced)
+      if (!displaced) {
         return { stored: false, paysForMailbox: false, removed: [], count: mailbox.entries.size };
+      }
       const removed = this.#removeAll(mailbox, displaced);
       const held = this.#hold(entry);
       mailbox.add(held);

@@ -4,6 +4,10 @@ import { type Amounts, TALLY_COLUMNS, type Tallies, columnOfPart, lapseOfPart } 
 export class MemoryTallies implements Tallies {
   readonly #tallies = new Map<Name, Map<number, number>>();
 
+  get size(): number {
+    return this.#tallies.size;
+  }
+
   add(tally: Name, amounts: Amounts): Promise<number[]> {
     const parts = this.#tallies.get(tally) ?? new Map<number, number>();
     for (const [part, amount] of amounts) parts.set(part, (parts.get(part) ?? 0) + amount);

@@ -200,3 +200,21 @@ test('through an open Sentinel the engine finds the primary, and logs in there',
   await engine.mailboxes.append(box, entryOf('1', 'alice', 'mail'), ROOMY);
   expect(await mailboxKeys(primary)).toHaveLength(5);
 });
+
+test('listing a mailbox that has shrunk makes its indexes compact again, and keeps its order and expiry', async () => {
+  const redis = await TestRedis.start();
+  const { mailboxes } = await openTestEngine(redis.url);
+  const name = SECRET.name('shrunk');
+  const entries = Array.from({ length: 200 }, (_, i) => entryOf(String(i), 'alice', String(i)));
+  for (const entry of entries) await mailboxes.append(name, entry, ROOMY);
+  await mailboxes.remove(name, entries.slice(2));
+  const page = { limit: 9, maxBytes: 99 };
+  const before = await mailboxes.read(name, page);
+  const order = `w1:{${name}}:o`;
+  const deadline = await redis.client.call('pexpiretime', order);
+
+  await mailboxes.list(name);
+  expect(await redis.client.object('ENCODING', order)).toBe('listpack');
+  expect(await redis.client.call('pexpiretime', order)).toBe(deadline);
+  expect(await mailboxes.read(name, page)).toEqual(before);
+});

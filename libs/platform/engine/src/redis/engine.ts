@@ -79,7 +79,7 @@ export class RedisEngine extends Engine {
     return this.#monitor.headroom.roomBytes;
   }
 
-  get freeBytes(): number | undefined {
+  freeBytesFor(): number {
     return this.#monitor.headroom.freeBytes;
   }
 

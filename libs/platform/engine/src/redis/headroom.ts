@@ -33,8 +33,8 @@ export class Headroom {
     return this.roomBytes && (this.roomBytes * (RESERVE_SHARE - MAIL_SHARE)) / MAIL_SHARE;
   }
 
-  get freeBytes(): number | undefined {
-    if (!this.#fullest) return undefined;
+  get freeBytes(): number {
+    if (!this.#fullest) return Infinity;
     const { usedBytes, maxBytes } = this.#fullest;
     return (maxBytes * MAIL_SHARE - usedBytes - this.#writtenBytes) * this.#shards;
   }

@@ -28,6 +28,9 @@ const BATCH = 256;
 /** How long an append may still be retried: well beyond the deadline of an append and the life of a silent connection. */
 const RETRY_WINDOW_MS = 5000;
 
+/** With more entries than this, their charges cover the larger form of the sorted sets. */
+const FEW_ENTRIES = 8;
+
 const PRELUDE = `
 local ids, order, expiry, totals, bodies = unpack(KEYS)
 local time = redis.call('TIME')
@@ -208,7 +211,10 @@ local record = find(ARGV[1])[1]
 if not record then return {} end
 return {record, redis.call('ZSCORE', expiry, refOf(record)) - now}`);
 
-/** Replies: the payer, the owner, then a page of records. A mailbox from version 0.1.0 is given a payer here. */
+/**
+ * Replies: the payer, the owner, then a page of records. It also gives a payer to a mailbox from version 0.1.0,
+ * and rewrites the sorted sets of one that has shrunk, which Redis would keep in their larger form.
+ */
 export const LIST_RECORDS = onLiveEntries(`
 local page = redis.call('ZRANGEBYLEX', ids, ARGV[1], '+', 'LIMIT', '0', '${RECORDS_PER_PAGE}')
 if #page == 0 then return {'', ''} end
@@ -216,6 +222,15 @@ local payer, owner = unpack(redis.call('HMGET', totals, 'payer', 'owner'))
 if not payer then
   payer = payerOf(find(redis.call('ZRANGE', order, '-1', '-1')[1])[1])
   redis.call('HSET', totals, 'payer', payer)
+end
+if ARGV[1] == '-' and #page <= ${FEW_ENTRIES} then
+  for _, key in ipairs({ids, order, expiry}) do
+    if redis.call('OBJECT', 'ENCODING', key) == 'skiplist' and redis.call('ZCARD', key) <= ${FEW_ENTRIES} then
+      local deadline = redis.call('PEXPIRETIME', key)
+      redis.call('ZUNIONSTORE', key, 1, key)
+      redis.call('PEXPIREAT', key, whole(deadline))
+    end
+  end
 end
 return {payer, owner or '', unpack(page)}`);
 

@@ -7,12 +7,16 @@ export const KEYS_PER_SCAN = 500;
 export async function* scanKeys(redis: RedisConnection, pattern: string): AsyncIterable<string[]> {
   for (const node of primariesOf(redis.client)) {
     let cursor = '0';
+    let previous = new Set<string>();
     do {
       const [next, keys] = await redis.within(() =>
         node.scan(cursor, 'MATCH', pattern, 'COUNT', KEYS_PER_SCAN),
       );
       cursor = next;
-      yield keys;
+      // When its table shrinks, Redis gives the keys at the cursor again.
+      const batch = new Set(keys);
+      yield [...batch].filter((key) => !previous.has(key));
+      previous = batch;
     } while (cursor !== '0');
   }
 }

@@ -14,7 +14,14 @@ import { AdminGuard, ENTRY_FORMS, clientsNamedBy, parseEntry } from '@waystation
 import { ClusterSecret } from '@waystation/crypto';
 import { Engine, EngineUnavailableError } from '@waystation/engine';
 import { Log } from '@waystation/observe';
-import { MeteredMailboxes, type PurgeTarget, SEEN_DAYS, SeenRecipients, purge } from '@waystation/storage';
+import {
+  MeteredMailboxes,
+  NOT_MARKING,
+  type PurgeTarget,
+  SEEN_DAYS,
+  SeenRecipients,
+  purge,
+} from '@waystation/storage';
 import { z } from 'zod';
 import { KNOWN_ROLES, type Role } from '../role.js';
 import type { PurgeReport } from './report.js';
@@ -45,10 +52,11 @@ export class PurgeController {
   @HttpCode(200)
   purge(@Body() body: unknown): StreamableFile {
     const { data } = request.safeParse(body);
-    if (!data)
+    if (!data) {
       throw new BadRequestException(
         'The body must be JSON with one of "from", "to" and "unknownRecipients".',
       );
+    }
     const lines = Readable.from(this.#reports(this.#targetOf(data), data.count ? 'count' : 'free'));
     return new StreamableFile(
       lines.map((report) => `${JSON.stringify(report)}\n`),
@@ -59,9 +67,10 @@ export class PurgeController {
   #targetOf(data: z.infer<typeof request>): PurgeTarget {
     if ('from' in data) return { kind: 'from', clients: clientsOf(data.from) };
     if ('to' in data) return { kind: 'to', clients: clientsOf(data.to) };
-    if (this.seenRecipients.isOn) return { kind: 'unknownRecipients' };
+    const allMark = this.seenRecipients.isOn && this.engine.roster.members(NOT_MARKING).length === 0;
+    if (allMark) return { kind: 'unknownRecipients' };
     throw new ConflictException(
-      'This relay runs with --rate-limits off, so it marks nobody as seen, and --unknown-recipients would take all mail.',
+      'A replica of this relay runs with --rate-limits off, so it marks nobody as seen, and --unknown-recipients would take all mail.',
     );
   }
 
@@ -69,16 +78,17 @@ export class PurgeController {
     const { engine, secret, metered, seenRecipients } = this;
     let report: PurgeReport = { scanned: 0, unrecognised: 0, messages: 0, files: 0, bytes: 0, warnings: [] };
     try {
-      const warnings = target.kind === 'unknownRecipients' ? await this.#ageWarnings() : [];
+      const warnings = target.kind === 'unknownRecipients' ? await this.#markWarnings() : [];
       report = { ...report, warnings };
       yield report;
       const selectors = [];
       for (const role of this.roles) {
         const selectorFor = await role.loadMailSelector?.();
-        if (selectorFor)
+        if (selectorFor) {
           selectors.push(
             await selectorFor(target, { engine, secret, seenRecipients, accounts: metered.accounts }),
           );
+        }
       }
       let reportedAt = performance.now();
       for await (const progress of purge(engine, metered, selectors, action)) {
@@ -101,12 +111,19 @@ export class PurgeController {
     }
   }
 
-  async #ageWarnings(): Promise<string[]> {
+  async #markWarnings(): Promise<string[]> {
     const days = await this.seenRecipients.daysKept();
-    if (days >= SEEN_DAYS) return [];
-    return [
-      `This store has noted who logs in for under ${SEEN_DAYS} days (${days} so far). A real user who has not come since then counts as unknown.`,
-    ];
+    const warnings: string[] = [];
+    if (days < SEEN_DAYS)
+      warnings.push(
+        `This store has noted who logs in for under ${SEEN_DAYS} days (${days} so far). A real user who has not come since then counts as unknown.`,
+      );
+    if (await this.seenRecipients.hasGaps()) {
+      warnings.push(
+        `In the last ${SEEN_DAYS} days there was no room to note some logins. Those users may count as unknown.`,
+      );
+    }
+    return warnings;
   }
 }
 

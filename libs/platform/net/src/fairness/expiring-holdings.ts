@@ -12,19 +12,21 @@ export class ExpiringHoldings {
 
   /** What has not expired. */
   get current(): Pick<Holdings, 'of' | 'total' | 'heaviestAmount'> {
-    const now = Math.floor(performance.now() / EXPIRY_STEP_MS);
-    if (now !== this.#step) this.#forgetUpTo(now);
+    this.#forgetExpired();
     return this.#holdings;
   }
 
   add(holder: string, amount: number, ttlMs: number): void {
+    this.#forgetExpired();
     const step = Math.ceil((performance.now() + ttlMs) / EXPIRY_STEP_MS);
     const amounts = this.#expiring.get(step) ?? new Map<string, number>();
     this.#expiring.set(step, amounts.set(holder, (amounts.get(holder) ?? 0) + amount));
     this.#holdings.add(holder, amount);
   }
 
-  #forgetUpTo(now: number): void {
+  #forgetExpired(): void {
+    const now = Math.floor(performance.now() / EXPIRY_STEP_MS);
+    if (now === this.#step) return;
     this.#step = now;
     for (const [step, amounts] of this.#expiring) {
       if (step > now) continue;

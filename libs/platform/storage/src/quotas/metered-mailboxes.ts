@@ -116,12 +116,21 @@ export class MeteredMailboxes {
   /** A retry needs no room. The first copy's accounts go on paying, so that no charge moves to a full one. */
   async #replace(mailbox: Name, entry: MeteredEntry): Promise<boolean> {
     const earlier = await this.engine.mailboxes.lookUp(mailbox, entry);
-    const receipt = earlier && earlier.size >= entry.size && decodeReceipt(earlier.note);
-    if (!receipt) return false;
-    return (await this.#store(mailbox, entry, NO_GROWTH, this.#priced(receipt, entry), true)).stored;
+    const earlierReceipt = earlier && decodeReceipt(earlier.note);
+    if (!earlierReceipt) return false;
+    const receipt = this.#priced(earlierReceipt, entry);
+    if (this.accounts.costOf(receipt, entry.size) > this.accounts.costOf(earlierReceipt, earlier.size))
+      return false;
+    return (await this.#store(mailbox, entry, NO_GROWTH, receipt, true)).stored;
   }
 
-  async #store(mailbox: Name, entry: MeteredEntry, quota: Quota, receipt: Receipt, fromReserve = false): Promise<Appended> {
+  async #store(
+    mailbox: Name,
+    entry: MeteredEntry,
+    quota: Quota,
+    receipt: Receipt,
+    fromReserve = false,
+  ): Promise<Appended> {
     const { label, sender, body, size, ttlMs, owner } = entry;
     this.accounts.postEntry(receipt, size, this.#charge);
     let stored = false;

@@ -3,7 +3,8 @@
 //   when the charge lapses (4, Unix seconds), flags (1), the sender's account (8), the address's account (8),
 //   the surcharge (4)
 //
-// Version 0.1.0 writes no surcharge, and with limits off only the first field. It ignores what it does not know.
+// Version 0.1.0 writes no surcharge, and with limits off only the first field. It refunds the accounts even of a
+// receipt without shares, which leaves parts below zero until the next recount.
 import { type Name, nameFromBytes } from '@waystation/crypto';
 
 export const ACCOUNT_BYTES = 8;

@@ -53,7 +53,17 @@ test('a retry needs no room, and its charge stays with the address that first se
 
   expect(await send({ ...message, address: 'carrier' })).toBe(true);
   expect(await send({ ...message, address: 'carrier', size: 20_001 })).toBe(false);
+  expect(await send({ ...message, address: 'carrier', bodyBytes: 22_000 })).toBe(false);
   expect(pools.mail.heaviestAmount).toBe(heaviest);
   await storage.mailboxes.clear(recipient);
   expect([await storage.mailboxes.storedBytes(), pools.mail.heaviestAmount]).toEqual([0, 0]);
+});
+
+test('where small messages fill the heap before the capacity, heavy addresses leave room in the heap', async () => {
+  const { seen, send, pools } = openStorage({ heapRoomBytes: 2e6 });
+  const mail = { recipient: await seen(), size: 400 };
+  for (const address of ['a', 'b', 'c']) while (await send({ sender: address, address, ...mail }));
+  expect(fullness(pools.mail)).toBeLessThan(0.2);
+  expect(await send({ sender: 'light', address: 'd', ...mail })).toBe(true);
+  expect(await send({ sender: 'a', address: 'a', ...mail, size: 300_000 })).toBe(true);
 });

@@ -131,8 +131,8 @@ export class Shares {
       return 'own share';
     }
     return this.#poolsOf(receipt).find(({ tally, limit, terms }) => {
-      const storeFree = terms === this.pools.mail.terms ? this.engine.freeBytes : undefined;
-      const free = Math.min(limit - totalOf(tally), storeFree ?? Infinity);
+      const storeFree = terms === this.pools.mail.terms ? this.engine.freeBytesFor(bytes) : Infinity;
+      const free = Math.min(limit - totalOf(tally), storeFree);
       if (leavesRoom(terms.heldBy(address), free, terms.loneShare, claim)) return false;
       const isLightSender =
         senderBytes + bytes <= Math.max(LIGHT_SENDER.leastBytes, limit * LIGHT_SENDER.share);

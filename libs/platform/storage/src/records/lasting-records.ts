@@ -1,42 +1,83 @@
+import type { ClusterSecret, Name } from '@waystation/crypto';
 import { type Engine, EngineFullError, type Key, coarseTtlMs } from '@waystation/engine';
 import { RateLimiter } from '@waystation/net';
+import { LIGHT_SHARE, type PoolUsage } from '@waystation/observe';
+import { type TallyCache, lapseAfter } from '../quotas/tally-cache.js';
 
 /** About what a key takes beside its value, on either engine. */
 export const RECORD_BYTES = 200;
-/** The part of the engine's reserve that one address may fill, at once and again in each period. */
-const ADDRESS_SHARE = 1 / 16;
-const PERIOD_SECONDS = 30 * 86_400;
+/** Parts of the engine's reserve: for all lasting records, and for those of one kind from one address. */
+const RESERVE_SHARE = { all: 0.4, address: 1 / 16 };
+const DAY_MS = 86_400_000;
+/** How long a new record counts against the pool and its address. */
+const PERIOD_MS = 30 * DAY_MS;
 /** For a Redis without a memory limit. */
 const ASSUMED_RESERVE_BYTES = 256 * 1024 ** 2;
 /** Expiry is rounded up to this part of a record's life, so that it does not show which login wrote the record. */
 const EXPIRY_STEP_SHARE = 1 / 30;
+const TALLY_AGE_MS = 1000;
 
-export interface LastingWrite {
-  readonly ttlMs: number;
-  /** From `addressGroup`. Asked for only if the record needs more room. */
+export interface RecordWriter {
+  /** An address has a share for each kind, so that its large records cannot keep out its marks. */
+  readonly kind: 'mark' | 'wake-up' | 'rules';
+  /** From `addressGroup`. Asked for only if the record's size changes. */
   readonly address: () => string | Promise<string>;
-  readonly replicated?: boolean;
 }
 
 const lifeOf = (ttlMs: number): number => coarseTtlMs(ttlMs, Math.ceil(ttlMs * EXPIRY_STEP_SHARE));
+const bytesOf = (value: Buffer | undefined): number => (value ? RECORD_BYTES + value.length : 0);
 
 /** Records that outlast a session by weeks: seen marks, wake-up registrations and sender rules. */
-export class LastingRecords {
-  #allowances: RateLimiter | undefined;
+export class LastingRecords implements PoolUsage {
+  lightRefusals = 0;
+  readonly #total: Name;
+  #limiter: RateLimiter | undefined;
+  #heaviest = '';
 
   constructor(
     private readonly engine: Engine,
+    private readonly tallies: TallyCache,
+    secret: ClusterSecret,
     private readonly hasShares: boolean,
-  ) {}
+  ) {
+    this.#total = secret.name('lasting records');
+  }
+
+  get limit(): number {
+    return this.#reserveBytes * RESERVE_SHARE.all;
+  }
+
+  get used(): number {
+    const total = this.tallies.get(this.#total);
+    // A scrape must not wait for the engine. This one's reading serves the next.
+    total.read(TALLY_AGE_MS).catch(() => undefined);
+    return total.value;
+  }
+
+  get heaviestAmount(): number {
+    return this.#limiter?.takenBy(this.#heaviest) ?? 0;
+  }
 
   /** Rejects with `EngineFullError` if the record grows, and the store or the address's share of it is full. */
-  async write(key: Key, value: Buffer, { ttlMs, address, replicated }: LastingWrite): Promise<void> {
-    const earlier = await this.engine.keys.get(key);
-    const growth = value.length + (earlier ? -earlier.value.length : RECORD_BYTES);
-    if (growth > 0 && this.hasShares && !this.#allows(await address(), growth)) {
-      throw new EngineFullError('This address has had its share of lasting records.');
+  async write(key: Key, value: Buffer, ttlMs: number, writer: RecordWriter): Promise<void> {
+    const growth = bytesOf(value) - bytesOf((await this.engine.keys.get(key))?.value);
+    const holder = await this.#holderOf(writer, growth);
+    if (holder && growth > 0) await this.#expectRoom(holder, growth);
+    this.#charge(holder, growth);
+    try {
+      const replicated = writer.kind !== 'mark';
+      await this.engine.keys.set(key, value, { ttlMs: lifeOf(ttlMs), replicated, expendable: growth > 0 });
+    } catch (error) {
+      this.#charge(holder, -growth);
+      if (holder && error instanceof EngineFullError && this.#isLight(holder)) this.lightRefusals++;
+      throw error;
     }
-    await this.engine.keys.set(key, value, { ttlMs: lifeOf(ttlMs), replicated, expendable: growth > 0 });
+  }
+
+  async delete(key: Key, writer: RecordWriter): Promise<void> {
+    const bytes = bytesOf((await this.engine.keys.get(key))?.value);
+    await this.engine.keys.delete(key);
+    this.#charge(await this.#holderOf(writer, bytes), -bytes);
   }
 
   /** Starts a record's life again, if it is there. */
@@ -46,11 +87,39 @@ export class LastingRecords {
     if (stored) await keys.compareAndSet(key, stored.version, stored.value, { ttlMs: lifeOf(ttlMs) });
   }
 
-  #allows(address: string, bytes: number): boolean {
-    // Made late, since the size of a Redis is known only once it has answered.
-    const burst = (this.engine.reserveBytes ?? ASSUMED_RESERVE_BYTES) * ADDRESS_SHARE;
-    this.#allowances ??= new RateLimiter({ burst, perSecond: burst / PERIOD_SECONDS });
-    return this.#allowances.take(address, bytes) === 0;
+  get #reserveBytes(): number {
+    return this.engine.reserveBytes ?? ASSUMED_RESERVE_BYTES;
+  }
+
+  /** Made late, since the size of a Redis is known only once it has answered. */
+  get #allowances(): RateLimiter {
+    const burst = this.#reserveBytes * RESERVE_SHARE.address;
+    this.#limiter ??= new RateLimiter({ burst, perSecond: (1000 * burst) / PERIOD_MS });
+    return this.#limiter;
+  }
+
+  /** Undefined where there is nothing to charge. */
+  async #holderOf({ kind, address }: RecordWriter, bytes: number): Promise<string | undefined> {
+    return this.hasShares && bytes !== 0 ? `${kind} ${await address()}` : undefined;
+  }
+
+  async #expectRoom(holder: string, bytes: number): Promise<void> {
+    const free = this.limit - (await this.tallies.get(this.#total).read(TALLY_AGE_MS));
+    const held = this.#allowances.takenBy(holder);
+    const leavesRoom = held < free || this.#isLight(holder);
+    if (leavesRoom && held + bytes <= this.#reserveBytes * RESERVE_SHARE.address) return;
+    throw new EngineFullError('This address has had its share of lasting records.');
+  }
+
+  #isLight(holder: string): boolean {
+    return this.#allowances.takenBy(holder) <= this.limit * LIGHT_SHARE;
+  }
+
+  #charge(holder: string | undefined, bytes: number): void {
+    if (!holder) return;
+    this.#allowances.charge(holder, bytes);
+    this.tallies.get(this.#total).add(bytes, lapseAfter(PERIOD_MS, DAY_MS));
+    if (this.#allowances.takenBy(holder) > this.heaviestAmount) this.#heaviest = holder;
   }
 }
 

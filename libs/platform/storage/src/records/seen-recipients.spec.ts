@@ -8,9 +8,11 @@ test("an address's new identities leave room to mark others, and one with mail i
     await seenRecipients.markSeen(recipient, { address: () => address, hasMail });
     return [await seenRecipients.wasSeen(recipient), await seenRecipients.hasAnyMark(recipient)];
   }
+  expect(await seenRecipients.hasGaps()).toBe(false);
   for (let i = 0; i < 5000; i++) await visit('heavy');
 
   expect(await visit('heavy')).toEqual([false, false]);
   expect(await visit('heavy', true)).toEqual([false, true]);
   expect(await visit('light')).toEqual([true, true]);
+  expect(await seenRecipients.hasGaps()).toBe(true);
 });

@@ -6,6 +6,8 @@ import { type LastingRecords, unlessFull } from './lasting-records.js';
 
 const DAY_MS = 86_400_000;
 export const SEEN_DAYS = 30;
+/** On the roster, the replicas that store mail and mark nobody as seen. */
+export const NOT_MARKING = 'not-marking';
 const MAX_CACHED = 100_000;
 const MARK = Buffer.alloc(0);
 /** Where there is no room for a lasting mark, a brief one keeps a purge from taking the mail that is being collected. */
@@ -30,6 +32,7 @@ export class SeenRecipients {
     ttl: DAY_MS,
   });
   readonly #startKey: Key;
+  readonly #refusalKey: Key;
   readonly #briefItem: Name;
 
   constructor(
@@ -39,16 +42,18 @@ export class SeenRecipients {
     readonly isOn: boolean,
   ) {
     this.#startKey = { group: secret.name('seen since') };
+    this.#refusalKey = { group: secret.name('seen mark refused') };
     this.#briefItem = secret.name('seen briefly');
   }
 
   async markSeen(recipient: Name, { address, hasMail }: Visit): Promise<void> {
     if (!this.isOn || this.#known.get(recipient)) return;
     try {
-      await this.records.write({ group: recipient }, MARK, { ttlMs: SEEN_DAYS * DAY_MS, address });
+      await this.records.write({ group: recipient }, MARK, SEEN_DAYS * DAY_MS, { kind: 'mark', address });
       this.#known.set(recipient, true);
     } catch (error) {
       unlessFull(error);
+      await this.#noteRefusal().catch(unlessFull);
       if (!hasMail) return;
       await this.keys
         .set(this.#briefKeyOf(recipient), MARK, { ttlMs: coarseTtlMs(BRIEF_MS, BRIEF_MS) })
@@ -84,6 +89,15 @@ export class SeenRecipients {
   async daysKept(): Promise<number> {
     const startedAt = startRecord.decode((await this.keys.get(this.#startKey))?.value) ?? Date.now();
     return Math.max(0, Math.floor((Date.now() - startedAt) / DAY_MS));
+  }
+
+  /** Whether someone who came in the last 30 days found no room for a mark. */
+  async hasGaps(): Promise<boolean> {
+    return (await this.keys.get(this.#refusalKey)) !== undefined;
+  }
+
+  async #noteRefusal(): Promise<void> {
+    await this.keys.set(this.#refusalKey, MARK, { ttlMs: coarseTtlMs(SEEN_DAYS * DAY_MS, DAY_MS) });
   }
 
   #briefKeyOf(recipient: Name): Key {

@@ -6,8 +6,9 @@ const PART = partOf(Math.floor(Date.now() / 1000) + 3600, 1);
 
 async function allTallies({ tallies }) {
   const found = new Map();
-  for await (const names of tallies.scan())
+  for await (const names of tallies.scan()) {
     for (const name of names) found.set(name, await tallies.parts(name));
+  }
   return found;
 }
 

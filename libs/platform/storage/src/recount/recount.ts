@@ -109,8 +109,9 @@ export class Recount {
 
   async #correct(account: Name, counted: Amounts, before: Amounts): Promise<void> {
     const { accounts, shares } = this.metered;
-    if (accounts.isHolder(account))
+    if (accounts.isHolder(account)) {
       shares.noteHolder(account, { valueIn: (column) => sumOf(counted, column) });
+    }
     if (correctionsFor(counted, before, before).size === 0) return;
     const corrections = correctionsFor(counted, before, await this.engine.tallies.parts(account));
     if (corrections.size === 0) return;
