@@ -79,7 +79,7 @@ export class BoxStore {
   async remove(box: Box, messageId: Buffer | undefined): Promise<void> {
     const mailbox = boxName(this.secret, box);
     if (!messageId) await this.metered.clear(mailbox);
-    else if ((await this.metered.remove(mailbox, [this.#entryOf(box, messageId)])) > 0) return;
+    else if ((await this.metered.remove(mailbox, [this.#entryOf(box, messageId)])).count > 0) return;
     await this.index.remove(box);
     // The sender is not known here, so the box itself pays.
     if (await this.#holdsMail(box)) {

@@ -79,6 +79,14 @@ describe.each(Object.keys(ENGINES))('%s', (name) => {
     },
   );
 
+  test('two purges at once report each message once', async () => {
+    const { zax, freed } = await start();
+    const [alice] = await loginMany(1, zax.zaxUrl);
+    for (let i = 0; i < 1500; i++) await alice.upload({ hpk: b64(randomBytes(32)) }, 'spam');
+    const [first, second] = await Promise.all([1, 2].map(() => freed('--from', alice.hpk)));
+    expect(first.messages + second.messages).toBe(1500);
+  });
+
   test('--unknown-recipients spares whoever has come by then, and warns of a young store', async () => {
     const { zax, purge, link } = await start();
     const [alice] = await loginMany(1, zax.zaxUrl);

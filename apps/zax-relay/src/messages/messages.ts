@@ -144,7 +144,7 @@ export class Messages {
     for (const id of ids.filter(hasLoneSurrogate)) {
       matches.push(...(await this.#storedUnderUtf8(mailbox, id)));
     }
-    return this.metered.remove(mailbox, matches);
+    return (await this.metered.remove(mailbox, matches)).count;
   }
 
   /** Version 0.1.0 hashed every id as UTF-8. The message under that label is checked, since it may have another id. */

@@ -26,7 +26,7 @@ export async function openEngine(
     dropped: (reason, count) => drops.count(reason, count),
     failed: (error) => log.error('A background task failed.', error),
   };
-  if (!settings.redis) return openEmbeddedEngine(settings, observer);
+  if (!settings.redis) return openEmbeddedEngine(settings, observer, metrics);
   try {
     const engine = await openRedisEngine({
       address: settings.redis,
@@ -43,7 +43,11 @@ export async function openEngine(
   }
 }
 
-function openEmbeddedEngine({ capacity }: StorageSettings, observer: EngineObserver): Engine {
+function openEmbeddedEngine(
+  { capacity }: StorageSettings,
+  observer: EngineObserver,
+  metrics: Metrics,
+): Engine {
   const { capacityBytes, reserveBytes, heapRoomBytes } = planMemory(capacity, memoryLimits());
   if (capacity !== undefined && capacityBytes > heapRoomBytes) {
     observer.warn(
@@ -51,5 +55,11 @@ function openEmbeddedEngine({ capacity }: StorageSettings, observer: EngineObser
     );
   }
   limitHeapGrowth();
-  return new MemoryEngine({ observer, reserveBytes, heapRoomBytes, roomBytes: capacityBytes });
+  const engine = new MemoryEngine({ observer, reserveBytes, heapRoomBytes, roomBytes: capacityBytes });
+  metrics.gauge(
+    'mail_heap_ratio',
+    "The share of the heap's room for mail that is in use.",
+    () => 1 - engine.freeBytesFor(0) / heapRoomBytes,
+  );
+  return engine;
 }

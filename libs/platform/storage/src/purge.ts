@@ -1,5 +1,5 @@
 import type { ClusterSecret } from '@waystation/crypto';
-import type { Engine, ListedEntry, MailboxListing } from '@waystation/engine';
+import type { Engine, EntryReceipt, ListedEntry, MailboxListing } from '@waystation/engine';
 import type { Accounts } from './quotas/accounts.js';
 import type { MeteredMailboxes } from './quotas/metered-mailboxes.js';
 import { decodeReceipt } from './quotas/receipt.js';
@@ -62,15 +62,23 @@ export async function* purge(
     if (!selection?.entries.length) return;
 
     const { kind, entries } = selection;
-    for (let at = 0; action === 'free' && at < entries.length; at += ENTRIES_PER_REMOVAL) {
-      await metered.remove(mailbox.name, entries.slice(at, at + ENTRIES_PER_REMOVAL));
+    if (action === 'count') return addToProgress(kind, entries, entries.length === mailbox.entries.length);
+    for (let at = 0; at < entries.length; at += ENTRIES_PER_REMOVAL) {
+      const { removed, count } = await metered.remove(
+        mailbox.name,
+        entries.slice(at, at + ENTRIES_PER_REMOVAL),
+      );
+      addToProgress(kind, removed, removed.length > 0 && count === 0);
     }
-    if (kind === 'file') progress.files++;
+  }
+
+  function addToProgress(kind: Selection['kind'], entries: EntryReceipt[], emptiesMailbox: boolean): void {
     if (kind === 'messages') progress.messages += entries.length;
-    if (entries.length === mailbox.entries.length) progress.bytes += engine.costs.mailboxBytes;
-    for (const { note, size } of entries) {
-      const receipt = decodeReceipt(note);
-      if (receipt) progress.bytes += metered.accounts.costOf(receipt, size);
+    if (kind === 'file' && emptiesMailbox) progress.files++;
+    if (emptiesMailbox) progress.bytes += engine.costs.mailboxBytes;
+    for (const entry of entries) {
+      const receipt = decodeReceipt(entry.note);
+      if (receipt) progress.bytes += metered.accounts.costOf(receipt, entry.size);
     }
   }
 

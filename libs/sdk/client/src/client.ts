@@ -86,11 +86,7 @@ export async function openClient(options: ClientOptions): Promise<Client> {
   const relays = urls.map((url) => new RelayConnection(url, identity, life, reportStatus));
   const relaysOf = (hpk: string): RelayConnection[] => place(hpk, relays, copies);
   const ownRelays = relaysOf(identity.hpk);
-  for (const relay of ownRelays) {
-    // If this fails, the next login tries again.
-    relay.onLogin = () =>
-      void rules.deliverTo(relay, (command) => relay.withRetry(command, life)).catch(() => undefined);
-  }
+  for (const relay of ownRelays) relay.onLogin = () => void rules.keepDelivering(relay, life);
   const outbox = new Outbox(outboxRecords, relaysOf, life, reportStatus);
   const inbox = new MergedInbox(
     { identity, contacts, acknowledged, relays: ownRelays, life },
@@ -205,13 +201,19 @@ export async function openClient(options: ClientOptions): Promise<Client> {
     setSenderRules: (given) =>
       run(async (signal) => {
         await rules.replace(given);
+        const deliver = async (relay: RelayConnection): Promise<void> => {
+          if (!(await offers(relay, 'sender-rules', signal))) {
+            throw new ClientError('unsupported', `${relay.url} takes no sender rules.`);
+          }
+          await rules.deliverTo(relay, (command) => relay.withRetry(command, signal));
+        };
         await thoseThatSucceed(
-          ownRelays.map(async (relay) => {
-            if (!(await offers(relay, 'sender-rules', signal))) {
-              throw new ClientError('unsupported', `${relay.url} takes no sender rules.`);
-            }
-            await rules.deliverTo(relay, (command) => relay.withRetry(command, signal));
-          }),
+          ownRelays.map((relay) =>
+            deliver(relay).catch((error: unknown) => {
+              void rules.keepDelivering(relay, life);
+              throw error;
+            }),
+          ),
         );
       }),
 

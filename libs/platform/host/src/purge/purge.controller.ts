@@ -99,6 +99,8 @@ export class PurgeController {
       }
       yield { ...report, done: true };
     } catch (error) {
+      // The caller has gone.
+      if (error instanceof Error && error.name === 'AbortError') return;
       const isRoutine = error instanceof EngineUnavailableError;
       if (!isRoutine) this.log.error('A purge failed.', error);
       yield {

@@ -3,7 +3,7 @@ import { Holdings } from './holdings.js';
 
 /**
  * Shared room that cannot be taken back, such as requests under way. A holder gets no more once it has as much as
- * is still free, so n heavy holders leave about 1/(n + 1) of it for the rest.
+ * is still free, so each heavy holder leaves some of it for the rest.
  */
 export class SharedLimit implements PoolUsage {
   lightRefusals = 0;

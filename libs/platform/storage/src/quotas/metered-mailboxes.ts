@@ -86,9 +86,10 @@ export class MeteredMailboxes {
     return this.#store(mailbox, entry, quota, receipt, true);
   }
 
-  /** Gives the number of entries left. */
-  async remove(mailbox: Name, matches: EntryMatch[]): Promise<number> {
-    return this.#refund(await this.engine.mailboxes.remove(mailbox, matches).catch(this.#failed));
+  async remove(mailbox: Name, matches: EntryMatch[]): Promise<Change> {
+    const change = await this.engine.mailboxes.remove(mailbox, matches).catch(this.#failed);
+    this.#refund(change);
+    return change;
   }
 
   async clear(mailbox: Name): Promise<void> {
@@ -168,14 +169,13 @@ export class MeteredMailboxes {
     return { lapsesAt: lapseOf(ttlMs), hasShares, isFile, toStranger, sender, address, surcharge };
   }
 
-  #refund({ removed, formerPayerNote, count }: Change): number {
+  #refund({ removed, formerPayerNote }: Change): void {
     for (const { note, size } of removed) {
       const receipt = decodeReceipt(note);
       if (receipt) this.accounts.postEntry(receipt, size, this.#credit);
     }
     const formerPayer = formerPayerNote && decodeReceipt(formerPayerNote);
     if (formerPayer) this.accounts.postMailbox(formerPayer, this.#credit);
-    return count;
   }
 
   readonly #charge: Posting = (account, amount, lapsesAt, column) =>

@@ -67,3 +67,15 @@ test('where small messages fill the heap before the capacity, heavy addresses le
   expect(await send({ sender: 'light', address: 'd', ...mail })).toBe(true);
   expect(await send({ sender: 'a', address: 'a', ...mail, size: 300_000 })).toBe(true);
 });
+
+test.each([
+  ['addresses', (i) => ({ sender: `s${i}`, address: `a${i}` }), false],
+  ['senders at one address', (i) => ({ sender: `s${i}`, address: 'carrier' }), true],
+])('twenty heavy %s that come in turn leave room for many light ones', async (_, holder, isSeen) => {
+  const { seen, send } = openStorage({ capacity: 64e6 });
+  const recipient = isSeen ? await seen() : undefined;
+  for (let i = 0; i < 20; i++) {
+    for (const size of [500_000, 20_000, 100]) while (await send({ ...holder(i), recipient, size }));
+  }
+  for (let i = 20; i < 200; i++) expect(await send({ ...holder(i), recipient, size: 1000 })).toBe(true);
+});

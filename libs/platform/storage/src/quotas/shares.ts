@@ -11,6 +11,11 @@ export const DEFAULT_CAPACITY_BYTES = 1024 ** 3;
 const FULL_TALLY_AGE_MS = 25;
 /** Whatever the settings, a holder that is alone in a pool may take half of it. */
 const LEAST_LONE_SHARE = 0.5;
+/** This much of a pool is kept for light holders, since heavy ones that come in turn would halve it to nothing. */
+const KEPT_SHARE = 1 / 8;
+const LIGHT_HOLDER = { leastBytes: 8192, shareOfFree: 1 / 64 };
+/** An address's first message may be larger than that, since addresses cost more than identities. */
+const NEW_ADDRESS_SHARE_OF_FREE = 1 / 8;
 /** A sender that holds less than this is served even from a heavy address: it may be a phone behind a carrier. */
 const LIGHT_SENDER = { leastBytes: 8192, share: 1 / 256 };
 /** This much of a pool is closed to heavy addresses altogether, since identities cost little. */
@@ -23,12 +28,18 @@ export interface Claim {
   readonly isWholeFile?: boolean;
 }
 
-/**
- * Whether a holder leaves enough for lighter ones. At a lone share of a half it may hold as much as stays free,
- * so n heavy holders leave 1/(n + 1) of the pool. A holder's first entry needs only to fit.
- */
-function leavesRoom(held: number, free: number, loneShare: number, { bytes, isWholeFile }: Claim): boolean {
+interface Room {
+  readonly limit: number;
+  readonly free: number;
+  /** The part that a holder may take while it is alone. */
+  readonly loneShare: number;
+}
+
+/** Whether a holder leaves enough for lighter ones. At a lone share of a half it may hold as much as stays free. */
+function leavesRoom(held: number, { limit, free, loneShare }: Room, { bytes, isWholeFile }: Claim): boolean {
   if (bytes > free) return false;
+  if (held + bytes <= Math.max(LIGHT_HOLDER.leastBytes, free * LIGHT_HOLDER.shareOfFree)) return true;
+  if (free - bytes < limit * Math.min(KEPT_SHARE, 1 - loneShare)) return false;
   return (held === 0 && !isWholeFile) || (held + bytes) * (1 - loneShare) <= (free - bytes) * loneShare;
 }
 
@@ -97,7 +108,8 @@ export class Shares {
   expectRoom(claim: Claim): void {
     const obstacle = this.#obstacleTo(claim);
     if (!obstacle) return;
-    if (obstacle !== 'own share' && !claim.isWholeFile) this.noteRefusal(claim.receipt, obstacle);
+    if (obstacle === 'neighbours') this.pools.mail.lightRefusals++;
+    else if (obstacle !== 'own share' && !claim.isWholeFile) this.noteRefusal(claim.receipt, obstacle);
     throw new EngineFullError('The relay or a share of it is full.');
   }
 
@@ -116,7 +128,7 @@ export class Shares {
     return this.#holdersOf(receipt).filter((holder) => totalOf(holder) === 0).length;
   }
 
-  #obstacleTo(claim: Claim): StoragePool | 'own share' | undefined {
+  #obstacleTo(claim: Claim): StoragePool | 'own share' | 'neighbours' | undefined {
     const { receipt, bytes } = claim;
     const [sender, address] = this.#holdersOf(receipt);
     if (!sender || !address) {
@@ -126,17 +138,24 @@ export class Shares {
     const senderBytes = totalOf(sender);
     const addressBytes = totalOf(address);
     if (senderBytes + bytes > this.#bytesOf(this.settings.senderShare)) return 'own share';
-    const freeAtAddress = this.#bytesOf(this.settings.addressShare) - addressBytes;
-    if (!leavesRoom(Math.min(senderBytes, addressBytes), freeAtAddress, this.#loneSenderShare, claim)) {
-      return 'own share';
+    const addressLimit = this.#bytesOf(this.settings.addressShare);
+    const atAddress = {
+      limit: addressLimit,
+      free: addressLimit - addressBytes,
+      loneShare: this.#loneSenderShare,
+    };
+    if (!leavesRoom(Math.min(senderBytes, addressBytes), atAddress, claim)) {
+      return senderBytes + bytes <= LIGHT_HOLDER.leastBytes ? 'neighbours' : 'own share';
     }
     return this.#poolsOf(receipt).find(({ tally, limit, terms }) => {
       const storeFree = terms === this.pools.mail.terms ? this.engine.freeBytesFor(bytes) : Infinity;
       const free = Math.min(limit - totalOf(tally), storeFree);
-      if (leavesRoom(terms.heldBy(address), free, terms.loneShare, claim)) return false;
+      const room = { limit: Math.min(limit, totalOf(tally) + free), free, loneShare: terms.loneShare };
+      if (leavesRoom(terms.heldBy(address), room, claim)) return false;
+      if (terms.heldBy(address) === 0 && bytes <= free * NEW_ADDRESS_SHARE_OF_FREE) return false;
       const isLightSender =
         senderBytes + bytes <= Math.max(LIGHT_SENDER.leastBytes, limit * LIGHT_SENDER.share);
-      return !isLightSender || free - bytes < limit * LIGHT_ADDRESSES_SHARE;
+      return !isLightSender || free - bytes < room.limit * LIGHT_ADDRESSES_SHARE;
     });
   }
 

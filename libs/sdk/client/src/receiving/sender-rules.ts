@@ -2,11 +2,12 @@
 import { MAX_RULED_SENDERS } from '@waystation/zax/portable';
 import pLimit, { type LimitFunction } from 'p-limit';
 import type { RuledSender, SenderRules } from '../api.js';
-import { ClientError } from '../error.js';
+import { ClientError, hasCode } from '../error.js';
 import type { Contacts } from '../keys/contacts.js';
 import { hpkOf, parseKey } from '../keys/keys.js';
 import type { RelayCommand, RelayConnection } from '../relay/relay-connection.js';
 import type { StoredTable } from '../storage/state.js';
+import { backoffMs, sleep } from '../waiting.js';
 
 const RECORD_ID = 'current';
 
@@ -16,16 +17,40 @@ export interface RulesRecord {
   readonly approved?: string[];
 }
 
+const isSender = (sender: unknown): boolean =>
+  typeof sender === 'string' ||
+  typeof (sender as { senderHpk?: unknown } | null | undefined)?.senderHpk === 'string';
+
+const isSenderRules = (rules: unknown): boolean =>
+  typeof rules === 'object' &&
+  rules !== null &&
+  !Array.isArray(rules) &&
+  Object.entries(rules).every(
+    ([name, list]) =>
+      ['blocked', 'approved'].includes(name) &&
+      (list === undefined || (Array.isArray(list) && list.every(isSender))),
+  );
+
 export class StoredSenderRules {
   /** One delivery at a time to each relay, so that older rules cannot arrive last. */
   readonly #locks = new Map<RelayConnection, LimitFunction>();
+  /** The relays that are being given the rules in the background, each with whether it needs them once more. */
+  readonly #owed = new Map<RelayConnection, boolean>();
 
   constructor(
     private readonly table: StoredTable<RulesRecord>,
     private readonly contacts: Contacts,
   ) {}
 
-  async replace({ blocked = [], approved }: SenderRules): Promise<void> {
+  async replace(rules: SenderRules): Promise<void> {
+    // A slip must not pass for empty rules, which would lift a block.
+    if (!isSenderRules(rules)) {
+      throw new ClientError(
+        'bad-argument',
+        'The rules must be { blocked, approved }, each a list of names, keys or messages.',
+      );
+    }
+    const { blocked = [], approved } = rules;
     const record = { blocked: this.#hpksOf(blocked), approved: approved && this.#hpksOf(approved) };
     const count = record.blocked.length + (record.approved?.length ?? 0);
     if (count > MAX_RULED_SENDERS) {
@@ -44,10 +69,34 @@ export class StoredSenderRules {
     });
   }
 
+  /** Gives a relay the rules in the background, however long it is unreachable. */
+  async keepDelivering(relay: RelayConnection, life: AbortSignal): Promise<void> {
+    const isUnderWay = this.#owed.has(relay);
+    this.#owed.set(relay, true);
+    if (isUnderWay) return;
+    try {
+      for (let failures = 0; this.#owed.get(relay); failures++) {
+        if (failures > 0) await sleep(backoffMs(failures), life);
+        this.#owed.set(relay, false);
+        await this.deliverTo(relay, (command) => relay.command(command, life)).catch((error: unknown) => {
+          if (hasCode(error, 'unreachable')) this.#owed.set(relay, true);
+        });
+      }
+    } catch {
+      // The client has closed.
+    }
+    this.#owed.delete(relay);
+  }
+
   #hpksOf(senders: readonly RuledSender[]): string[] {
-    const hpkOfSender = (sender: RuledSender): string =>
-      // An hpk has the form of a key.
-      typeof sender === 'string' ? hpkOf(this.contacts.resolve(sender)) : parseKey(sender.senderHpk);
-    return [...new Set(senders.map(hpkOfSender))];
+    return [...new Set(senders.flatMap((sender) => this.#meaningsOf(sender)))];
+  }
+
+  /** An hpk looks just like a key, so one that we do not know stands for both. */
+  #meaningsOf(sender: RuledSender): string[] {
+    if (typeof sender !== 'string') return [parseKey(sender.senderHpk)];
+    const key = this.contacts.resolve(sender);
+    const hpk = hpkOf(key);
+    return this.contacts.find(hpk).publicKey ? [hpk] : [hpk, key];
   }
 }
