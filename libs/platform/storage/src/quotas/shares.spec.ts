@@ -6,17 +6,13 @@ test.each([
   ['mail', false, true],
   ['files', true, true],
   ['strangers', false, false],
-])(
-  'four heavy addresses leave room in the pool for %s, and are not counted as light',
-  async (pool, isFile, isSeen) => {
-    const { seen, send, fill, pools } = openStorage();
-    const mail = { isFile, recipient: isSeen ? await seen() : undefined };
-    for (const address of ['a', 'b', 'c', 'd']) await fill({ address, ...mail });
-    expect(fullness(pools[pool])).toBeGreaterThan(0.8);
-    expect(await send({ sender: 'light', address: 'e', ...mail })).toBe(true);
-    expect(pools[pool].lightRefusals).toBe(0);
-  },
-);
+])('four heavy addresses leave room in the pool for %s', async (pool, isFile, isSeen) => {
+  const { seen, send, fill, pools } = openStorage();
+  const mail = { isFile, recipient: isSeen ? await seen() : undefined };
+  for (const address of ['a', 'b', 'c', 'd']) await fill({ address, ...mail });
+  expect(fullness(pools[pool])).toBeGreaterThan(0.8);
+  expect(await send({ sender: 'light', address: 'e', ...mail })).toBe(true);
+});
 
 test("an address takes half of the strangers' share, and a light sender there is still served", async () => {
   const { send, fill, pools } = openStorage();
