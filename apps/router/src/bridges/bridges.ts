@@ -23,8 +23,9 @@ export class Bridges {
       if (isOneMore && !records.hasRoomFor(link.addressGroup)) return 'link_limit';
       const claimed = leftMs > limits.routeTtlMs / 2 || (await this.#write(link, routes, token));
       // From its next save on, the link's own charge covers its routes.
-      if (claimed && isOneMore)
+      if (claimed && isOneMore) {
         records.charge(link.addressGroup, ROUTE_BYTES, Math.max(0, link.chargedUntilMs - Date.now()));
+      }
       if (claimed && peer) (bridgeList.peers ??= new Map()).set(token, peer);
       return claimed ? 'claimed' : 'token_taken';
     });

@@ -116,10 +116,11 @@ export class PurgeController {
   async #markWarnings(): Promise<string[]> {
     const days = await this.seenRecipients.daysKept();
     const warnings: string[] = [];
-    if (days < SEEN_DAYS)
+    if (days < SEEN_DAYS) {
       warnings.push(
         `This store has noted who logs in for under ${SEEN_DAYS} days (${days} so far). A real user who has not come since then counts as unknown.`,
       );
+    }
     if (await this.seenRecipients.hasGaps()) {
       warnings.push(
         `In the last ${SEEN_DAYS} days there was no room to note some logins. Those users may count as unknown.`,

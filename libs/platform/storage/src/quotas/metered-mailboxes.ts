@@ -120,8 +120,9 @@ export class MeteredMailboxes {
     const earlierReceipt = earlier && decodeReceipt(earlier.note);
     if (!earlierReceipt) return false;
     const receipt = this.#priced(earlierReceipt, entry);
-    if (this.accounts.costOf(receipt, entry.size) > this.accounts.costOf(earlierReceipt, earlier.size))
+    if (this.accounts.costOf(receipt, entry.size) > this.accounts.costOf(earlierReceipt, earlier.size)) {
       return false;
+    }
     return (await this.#store(mailbox, entry, NO_GROWTH, receipt, true)).stored;
   }
 
