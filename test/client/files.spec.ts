@@ -64,8 +64,8 @@ test('an aborted upload is deleted, and an aborted download stops', async () => 
   });
   await expect(alice.sendFile('bob', file, abortMidway())).rejects.toMatchObject({ code: 'aborted' });
   await alice.sendFile('bob', file);
-  const [dropped, whole] = await waiting(bob);
-  await expect(contentOf(dropped)).rejects.toMatchObject({ code: 'file-gone' });
+  const [whole, ...others] = await waiting(bob);
+  expect(others).toEqual([]);
   await expect(contentOf(whole, abortMidway())).rejects.toMatchObject({ code: 'aborted' });
 });
 

@@ -193,7 +193,7 @@ test('past 10,000 unsent messages, the next is refused and not kept', async () =
   first.close();
   await sending;
   const [key, letter] = [...storage].find(([name]) => name.includes('/outbox/'));
-  for (const copy of numbers(9999)) storage.set(key + copy, letter);
+  for (const copy of numbers(9999)) storage.set(key + copy, letter.replace('"id":"', `"id":"${copy}`));
 
   const full = await clientOf(nowhere, { storage });
   const records = storage.size;

@@ -29,6 +29,11 @@ export class Bubble {
     this.node.append(body, this.#caption);
   }
 
+  describe(caption: string, hasFailed: boolean): void {
+    this.#caption.textContent = caption;
+    this.node.classList.toggle('failed', hasFailed);
+  }
+
   /** Shows how `work` goes, and how it ended. Gives whether it succeeded. */
   async track(
     done: string,

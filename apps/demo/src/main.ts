@@ -1,4 +1,4 @@
-import { type Status, openClient } from '@waystation/client';
+import { type Delivery, type Status, openClient } from '@waystation/client';
 import { attempt, byId, onSubmit, showProblem } from './dom.js';
 import { keyIn, showLink, wasInvited } from './link.js';
 import { Messenger } from './messenger.js';
@@ -8,9 +8,13 @@ async function start(): Promise<void> {
   if (storage.keys().length === 0) await welcome();
 
   const relays = [new URL('.', location.href).href];
-  const client = await openClient({ relays, storage, onStatus: showStatus });
+  // What is reported before the messenger exists, it reads from the outbox.
+  const page: { messenger?: Messenger } = {};
+  const onDelivery = (delivery: Delivery): void => page.messenger?.showDelivery(delivery);
+  const client = await openClient({ relays, storage, onStatus: showStatus, onDelivery });
   showLink(client.publicKey);
   const messenger = new Messenger(client);
+  page.messenger = messenger;
   wireForms(messenger);
 
   byId('forget', HTMLButtonElement).onclick = () => {

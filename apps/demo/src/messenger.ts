@@ -1,42 +1,58 @@
-import type { Client, Message } from '@waystation/client';
+import type { Client, Delivery, DeliveryState, Message } from '@waystation/client';
 import { Bubble, incomingFile, plainName, sizeOf, timeOfDay } from './bubble.js';
 import { Conversations } from './conversations.js';
 import { attempt } from './dom.js';
-import { type HistoryEntry, addToHistory, loadHistory } from './history.js';
+import { type HistoryEntry, historyEntry, loadHistory, saveToHistory, upgradeHistory } from './history.js';
+
+const STATE_LABELS: Record<DeliveryState, string> = {
+  queued: 'Queued',
+  stored: 'Stored',
+  taken: 'Taken',
+  expired: 'Expired',
+  failed: 'Failed',
+  unknown: 'Unknown',
+};
+const UNDELIVERED: (DeliveryState | undefined)[] = ['expired', 'failed', 'unknown'];
+const ID_WORDS = 4;
 
 /** Joins the client to the conversations on the page. */
 export class Messenger {
   readonly #conversations = new Conversations();
-  /** Each new `receive` gives again what is not yet acknowledged. */
-  readonly #shown = new Set<string | undefined>();
-  #listening = new AbortController();
+  /** By id, since another tab, or a new `receive`, can give a message again. */
+  readonly #bubbles = new Map<string, Bubble>();
 
   constructor(private readonly client: Client) {
-    for (const { publicKey } of client.contacts()) this.#conversations.open(publicKey);
+    upgradeHistory();
+    this.#showStored(false);
     const entries = loadHistory();
-    for (const entry of entries) this.#show(entry, false);
     this.#conversations.show(entries.at(-1)?.peer);
+    window.addEventListener('storage', () => this.#showStored(true));
+    window.addEventListener('online', () => client.reconnect());
     attempt(this.#listen());
+    attempt(this.#resume(entries));
+  }
+
+  showDelivery({ id, state }: Delivery): void {
+    const entry = historyEntry(id);
+    if (entry?.mine && entry.state !== state) this.#save({ ...entry, state });
   }
 
   async addContact(peer: string): Promise<void> {
     if (peer === this.client.publicKey) throw new Error('That is your own link. Open it in another browser.');
     this.#conversations.show(peer);
     await this.#saveContact(peer);
-    // Mail that they sent before we had their key can be opened now.
-    attempt(this.#listen());
     await this.client.introduce(peer);
   }
 
   async sendText(text: string): Promise<void> {
     const peer = this.#conversations.current;
     if (peer === undefined) return;
-    const time = Date.now();
-    const bubble = new Bubble(true, text, 'Sending…');
-    this.#conversations.add(peer, bubble);
-    if (await bubble.track(timeOfDay(time), () => this.client.send(peer, text))) {
-      addToHistory({ peer, mine: true, text, time });
-    }
+    const id = crypto.getRandomValues(new Uint32Array(ID_WORDS)).join('-');
+    this.#save({ id, peer, mine: true, text, time: Date.now(), state: 'queued' });
+    await this.client.send(peer, text, { id }).catch((error: unknown) => {
+      this.showDelivery({ id, state: 'failed' });
+      throw error;
+    });
   }
 
   async sendFile(file: File): Promise<void> {
@@ -49,21 +65,27 @@ export class Messenger {
     );
   }
 
+  /** Catches up with what became of our texts while no tab was open. */
+  async #resume(entries: HistoryEntry[]): Promise<void> {
+    const known = await this.client.outbox();
+    for (const delivery of known) this.showDelivery(delivery);
+    // The page may have closed between saving a text and handing it over. A repeat sends nothing twice.
+    const unsent = entries.filter(
+      ({ id, state }) => state === 'queued' && !known.some((other) => other.id === id),
+    );
+    await Promise.all(unsent.map(({ id, peer, text }) => this.client.send(peer, text, { id })));
+  }
+
   async #listen(): Promise<void> {
-    this.#listening.abort();
-    this.#listening = new AbortController();
-    for await (const message of this.client.receive({ signal: this.#listening.signal })) {
-      await this.#take(message);
-    }
+    for await (const message of this.client.receive()) await this.#take(message);
   }
 
   async #take(message: Message): Promise<void> {
-    if (message.kind === 'unreadable') return;
+    // The client keeps a copy, and gives it again once we have the sender's key.
+    if (message.kind === 'unreadable') return attempt(message.ack());
     const { id, from: peer, time } = message;
-    const isNew = !this.#shown.has(id);
-    this.#shown.add(id);
     if (message.kind === 'file') {
-      if (isNew) this.#conversations.add(peer, incomingFile(message), { unread: true });
+      if (!this.#bubbles.has(id)) this.#add(id, peer, incomingFile(message), true);
       return;
     }
     if (message.kind === 'introduction') {
@@ -71,11 +93,7 @@ export class Messenger {
       this.#conversations.open(peer);
       // Whoever shows a first link is waiting for this.
       if (this.client.contacts().length === 1) this.#conversations.show(peer);
-    } else if (isNew) {
-      const entry = { id, peer, mine: false, text: message.text, time };
-      this.#show(entry, true);
-      addToHistory(entry);
-    }
+    } else this.#save({ id, peer, mine: false, text: message.text, time });
     attempt(message.ack());
   }
 
@@ -83,8 +101,27 @@ export class Messenger {
     return this.client.addContact(peer, peer);
   }
 
-  #show({ id, peer, mine, text, time }: HistoryEntry, unread: boolean): void {
-    this.#shown.add(id);
-    this.#conversations.add(peer, new Bubble(mine, text, timeOfDay(time)), { unread });
+  #save(entry: HistoryEntry): void {
+    this.#show(entry, true);
+    saveToHistory(entry);
+  }
+
+  #showStored(unread: boolean): void {
+    for (const { publicKey } of this.client.contacts()) this.#conversations.open(publicKey);
+    for (const entry of loadHistory()) this.#show(entry, unread);
+  }
+
+  #show({ id, peer, mine, text, time, state }: HistoryEntry, unread: boolean): void {
+    const bubble = this.#bubbles.get(id) ?? this.#add(id, peer, new Bubble(mine, text, ''), unread && !mine);
+    bubble.describe(
+      state ? `${timeOfDay(time)} · ${STATE_LABELS[state]}` : timeOfDay(time),
+      UNDELIVERED.includes(state),
+    );
+  }
+
+  #add(id: string, peer: string, bubble: Bubble, unread: boolean): Bubble {
+    this.#bubbles.set(id, bubble);
+    this.#conversations.add(peer, bubble, { unread });
+    return bubble;
   }
 }

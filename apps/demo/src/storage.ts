@@ -11,4 +11,6 @@ export const storage = {
     Object.keys(localStorage)
       .filter((key) => key.startsWith(PREFIX))
       .map((key) => key.slice(PREFIX.length)),
+  // A page on plain HTTP has no Web Locks, unless it is on this machine.
+  lock: (name, work) => ('locks' in navigator ? navigator.locks.request(PREFIX + name, work) : work()),
 } satisfies ClientStorage;

@@ -21,6 +21,7 @@ import { MailNotifier } from './messages/mail-notifier.js';
 import { MailboxRoom } from './messages/mailbox-room.js';
 import { Messages } from './messages/messages.js';
 import { SenderRules } from './messages/sender-rules.js';
+import { Tracking } from './messages/tracking.js';
 import { Push } from './push/push.js';
 
 @Module({
@@ -40,6 +41,7 @@ import { Push } from './push/push.js';
     MailboxRoom,
     Messages,
     SenderRules,
+    Tracking,
     Pages,
     Push,
     ReplayBudget,

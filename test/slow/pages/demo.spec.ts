@@ -5,6 +5,7 @@ import { TestBrowser } from '../../support/browser';
 import { temporaryFolder } from '../../support/cleanup';
 import { TestRedis } from '../../support/redis';
 import { TestRelay, startReplicas, waystation } from '../../support/relay';
+import { eventuallyPasses } from '../../support/wait';
 
 let browser;
 beforeAll(async () => {
@@ -56,6 +57,31 @@ test('two pages exchange messages and a file through two replicas', async () => 
   await say(bob.page, 'Still there?');
   for (const text of [markup, 'Got it', 'Still there?']) await sees(ann.page, text);
   expect([...ann.problems, ...bob.problems]).toEqual([]);
+});
+
+test('two tabs each show every text once, and a text typed offline is sent after a reload', async () => {
+  const relay = await TestRelay.start({ roles: 'zax-relay' });
+  const ann = await visit(relay.zaxUrl);
+  const bob = await visit(await ann.page.getByRole('textbox', { name: 'Your link' }).inputValue());
+  await say(bob.page, 'First');
+  await sees(ann.page, 'First');
+  const otherTab = await ann.page.context().newPage();
+  await otherTab.goto(relay.zaxUrl);
+  const texts = ['First', 'One', 'Two', 'Three', 'Four'];
+  for (const text of texts.slice(1)) await say(bob.page, text);
+  const textsOn = (page) => page.getByRole('log').locator('p').allInnerTexts();
+  for (const page of [ann.page, otherTab])
+    await eventuallyPasses(async () => expect(await textsOn(page)).toEqual(texts));
+
+  const stateOf = (text, state) => bob.page.locator('.bubble', { hasText: text }).getByText(state).waitFor();
+  await bob.page.route('**/command', (route) => route.abort());
+  await say(bob.page, 'Typed offline');
+  await stateOf('Typed offline', 'Queued');
+  await bob.page.reload();
+  await stateOf('Typed offline', 'Queued');
+  await bob.page.unroute('**/command');
+  await stateOf('Typed offline', 'Taken');
+  expect(await textsOn(otherTab)).toEqual([...texts, 'Typed offline']);
 });
 
 test('a terminal writes to the link of a page, which opens the mail once it has the key, and answers', async () => {

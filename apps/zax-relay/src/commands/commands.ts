@@ -5,8 +5,10 @@ import { Wakeups } from '@waystation/wake';
 import { COMMAND_NAMES, type CommandName, LINE_END } from '@waystation/zax';
 import { Files } from '../files/files.js';
 import { RequestRates } from '../limits/request-rates.js';
+import { MailNotifier } from '../messages/mail-notifier.js';
 import { Messages } from '../messages/messages.js';
 import { SenderRules } from '../messages/sender-rules.js';
+import { Tracking } from '../messages/tracking.js';
 import { Push } from '../push/push.js';
 import { refuse } from '../refusals.js';
 import { type AuthenticCommand, CommandAuthenticator } from './command-authenticator.js';
@@ -25,6 +27,8 @@ export class Commands {
     private readonly rates: RequestRates,
     private readonly messages: Messages,
     private readonly rules: SenderRules,
+    private readonly tracking: Tracking,
+    private readonly notifier: MailNotifier,
     private readonly files: Files,
     private readonly push: Push,
     private readonly wakeups: Wakeups,
@@ -58,12 +62,24 @@ export class Commands {
     switch (cmd) {
       case 'count':
         return sealed(await messages.count(hpk));
-      case 'upload':
-        return messages.store(caller, fields.to, {
+      case 'upload': {
+        const message = {
           kind: 'message',
           id: fields.id ?? newNonce().toString('base64'),
           data: fields.data,
-        });
+        } as const;
+        return 'track' in fields
+          ? sealed(await this.tracking.upload(caller, fields.to, message))
+          : messages.store(caller, fields.to, message);
+      }
+      case 'mailStatus': {
+        this.rates.chargeLookups(caller, fields.tokens.length);
+        const status = await this.tracking.status(hpk, fields.tokens);
+        return () => status().then(sealed);
+      }
+      case 'nudge':
+        this.notifier.announce(messages.mailboxOf(hpk), 'nudge');
+        return sealed({ status: 'OK' });
       case 'download':
         return seal(await messages.download(hpk, fields), key);
       case 'delete':

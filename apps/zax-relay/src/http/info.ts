@@ -25,7 +25,15 @@ export class Info {
     const wake = this.wakeups.offer;
     return {
       time: Date.now() / 1000,
-      extensions: ['fetch', 'push', ...(wake ? (['wake'] as const) : []), 'sender-rules'],
+      extensions: [
+        'fetch',
+        'push',
+        ...(wake ? (['wake'] as const) : []),
+        'sender-rules',
+        'tracking',
+        'sessions',
+        'nudge',
+      ],
       wake,
       limits: {
         commandBytes: MAX_COMMAND_BYTES,

@@ -6,6 +6,8 @@ import type { ZaxSettings } from '../settings.js';
 
 /** How many bytes count as one more request, since moving them costs the relay about as much. */
 const BYTES_PER_REQUEST = 32 * 1024;
+/** How many look-ups in one command count as one more request. */
+const LOOKUPS_PER_REQUEST = 4;
 const BURST_SECONDS = 10;
 
 /** This replica's limits on requests and bandwidth, for each hpk and for each address. */
@@ -42,6 +44,11 @@ export class RequestRates {
       this.#hpks.charge(subject, -cost);
       throw error;
     }
+  }
+
+  chargeLookups({ hpk, address }: { hpk: Buffer; address: string }, count: number): void {
+    this.#hpks.charge(hpk.toString('latin1'), count / LOOKUPS_PER_REQUEST);
+    this.#addresses.charge(address, count / LOOKUPS_PER_REQUEST);
   }
 
   chargeHpk(hpk: Buffer, bytes: number): void {

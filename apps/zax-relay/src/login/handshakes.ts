@@ -84,7 +84,7 @@ export class LoginHandshakes {
     this.budget.chargeSession(address);
     const [waiting] = await Promise.all([
       this.messages.countAtLogin({ hpk, address }),
-      this.sessions.begin(hpk, sessionKey),
+      this.sessions.begin(hpk, sessionKey, proof.instance),
     ]);
     // Whoever listens under the session that this one replaces finds that it has ended.
     this.notifier.announce(this.messages.mailboxOf(hpk), 'login');

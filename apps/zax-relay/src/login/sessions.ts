@@ -1,18 +1,17 @@
 import { Inject, Injectable } from '@nestjs/common';
 import { Access } from '@waystation/access';
 import { ClusterSecret, KEY_BYTES, type Name, openSecretbox, randomBytes } from '@waystation/crypto';
-import { Engine, type Guard, coarseTtlMs } from '@waystation/engine';
-import { fixedBytes, struct, uint, versioned } from '@waystation/engine/codec';
+import { CONFLICT, Engine, type Guard, coarseTtlMs, retryOnConflict } from '@waystation/engine';
 import { SETTINGS } from '@waystation/settings';
-import { nonceTimeMs } from '@waystation/zax';
+import { MAX_SESSIONS, nonceTimeMs } from '@waystation/zax';
 import { LRUCache } from 'lru-cache';
 import { ReplayBudget } from '../limits/replay-budget.js';
 import { RETRY_SOON_MS, refuse } from '../refusals.js';
 import type { ZaxSettings } from '../settings.js';
+import { STOCK_INSTANCE, type StoredSession, decodeSessions, encodeSessions } from './session-record.js';
 
-/** The expiry is in Unix ms. The key is the secretbox key that the two session key pairs share. */
-const sessionRecord = versioned(1, struct({ expiresAt: uint(6), key: fixedBytes(KEY_BYTES) }));
-
+/** Each login of another instance changes the record, and a write or a command that meets it tries again. */
+const RETRIES = { maxAttempts: 2 * MAX_SESSIONS };
 const MAX_CACHED_SESSIONS = 100_000;
 /** A nonce is remembered until its time has left the window, and this much longer in case replicas' clocks differ. */
 const REPLICA_SKEW_MS = 60_000;
@@ -23,16 +22,21 @@ export interface ZaxSession {
   readonly hpk: Buffer;
   readonly key: Buffer;
   readonly expiresAt: number;
-  /** Holds until the session expires or a new login replaces it. */
+  /** Holds until the record of this hpk's sessions changes. */
   readonly guard: Guard;
+}
+
+interface OpenedBox {
+  readonly session: ZaxSession;
+  readonly plain: Buffer;
 }
 
 /** Sessions and their nonces. A cached session only decrypts: the engine says, for every command, if it is current. */
 @Injectable()
 export class Sessions {
-  readonly #cache = new LRUCache<Name, ZaxSession>({
+  readonly #cache = new LRUCache<Name, ZaxSession[]>({
     maxSize: MAX_CACHED_SESSIONS,
-    sizeCalculation: () => 1,
+    sizeCalculation: ({ length }) => length,
     ttlAutopurge: true,
   });
   readonly #decoyKey = randomBytes(KEY_BYTES);
@@ -58,40 +62,61 @@ export class Sessions {
     if (Math.abs(nonceTimeMs(nonce) - now) > this.settings.zaxClockWindow) refuse('clock_skew');
   }
 
-  async begin(hpk: Buffer, key: Buffer): Promise<void> {
-    const ttlMs = this.settings.zaxSessionTtl;
-    const record = sessionRecord.encode({ expiresAt: Date.now() + ttlMs, key });
-    await this.engine.keys.set({ group: this.#groupOf(hpk) }, record, { ttlMs, replicated: true });
+  /** A login that names no instance ends all of the hpk's sessions. One that does ends only that instance's. */
+  async begin(hpk: Buffer, key: Buffer, instance = STOCK_INSTANCE): Promise<void> {
+    const { keys } = this.engine;
+    const place = { group: this.#groupOf(hpk) };
+    const lifetime = { ttlMs: this.settings.zaxSessionTtl, replicated: true };
+    const session = { expiresAt: Date.now() + lifetime.ttlMs, key, instance };
+    if (instance === STOCK_INSTANCE) {
+      await keys.set(place, encodeSessions(session, []), lifetime);
+      return;
+    }
+    await retryOnConflict(RETRIES, async () => {
+      const stored = await keys.get(place);
+      const others = decodeSessions(stored?.value).filter((other) => other.instance !== instance);
+      const record = encodeSessions(session, others.slice(0, MAX_SESSIONS - 1));
+      return (await keys.compareAndSet(place, stored?.version, record, lifetime)) ?? CONFLICT;
+    });
   }
 
   /** A box that does not open gets the same refusal as an hpk with no session. */
-  async open(hpk: Buffer, nonce: Buffer, box: Buffer): Promise<{ session: ZaxSession; plain: Buffer }> {
+  async open(hpk: Buffer, nonce: Buffer, box: Buffer): Promise<OpenedBox> {
     const group = this.#groupOf(hpk);
-    const cached = this.#cache.get(group);
-    const opened = cached && openSecretbox(box, nonce, cached.key);
-    if (opened) return { session: cached, plain: opened };
+    const opened = openWithAny(this.#cache.get(group) ?? [], nonce, box);
+    if (opened) return opened;
 
-    const session = await this.#load(hpk, group);
+    const sessions = await this.#load(hpk, group);
     // The decoy takes as long, so that timing says little about who is logged in.
-    const plain = openSecretbox(box, nonce, session?.key ?? this.#decoyKey);
-    if (!session || !plain) refuse('no_session');
-    this.#cache.set(group, session, { ttl: Math.max(1, session.expiresAt - Date.now()) });
-    return { session, plain };
+    if (sessions.length === 0) openSecretbox(box, nonce, this.#decoyKey);
+    const reopened = openWithAny(sessions, nonce, box) ?? refuse('no_session');
+    this.#remember(group, sessions);
+    return reopened;
   }
 
-  async isCurrent({ guard }: ZaxSession): Promise<boolean> {
-    return (await this.engine.keys.get(guard.key))?.version === guard.version;
+  async isCurrent({ guard, key }: ZaxSession): Promise<boolean> {
+    const stored = await this.engine.keys.get(guard.key);
+    return (
+      stored?.version === guard.version || decodeSessions(stored?.value).some((held) => held.key.equals(key))
+    );
   }
 
   /** Passes for just one copy of a request across all replicas, and only while the session is current. */
   async spendNonce(
-    { hpk, guard }: ZaxSession,
+    { hpk, key, guard }: ZaxSession,
     address: string,
     nonce: Buffer,
     replicated: boolean,
   ): Promise<void> {
     this.replayBudget.expectRoom(address, hpk);
-    await this.#spend(guard.key.group, nonce, replicated, guard);
+    const { group } = guard.key;
+    let current = guard;
+    for (let attempt = 1; !(await this.#spend(group, nonce, replicated, current)); attempt++) {
+      if (attempt === RETRIES.maxAttempts) refuse('unavailable', RETRY_SOON_MS);
+      const sessions = await this.#load(hpk, group);
+      this.#remember(group, sessions);
+      current = sessions.find((session) => session.key.equals(key))?.guard ?? refuse('no_session');
+    }
     this.replayBudget.charge(address, hpk, this.#recordLifeMs(nonce));
   }
 
@@ -100,12 +125,12 @@ export class Sessions {
     for (const nonce of nonces) await this.#spend(this.#groupOf(hpk), nonce, false);
   }
 
-  async #spend(group: Name, nonce: Buffer, replicated: boolean, guard?: Guard): Promise<void> {
+  /** False if the guard no longer holds. */
+  async #spend(group: Name, nonce: Buffer, replicated: boolean, guard?: Guard): Promise<boolean> {
     const ttlMs = this.#recordLifeMs(nonce);
     const key = { group, item: this.secret.name('zax nonce', nonce) };
     const claim = await this.engine.keys.claim(key, { ttlMs, replicated }, guard);
-    if (claim === 'stale') this.#cache.delete(group);
-    if (claim !== 'claimed') refuse(claim === 'stale' ? 'no_session' : 'replay');
+    return claim === 'taken' ? refuse('replay') : claim === 'claimed';
   }
 
   #recordLifeMs(nonce: Buffer): number {
@@ -113,23 +138,37 @@ export class Sessions {
     return coarseTtlMs(ttlMs, NONCE_EXPIRY_STEP_MS);
   }
 
-  async #load(hpk: Buffer, group: Name): Promise<ZaxSession | undefined> {
+  async #load(hpk: Buffer, group: Name): Promise<ZaxSession[]> {
     const stored = await this.engine.keys.get({ group });
-    const record = sessionRecord.decode(stored?.value);
-    if (!stored || !record) return undefined;
-    // One small allocation of its own, since slices of a pool would keep the pool alive while they are cached.
-    const kept = Buffer.alloc(KEY_BYTES + hpk.length);
-    record.key.copy(kept);
-    hpk.copy(kept, KEY_BYTES);
-    return {
-      key: kept.subarray(0, KEY_BYTES),
-      hpk: kept.subarray(KEY_BYTES),
-      expiresAt: record.expiresAt,
-      guard: { key: { group }, version: stored.version },
-    };
+    if (!stored) return [];
+    const guard = { key: { group }, version: stored.version };
+    return decodeSessions(stored.value).map((session) => detached(session, hpk, guard));
+  }
+
+  /** Until the first of them expires. */
+  #remember(group: Name, sessions: ZaxSession[]): void {
+    const leftMs = Math.min(...sessions.map(({ expiresAt }) => expiresAt)) - Date.now();
+    if (sessions.length === 0) this.#cache.delete(group);
+    else this.#cache.set(group, sessions, { ttl: Math.max(1, leftMs) });
   }
 
   #groupOf(hpk: Buffer): Name {
     return this.secret.name('zax session', hpk);
   }
+}
+
+function openWithAny(sessions: ZaxSession[], nonce: Buffer, box: Buffer): OpenedBox | undefined {
+  for (const session of sessions) {
+    const plain = openSecretbox(box, nonce, session.key);
+    if (plain) return { session, plain };
+  }
+  return undefined;
+}
+
+/** In one small allocation of its own, since slices of a pool would keep the pool alive while they are cached. */
+function detached({ key, expiresAt }: StoredSession, hpk: Buffer, guard: Guard): ZaxSession {
+  const kept = Buffer.alloc(KEY_BYTES + hpk.length);
+  key.copy(kept);
+  hpk.copy(kept, KEY_BYTES);
+  return { key: kept.subarray(0, KEY_BYTES), hpk: kept.subarray(KEY_BYTES), expiresAt, guard };
 }

@@ -19,6 +19,7 @@ import {
   remainingItems,
   replica,
   struct,
+  trailing,
   versioned,
 } from '@waystation/engine/codec';
 import { SETTINGS } from '@waystation/settings';
@@ -32,16 +33,22 @@ const WRITE_RETRIES = { maxAttempts: 8 };
 
 /** Kept beside each mailbox: the replicas that have listeners for it. */
 const listeningReplicas = versioned(1, remainingItems(replica));
-/** Sent to each of those replicas. `isMail` is false for a login, which ends the earlier session's listeners. */
+/** Sent to each of those replicas. `isMail` is false for a login, which ends the earlier session's listeners, and for a nudge. */
 const notice = versioned(
   1,
-  struct({ isMail: flag, mailbox: mapped(fixedBytes(NAME_BYTES), nameToBytes, nameFromBytes) }),
+  struct({
+    isMail: flag,
+    mailbox: mapped(fixedBytes(NAME_BYTES), nameToBytes, nameFromBytes),
+    isNudge: trailing(flag),
+  }),
 );
 
 export interface MailListener {
   readonly mailbox: Name;
   /** Whoever is told `forMail`, and ends before reading, must call `wakeRecipient`. */
   poll(forMail?: boolean): void;
+  /** Shows the client that its connection works. */
+  nudge(): void;
 }
 
 @Injectable()
@@ -60,7 +67,8 @@ export class MailNotifier implements OnApplicationBootstrap {
     this.#item = secret.name('zax listeners');
     engine.bus.handle(TOPICS.zaxMail, (message) => {
       const received = notice.decode(message);
-      if (received) this.#notifyListeners(received.mailbox, received.isMail);
+      if (received?.isNudge) for (const listener of this.listenersOf(received.mailbox)) listener.nudge();
+      else if (received) this.#notifyListeners(received.mailbox, received.isMail);
     });
   }
 
@@ -94,13 +102,14 @@ export class MailNotifier implements OnApplicationBootstrap {
     return this.#recordLock.run(mailbox, () => this.#writeRecord(mailbox));
   }
 
-  /** Tells the listeners of new mail or a new session, once it is stored. It works in the background. */
-  announce(mailbox: Name, news: 'mail' | 'login', senderAddress?: string): void {
+  /** Tells the listeners of a nudge, or of new mail or a new session once it is stored. It works in the background. */
+  announce(mailbox: Name, news: 'mail' | 'login' | 'nudge', senderAddress?: string): void {
     const { keys, bus, roster } = this.engine;
     const isMail = news === 'mail';
-    if (!isMail) this.wakeups.renew(mailbox);
+    const isNudge = news === 'nudge' || undefined;
+    if (news === 'login') this.wakeups.renew(mailbox);
     const notify = (replicas: readonly ReplicaId[]): void => {
-      for (const to of replicas) bus.send(to, TOPICS.zaxMail, notice.encode({ isMail, mailbox }));
+      for (const to of replicas) bus.send(to, TOPICS.zaxMail, notice.encode({ isMail, mailbox, isNudge }));
       const anyIsAlive = replicas.some((one) => roster.members(ROLE).includes(one));
       if (isMail && !anyIsAlive) this.wakeRecipient(mailbox, senderAddress);
     };

@@ -83,20 +83,33 @@ export class Messages {
   }
 
   /** Gives the storage token. */
-  async store(caller: Caller, to: string, message: Message): Promise<string> {
+  async store(caller: Caller, to: string, message: Message, { keepsEarlier = false } = {}): Promise<string> {
     const payer = this.payer(caller, Buffer.from(to, 'base64'), false);
     const mailbox = payer.recipient;
     const label = this.#labelOf(mailbox, hashableId(message.id));
     const sender = this.#senderTag(mailbox, caller.hpk);
     const body = encodeMessage(caller.hpk, message);
-    const ttlMs = message.kind === 'file' ? this.settings.zaxFileTtl : this.settings.zaxMessageTtl;
-    const entry = { label, sender, body, size: body.length, ttlMs };
+    const entry = { label, sender, body, size: body.length, ttlMs: this.lifeMsOf(message), keepsEarlier };
     const standing = await this.rules.standingOf(mailbox, sender);
     if (standing === 'blocked' || !(await this.room.append(entry, payer, standing === 'approved'))) {
       refuse('mailbox_full');
     }
     this.notifier.announce(mailbox, 'mail', caller.address);
     return tokenOf(this.secret, { mailbox, label, sender });
+  }
+
+  lifeMsOf({ kind }: Message): number {
+    return kind === 'file' ? this.settings.zaxFileTtl : this.settings.zaxMessageTtl;
+  }
+
+  /** The storage token that such a message has, if it is there. */
+  tokenFor(from: Buffer, to: string, id: string): string {
+    const mailbox = this.mailboxOf(Buffer.from(to, 'base64'));
+    return tokenOf(this.secret, {
+      mailbox,
+      label: this.#labelOf(mailbox, hashableId(id)),
+      sender: this.#senderTag(mailbox, from),
+    });
   }
 
   /** Gives the JSON text of the reply, in parts. */

@@ -18,6 +18,10 @@ export class LongPoll extends Subscription {
     this.#timer = setTimeout(() => this.end(), wait * 1000);
   }
 
+  nudge(): void {
+    this.end();
+  }
+
   protected deliver(page: MailPage): undefined {
     if (page.count === 0) return;
     this.#page = page;

@@ -66,6 +66,10 @@ export class PushSocket extends Subscription {
     super.tick(nowMs);
   }
 
+  nudge(): void {
+    if (this.#sent > 0 && !this.#writing) this.#send(emptyPage(this.cursor));
+  }
+
   protected deliver(page: MailPage): Promise<void> | undefined {
     if (page.count === 0 && this.#sent > 0) return undefined;
     return new Promise((resolve) => this.#send(page, resolve));
@@ -74,7 +78,7 @@ export class PushSocket extends Subscription {
   /** A socket that is already up waits out an outage, so that its end does not bring every client back at once. */
   protected override failed(error: unknown): void {
     if (this.#sent > 0 && error instanceof EngineUnavailableError) {
-      this.recheckAt(Date.now() + OUTAGE_RETRY_MS);
+      this.recheckAt(performance.now() + OUTAGE_RETRY_MS);
     } else this.end(error);
   }
 
@@ -91,7 +95,7 @@ export class PushSocket extends Subscription {
     const isLarge = frame.length > SMALL_BUFFER_BYTES;
     const reservation = isLarge ? this.push.budget.open('reply', address, connection) : undefined;
     reservation?.growTo(frame.length);
-    this.#sentAtMs = Date.now();
+    this.#sentAtMs = performance.now();
     if (this.#confirmed === this.#sent) this.#progressAtMs = this.#sentAtMs;
     this.#sent++;
     if (count > 0) this.#sentWithMail = this.#sent;
@@ -108,6 +112,6 @@ export class PushSocket extends Subscription {
   #confirm(frames: number): void {
     if (!(Number.isInteger(frames) && frames > this.#confirmed && frames <= this.#sent)) return;
     this.#confirmed = frames;
-    this.#progressAtMs = Date.now();
+    this.#progressAtMs = performance.now();
   }
 }

@@ -74,7 +74,8 @@ export class Push {
       for (const subscription of all) subscription.endUnlessAllowed();
     });
     engine.onRecovered(() => {
-      for (const subscription of all) subscription.recheckAt(Date.now() + Math.random() * RECOVERY_SPREAD_MS);
+      for (const subscription of all)
+        subscription.recheckAt(performance.now() + Math.random() * RECOVERY_SPREAD_MS);
     });
   }
 
@@ -155,7 +156,7 @@ export class Push {
   }
 
   #tick(): void {
-    const nowMs = Date.now();
+    const nowMs = performance.now();
     for (const subscription of this.#parts.all) subscription.tick(nowMs);
   }
 }

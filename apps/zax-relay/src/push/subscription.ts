@@ -39,11 +39,13 @@ export abstract class Subscription implements MailListener {
   /** Tells the client why it has ended. With no error, it may simply ask again. */
   protected abstract ended(error: unknown): void;
 
+  abstract nudge(): void;
+
   start(): void {
     this.parts.all.add(this);
     this.parts.notifier.add(this);
     this.recheckAt(0);
-    this.tick(Date.now());
+    this.tick(performance.now());
     this.endUnlessAllowed();
   }
 
@@ -72,8 +74,9 @@ export abstract class Subscription implements MailListener {
     this.#recheckAtMs = atMs;
   }
 
+  /** Times here are those of `performance.now()`. */
   tick(nowMs: number): void {
-    if (nowMs >= this.session.expiresAt) return this.end(refusal('no_session'));
+    if (Date.now() >= this.session.expiresAt) return this.end(refusal('no_session'));
     if (nowMs < this.#recheckAtMs) return;
     // The next poll falls at random in the interval's second half, so that clients that came together do not stay in step.
     this.#recheckAtMs = nowMs + (RECHECK_MS * (1 + Math.random())) / 2;

@@ -117,6 +117,22 @@ describe.each(Object.keys(ENGINES))('%s', (kind) => {
       expect(await held({ after: third.cursor })).toEqual(['4']);
     });
 
+    test('a cursor from an earlier mailbox, on a clock that was ahead, hides nothing', async () => {
+      await put('1', 'alice', '1');
+      await put('2', 'alice', '2');
+      const [, last] = await b.mailboxes.read(box, ALL);
+      expect(await held({ after: last.cursor })).toEqual([]);
+      expect(await held({ after: last.cursor + 30e6 })).toEqual(['1', '2']);
+      await b.mailboxes.remove(box, [{ label: tag('2') }]);
+      expect(await held({ after: last.cursor })).toEqual([]);
+    });
+
+    test('an entry that keeps an earlier one leaves it in its place', async () => {
+      for (const label of ['1', '2']) await put(label, 'alice', label, { keepsEarlier: true });
+      expect((await put('1', 'alice', 'x', { keepsEarlier: true })).stored).toBe(false);
+      expect(await held()).toEqual(['1', '2']);
+    });
+
     test('a page is bounded in bytes but never empty, and can be limited to some senders', async () => {
       for (const sender of ['alice', 'bobby', 'carol']) await put('x', sender, sender);
       expect(await held({ maxBytes: 10 })).toEqual(['alice', 'bobby']);
@@ -275,6 +291,11 @@ describe.each(Object.keys(ENGINES))('%s', (kind) => {
     const names = [];
     for await (const batch of b.tallies.scan()) names.push(...batch);
     expect(names).toContain(box);
+  });
+
+  test('replicas agree on the generation', async () => {
+    expect(await a.currentGeneration()).toBe(await b.currentGeneration());
+    expect(a.generation).toHaveLength(16);
   });
 
   test('the bus delivers in order, by topic, and says who sent', async () => {

@@ -32,6 +32,12 @@ export abstract class Engine {
   /** How much more mail of this size the store's own guard would let in. Records, or a small heap, can make it less than the capacity leaves. */
   abstract freeBytesFor(entryBytes: number): number;
 
+  /** Changes whenever the store may have lost what it had acknowledged. It can be a moment out of date. */
+  abstract readonly generation: string;
+
+  /** The generation at some time after this call. */
+  abstract currentGeneration(): Promise<string>;
+
   /** Names each connection that is not working now. */
   abstract problems(): string[];
 

@@ -3,6 +3,8 @@ import type { Name } from '@waystation/crypto';
 export const LABEL_BYTES = 8;
 export const SENDER_BYTES = 8;
 export const MAX_NOTE_BYTES = 32;
+/** No clock gives a cursor this high, so a reader that names one asks for nothing. */
+export const BEYOND_ALL_CURSORS = 2 ** 52;
 
 /** Both parts are stored as they are, so anything that identifies must be a keyed hash. */
 export interface EntryId {
@@ -28,6 +30,8 @@ export interface NewEntry extends EntryId {
   readonly owner?: Name;
   /** It replaces or repairs what is stored, and so may be written when mail is refused. */
   readonly fromReserve?: boolean;
+  /** If an entry has this id, that one stays where it is, and this one is refused. */
+  readonly keepsEarlier?: boolean;
 }
 
 export interface Entry extends EntryId {
@@ -85,7 +89,7 @@ export interface Appended extends Change {
 }
 
 export interface Page {
-  /** Only entries with a greater cursor. */
+  /** Only entries with a greater cursor. One from before the mailbox was last empty, or lost, counts as 0. */
   readonly after?: number;
   /** Only entries from these senders. */
   readonly senders?: Buffer[];

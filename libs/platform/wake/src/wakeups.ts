@@ -109,7 +109,10 @@ export class Wakeups implements BeforeApplicationShutdown {
   async #schedule(queue: JobQueue, key: Key, senderAddress: string): Promise<void> {
     if (!(await this.engine.keys.get(key))) return;
     const pause = await this.engine.keys.get(this.#pauseKey(key.group));
-    const pauseMs = pause ? Number(pause.value.toString()) - Date.now() : 0;
+    // Bounded, since the clock may have been put back.
+    const pauseMs = pause
+      ? Math.min(this.settings.wakeInterval, Number(pause.value.toString()) - Date.now())
+      : 0;
     const share = this.#shares.shareFor(senderAddress, key.group);
     if (!(await queue.add(key.group, Math.max(this.settings.wakeDelay, pauseMs), share))) {
       this.#drops.count('queue_full');

@@ -36,9 +36,11 @@ const SCHEMAS = {
         to: token,
         payload: z.object({ ctext: z.string(), nonce: messageId.nullish() }),
         nonce_id: messageId.nullish(),
+        track: z.unknown().optional(),
       })
-      .transform(({ to, payload, nonce_id }) => ({
+      .transform(({ to, payload, nonce_id, track }) => ({
         to,
+        ...(track === true && { track }),
         data: payload.ctext,
         id: payload.nonce || nonce_id || undefined,
       })),
@@ -67,6 +69,8 @@ const SCHEMAS = {
     z.object({ payload: z.undefined().optional(), ids: messageIds }).transform(({ ids }) => ({ ids })),
   ]),
   messageStatus: z.object({ token: z.string().length(44) }),
+  mailStatus: z.object({ tokens: z.array(z.string().length(44)).max(MAX_MESSAGES_PER_COMMAND) }),
+  nudge: z.object({}),
   startFileUpload: z.object({
     to: token,
     file_size: z.int().min(1),
@@ -117,10 +121,17 @@ export function parseCommand(json: string): Command | undefined {
   return data && ({ cmd, fields: data } as Command);
 }
 
+/** Base64 of `INSTANCE_BYTES`. Any other value is ignored, as it always was. */
+const instance = z
+  .string()
+  .regex(/^[A-Za-z\d+/]{8}$/)
+  .optional()
+  .catch(undefined);
+
 const proof = z.union([
-  z.object({ pub_key: token, nonce: shortText, ctext: shortText }),
+  z.object({ pub_key: token, nonce: shortText, ctext: shortText, instance }),
   z
-    .object({ pub_key: token, nonce: shortText, sign: shortText })
+    .object({ pub_key: token, nonce: shortText, sign: shortText, instance })
     .transform(({ sign, ...rest }) => ({ ...rest, ctext: sign })),
 ]);
 

@@ -6,6 +6,10 @@
 //                    Each frame from the relay is the two lines of a sealed PushFrame.
 //   `registerWake`   a command: a WakeTarget -> sealed {status: "OK", seconds}
 //   `unregisterWake` a command -> sealed {status: "OK"}
+//   `upload`         with {track: true}: leaves an earlier copy in its place -> sealed TrackedUpload
+//   `mailStatus`     a command: {tokens} -> sealed MailStatus
+//   `nudge`          a command: this hpk's sockets get a frame, and its long polls an answer -> sealed {status: "OK"}
+//   /prove           with {instance} in the proof: replaces only that instance's session
 //   `setSenderRules` a command: {blocked?, approved?}, lists of hpks -> sealed {status: "OK", seconds}
 
 export const INFO_PATH = '/info';
@@ -17,7 +21,7 @@ export const KEEPALIVE_SECONDS = { least: 1, usual: 60, most: 300 } as const;
 /** The most senders in one recipient's rules, blocked and approved together. */
 export const MAX_RULED_SENDERS = 2000;
 
-export type Extension = 'fetch' | 'push' | 'wake' | 'sender-rules';
+export type Extension = 'fetch' | 'push' | 'wake' | 'sender-rules' | 'tracking' | 'sessions' | 'nudge';
 
 export type WakeTarget =
   /** A Web Push or UnifiedPush endpoint. With the subscription's `keys`, a wake-up has an encrypted body. */
@@ -55,6 +59,26 @@ export interface RelayInfo {
     /** For `PushManager.subscribe`, in base64url. */
     readonly vapidKey?: string;
   };
+}
+
+/** How many sessions one hpk may have at once. The oldest makes room. */
+export const MAX_SESSIONS = 8;
+export const INSTANCE_BYTES = 6;
+
+/** Times are the relay's, in Unix seconds. */
+export interface TrackedUpload {
+  readonly token: string;
+  /** Changes whenever the relay may have lost mail. */
+  readonly generation: string;
+  readonly expiresAt: number;
+}
+
+/** A message that is not there was taken, unless it has expired or the generation has changed since its upload. */
+export interface MailStatus {
+  readonly generation: string;
+  readonly time: number;
+  /** For each token, as `messageStatus` gives it. */
+  readonly secondsLeft: number[];
 }
 
 /** An item of a `download` reply. */

@@ -11,6 +11,8 @@ export interface ClientStorage {
   set(key: string, value: string): unknown;
   delete(key: string): unknown;
   keys(): Awaitable<Iterable<string>>;
+  /** Runs `work` while no other client on this storage runs work under that name. */
+  lock?<Value>(name: string, work: () => Promise<Value>): Promise<Value>;
 }
 
 /** For `openClient`. */
@@ -23,7 +25,7 @@ export interface ClientOptions {
   readonly secretKey?: string;
   /** How many of `relays` hold each mailbox: 2 by default. The same for everyone. */
   readonly copies?: number;
-  /** Of a push socket, from 1 to 300: 60 by default. */
+  /** Of a push socket, from 1 to 300: 45 by default. Less if a proxy is found to cut idle sockets sooner. */
   readonly keepaliveSeconds?: number;
   /** Between polls of a relay without push or long polls: 5 by default. */
   readonly pollSeconds?: number;
@@ -32,6 +34,23 @@ export interface ClientOptions {
   /** By default, the global one. With none, as on Node 20, mail comes by long polls. */
   readonly WebSocket?: new (url: string) => unknown;
   readonly onStatus?: (status: Status) => void;
+  /** Called with each new state of a text or an introduction that was sent from this storage. */
+  readonly onDelivery?: (delivery: Delivery) => void;
+}
+
+/** The last four are final. `unknown` means that the recipient may or may not have had it. */
+export type DeliveryState = 'queued' | 'stored' | 'taken' | 'expired' | 'failed' | 'unknown';
+
+export interface Delivery {
+  readonly id: string;
+  /** The recipient's public key. Missing for a message that version 0.1.0 queued. */
+  readonly to?: string;
+  readonly state: DeliveryState;
+}
+
+export interface SendOptions extends Abortable {
+  /** A repeat with the same id, recipient and text sends nothing twice. By default, a new one is made. */
+  readonly id?: string;
 }
 
 export interface Status {
@@ -116,7 +135,7 @@ export interface Introduction extends FromKey {
   readonly kind: 'introduction';
 }
 
-/** From an unknown key, or not sealed, or damaged. Left unacknowledged, it can be opened once the key is known. */
+/** From an unknown key, or not sealed, or damaged. Once the key is known it comes again, opened, even if it was acknowledged. */
 export interface UnreadableMessage extends Envelope {
   readonly kind: 'unreadable';
   /** As the relay gave it. Nothing vouches for it. */
@@ -127,6 +146,8 @@ export type Message = TextMessage | FileMessage | Introduction | UnreadableMessa
 
 /** Plain JSON, so that it can be kept. */
 export interface Receipt {
+  /** As in `Delivery`. A file has none. */
+  readonly id?: string;
   /** The storage token from each relay that has the message, by URL. */
   readonly tokens: Readonly<Record<string, string>>;
 }
@@ -151,13 +172,15 @@ export interface Client {
   removeContact(name: string): Promise<void>;
 
   /** Puts the text in the outbox, and resolves once a relay has it. It waits out any outage, unless aborted. */
-  send(to: string, text: string, options?: Abortable): Promise<Receipt>;
+  send(to: string, text: string, options?: SendOptions): Promise<Receipt>;
   /** Sends our public key, for a recipient who may not have it: relays tell only its hash. */
   introduce(to: string, options?: Abortable): Promise<Receipt>;
   /** Sending the same file again after `close` or a crash resumes it. Aborting deletes it. */
   sendFile(to: string, file: { name: string; data: FileData }, options?: TransferOptions): Promise<Receipt>;
   /** False once the recipient has acknowledged the message, or it has expired. */
   isWaiting(receipt: Receipt): Promise<boolean>;
+  /** The last 1,000 or so texts and introductions that have reached a final state, and then all that have not. */
+  outbox(): Promise<Delivery[]>;
 
   /** Ends without an error on abort and on `close`. */
   receive(options?: ReceiveOptions): AsyncIterable<Message>;
@@ -168,6 +191,9 @@ export interface Client {
 
   /** Replaces the rules, and resolves once a relay has them. They are kept in `storage`, and given again at each login. */
   setSenderRules(rules: SenderRules): Promise<void>;
+
+  /** Call it when the network has changed, or the app wakes. It leaves old connections, and ends every pause. */
+  reconnect(): void;
 
   /** Stops all work at once. What is unsent stays in `storage` for the next `openClient`. */
   close(): void;

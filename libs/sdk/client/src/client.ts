@@ -5,20 +5,25 @@ import {
   MAX_COMMAND_BYTES,
   NO_SUCH_MESSAGE,
 } from '@waystation/zax/portable';
-import type { Client, ClientOptions, Contact, Receipt, Status } from './api.js';
+import type { Client, ClientOptions, Delivery, Receipt, Status } from './api.js';
 import { ClientError, hasCode } from './error.js';
-import { type UploadRecord, upload } from './files/upload.js';
-import { type Sealed, bytesOf, seal } from './keys/box.js';
+import { FileSender } from './files/file-sender.js';
+import { bytesOf, digestOf, seal } from './keys/box.js';
 import { Contacts } from './keys/contacts.js';
 import { ClientIdentity } from './keys/identity.js';
-import { hpkOf, parseKey, systemRandom } from './keys/keys.js';
-import { MergedInbox } from './receiving/inbox.js';
-import { type RulesRecord, StoredSenderRules } from './receiving/sender-rules.js';
+import { parseKey, systemRandom } from './keys/keys.js';
+import { DeletionQueue } from './receiving/deletion-queue.js';
+import { receive } from './receiving/inbox.js';
+import { StoredSenderRules } from './receiving/sender-rules.js';
+import { UnopenedMail } from './receiving/unopened-mail.js';
 import { normalizeUrl, place } from './relay/placement.js';
 import { RelayConnection } from './relay/relay-connection.js';
-import { Outbox, type OutboxRecord } from './sending/outbox.js';
-import { StoredTable, checkVersion, storedSecretKey } from './storage/state.js';
-import { childOf, throwIfAborted } from './waiting.js';
+import { type NewMessage, Outbox } from './sending/outbox.js';
+import { ClientStore, checkVersion } from './storage/client-store.js';
+import { LazyTable } from './storage/lazy-table.js';
+import { storedSecretKey } from './storage/secret-key.js';
+import { SharedTable } from './storage/shared-table.js';
+import { ChangeNotifier, childOf, throwIfAborted } from './waiting.js';
 
 /** How much of a request's size is left for text, which is put in base64 twice. */
 const TEXT_SHARE = (3 / 4) ** 2;
@@ -27,8 +32,12 @@ const ENVELOPE_BYTES = 1045;
 const MAX_TEXT_BYTES = Math.floor(MAX_COMMAND_BYTES * TEXT_SHARE) - ENVELOPE_BYTES;
 const MAX_RELAYS = 1000;
 const POLL_SECONDS = { least: 0.01, usual: 5, most: 86_400 };
-/** How many records each stored table keeps. */
-const REMEMBERED = { acknowledged: 10_000, keys: 1000, uploads: 100 };
+/** Below the usual time-outs of proxies, which are 50 and 60 s. */
+const USUAL_KEEPALIVE_SECONDS = 45;
+const MAX_ACKNOWLEDGED = 10_000;
+const MAX_ID_LENGTH = 200;
+/** How often the storage is asked whether another instance has changed it. */
+const REFRESH_MS = 1000;
 
 function expectBetween(name: string, value: number, least: number, most: number): void {
   if (!(value >= least && value <= most)) {
@@ -43,12 +52,20 @@ async function thoseThatSucceed<Value>(tries: Promise<Value>[]): Promise<Value[]
   return values.length > 0 ? values : Promise.all(tries);
 }
 
+/** Takes in what other instances on the storage change. A read that fails is tried again the next time. */
+async function watchStorage(parts: { refresh(): Promise<void> }[], life: AbortSignal): Promise<never> {
+  for (;;) {
+    await new ChangeNotifier().wait(life, REFRESH_MS, true);
+    await Promise.allSettled(parts.map((part) => part.refresh()));
+  }
+}
+
 /** Reads the stored state, and goes on with its outbox. It needs no network, and logs in when it first has to. */
 export async function openClient(options: ClientOptions): Promise<Client> {
-  const { storage = new Map<string, string>(), randomBytes = systemRandom, onStatus } = options;
+  const { storage = new Map<string, string>(), randomBytes = systemRandom, onStatus, onDelivery } = options;
   const {
     copies = 2,
-    keepaliveSeconds = KEEPALIVE_SECONDS.usual,
+    keepaliveSeconds = USUAL_KEEPALIVE_SECONDS,
     pollSeconds = POLL_SECONDS.usual,
   } = options;
   const WebSocket = options.WebSocket ?? (globalThis as Pick<ClientOptions, 'WebSocket'>).WebSocket;
@@ -61,13 +78,10 @@ export async function openClient(options: ClientOptions): Promise<Client> {
   await checkVersion(storage);
   const secretKey = parseKey(options.secretKey ?? (await storedSecretKey(storage, randomBytes)));
   const identity = new ClientIdentity(secretKey, randomBytes);
-  const table = <Value>(name: string, limit?: number): Promise<StoredTable<Value>> =>
-    StoredTable.load(storage, identity.publicKey, name, limit);
-  const contacts = new Contacts(await table<Contact>('contacts'), await table('keys', REMEMBERED.keys));
-  const acknowledged = await table<true>('acknowledged', REMEMBERED.acknowledged);
-  const uploads = await table<UploadRecord>('uploads', REMEMBERED.uploads);
-  const outboxRecords = await table<OutboxRecord>('outbox');
-  const rules = new StoredSenderRules(await table<RulesRecord>('rules'), contacts);
+  const store = new ClientStore(storage, identity.publicKey, randomBytes);
+  const contacts = new Contacts(store);
+  await contacts.refresh();
+  const rules = new StoredSenderRules(new SharedTable(store, 'rules'), contacts);
 
   const lifetime = new AbortController();
   const life = lifetime.signal;
@@ -83,15 +97,26 @@ export async function openClient(options: ClientOptions): Promise<Client> {
       lastReported = serialized;
       onStatus(now);
     });
+  const reportDelivery = (delivery: Delivery): void =>
+    void Promise.resolve().then(() => life.aborted || onDelivery?.(delivery));
   const relays = urls.map((url) => new RelayConnection(url, identity, life, reportStatus));
   const relaysOf = (hpk: string): RelayConnection[] => place(hpk, relays, copies);
   const ownRelays = relaysOf(identity.hpk);
-  for (const relay of ownRelays) relay.onLogin = () => void rules.keepDelivering(relay, life);
-  const outbox = new Outbox(outboxRecords, relaysOf, life, reportStatus);
-  const inbox = new MergedInbox(
-    { identity, contacts, acknowledged, relays: ownRelays, life },
-    { WebSocket, keepaliveSeconds: Math.round(keepaliveSeconds), pollSeconds },
-  );
+  for (const relay of ownRelays) relay.onLogin.add(() => void rules.keepDelivering(relay, life));
+  const outbox = new Outbox(store, relaysOf, life, { onStatus: reportStatus, onDelivery: reportDelivery });
+  await outbox.open();
+  const files = new FileSender(identity, store, relaysOf, life);
+  const inbox = {
+    identity,
+    contacts,
+    acknowledged: new LazyTable<true>(store, 'acknowledged', MAX_ACKNOWLEDGED),
+    unopened: new UnopenedMail(store),
+    deletions: new Map(ownRelays.map((relay) => [relay, new DeletionQueue(relay, life)])),
+    feedOptions: { WebSocket, keepaliveSeconds: Math.round(keepaliveSeconds), pollSeconds },
+    life,
+  };
+  // It ends only on close.
+  watchStorage([contacts, outbox], life).catch(() => undefined);
 
   async function run<Value>(
     work: (signal: AbortSignal) => Promise<Value>,
@@ -110,13 +135,17 @@ export async function openClient(options: ClientOptions): Promise<Client> {
     }
   }
 
-  /** Nothing is awaited before the outbox has the message, so that calls keep their order. */
-  async function post(publicKey: string, payload: Sealed, signal: AbortSignal): Promise<Receipt> {
-    const [receipt] = await Promise.all([
-      outbox.post(hpkOf(publicKey), payload, signal),
-      contacts.rememberKey(publicKey),
-    ]);
-    return receipt;
+  function post(
+    to: string,
+    compose: (publicKey: string) => Omit<NewMessage, 'publicKey'>,
+    signal: AbortSignal,
+  ): Promise<Receipt> {
+    return outbox.post(async () => {
+      const publicKey = await contacts.resolve(to);
+      const message = { ...compose(publicKey), publicKey };
+      await contacts.rememberKey(publicKey);
+      return message;
+    }, signal);
   }
 
   async function offers(relay: RelayConnection, extension: Extension, signal: AbortSignal): Promise<boolean> {
@@ -138,7 +167,9 @@ export async function openClient(options: ClientOptions): Promise<Client> {
 
     send: (to, text, how) =>
       run((signal) => {
-        const publicKey = contacts.resolve(to);
+        const id = how?.id;
+        if (id !== undefined)
+          expectBetween("The id's length", typeof id === 'string' ? id.length : 0, 1, MAX_ID_LENGTH);
         const bytes = bytesOf(text);
         if (bytes.length > MAX_TEXT_BYTES) {
           throw new ClientError(
@@ -146,25 +177,32 @@ export async function openClient(options: ClientOptions): Promise<Client> {
             `The text has ${bytes.length} bytes, over ${MAX_TEXT_BYTES}. Send it as a file.`,
           );
         }
-        return post(publicKey, seal(bytes, identity.nonce(), identity.sharedWith(publicKey)), signal);
+        const compose = (publicKey: string): Omit<NewMessage, 'publicKey'> => {
+          // A repeat makes the same bytes, so the recipient knows it even if this client no longer does.
+          const nonce = id === undefined ? identity.nonce() : identity.nonceFor(id, publicKey, text);
+          const payload = seal(bytes, nonce, identity.sharedWith(publicKey));
+          return { id: id ?? digestOf(payload.nonce), payload };
+        };
+        return post(to, compose, signal);
       }, how?.signal),
 
     introduce: (to, how) =>
       run((signal) => {
         const payload = { nonce: base64.encode(identity.nonce()), ctext: identity.publicKey };
-        return post(contacts.resolve(to), payload, signal);
+        return post(to, () => ({ id: digestOf(payload.nonce), payload }), signal);
       }, how?.signal),
 
     sendFile: (to, file, how) =>
       run(async (signal) => {
-        const publicKey = contacts.resolve(to);
+        const publicKey = await contacts.resolve(to);
         await contacts.rememberKey(publicKey);
-        const parts = { identity, uploads, relays: relaysOf(hpkOf(publicKey)), life };
-        return upload(parts, publicKey, file, how?.onProgress, signal);
+        return files.send(publicKey, file, how?.onProgress, signal);
       }, how?.signal),
 
-    isWaiting: ({ tokens }) =>
+    isWaiting: ({ id, tokens }) =>
       run(async (signal) => {
+        const known = id === undefined ? undefined : await outbox.isWaiting(id);
+        if (known !== undefined) return known;
         const asked = relays
           .filter(({ url }) => tokens[url])
           .map((relay) => relay.withRetry({ cmd: 'messageStatus', token: tokens[relay.url] }, signal));
@@ -174,7 +212,9 @@ export async function openClient(options: ClientOptions): Promise<Client> {
         return (await thoseThatSucceed(asked)).every(({ lines }) => Number(lines[0]) !== NO_SUCH_MESSAGE);
       }),
 
-    receive: (how = {}) => inbox.receive(how),
+    outbox: () => run(() => outbox.list()),
+
+    receive: (how = {}) => receive(inbox, how),
 
     registerWake: (target) =>
       run(async (signal) => {
@@ -216,6 +256,8 @@ export async function openClient(options: ClientOptions): Promise<Client> {
           ),
         );
       }),
+
+    reconnect: () => relays.forEach((relay) => relay.reconnect()),
 
     close: () => lifetime.abort(),
   };

@@ -39,6 +39,25 @@ export function unlessAborted<Value>(work: Promise<Value>, signal: AbortSignal):
   });
 }
 
+let lastWallMs = Date.now();
+let countedMs = 0;
+
+/** A clock for waits, which never runs backwards. Without `performance` it is the wall clock's steps forward. */
+export function elapsedMs(): number {
+  if (typeof performance !== 'undefined') return performance.now();
+  const wallMs = Date.now();
+  countedMs += Math.max(0, wallMs - lastWallMs);
+  lastWallMs = wallMs;
+  return countedMs;
+}
+
+/** Waits for `work`, but no longer than `limitMs`. It leaves the work to go on. */
+export async function atMost(limitMs: number, work: Promise<unknown>): Promise<void> {
+  let timer: ReturnType<typeof setTimeout> | undefined;
+  const limit = new Promise((resolve) => (timer = setTimeout(resolve, limitMs)));
+  await Promise.race([work, limit]).finally(() => clearTimeout(timer));
+}
+
 export function sleep(ms: number, signal: AbortSignal): Promise<void> {
   return new ChangeNotifier().wait(signal, ms);
 }
@@ -55,7 +74,8 @@ export class ChangeNotifier {
     for (const wake of [...this.#waiters]) wake();
   }
 
-  wait(signal: AbortSignal, limitMs?: number): Promise<void> {
+  /** A wait in the `background` does not keep a Node process running. */
+  wait(signal: AbortSignal, limitMs?: number, background = false): Promise<void> {
     return new Promise((resolve, reject) => {
       throwIfAborted(signal);
       const wake = (): void => {
@@ -66,6 +86,7 @@ export class ChangeNotifier {
         else resolve();
       };
       const timer = limitMs === undefined ? undefined : setTimeout(wake, limitMs);
+      if (background) (timer as { unref?: () => void } | undefined)?.unref?.();
       const forget = onAbort(signal, wake);
       this.#waiters.add(wake);
     });

@@ -23,6 +23,7 @@ export function addMailCommands(program: Command): void {
     .argument('[text...]', 'The message. With none and no --file, or with "-", standard input.')
     .requiredOption('--to <PUBLIC_KEY>', 'The recipient.')
     .option('--file <PATH>', 'A file to send. Repeat it for several.', repeated)
+    .option('--introduce', 'First tell the recipient your public key, which it needs to open your mail.')
     .action(async (words: string[], flags: SendFlags) => (await import('./send.js')).send(words, flags));
   withRelay('receive', 'Print waiting messages and save waiting files')
     .requiredOption('--from <PUBLIC_KEY>', 'Whose mail to take. Repeat it for several.', repeated)

@@ -13,6 +13,7 @@ export interface RelayFlags extends KeyFlags {
 export interface SendFlags extends RelayFlags {
   readonly to: string;
   readonly file?: string[];
+  readonly introduce?: boolean;
 }
 
 export interface ReceiveFlags extends RelayFlags {

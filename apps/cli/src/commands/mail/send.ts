@@ -18,6 +18,7 @@ export async function send(words: string[], flags: SendFlags): Promise<void> {
   const text = words.length > 0 || files.length === 0 ? await textOf(words) : undefined;
 
   await connect(async ({ client, withStallTimeout }) => {
+    if (flags.introduce) await withStallTimeout(() => client.introduce(to));
     if (text !== undefined) {
       await withStallTimeout(() => client.send(to, text));
       if (flags.json) await printJson({ kind: 'text', to });

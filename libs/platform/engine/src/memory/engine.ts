@@ -1,5 +1,7 @@
 import { BatchingBus } from '../batching-bus.js';
+import { ClockWatch } from '../clock-watch.js';
 import { Engine } from '../engine.js';
+import { newGeneration } from '../generation.js';
 import type { EngineObserver } from '../observer.js';
 import { EMBEDDED_COSTS, MOST_HEAP_PER_ENTRY } from './costs.js';
 import { TimerJobs } from './jobs.js';
@@ -31,6 +33,8 @@ export class MemoryEngine extends Engine {
   readonly costs = EMBEDDED_COSTS;
   readonly roomBytes: number | undefined;
   readonly reserveBytes: number;
+  generation = newGeneration();
+  readonly #clock = new ClockWatch();
   readonly #heapRoomBytes: number;
   readonly #expiry: NodeJS.Timeout;
 
@@ -39,7 +43,10 @@ export class MemoryEngine extends Engine {
     this.reserveBytes = reserveBytes;
     this.roomBytes = roomBytes;
     this.#heapRoomBytes = heapRoomBytes;
-    this.mailboxes = new MemoryMailboxes(() => this.#freeHeapBytes > 0);
+    this.mailboxes = new MemoryMailboxes(
+      () => this.#freeHeapBytes > 0,
+      () => this.#nowMs(),
+    );
     this.keys = new MemoryKeys(reserveBytes);
     this.bus = new BatchingBus(observer);
     this.roster = new SoloRoster(this.bus.self);
@@ -56,6 +63,16 @@ export class MemoryEngine extends Engine {
 
   get #freeHeapBytes(): number {
     return this.#heapRoomBytes - this.mailboxes.heapBytes - this.tallies.size * this.costs.tallyBytes;
+  }
+
+  currentGeneration(): Promise<string> {
+    return Promise.resolve(this.generation);
+  }
+
+  #nowMs(): number {
+    const now = Date.now();
+    if (this.#clock.hasJumped(now)) this.generation = newGeneration();
+    return now;
   }
 
   problems(): string[] {

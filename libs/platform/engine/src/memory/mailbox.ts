@@ -1,5 +1,5 @@
 import type { Name } from '@waystation/crypto';
-import type { EntryMatch, NewEntry, Quota } from '../mailboxes.js';
+import { BEYOND_ALL_CURSORS, type EntryMatch, type NewEntry, type Quota } from '../mailboxes.js';
 
 export interface HeldEntry {
   /** Label, sender and note are Latin-1 strings, which can key a map and keep no Buffer pool alive. */
@@ -31,6 +31,9 @@ export class MemoryMailbox {
   readonly entries = new Set<HeldEntry>();
   bytes = 0;
   terms: MailboxTerms | undefined;
+  /** The highest cursor that has been removed. */
+  removedCursor = 0;
+  lastCursor = 0;
   /** Nothing expires before this. */
   nextExpiryAt = Infinity;
   readonly #byLabel = new Map<string, HeldEntry[]>();
@@ -53,10 +56,19 @@ export class MemoryMailbox {
     return labelled.filter((entry) => wanted === undefined || entry.sender === wanted);
   }
 
+  /** False for a cursor that an earlier mailbox gave out, perhaps on another clock. */
+  knowsCursor(cursor: number): boolean {
+    if (cursor <= this.removedCursor || cursor === this.lastCursor || cursor >= BEYOND_ALL_CURSORS)
+      return true;
+    for (const entry of this.entries) if (entry.cursor >= cursor) return entry.cursor === cursor;
+    return false;
+  }
+
   /** Gives the entries that must go for this one to fit, or nothing if the quota refuses it. */
   displacedBy(entry: NewEntry, quota: Quota): HeldEntry[] | undefined {
     const displaced = this.find(entry);
     const [replaced] = displaced;
+    if (replaced && entry.keepsEarlier) return undefined;
     const growth = { entries: replaced ? 0 : 1, bytes: entry.size - (replaced?.size ?? 0) };
     if (replaced && growth.bytes <= 0) return displaced;
     const sent = this.#usage.get(entry.sender.toString('latin1')) ?? { entries: 0, bytes: 0 };
@@ -79,6 +91,7 @@ export class MemoryMailbox {
 
   add(entry: HeldEntry): void {
     this.entries.add(entry);
+    this.lastCursor = Math.max(this.lastCursor, entry.cursor);
     const labelled = this.#byLabel.get(entry.label);
     if (labelled) labelled.push(entry);
     else this.#byLabel.set(entry.label, [entry]);
@@ -91,6 +104,7 @@ export class MemoryMailbox {
 
   remove(entry: HeldEntry): void {
     this.entries.delete(entry);
+    this.removedCursor = Math.max(this.removedCursor, entry.cursor);
     const labelled = this.#byLabel.get(entry.label) ?? [];
     labelled.splice(labelled.indexOf(entry), 1);
     if (labelled.length === 0) this.#byLabel.delete(entry.label);
@@ -129,17 +143,22 @@ export type PackedMailbox =
       readonly entries: HeldEntry[];
       readonly terms: MailboxTerms | undefined;
       readonly nextExpiryAt: number;
+      readonly removedCursor: number;
     };
 
 export function pack(mailbox: MemoryMailbox): PackedMailbox {
-  const { entries, terms, nextExpiryAt } = mailbox;
-  return entries.size > MOST_UNINDEXED_ENTRIES ? mailbox : { entries: [...entries], terms, nextExpiryAt };
+  const { entries, terms, nextExpiryAt, removedCursor } = mailbox;
+  return entries.size > MOST_UNINDEXED_ENTRIES
+    ? mailbox
+    : { entries: [...entries], terms, nextExpiryAt, removedCursor };
 }
 
 export function unpack(packed: PackedMailbox | undefined): MemoryMailbox {
   if (packed instanceof MemoryMailbox) return packed;
   const mailbox = new MemoryMailbox();
   mailbox.terms = packed?.terms;
+  mailbox.removedCursor = packed?.removedCursor ?? 0;
+  mailbox.lastCursor = mailbox.removedCursor;
   for (const entry of packed?.entries ?? []) mailbox.add(entry);
   return mailbox;
 }

@@ -22,6 +22,8 @@ import { type HeldEntry, type MemoryMailbox, type PackedMailbox, pack, unpack } 
 /** A scan lets other work run once it has listed this many entries. */
 const ENTRIES_PER_TURN = 256;
 
+const MOST_CURSOR_LEAD_MS = 1000;
+
 const bytesOf = (latin1: string): Buffer => Buffer.from(latin1, 'latin1');
 const bodyOf = ({ body }: HeldEntry): Buffer => (typeof body === 'string' ? bytesOf(body) : body);
 const receiptOf = ({ size, note }: HeldEntry): EntryReceipt => ({ size, note: bytesOf(note) });
@@ -33,7 +35,10 @@ export class MemoryMailboxes implements Mailboxes {
   #cursor = 0;
 
   /** Mail is refused unless the heap has room, since a full heap would end the process. */
-  constructor(private readonly hasHeapRoom: () => boolean) {}
+  constructor(
+    private readonly hasHeapRoom: () => boolean,
+    private readonly nowMs: () => number,
+  ) {}
 
   get heapBytes(): number {
     return this.#entryHeapBytes + this.#mailboxes.size * MAILBOX_HEAP_BYTES;
@@ -49,7 +54,7 @@ export class MemoryMailboxes implements Mailboxes {
         return { stored: false, paysForMailbox: false, removed: [], count: mailbox.entries.size };
       }
       const removed = this.#removeAll(mailbox, displaced);
-      const held = this.#hold(entry);
+      const held = this.#hold(entry, mailbox.lastCursor);
       mailbox.add(held);
       this.#entryHeapBytes += entryHeapBytes(held.body.length);
 
@@ -67,12 +72,13 @@ export class MemoryMailboxes implements Mailboxes {
   read(name: Name, { after = 0, senders, skip = 0, limit, maxBytes }: Page): Promise<Entry[]> {
     const wanted = senders && new Set(senders.map((sender) => sender.toString('latin1')));
     return this.#with(name, (mailbox) => {
+      const start = mailbox.knowsCursor(after) ? after : 0;
       const page: Entry[] = [];
       let bytes = 0;
       let qualifying = 0;
       for (const entry of mailbox.entries) {
         const { label, sender, cursor, size } = entry;
-        if (cursor <= after || wanted?.has(sender) === false) continue;
+        if (cursor <= start || wanted?.has(sender) === false) continue;
         qualifying++;
         if (qualifying <= skip) continue;
         bytes += size;
@@ -93,7 +99,7 @@ export class MemoryMailboxes implements Mailboxes {
   lookUp(name: Name, id: EntryId): Promise<FoundEntry | undefined> {
     return this.#with(name, (mailbox) => {
       const [entry] = mailbox.find(id);
-      return entry && { ...receiptOf(entry), remainingMs: Math.max(0, entry.expiresAt - Date.now()) };
+      return entry && { ...receiptOf(entry), remainingMs: Math.max(0, entry.expiresAt - this.nowMs()) };
     });
   }
 
@@ -148,7 +154,7 @@ export class MemoryMailboxes implements Mailboxes {
   }
 
   sweep(): Promise<void> {
-    const now = Date.now();
+    const now = this.nowMs();
     for (const [name, { nextExpiryAt }] of this.#mailboxes) {
       if (nextExpiryAt <= now) void this.#with(name, () => undefined);
     }
@@ -158,7 +164,7 @@ export class MemoryMailboxes implements Mailboxes {
   /** Runs a step on a mailbox that holds nothing expired, and keeps the mailbox only if it holds something after. */
   #with<T>(name: Name, step: (mailbox: MemoryMailbox) => T): Promise<T> {
     const mailbox = unpack(this.#mailboxes.get(name));
-    this.#removeAll(mailbox, mailbox.expired(Date.now()));
+    this.#removeAll(mailbox, mailbox.expired(this.nowMs()));
     const result = step(mailbox);
     if (mailbox.entries.size === 0) this.#mailboxes.delete(name);
     else this.#mailboxes.set(name, pack(mailbox));
@@ -173,16 +179,18 @@ export class MemoryMailboxes implements Mailboxes {
     });
   }
 
-  #hold({ label, sender, note, body, size, ttlMs }: NewEntry): HeldEntry {
-    const now = Date.now();
-    this.#cursor = Math.max(this.#cursor + 1, now * 1000);
+  #hold({ label, sender, note, body, size, ttlMs }: NewEntry, lastCursor: number): HeldEntry {
+    const now = this.nowMs();
+    // The counter tells entries of one millisecond apart. It follows a clock that is put back.
+    const isAhead = this.#cursor > (now + MOST_CURSOR_LEAD_MS) * 1000;
+    this.#cursor = Math.max(isAhead ? 0 : this.#cursor + 1, now * 1000);
     return {
       label: label.toString('latin1'),
       sender: sender.toString('latin1'),
       note: note?.toString('latin1') ?? '',
       body: copyOf([body].flat()),
       size,
-      cursor: this.#cursor,
+      cursor: Math.max(this.#cursor, lastCursor + 1),
       expiresAt: now + ttlMs,
     };
   }

@@ -57,9 +57,10 @@ export class Deadline {
           return fail(new Error(error.message));
         }
         cause = error.message;
-        this.#failingSince ??= Date.now();
+        this.#failingSince ??= performance.now();
         // In a long outage, waiting out each deadline would only pile up requests.
-        if (repeatable && Date.now() - this.#failingSince < DEADLINE_MS) setTimeout(attempt, RETRY_DELAY_MS);
+        if (repeatable && performance.now() - this.#failingSince < DEADLINE_MS)
+          setTimeout(attempt, RETRY_DELAY_MS);
         else giveUp();
       };
       const attempt = (): void => {

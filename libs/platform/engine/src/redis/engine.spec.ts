@@ -218,3 +218,14 @@ test('listing a mailbox that has shrunk makes its indexes compact again, and kee
   expect(await redis.client.call('pexpiretime', order)).toBe(deadline);
   expect(await mailboxes.read(name, page)).toEqual(before);
 });
+
+test('the generation changes as soon as Redis has been emptied, and when a node has been promoted', async () => {
+  const redis = await TestRedis.start();
+  const engine = await openTestEngine(redis.url);
+  const generations = [await engine.currentGeneration(), await engine.currentGeneration()];
+  await redis.client.flushall();
+  generations.push(await engine.currentGeneration());
+  await redis.client.multi().replicaof('127.0.0.1', 1).replicaof('NO', 'ONE').exec();
+  generations.push(await engine.currentGeneration());
+  expect(generations.map((generation) => generations.indexOf(generation))).toEqual([0, 0, 2, 3]);
+});

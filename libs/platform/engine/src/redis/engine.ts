@@ -37,8 +37,9 @@ export class RedisEngine extends Engine {
   /** Rejects with `RedisRefusedError` for a Redis that must not be used, but not for one that is unavailable. */
   static async open(options: RedisEngineOptions): Promise<RedisEngine> {
     const engine = new RedisEngine(options);
-    const giveUpAt = Date.now() + START_LIMIT_MS;
-    while (engine.problems().length > 0 && !engine.#monitor.refusal && Date.now() < giveUpAt) await sleep(10);
+    const giveUpAt = performance.now() + START_LIMIT_MS;
+    while (engine.problems().length > 0 && !engine.#monitor.refusal && performance.now() < giveUpAt)
+      await sleep(10);
     const { refusal } = engine.#monitor;
     if (!refusal) return engine;
     await engine.close();
@@ -77,6 +78,14 @@ export class RedisEngine extends Engine {
 
   get roomBytes(): number | undefined {
     return this.#monitor.headroom.roomBytes;
+  }
+
+  get generation(): string {
+    return this.#monitor.generation;
+  }
+
+  currentGeneration(): Promise<string> {
+    return this.#monitor.nextGeneration();
   }
 
   freeBytesFor(): number {

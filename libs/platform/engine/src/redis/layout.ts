@@ -6,6 +6,7 @@ import type { Key } from '../keys.js';
 const PREFIX = 'w1';
 
 export const IDENTITY_KEY = `${PREFIX}:{cluster}:identity`;
+export const GENERATION_KEY = `${PREFIX}:{cluster}:generation`;
 export const ROSTER_KEY = `${PREFIX}:{cluster}:roster`;
 export const SWEEP_KEY = `${PREFIX}:{cluster}:sweep`;
 export const JOBS_PREFIX = `${PREFIX}:{jobs}`;

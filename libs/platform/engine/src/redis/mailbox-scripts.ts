@@ -3,15 +3,17 @@
 //   ids     sorted set, by bytes     ref + masked note
 //   order   sorted set, by cursor    ref
 //   expiry  sorted set, by Unix ms   ref
-//   totals  hash                     bytes, cursor, until, payer, owner; and 's' + sender: that sender's entries
-//                                    and bytes; and 'g' + attempt: a mark that this entry is gone
+//   totals  hash                     bytes, cursor, removed, until, payer, owner; and 's' + sender: that sender's
+//                                    entries and bytes; and 'g' + attempt: a mark that this entry is gone
 //   bodies  hash                     attempt: the sealed body
 //
 // A ref is: label (8), sender (8), attempt (8), size (4, big-endian). The attempt is random for each append.
 // The payer is the attempt and masked note of the entry that last set `until`.
+// `removed` is the highest cursor that has been removed. A mailbox that version 0.1.0 opened has none.
 //
 // An entry that is removed while its append may still be retried leaves a mark, and its ref stays in
 // `expiry` for as long as the mark. Otherwise the retry would store it again.
+import { BEYOND_ALL_CURSORS } from '../mailboxes.js';
 import { defineScript } from './script.js';
 
 export const REF = { label: 0, sender: 8, attempt: 16, size: 24, end: 28 } as const;
@@ -61,7 +63,9 @@ end
 
 local function drop(record, hasExpired)
   local ref, size, sender = refOf(record), sizeOf(record), 's' .. senderOf(record)
-  local markUntil = hasExpired and 0 or redis.call('ZSCORE', order, ref) / 1000 + ${RETRY_WINDOW_MS}
+  local cursor, removed = redis.call('ZSCORE', order, ref), redis.call('HGET', totals, 'removed')
+  if removed and tonumber(cursor) > tonumber(removed) then redis.call('HSET', totals, 'removed', cursor) end
+  local markUntil = hasExpired and 0 or cursor / 1000 + ${RETRY_WINDOW_MS}
   if markUntil > now then
     redis.call('HSET', totals, markOf(ref), '')
     redis.call('ZADD', expiry, whole(markUntil), ref)
@@ -74,7 +78,7 @@ local function drop(record, hasExpired)
   if redis.call('EXISTS', ids) == 0 then
     formerPayer = redis.call('HGET', totals, 'payer') or ''
     if redis.call('EXISTS', expiry) == 0 then return redis.call('DEL', totals) end
-    redis.call('HDEL', totals, 'bytes', 'cursor', 'until', 'payer', 'owner', sender)
+    redis.call('HDEL', totals, 'bytes', 'cursor', 'removed', 'until', 'payer', 'owner', sender)
     redis.call('PEXPIRE', totals, '${RETRY_WINDOW_MS}')
     return redis.call('PEXPIRE', expiry, '${RETRY_WINDOW_MS}')
   end
@@ -111,7 +115,7 @@ export const APPEND = defineScript(
   '',
   `${PRELUDE}
 local record, body, ttl = ARGV[1], ARGV[2], tonumber(ARGV[3])
-local maxEntries, maxBytes, maxSenderEntries, maxSenderBytes, allowance, evict = struct.unpack('>dddddd', ARGV[4])
+local maxEntries, maxBytes, maxSenderEntries, maxSenderBytes, allowance, evict, keeps = struct.unpack('>ddddddd', ARGV[4])
 local ref, size, sender = refOf(record), sizeOf(record), 's' .. senderOf(record)
 
 local held = redis.call('HMGET', totals, 'bytes', 'cursor', 'until', sender, markOf(ref), 'payer')
@@ -132,6 +136,7 @@ if held[5] then
   return refuse(change(1, count))
 end
 if behind or (body == '' and redis.call('HEXISTS', bodies, attemptOf(ref)) == 0) then return refuse(AGAIN) end
+if replaced and keeps == 1 then return refuse(change(0, count)) end
 
 local heldBytes, senderEntries, senderBytes = tonumber(held[1]) or 0, usage(held[4])
 local moreEntries, moreBytes = replaced and 0 or 1, size - (replaced and sizeOf(replaced) or 0)
@@ -153,6 +158,7 @@ end
 
 local cursor = whole(math.max((tonumber(held[2]) or 0) + 1, nowMicros))
 if body ~= '' then redis.call('HSET', bodies, attemptOf(ref), body) end
+if count == 0 then redis.call('HSET', totals, 'removed', '0') end
 redis.call('ZADD', ids, '0', record)
 redis.call('ZADD', order, cursor, ref)
 redis.call('ZADD', expiry, whole(now + ttl), ref)
@@ -180,6 +186,11 @@ return reply`,
 /** Replies with one string: each ref, followed by its cursor as a big-endian double. */
 export const LIST = onLiveEntries(`
 local after, skip, limit, room = ARGV[1], tonumber(ARGV[2]), tonumber(ARGV[3]), tonumber(ARGV[4])
+if after ~= '0' and tonumber(after) < ${BEYOND_ALL_CURSORS} then
+  -- A cursor that is neither an entry's nor a removed one's was given out by an earlier mailbox, on another clock.
+  local removed = redis.call('HGET', totals, 'removed')
+  if removed and tonumber(after) > tonumber(removed) and redis.call('ZCOUNT', order, after, after) == 0 then after = '0' end
+end
 local wanted, offset, batch = nil, skip, limit
 if ARGV[5] then
   wanted, offset, batch = {}, 0, BATCH

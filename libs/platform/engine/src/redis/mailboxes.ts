@@ -66,7 +66,7 @@ export class RedisMailboxes implements Mailboxes {
     const record = this.#recordOf(mailbox, entry);
     const body = secret.seal(entry.body, placeOf(mailbox, record));
     const keys = mailboxKeys(mailbox);
-    const terms = [Math.ceil(entry.ttlMs), packQuota(quota)];
+    const terms = [Math.ceil(entry.ttlMs), packQuota(quota, entry)];
     if (entry.owner) terms.push(this.#maskOwner(mailbox, nameToBytes(entry.owner)));
     const [stored, count, pays, formerPayer, ...removed] = await repeatWhileExpiring<ChangeReply>(() =>
       body.length > BULK_BYTES
@@ -247,9 +247,17 @@ async function repeatWhileExpiring<Reply>(step: () => Promise<unknown>): Promise
   }
 }
 
-function packQuota(quota: Quota): Buffer {
+function packQuota(quota: Quota, { keepsEarlier }: NewEntry): Buffer {
   const { entries, bytes, senderEntries = Infinity, senderBytes = Infinity, allowancePerEntry = 0 } = quota;
-  const terms = [entries, bytes, senderEntries, senderBytes, allowancePerEntry, quota.evictOldest ? 1 : 0];
+  const terms = [
+    entries,
+    bytes,
+    senderEntries,
+    senderBytes,
+    allowancePerEntry,
+    quota.evictOldest ? 1 : 0,
+    keepsEarlier ? 1 : 0,
+  ];
   const packed = Buffer.allocUnsafe(terms.length * 8);
   terms.forEach((term, i) => packed.writeDoubleBE(term, i * 8));
   return packed;

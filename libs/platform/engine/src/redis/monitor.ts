@@ -1,9 +1,12 @@
 import type { Redis } from 'ioredis';
+import { ClockWatch } from '../clock-watch.js';
+import { EngineUnavailableError } from '../engine.js';
+import { generationOf, newGeneration } from '../generation.js';
 import type { EngineObserver } from '../observer.js';
 import { type RedisClient, primariesOf } from './client.js';
 import { Deadline } from './deadline.js';
 import { Headroom, type ShardMemory } from './headroom.js';
-import { IDENTITY_KEY } from './layout.js';
+import { GENERATION_KEY, IDENTITY_KEY } from './layout.js';
 import { RedisRefusedError } from './refused-error.js';
 import { SafetyAudit, checkVersion } from './safety-audit.js';
 import { defineScript } from './script.js';
@@ -14,6 +17,19 @@ const MIN_PROBE_GAP_MS = 10;
 
 /** Gives the fingerprint that the store had, or nothing if this call was the first to set one. */
 const BIND_IDENTITY = defineScript('allow-oom', `return redis.call('SET', KEYS[1], ARGV[1], 'NX', 'GET')`);
+
+/** Gives a random mark that lasts as long as the store's contents, or with a second argument replaces it. */
+const MARK_CONTENTS = defineScript(
+  'allow-oom',
+  `if ARGV[2] or redis.call('EXISTS', KEYS[1]) == 0 then redis.call('SET', KEYS[1], ARGV[1]) end
+return redis.call('GET', KEYS[1])`,
+);
+
+interface Shard extends ShardMemory {
+  readonly run: string;
+  /** Changes when the node is promoted. */
+  readonly replicationId: string;
+}
 
 export interface MonitorOptions {
   readonly fingerprint: string;
@@ -33,6 +49,12 @@ export class RedisMonitor {
   refusal: RedisRefusedError | undefined;
   /** No command may run before the first good probe. */
   approved = false;
+  generation = '';
+  /** Told of the generation by the next probe to start, or of nothing if that fails. */
+  readonly #generationWaiters: ((generation: string | undefined) => void)[] = [];
+  /** By run. */
+  #clocks = new Map<string, ClockWatch>();
+  #needsNewMark = false;
   readonly #deadline = new Deadline();
   readonly #safety: SafetyAudit | undefined;
   readonly #listeners: (() => void)[] = [];
@@ -59,7 +81,17 @@ export class RedisMonitor {
     this.#listeners.push(listener);
   }
 
+  async nextGeneration(): Promise<string> {
+    const generation = await new Promise<string | undefined>((resolve) => {
+      if (this.#stopped) resolve(undefined);
+      else this.#generationWaiters.push(resolve);
+    });
+    if (generation === undefined) throw new EngineUnavailableError(this.problem ?? 'The engine has closed.');
+    return generation;
+  }
+
   stop(): void {
+    for (const tell of this.#generationWaiters.splice(0)) tell(undefined);
     this.#stopped = true;
     clearTimeout(this.#timer);
   }
@@ -82,6 +114,7 @@ export class RedisMonitor {
   async #probe(): Promise<void> {
     this.#timer = undefined;
     this.#probeRequested = false;
+    const waiters = this.#generationWaiters.splice(0);
     let recovered = false;
     try {
       const outcome = await this.#deadline.once(() => this.#inspect().catch(keepRefusal));
@@ -90,6 +123,7 @@ export class RedisMonitor {
       this.problem = undefined;
       this.refusal = undefined;
       this.approved = true;
+      this.generation = outcome.generation;
     } catch (error) {
       if (error instanceof RedisRefusedError) this.refusal = error;
       const problem = this.#connectionError
@@ -98,12 +132,13 @@ export class RedisMonitor {
       if (problem !== this.problem && !this.#stopped) this.options.observer.warn(problem);
       this.problem = problem;
     }
+    for (const tell of waiters) tell(this.problem === undefined ? this.generation : undefined);
     this.#schedule();
     if (recovered && !this.#stopped) for (const listener of this.#listeners) listener();
   }
 
   /** `changed` says that a primary is new, or that the store has lost its contents. */
-  async #inspect(): Promise<{ changed: boolean }> {
+  async #inspect(): Promise<{ changed: boolean; generation: string }> {
     if (this.client.status !== 'ready') throw new Error('not connected');
     const shards = await Promise.all(primariesOf(this.client).map((node) => this.#inspectShard(node)));
     this.headroom.update(shards);
@@ -118,17 +153,41 @@ export class RedisMonitor {
     const changed = bound === null || shards.some(({ run }) => !this.#checkedRuns.has(run));
     this.#checkedRuns = new Set(shards.map(({ run }) => run));
     this.#safety?.auditIfDue(primariesOf(this.client));
-    return { changed };
+    return { changed, generation: await this.#generationOf(shards) };
   }
 
-  async #inspectShard(node: Redis): Promise<ShardMemory & { run: string }> {
-    const info = (await Promise.all([node.info('server'), node.info('memory')])).join('\n');
+  async #generationOf(shards: Shard[]): Promise<string> {
+    this.#clocks = new Map([...this.#clocks].filter(([run]) => this.#checkedRuns.has(run)));
+    const replaces = this.#needsNewMark ? ['replace'] : [];
+    const mark = await this.client.eval(
+      MARK_CONTENTS.source,
+      1,
+      GENERATION_KEY,
+      newGeneration(),
+      ...replaces,
+    );
+    if (replaces.length > 0) this.#needsNewMark = false;
+    return generationOf([String(mark), ...shards.map(({ run, replicationId }) => run + replicationId)]);
+  }
+
+  async #inspectShard(node: Redis): Promise<Shard> {
+    const info = (
+      await Promise.all([node.info('server'), node.info('memory'), node.info('replication')])
+    ).join('\n');
     const run = field(info, 'run_id');
     if (!this.#checkedRuns.has(run)) {
       checkVersion(field(info, 'redis_version'));
       await this.#safety?.admit(node);
     }
-    return { run, usedBytes: Number(field(info, 'used_memory')), maxBytes: Number(field(info, 'maxmemory')) };
+    const clock = this.#clocks.get(run) ?? new ClockWatch();
+    this.#clocks.set(run, clock);
+    if (clock.hasJumped(Number(field(info, 'server_time_usec')) / 1000)) this.#needsNewMark = true;
+    return {
+      run,
+      replicationId: field(info, 'master_replid'),
+      usedBytes: Number(field(info, 'used_memory')),
+      maxBytes: Number(field(info, 'maxmemory')),
+    };
   }
 }
 

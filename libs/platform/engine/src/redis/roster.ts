@@ -67,7 +67,7 @@ export class RedisRoster extends RosterView implements Roster {
   }
 
   #adopt([remembered, ...lines]: [number, ...Buffer[]]): void {
-    const now = Date.now();
+    const now = performance.now();
     const interrupted = remembered === 0 || now - this.#lastBeatAt > 2 * BEAT_INTERVAL_MS;
     if (interrupted && this.#lastBeatAt > 0) this.#graceUntil = now + MEMBERSHIP_MS;
     this.#lastBeatAt = now;

@@ -133,13 +133,13 @@ export class MeteredMailboxes {
     receipt: Receipt,
     fromReserve = false,
   ): Promise<Appended> {
-    const { label, sender, body, size, ttlMs, owner } = entry;
+    const { label, sender, body, size, ttlMs, owner, keepsEarlier } = entry;
     this.accounts.postEntry(receipt, size, this.#charge);
     let stored = false;
     try {
       const note = encodeReceipt(receipt);
       const appended = await this.engine.mailboxes
-        .append(mailbox, { label, sender, body, size, ttlMs, owner, note, fromReserve }, quota)
+        .append(mailbox, { label, sender, body, size, ttlMs, owner, keepsEarlier, note, fromReserve }, quota)
         .catch(this.#failed);
       stored = appended.stored;
       if (appended.paysForMailbox) this.accounts.postMailbox(receipt, this.#charge);

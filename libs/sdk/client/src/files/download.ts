@@ -4,8 +4,9 @@ import { base64, hex } from '@scure/base';
 import type { ReadOptions } from '../api.js';
 import { ClientError, hasCode } from '../error.js';
 import { unseal } from '../keys/box.js';
+import { HttpStatusError } from '../relay/http.js';
 import type { RelayConnection } from '../relay/relay-connection.js';
-import { backoffMs, childOf, sleep } from '../waiting.js';
+import { backoffMs, childOf, elapsedMs, sleep } from '../waiting.js';
 import { type Metadata, hashInSlices, sizeOf } from './file.js';
 
 /** How long to wait for a next chunk. A file's notice comes before its chunks. */
@@ -18,6 +19,23 @@ const ROUNDS_BEFORE_GONE = 2;
 export interface FileCopy {
   readonly relay: RelayConnection;
   readonly uploadID?: string;
+}
+
+/** An upload that starts again is gone for an instant, so a relay is asked twice, this far apart. */
+const ASK_AGAIN_MS = 100;
+
+/** False if it is no file, or the relay cannot say. */
+export async function isFileGone({ relay, uploadID }: FileCopy, signal: AbortSignal): Promise<boolean> {
+  const isMissing = async (): Promise<boolean> =>
+    (await relay.command({ cmd: 'fileStatus', uploadID }, signal)).open<{ status: string }>().status ===
+    'NOT_FOUND';
+  try {
+    if (!uploadID || !(await isMissing())) return false;
+    await sleep(ASK_AGAIN_MS, signal);
+    return await isMissing();
+  } catch {
+    return false;
+  }
 }
 
 /** Reads one relay's copy. Each relay may have cut the file differently. */
@@ -63,6 +81,8 @@ class CopyReader {
     const reply = await relay
       .command({ cmd: 'downloadFileChunk', uploadID, part }, this.signal)
       .catch((error: unknown) => {
+        // Stock Zax still lists a file that its sender has deleted, and fails to read it.
+        if (error instanceof HttpStatusError && error.status === 500 && !relay.info) throw gone;
         // Chunks may be uploaded in any order.
         if (!hasCode(error, 'refused')) throw error;
       });
@@ -94,7 +114,7 @@ export async function* download(
   const readers = new Map<RelayConnection, CopyReader>();
 
   async function readAt(offset: number): Promise<Uint8Array> {
-    for (let round = 0, giveUpAt = Date.now() + STALL_MS; ; round++) {
+    for (let round = 0, giveUpAt = elapsedMs() + STALL_MS; ; round++) {
       for (const [relay, copy] of copies) {
         if (!readers.has(relay)) readers.set(relay, new CopyReader(copy, metadata, signal));
       }
@@ -108,7 +128,7 @@ export async function* download(
       }
       const lost = errors.filter((error) => hasCode(error, 'file-gone', 'file-corrupt', 'refused'));
       if (lost.length === copies.size && round >= ROUNDS_BEFORE_GONE) throw lost[0];
-      if (Date.now() > giveUpAt) {
+      if (elapsedMs() > giveUpAt) {
         throw errors.length > 0 ? errors[0] : new ClientError('file-stalled', 'The upload has stopped.');
       }
       await sleep(backoffMs(Math.min(round, LONGEST_PAUSE)), signal);

@@ -1,20 +1,20 @@
-import { sha256 } from '@noble/hashes/sha2.js';
-import { base64, hex } from '@scure/base';
-import { CHUNK_TAG_BYTES } from '@waystation/zax/portable';
-import type { FileData, Receipt, TransferOptions } from '../api.js';
+import { base64 } from '@scure/base';
+import { CHUNK_TAG_BYTES, type MailStatus } from '@waystation/zax/portable';
+import type { FileData } from '../api.js';
 import { ClientError, hasCode } from '../error.js';
-import { type Sealed, digestOf, seal, sealJson } from '../keys/box.js';
+import { type Sealed, seal } from '../keys/box.js';
 import type { ClientIdentity } from '../keys/identity.js';
-import { generateSecretKey, hpkOf } from '../keys/keys.js';
+import { HttpStatusError } from '../relay/http.js';
 import type { RelayCommand, RelayConnection } from '../relay/relay-connection.js';
-import type { StoredTable } from '../storage/state.js';
-import { throwIfAborted } from '../waiting.js';
-import { CHUNK_BYTES, hashInSlices, sizeOf, slice } from './file.js';
+import { childOf } from '../waiting.js';
+import { CHUNK_BYTES, sizeOf, slice } from './file.js';
 
 interface UploadProgress {
   readonly uploadID: string;
   readonly token: string;
   readonly chunkBytes: number;
+  /** The relay's, when the upload began there. */
+  readonly generation?: string;
   parts: number;
 }
 
@@ -25,84 +25,81 @@ export interface UploadRecord {
   readonly relays: Record<string, UploadProgress>;
 }
 
-interface UploadParts {
+export interface UploadJob {
   readonly identity: ClientIdentity;
-  readonly uploads: StoredTable<UploadRecord>;
   readonly relays: RelayConnection[];
-  readonly life: AbortSignal;
+  /** An hpk. */
+  readonly to: string;
+  readonly data: FileData;
+  readonly record: UploadRecord;
+  readonly isResumed: boolean;
+  save(): Promise<void>;
+  onProgress(bytes: number): void;
 }
 
-/** Sends one file to each of a recipient's relays. One whole copy is success. */
-export async function upload(
-  { identity, uploads, relays, life }: UploadParts,
-  publicKey: string,
-  { name, data }: { name: string; data: FileData },
-  onProgress: TransferOptions['onProgress'],
-  signal: AbortSignal,
-): Promise<Receipt> {
-  const size = sizeOf(data);
-  const hash = sha256.create();
-  await hashInSlices(hash, data, signal);
-  const described = { name, orig_size: size, sha256: hex.encode(hash.digest()) };
-  const id = digestOf(publicKey, described);
-  const skey = generateSecretKey(identity.random);
-  const record = uploads.get(id) ?? {
-    skey,
-    metadata: sealJson({ ...described, skey }, identity.nonce(), identity.sharedWith(publicKey)),
-    relays: {},
-  };
-  await uploads.set(id, record);
+/** The recipient may have acknowledged the notice, and would ignore it if it came again. So the file needs a new one. */
+export class UploadLost extends ClientError {
+  constructor(url: string) {
+    super('file-gone', `${url} lost the file during the upload.`);
+  }
+}
 
-  const tokens: Record<string, string> = {};
-  const isDone = (): boolean => Object.keys(tokens).length > 0;
-  const ask = async <Value>(relay: RelayConnection, command: RelayCommand, chunk?: string): Promise<Value> =>
-    (await relay.withRetry(command, signal, isDone, { chunk })).open<Value>();
+/** Sends one file, under one notice, to each of a recipient's relays. */
+export class Upload {
+  /** From each relay that has a whole copy. */
+  readonly tokens: Record<string, string> = {};
+  readonly #scope: AbortController;
 
-  async function start(relay: RelayConnection): Promise<UploadProgress> {
-    const earlier = record.relays[relay.url];
-    if (earlier) {
-      const { uploadID, parts, chunkBytes } = earlier;
-      const { bytes_stored = 0 } = await ask<{ bytes_stored?: number }>(relay, {
-        cmd: 'fileStatus',
-        uploadID,
-      });
-      if (parts > 0 && bytes_stored >= Math.min(size, parts * chunkBytes)) return earlier;
-    }
-    await relay.withRetry({ cmd: 'count' }, signal, isDone);
-    const limit = relay.info?.limits.fileBytes ?? Infinity;
-    if (limit === 0) throw new ClientError('unsupported', `${relay.url} takes no files.`);
-    if (size > limit) {
-      throw new ClientError('too-large', `The file has ${size} bytes, and ${relay.url} takes ${limit}.`);
-    }
-    const started = await ask<{ uploadID: string; max_chunk_size: number; storage_token: string }>(relay, {
-      cmd: 'startFileUpload',
-      to: hpkOf(publicKey),
-      // Relays take no empty file.
-      file_size: Math.max(1, size),
-      metadata: record.metadata,
-    });
-    // The limit may be meant for the base64.
-    const chunkBytes = Math.min(CHUNK_BYTES, Math.floor(started.max_chunk_size / 4) * 3 - CHUNK_TAG_BYTES);
-    if (!(chunkBytes > 0)) throw new ClientError('refused', `${relay.url} gives no usable chunk size.`);
-    return { uploadID: started.uploadID, token: started.storage_token, chunkBytes, parts: 0 };
+  constructor(
+    private readonly job: UploadJob,
+    signal: AbortSignal,
+  ) {
+    this.#scope = childOf(signal);
   }
 
-  let reported = -1;
-  async function copyTo(relay: RelayConnection): Promise<void> {
-    const progress = await start(relay);
+  /** Gives the failures. */
+  async run(): Promise<unknown[]> {
+    const errors: unknown[] = [];
+    await Promise.all(
+      this.job.relays.map((relay) => this.#copyTo(relay).catch((error: unknown) => errors.push(error))),
+    );
+    this.#scope.abort();
+    return errors;
+  }
+
+  /** Deletes the copies that are not whole, where that can be done at once. */
+  async deleteUnfinished(life: AbortSignal): Promise<void> {
+    await Promise.allSettled(
+      this.job.relays.map(async (relay) => {
+        const uploadID = this.job.record.relays[relay.url]?.uploadID;
+        if (uploadID && !this.tokens[relay.url] && relay.status.state !== 'offline') {
+          await relay.command({ cmd: 'deleteFile', uploadID }, life);
+        }
+      }),
+    );
+  }
+
+  get isStored(): boolean {
+    return Object.keys(this.tokens).length > 0;
+  }
+
+  async #copyTo(relay: RelayConnection): Promise<void> {
+    const { identity, data, record, isResumed } = this.job;
+    const size = sizeOf(data);
+    const progress = await (isResumed ? this.#resume(relay) : this.#start(relay));
     record.relays[relay.url] = progress;
     const { uploadID, chunkBytes } = progress;
     for (; ; progress.parts++) {
-      await uploads.set(id, record);
+      await this.job.save();
       const part = progress.parts;
-      const sent = Math.min(size, progress.parts * chunkBytes);
-      if (sent > reported && onProgress) {
-        reported = sent;
-        onProgress(sent, size);
-      }
+      const sent = Math.min(size, part * chunkBytes);
+      this.job.onProgress(sent);
       if (sent === size && (part > 0 || size === 0)) break;
-      const bytes = await slice(data, sent, chunkBytes);
-      const { nonce, ctext } = seal(bytes, identity.nonce(), base64.decode(record.skey));
+      const { nonce, ctext } = seal(
+        await slice(data, sent, chunkBytes),
+        identity.nonce(),
+        base64.decode(record.skey),
+      );
       const command = {
         cmd: 'uploadFileChunk',
         uploadID,
@@ -110,28 +107,69 @@ export async function upload(
         nonce,
         last_chunk: sent + chunkBytes >= size,
       };
-      if ((await ask<{ status: string }>(relay, command, ctext)).status !== 'OK') {
-        throw new ClientError(
-          'file-gone',
-          'The recipient deleted the file, or it expired, during the upload.',
-        );
-      }
+      if ((await this.#ask<{ status: string }>(relay, command, ctext)).status === 'OK') continue;
+      if (progress.generation && progress.generation !== (await this.#generationOf(relay)))
+        throw new UploadLost(relay.url);
+      throw new ClientError('file-gone', 'The recipient deleted the file, or it expired, during the upload.');
     }
-    tokens[relay.url] = progress.token;
+    this.tokens[relay.url] = progress.token;
   }
 
-  const errors: unknown[] = [];
-  await Promise.all(relays.map((relay) => copyTo(relay).catch((error: unknown) => errors.push(error))));
-  if (!isDone()) throwIfAborted(life);
-  await Promise.allSettled(
-    relays.map(async (relay) => {
-      const uploadID = record.relays[relay.url]?.uploadID;
-      if (uploadID && !tokens[relay.url] && relay.status.state !== 'offline') {
-        await relay.command({ cmd: 'deleteFile', uploadID }, life);
-      }
-    }),
-  );
-  await uploads.delete(id);
-  if (isDone()) return { tokens };
-  throw errors.find((error) => hasCode(error, 'aborted')) ?? errors[0];
+  async #resume(relay: RelayConnection): Promise<UploadProgress> {
+    const earlier = this.job.record.relays[relay.url];
+    if (!earlier) throw new UploadLost(relay.url);
+    const { uploadID, parts, chunkBytes } = earlier;
+    const { status, bytes_stored = 0 } = await this.#ask<{ status: string; bytes_stored?: number }>(relay, {
+      cmd: 'fileStatus',
+      uploadID,
+    });
+    if (status !== 'NOT_FOUND' && bytes_stored >= Math.min(sizeOf(this.job.data), parts * chunkBytes))
+      return earlier;
+    // If the recipient deleted this copy, it will delete the others too.
+    this.#scope.abort();
+    throw new UploadLost(relay.url);
+  }
+
+  async #start(relay: RelayConnection): Promise<UploadProgress> {
+    const size = sizeOf(this.job.data);
+    await this.#ask(relay, { cmd: 'count' });
+    const limit = relay.info?.limits.fileBytes ?? Infinity;
+    const unsupported = new ClientError('unsupported', `${relay.url} takes no files.`);
+    if (limit === 0) throw unsupported;
+    if (size > limit)
+      throw new ClientError('too-large', `The file has ${size} bytes, and ${relay.url} takes ${limit}.`);
+    const generation = await this.#generationOf(relay);
+    // Relays take no empty file.
+    const command = {
+      cmd: 'startFileUpload',
+      to: this.job.to,
+      file_size: Math.max(1, size),
+      metadata: this.job.record.metadata,
+    };
+    const started = await this.#ask<{ uploadID: string; max_chunk_size: number; storage_token: string }>(
+      relay,
+      command,
+    ).catch((error: unknown) => {
+      throw error instanceof HttpStatusError && error.status === 405 ? unsupported : error;
+    });
+    // The limit may be meant for the base64.
+    const chunkBytes = Math.min(CHUNK_BYTES, Math.floor(started.max_chunk_size / 4) * 3 - CHUNK_TAG_BYTES);
+    if (!(chunkBytes > 0)) throw new ClientError('refused', `${relay.url} gives no usable chunk size.`);
+    return { uploadID: started.uploadID, token: started.storage_token, chunkBytes, generation, parts: 0 };
+  }
+
+  /** Undefined for a relay, or a replica, that does not say. */
+  async #generationOf(relay: RelayConnection): Promise<string | undefined> {
+    if (!relay.offers('tracking')) return undefined;
+    try {
+      return (await this.#ask<MailStatus>(relay, { cmd: 'mailStatus', tokens: [] })).generation;
+    } catch (error) {
+      if (hasCode(error, 'refused')) return undefined;
+      throw error;
+    }
+  }
+
+  async #ask<Value>(relay: RelayConnection, command: RelayCommand, chunk?: string): Promise<Value> {
+    return (await relay.withRetry(command, this.#scope.signal, () => this.isStored, { chunk })).open<Value>();
+  }
 }

@@ -1,52 +1,94 @@
 // Whose keys we know. A relay names a sender only by hpk, and mail cannot be opened without the key.
 import type { Contact } from '../api.js';
 import { ClientError, messageOf } from '../error.js';
-import type { StoredTable } from '../storage/state.js';
+import type { ChangeStamp, ClientStore } from '../storage/client-store.js';
+import { LazyTable } from '../storage/lazy-table.js';
+import { SharedTable } from '../storage/shared-table.js';
+import { ChangeNotifier } from '../waiting.js';
 import { digestOf } from './box.js';
 import { hpkOf, parseKey } from './keys.js';
 
-export class Contacts {
-  #byHpk?: Map<string, Contact>;
+const MAX_REMEMBERED_KEYS = 1000;
 
-  constructor(
-    private readonly named: StoredTable<Contact>,
-    /** Keys that we wrote to or were introduced to. */
-    private readonly remembered: StoredTable<string>,
-  ) {}
+export class Contacts {
+  /** Told when a key may have become known. */
+  readonly changed = new ChangeNotifier();
+  readonly #named: SharedTable<Contact>;
+  /** Keys that we wrote to or were introduced to. */
+  readonly #remembered: LazyTable<string>;
+  readonly #rememberedStamp: ChangeStamp;
+  #rememberedRevision = 0;
+  #index = { revision: -1, byHpk: new Map<string, Contact>() };
+
+  constructor(store: ClientStore) {
+    this.#named = new SharedTable(store, 'contacts');
+    this.#remembered = new LazyTable(store, 'keys', MAX_REMEMBERED_KEYS);
+    this.#rememberedStamp = store.stamp('keys');
+  }
+
+  /** Rises whenever a key may have become known. */
+  get revision(): number {
+    return this.#named.revision + this.#rememberedRevision;
+  }
+
+  /** Takes in what other instances have stored. */
+  async refresh(): Promise<void> {
+    const { revision } = this;
+    await this.#named.refresh();
+    await this.#rememberedStamp.ifChanged(() => {
+      this.#rememberedRevision++;
+    });
+    if (revision !== this.revision) this.changed.notify();
+  }
 
   list(): Contact[] {
-    return this.named.entries().map(([, contact]) => ({ ...contact }));
+    return this.#named.entries().map(([, contact]) => ({ ...contact }));
   }
 
   async add(name: string, publicKey: string): Promise<void> {
     if (!name) throw new ClientError('bad-argument', 'A contact needs a name.');
-    this.#byHpk = undefined;
-    await this.named.set(digestOf(name), { name, publicKey });
+    await this.#named.set(digestOf(name), { name, publicKey });
+    this.changed.notify();
   }
 
-  async remove(name: string): Promise<void> {
-    this.#byHpk = undefined;
-    await this.named.delete(digestOf(name));
+  remove(name: string): Promise<void> {
+    return this.#named.delete(digestOf(name));
   }
 
   async rememberKey(publicKey: string): Promise<void> {
     const id = digestOf(hpkOf(publicKey));
-    if (!this.remembered.get(id)) await this.remembered.set(id, publicKey);
+    if (await this.#remembered.get(id)) return;
+    await this.#remembered.set(id, publicKey);
+    this.#rememberedRevision++;
+    await this.#rememberedStamp.announce();
+    this.changed.notify();
   }
 
   /** A key is never read as a name, so that a contact who chose their own name cannot take another's mail. */
-  resolve(to: string): string {
+  async resolve(to: string): Promise<string> {
     try {
       return parseKey(to);
     } catch (error) {
-      const contact = this.named.get(digestOf(to));
+      await this.refresh();
+      const contact = this.#named.get(digestOf(to));
       if (contact) return contact.publicKey;
       throw new ClientError('bad-key', `The recipient is neither a contact nor a key. ${messageOf(error)}`);
     }
   }
 
-  find(hpk: string): { name?: string; publicKey?: string } {
-    this.#byHpk ??= new Map(this.list().map((contact) => [hpkOf(contact.publicKey), contact]));
-    return this.#byHpk.get(hpk) ?? { publicKey: this.remembered.get(digestOf(hpk)) };
+  async find(hpk: string): Promise<{ name?: string; publicKey?: string }> {
+    if (!this.#withHpk(hpk)) await this.refresh();
+    return this.#withHpk(hpk) ?? { publicKey: await this.#remembered.get(digestOf(hpk)) };
+  }
+
+  #withHpk(hpk: string): Contact | undefined {
+    const { revision } = this.#named;
+    if (this.#index.revision !== revision) {
+      this.#index = {
+        revision,
+        byHpk: new Map(this.list().map((contact) => [hpkOf(contact.publicKey), contact])),
+      };
+    }
+    return this.#index.byHpk.get(hpk);
   }
 }

@@ -1,7 +1,7 @@
 import { MAX_MESSAGES_PER_COMMAND } from '@waystation/zax/portable';
 import { hasCode } from '../error.js';
 import type { RelayCommand, RelayConnection } from '../relay/relay-connection.js';
-import { ChangeNotifier, backoffMs, sleep } from '../waiting.js';
+import { ChangeNotifier } from '../waiting.js';
 
 /** The most deletions that wait. What is dropped past this is deleted when it next comes as a duplicate. */
 const MAX_PENDING = 10_000;
@@ -11,6 +11,8 @@ export class DeletionQueue {
   readonly #messages = new Set<string>();
   readonly #files = new Set<string>();
   readonly #changed = new ChangeNotifier();
+  /** Rises with each command that has deleted something. */
+  batches = 0;
   #running = false;
   #failures = 0;
 
@@ -39,6 +41,7 @@ export class DeletionQueue {
       await this.#withRetry(uploadID ? { cmd: 'deleteFile', uploadID } : { cmd: 'delete', payload });
       if (uploadID) this.#files.delete(uploadID);
       else for (const id of payload) this.#messages.delete(id);
+      this.batches++;
       this.#changed.notify();
     }
     this.#running = false;
@@ -54,7 +57,7 @@ export class DeletionQueue {
       }
       this.#failures++;
       this.#changed.notify();
-      await sleep(backoffMs(this.#failures), this.life);
+      await this.relay.backOff(this.#failures, this.life);
     }
     this.#failures = 0;
   }

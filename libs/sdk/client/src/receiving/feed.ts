@@ -1,14 +1,11 @@
 // One relay's mail, by the best means that work: push, then long polls, then plain polls.
-import {
-  MAX_MESSAGES_PER_COMMAND,
-  MAX_WAIT_SECONDS,
-  type Mail,
-  type StoredMessage,
-} from '@waystation/zax/portable';
+import { MAX_WAIT_SECONDS, type Mail, type StoredMessage } from '@waystation/zax/portable';
 import { messageOf } from '../error.js';
-import { type PushOptions, pushFrames } from '../relay/push.js';
+import { type PushEnding, type PushOptions, pushFrames } from '../relay/push.js';
 import type { RelayConnection } from '../relay/relay-connection.js';
-import { backoffMs, sleep, throwIfAborted } from '../waiting.js';
+import { backoffMs, childOf, elapsedMs, sleep, throwIfAborted } from '../waiting.js';
+import { IdleLimit } from './idle-limit.js';
+import { StockPoller } from './stock-poller.js';
 
 /** How long to use long polls after a socket that gave nothing. */
 const PUSH_RETRY_MS = 60_000;
@@ -18,6 +15,10 @@ const INFO_RETRY_MS = 60_000;
 const LONGER_PAUSE = 3;
 /** An empty long poll that ends sooner than this was cut short by the relay or a proxy. */
 const SHORTEST_LONG_POLL_MS = 1000;
+/** Below the usual time-outs of proxies, which are 50 and 60 s. */
+const LONG_POLL_SECONDS = Math.min(45, MAX_WAIT_SECONDS);
+/** After a request of the app's, a waiting connection has this long to show life unasked, and then after a nudge. */
+const CHECK_MS = { unasked: 1000, nudged: 2000 };
 
 export type FeedItem = StoredMessage & { readonly token?: string };
 
@@ -26,28 +27,40 @@ export interface FeedOptions extends Partial<PushOptions> {
   readonly pollSeconds: number;
 }
 
-/** Resolves when the reader wants more. */
-type Deliver = (items: FeedItem[]) => Promise<void>;
-
-const nameOf = (item?: FeedItem): string => JSON.stringify([item?.from, item?.nonce]);
+export interface FeedReader {
+  /** Resolves when it wants more. */
+  deliver(items: FeedItem[]): Promise<void>;
+  /** Rises with each deletion at this relay. */
+  deletions(): number;
+}
 
 export class RelayFeed {
   #cursor?: number;
   #pushAgainAt = 0;
   #failures = 0;
+  /** Ends the connection that waits for mail now. */
+  #attempt?: AbortController;
+  /** When that connection last brought something. Infinity while the reader is busy with it. */
+  #heardAt = 0;
+  #doubtedAt = 0;
+  #isChecking = false;
+  readonly #idleLimit = new IdleLimit();
+  readonly #poller: StockPoller;
 
   constructor(
     private readonly relay: RelayConnection,
     private readonly options: FeedOptions,
-    private readonly deliver: Deliver,
+    private readonly reader: FeedReader,
     private readonly signal: AbortSignal,
-  ) {}
+  ) {
+    this.#poller = new StockPoller(relay, () => reader.deletions(), signal);
+  }
 
   /** Ends when the mailbox has been read to its end, and throws if the relay stays unreachable. */
   async drain(): Promise<void> {
     const { relay, signal } = this;
     await relay.withRetry({ cmd: 'count' }, signal);
-    if (!relay.offers('fetch')) return this.#poll();
+    if (!relay.offers('fetch')) return this.reader.deliver(await this.#poller.poll());
     relay.report({ transport: 'poll' });
     for (;;) {
       const mail = (await relay.withRetry({ cmd: 'fetch', after: this.#cursor }, signal)).open<Mail>();
@@ -58,39 +71,79 @@ export class RelayFeed {
 
   /** Ends only by abort. */
   async follow(): Promise<never> {
-    for (;;) {
-      try {
-        await this.#followOnce();
-      } catch (error) {
-        throwIfAborted(this.signal);
-        this.relay.report({ state: 'offline', error: messageOf(error) });
-        // Long polls fail too, so it was not WebSocket that was blocked.
-        this.#pushAgainAt = 0;
-        await sleep(backoffMs(this.#failures++), this.signal);
+    const { relay, signal } = this;
+    relay.onDoubt.add(this.#doubt);
+    try {
+      for (;;) {
+        const attempt = childOf(signal);
+        this.#attempt = attempt;
+        try {
+          await this.#followOnce(attempt.signal);
+        } catch (error) {
+          throwIfAborted(signal);
+          if (attempt.signal.aborted) continue;
+          relay.report({ state: 'offline', error: messageOf(error) });
+          // Long polls fail too, so it was not WebSocket that was blocked.
+          this.#pushAgainAt = 0;
+          await relay.backOff(this.#failures++, signal);
+        } finally {
+          attempt.abort();
+        }
       }
+    } finally {
+      relay.onDoubt.delete(this.#doubt);
     }
   }
 
-  async #followOnce(): Promise<void> {
-    const { relay, signal, options } = this;
+  readonly #doubt = (action: 'check' | 'drop'): void => {
+    if (action === 'drop') return this.#attempt?.abort();
+    this.#doubtedAt = elapsedMs();
+    if (this.#isChecking || !this.relay.offers('nudge')) return;
+    this.#isChecking = true;
+    // A failed nudge is a failed request, which has its own consequences.
+    void this.#checkConnection()
+      .catch(() => undefined)
+      .finally(() => (this.#isChecking = false));
+  };
+
+  /** A change of network leaves the waiting connection silent, while new requests work. */
+  async #checkConnection(): Promise<void> {
+    const { relay, signal } = this;
+    for (let checkedAt = -1; checkedAt < this.#doubtedAt;) {
+      checkedAt = this.#doubtedAt;
+      const attempt = this.#attempt;
+      const isAlive = (): boolean => this.#heardAt >= checkedAt || attempt !== this.#attempt;
+      await sleep(CHECK_MS.unasked, signal);
+      if (isAlive()) continue;
+      await relay.command({ cmd: 'nudge' }, signal);
+      await sleep(CHECK_MS.nudged, signal);
+      if (!isAlive()) attempt?.abort();
+    }
+  }
+
+  async #followOnce(signal: AbortSignal): Promise<void> {
+    const { relay, options } = this;
     const { WebSocket } = options;
     await relay.session(signal);
-    if (WebSocket && relay.offers('push') && Date.now() >= this.#pushAgainAt) {
-      return this.#push({ ...options, WebSocket });
+    if (WebSocket && relay.offers('push') && elapsedMs() >= this.#pushAgainAt) {
+      return this.#push(
+        { WebSocket, keepaliveSeconds: this.#idleLimit.within(options.keepaliveSeconds) },
+        signal,
+      );
     }
-    if (relay.offers('fetch')) return this.#longPoll();
-    await this.#poll();
+    if (relay.offers('fetch')) return this.#longPoll(signal);
+    await this.reader.deliver(await this.#poller.poll());
     this.#failures = 0;
     await sleep(options.pollSeconds * 1000, signal);
-    if (Date.now() > relay.askedForInfoAt + INFO_RETRY_MS) await relay.askForInfo();
+    if (elapsedMs() > relay.askedForInfoAt + INFO_RETRY_MS) await relay.askForInfo();
   }
 
-  async #push(options: PushOptions): Promise<void> {
-    const { relay, signal } = this;
+  async #push(options: PushOptions, signal: AbortSignal): Promise<void> {
+    const { relay } = this;
     const frames = pushFrames(relay, this.#cursor, options, signal);
-    const pushAgainAt = Date.now() + PUSH_RETRY_MS;
+    const pushAgainAt = elapsedMs() + PUSH_RETRY_MS;
     let worked = false;
-    let ending = 'ended';
+    let ending: PushEnding = 'ended';
     try {
       for (;;) {
         const next = await frames.next();
@@ -113,55 +166,41 @@ export class RelayFeed {
       this.#pushAgainAt = pushAgainAt;
       return;
     }
+    if (ending === 'cut') this.#idleLimit.cutAfter(elapsedMs() - this.#heardAt);
     relay.report({ state: 'connecting' });
     // Whoever replaced our session gets time to use theirs.
     await sleep(backoffMs(ending === 'replaced' ? LONGER_PAUSE : 0), signal);
   }
 
-  async #longPoll(): Promise<void> {
+  async #longPoll(signal: AbortSignal): Promise<void> {
     const { relay } = this;
-    const longest = Math.min(MAX_WAIT_SECONDS, relay.info?.limits.waitSeconds ?? 0);
+    const longest = this.#idleLimit.within(Math.min(LONG_POLL_SECONDS, relay.info?.limits.waitSeconds ?? 0));
     // The first answer comes at once, to show that the relay is there.
     const isSettled = relay.status.state === 'online' && relay.status.transport === 'long-poll';
     const wait = isSettled ? longest : 0;
-    const startedAt = Date.now();
+    const startedAt = elapsedMs();
     const command = { cmd: 'fetch', after: this.#cursor, wait };
-    const mail = (await relay.command(command, this.signal, { waitMs: wait * 1000 })).open<Mail>();
+    const reply = await relay.command(command, signal, { waitMs: wait * 1000 }).catch((error: unknown) => {
+      const idleMs = elapsedMs() - startedAt;
+      if (!signal.aborted && idleMs < wait * 1000) this.#idleLimit.cutAfter(idleMs);
+      throw error;
+    });
+    const mail = reply.open<Mail>();
     this.#failures = 0;
     relay.report({ transport: 'long-poll' });
     await this.#take(mail);
     const cutShort =
-      isSettled && mail.messages.length === 0 && Date.now() - startedAt < SHORTEST_LONG_POLL_MS;
-    if (cutShort) await sleep(backoffMs(LONGER_PAUSE), this.signal);
+      isSettled && mail.messages.length === 0 && elapsedMs() - startedAt < SHORTEST_LONG_POLL_MS;
+    if (cutShort) await sleep(backoffMs(LONGER_PAUSE), signal);
   }
 
   async #take({ messages, cursor }: Mail): Promise<void> {
-    await this.deliver(messages);
-    this.#cursor = cursor;
-  }
-
-  /** Stock Zax pages by position, which deletes shift. So pages overlap by one, and a shift starts the pass again. */
-  async #poll(): Promise<void> {
-    const ask = async <Value>(cmd: string, fields = {}): Promise<Value> =>
-      (await this.relay.withRetry({ cmd, ...fields }, this.signal)).open<Value>();
-    let start = 0;
-    let anchor: FeedItem | undefined;
-    for (;;) {
-      const total = await ask<number>('count');
-      this.relay.report({ transport: 'poll' });
-      if (!anchor && start >= total) return;
-      const from: number = anchor ? start - 1 : start;
-      const count = MAX_MESSAGES_PER_COMMAND;
-      const page: FeedItem[] = from < total ? await ask<FeedItem[]>('download', { start: from, count }) : [];
-      if (anchor && nameOf(page.shift()) !== nameOf(anchor)) {
-        start = 0;
-        anchor = undefined;
-        continue;
-      }
-      if (!anchor && page.length === 0) return;
-      await this.deliver(page);
-      start += page.length;
-      anchor = page.at(-1);
+    this.#heardAt = Infinity;
+    try {
+      await this.reader.deliver(messages);
+    } finally {
+      this.#heardAt = elapsedMs();
     }
+    this.#cursor = cursor;
   }
 }

@@ -1,22 +1,33 @@
 // Merges the relays' feeds into one stream without duplicates.
+import pLimit from 'p-limit';
 import type { Message, ReceiveOptions } from '../api.js';
-import { type FileCopy, download } from '../files/download.js';
-import { noticeOf, parseMetadata } from '../files/file.js';
-import { digestOf, textOf, unseal, unsealJson } from '../keys/box.js';
+import { type FileCopy, isFileGone } from '../files/download.js';
+import { noticeOf } from '../files/file.js';
+import { digestOf } from '../keys/box.js';
 import type { Contacts } from '../keys/contacts.js';
 import type { ClientIdentity } from '../keys/identity.js';
 import { hpkOf, parseKey } from '../keys/keys.js';
 import type { RelayConnection } from '../relay/relay-connection.js';
-import type { StoredTable } from '../storage/state.js';
-import { ChangeNotifier, childOf } from '../waiting.js';
-import { DeletionQueue } from './deletion-queue.js';
+import type { LazyTable } from '../storage/lazy-table.js';
+import { ChangeNotifier, atMost, childOf, elapsedMs } from '../waiting.js';
+import type { DeletionQueue } from './deletion-queue.js';
 import { type FeedItem, type FeedOptions, RelayFeed } from './feed.js';
+import { type Sender, isIntroduction, openMessage } from './open-message.js';
+import type { UnopenedMail } from './unopened-mail.js';
 
-interface InboxParts {
+/** While more mail waits, an acknowledgement waits only this long for the relays, so that deletions go in batches. */
+const BATCHED_ACK_MS = 10;
+/** Once one relay has given all its mail, a pass ends when the others have been silent for this long. */
+const SILENT_RELAY_MS = 8000;
+
+export interface InboxParts {
   readonly identity: ClientIdentity;
   readonly contacts: Contacts;
-  readonly acknowledged: StoredTable<true>;
-  readonly relays: RelayConnection[];
+  readonly acknowledged: LazyTable<true>;
+  readonly unopened: UnopenedMail;
+  /** For each of our own relays. */
+  readonly deletions: ReadonlyMap<RelayConnection, DeletionQueue>;
+  readonly feedOptions: FeedOptions;
   readonly life: AbortSignal;
 }
 
@@ -36,119 +47,199 @@ interface ArrivedMessage {
 const idOf = ({ from, nonce, kind, data }: FeedItem): string =>
   digestOf(from, nonce, kind === 'file' || data);
 
-export class MergedInbox {
-  readonly #deletions: Map<RelayConnection, DeletionQueue>;
+/** One call of `receive`. */
+export async function* receive(parts: InboxParts, options: ReceiveOptions): AsyncGenerator<Message> {
+  yield* new MergedInbox(parts, options).messages();
+}
+
+class MergedInbox {
+  readonly #extraKeys: Map<string, string>;
+  readonly #follow: boolean;
+  readonly #scope: AbortController;
+  readonly #queue: ArrivedMessage[] = [];
+  readonly #changed = new ChangeNotifier();
+  /** What has been queued or given here, and not acknowledged here. */
+  readonly #unacknowledged = new Map<string, ArrivedMessage['copies']>();
+  readonly #deleting = new Set<Promise<unknown>>();
+  /** Pages are taken in one at a time, so that two relays' copies cannot change places. */
+  readonly #inOrder = pLimit(1);
+  /** The kept copies that have been given here, and the state of the keys when they were last looked through. */
+  readonly #reopened = new Set<string>();
+  #reopenedAt = '';
+  readonly #reading: Set<RelayConnection>;
+  readonly #failures: unknown[] = [];
+  #idleSince = elapsedMs();
 
   constructor(
     private readonly parts: InboxParts,
-    private readonly options: FeedOptions,
+    { follow = true, senders = [], signal }: ReceiveOptions,
   ) {
-    this.#deletions = new Map(parts.relays.map((relay) => [relay, new DeletionQueue(relay, parts.life)]));
+    this.#extraKeys = new Map(senders.map(parseKey).map((key) => [hpkOf(key), key]));
+    this.#follow = follow;
+    this.#scope = childOf(parts.life, signal);
+    this.#reading = new Set(parts.deletions.keys());
   }
 
-  async *receive({ follow = true, senders = [], signal: caller }: ReceiveOptions): AsyncGenerator<Message> {
-    const { relays, acknowledged, life } = this.parts;
-    const extraKeys = new Map(senders.map(parseKey).map((key) => [hpkOf(key), key]));
-    const scope = childOf(life, caller);
-    const { signal } = scope;
-    const queue = [] as ArrivedMessage[];
-    const changed = new ChangeNotifier();
-    const unacknowledged = new Map<string, ArrivedMessage['copies']>();
-
-    const deliver = async (relay: RelayConnection, items: FeedItem[]): Promise<void> => {
-      const deleted = [];
-      for (const item of items) {
-        const id = idOf(item);
-        const copy = { relay, handle: item.token ?? item.nonce, uploadID: noticeOf(item)?.uploadID };
-        if (acknowledged.get(id)) deleted.push(this.#delete(copy));
-        else if (!unacknowledged.get(id)?.set(relay, copy)) {
-          const copies = new Map([[relay, copy]]);
-          unacknowledged.set(id, copies);
-          queue.push({ id, item, copies });
-        }
-      }
-      changed.notify();
-      await Promise.all(deleted);
-      while (queue.length > 0) await changed.wait(signal);
-    };
-
-    const failures: unknown[] = [];
-    let running = relays.length;
-    for (const relay of relays) {
-      const feed = new RelayFeed(relay, this.options, (items) => deliver(relay, items), signal);
-      void (follow ? feed.follow() : feed.drain())
-        .catch((error: unknown) => failures.push(error))
-        .finally(() => {
-          running--;
-          changed.notify();
-        });
-    }
-
+  async *messages(): AsyncGenerator<Message> {
+    const { signal } = this.#scope;
     try {
-      while (!signal.aborted && (running > 0 || queue.length > 0)) {
-        const arrival = queue.shift();
-        if (queue.length === 0 && arrival) changed.notify();
-        if (!arrival) await changed.wait(signal).catch(() => undefined);
-        else {
-          yield await this.#open(arrival, extraKeys, async () => {
-            await acknowledged.set(arrival.id, true);
-            unacknowledged.delete(arrival.id);
-            await Promise.all([...arrival.copies.values()].map((copy) => this.#delete(copy)));
-          });
-        }
+      for (const [relay, deletions] of this.parts.deletions) this.#startFeed(relay, deletions);
+      await this.parts.unopened.refresh();
+      while (!signal.aborted) {
+        const message = (await this.#reopen()) ?? (await this.#openNext());
+        if (message) yield message;
+        else if (this.#queue.length > 0) continue;
+        else if (this.#reading.size === 0 || this.#patienceMs === 0) break;
+        else await this.#waitForChange();
       }
-      if (!signal.aborted && failures.length === relays.length) throw failures[0];
+      if (!signal.aborted && this.#failures.length === this.parts.deletions.size) throw this.#failures[0];
     } finally {
-      scope.abort();
+      this.#scope.abort();
+      await Promise.all(this.#deleting);
     }
   }
 
-  async #delete({ relay, handle, uploadID }: Copy): Promise<void> {
-    await this.#deletions.get(relay)?.delete(handle, uploadID);
+  #startFeed(relay: RelayConnection, deletions: DeletionQueue): void {
+    const reader = {
+      deliver: (items: FeedItem[]) => this.#deliver(relay, items),
+      deletions: () => deletions.batches,
+    };
+    const feed = new RelayFeed(relay, this.parts.feedOptions, reader, this.#scope.signal);
+    void (this.#follow ? feed.follow() : feed.drain())
+      .catch((error: unknown) => this.#failures.push(error))
+      .finally(() => {
+        this.#reading.delete(relay);
+        this.#changed.notify();
+      });
   }
 
-  async #open(
-    { id, item, copies }: ArrivedMessage,
-    extraKeys: Map<string, string>,
-    ack: () => Promise<void>,
-  ): Promise<Message> {
-    const { identity, contacts, life } = this.parts;
-    const envelope = { id, time: Math.round(item.time * 1000), senderHpk: item.from, ack };
-    const { name: contact, publicKey } = contacts.find(item.from);
-    if (isIntroduction(item)) {
-      await contacts.rememberKey(item.data);
-      return { ...envelope, kind: 'introduction', from: item.data, contact };
+  /** How much longer the relays that are still being read are waited for. Undefined for no limit. */
+  get #patienceMs(): number | undefined {
+    if (this.#reading.size + this.#failures.length === this.parts.deletions.size) return undefined;
+    const heardAt = Math.max(this.#idleSince, ...[...this.#reading].map(({ answeredAt }) => answeredAt));
+    return Math.max(0, heardAt + SILENT_RELAY_MS - elapsedMs());
+  }
+
+  async #waitForChange(): Promise<void> {
+    if (this.#keysState !== this.#reopenedAt) return;
+    const waiting = childOf(this.#scope.signal);
+    const waits = [
+      this.#changed.wait(waiting.signal, this.#patienceMs),
+      this.parts.contacts.changed.wait(waiting.signal),
+    ];
+    await Promise.race(waits).catch(() => undefined);
+    waiting.abort();
+  }
+
+  async #deliver(relay: RelayConnection, items: FeedItem[]): Promise<void> {
+    const { signal } = this.#scope;
+    const arrived: { id: string; item: FeedItem; copy: Copy }[] = [];
+    for (const item of items) {
+      const copy = { relay, handle: item.token ?? item.nonce, uploadID: noticeOf(item)?.uploadID };
+      // A cancelled upload leaves its notice, and so does an acknowledgement that was cut short.
+      if (await isFileGone(copy, signal)) this.#delete([{ ...copy, uploadID: undefined }]);
+      else arrived.push({ id: idOf(item), item, copy });
     }
-    const from = publicKey ?? extraKeys.get(item.from);
-    const unreadable = { ...envelope, kind: 'unreadable', data: item.data } as const;
-    if (!from) return unreadable;
-    try {
-      const key = identity.sharedWith(from);
-      const notice = noticeOf(item);
-      const known = { ...envelope, from, contact };
-      if (!notice) {
-        return { ...known, kind: 'text', text: textOf(unseal({ nonce: item.nonce, ctext: item.data }, key)) };
+    await this.#inOrder(async () => {
+      for (const { id, item, copy } of arrived) {
+        if (await this.parts.acknowledged.get(id)) await this.#deleteAcknowledged(id, [copy]);
+        else if (!this.#unacknowledged.get(id)?.set(relay, copy)) {
+          const copies = new Map([[relay, copy]]);
+          this.#unacknowledged.set(id, copies);
+          this.#queue.push({ id, item, copies });
+        }
       }
-      const metadata = parseMetadata(unsealJson(notice, key));
-      const { name, orig_size: size } = metadata;
-      return {
-        ...known,
-        kind: 'file',
-        name,
-        size,
-        read: (how = {}) => download(copies, metadata, how, life),
-      };
-    } catch {
-      return unreadable;
-    }
+    });
+    this.#changed.notify();
+    while (this.#queue.length > 0) await this.#changed.wait(signal);
   }
-}
 
-/** The sender's public key, in the clear. It needs no seal, since the hpk is its hash. */
-function isIntroduction({ kind, data, from }: FeedItem): boolean {
-  try {
-    return kind === 'message' && data.length === from.length && hpkOf(data) === from;
-  } catch {
-    return false;
+  async #openNext(): Promise<Message | undefined> {
+    const { acknowledged, contacts, unopened, identity, life } = this.parts;
+    const arrival = this.#queue.shift();
+    if (!arrival) return undefined;
+    if (this.#queue.length === 0) this.#changed.notify();
+    this.#idleSince = elapsedMs();
+    const { id, item, copies } = arrival;
+    if (isIntroduction(item)) await contacts.rememberKey(item.data);
+    const sender = await this.#senderOf(item);
+    // Another instance may have acknowledged it while it waited here.
+    if (await acknowledged.get(id)) {
+      this.#unacknowledged.delete(id);
+      await this.#deleteAcknowledged(id, [...copies.values()]);
+      return undefined;
+    }
+    const ack = async (): Promise<void> => {
+      const uploadIDs = Object.fromEntries([...copies].map(([{ url }, { uploadID }]) => [url, uploadID]));
+      if (sender.publicKey) {
+        await acknowledged.set(id, true);
+        if (unopened.get(id)) await unopened.delete(id);
+      } else if (!(await acknowledged.get(id))) {
+        await unopened.keep(id, { item, uploadIDs });
+        await acknowledged.set(id, true);
+      }
+      this.#unacknowledged.delete(id);
+      await this.#deleteAcknowledged(id, [...copies.values()]);
+      const deleted = Promise.all(this.#deleting);
+      await (this.#queue.length > 0 && !this.#scope.signal.aborted
+        ? atMost(BATCHED_ACK_MS, deleted)
+        : deleted);
+      this.#changed.notify();
+    };
+    return openMessage({ id, item, copies, ack }, sender, identity, life);
+  }
+
+  get #keysState(): string {
+    return `${this.parts.contacts.revision} ${this.parts.unopened.revision}`;
+  }
+
+  /** The next kept copy whose sender's key has become known. */
+  async #reopen(): Promise<Message | undefined> {
+    const { acknowledged, unopened, deletions, identity, life } = this.parts;
+    if (this.#keysState === this.#reopenedAt) return undefined;
+    await unopened.refresh();
+    const state = this.#keysState;
+    for (const [id, { item, uploadIDs }] of unopened.entries()) {
+      const sender = this.#reopened.has(id) ? {} : await this.#senderOf(item);
+      if (!sender.publicKey) continue;
+      this.#reopened.add(id);
+      // A client that was killed as it kept this copy has left the message on the relays too.
+      await acknowledged.set(id, true);
+      const holders = [...deletions.keys()].filter(({ url }) => uploadIDs[url]);
+      const copies = new Map(
+        holders.map((relay) => [relay, { relay, handle: item.nonce, uploadID: uploadIDs[relay.url] }]),
+      );
+      const ack = async (): Promise<void> => {
+        await unopened.delete(id);
+        this.#delete([...copies.values()]);
+        await Promise.all(this.#deleting);
+      };
+      const message = openMessage({ id, item, copies, ack }, sender, identity, life);
+      if (message.kind !== 'unreadable') return message;
+      await ack();
+    }
+    this.#reopenedAt = state;
+    return undefined;
+  }
+
+  async #senderOf({ from }: FeedItem): Promise<Sender> {
+    const { name, publicKey = this.#extraKeys.get(from) } = await this.parts.contacts.find(from);
+    return { name, publicKey };
+  }
+
+  /** Deletes copies of an acknowledged message. A file stays while its notice is kept unopened. */
+  async #deleteAcknowledged(id: string, copies: Copy[]): Promise<void> {
+    const { unopened } = this.parts;
+    if (copies.some(({ uploadID }) => uploadID)) await unopened.refresh();
+    this.#delete(unopened.get(id) ? copies.map((copy) => ({ ...copy, uploadID: undefined })) : copies);
+  }
+
+  #delete(copies: Copy[]): void {
+    for (const { relay, handle, uploadID } of copies) {
+      const deleted = this.parts.deletions.get(relay)?.delete(handle, uploadID);
+      if (!deleted) continue;
+      this.#deleting.add(deleted);
+      void deleted.then(() => this.#deleting.delete(deleted));
+    }
   }
 }

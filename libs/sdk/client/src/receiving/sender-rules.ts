@@ -6,7 +6,7 @@ import { ClientError, hasCode } from '../error.js';
 import type { Contacts } from '../keys/contacts.js';
 import { hpkOf, parseKey } from '../keys/keys.js';
 import type { RelayCommand, RelayConnection } from '../relay/relay-connection.js';
-import type { StoredTable } from '../storage/state.js';
+import type { SharedTable } from '../storage/shared-table.js';
 import { backoffMs, sleep } from '../waiting.js';
 
 const RECORD_ID = 'current';
@@ -38,7 +38,7 @@ export class StoredSenderRules {
   readonly #owed = new Map<RelayConnection, boolean>();
 
   constructor(
-    private readonly table: StoredTable<RulesRecord>,
+    private readonly table: SharedTable<RulesRecord>,
     private readonly contacts: Contacts,
   ) {}
 
@@ -51,7 +51,10 @@ export class StoredSenderRules {
       );
     }
     const { blocked = [], approved } = rules;
-    const record = { blocked: this.#hpksOf(blocked), approved: approved && this.#hpksOf(approved) };
+    const record = {
+      blocked: await this.#hpksOf(blocked),
+      approved: approved && (await this.#hpksOf(approved)),
+    };
     const count = record.blocked.length + (record.approved?.length ?? 0);
     if (count > MAX_RULED_SENDERS) {
       throw new ClientError('bad-argument', `The rules name ${count} senders, over ${MAX_RULED_SENDERS}.`);
@@ -64,6 +67,7 @@ export class StoredSenderRules {
     const inTurn = this.#locks.get(relay) ?? pLimit(1);
     this.#locks.set(relay, inTurn);
     return inTurn(async () => {
+      await this.table.refresh();
       const record = this.table.get(RECORD_ID);
       if (record && relay.offers('sender-rules')) await send({ ...record, cmd: 'setSenderRules' });
     });
@@ -88,15 +92,15 @@ export class StoredSenderRules {
     this.#owed.delete(relay);
   }
 
-  #hpksOf(senders: readonly RuledSender[]): string[] {
-    return [...new Set(senders.flatMap((sender) => this.#meaningsOf(sender)))];
+  async #hpksOf(senders: readonly RuledSender[]): Promise<string[]> {
+    return [...new Set((await Promise.all(senders.map((sender) => this.#meaningsOf(sender)))).flat())];
   }
 
   /** An hpk looks just like a key, so one that we do not know stands for both. */
-  #meaningsOf(sender: RuledSender): string[] {
+  async #meaningsOf(sender: RuledSender): Promise<string[]> {
     if (typeof sender !== 'string') return [parseKey(sender.senderHpk)];
-    const key = this.contacts.resolve(sender);
+    const key = await this.contacts.resolve(sender);
     const hpk = hpkOf(key);
-    return this.contacts.find(hpk).publicKey ? [hpk] : [hpk, key];
+    return (await this.contacts.find(hpk)).publicKey ? [hpk] : [hpk, key];
   }
 }

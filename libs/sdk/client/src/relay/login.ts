@@ -4,7 +4,7 @@ import { ClientError } from '../error.js';
 import { boxKey, seal, sealJson } from '../keys/box.js';
 import type { ClientIdentity } from '../keys/identity.js';
 import { generateSecretKey, publicKeyOf } from '../keys/keys.js';
-import { sleep } from '../waiting.js';
+import { elapsedMs, sleep } from '../waiting.js';
 import { HttpStatusError, type RelayHttp } from './http.js';
 
 /** How long proof of work runs at a stretch: half a frame at 60 Hz. */
@@ -18,25 +18,26 @@ const CLOCK_GUESSES_MS = [0, 1, -1, 2, -2, 0.5, -0.5].map((hours) => hours * 3_6
 export async function solve(challenge: Challenge, signal: AbortSignal): Promise<Uint8Array> {
   const answer = h2(challenge.clientToken, challenge.relayToken);
   const counter = new DataView(answer.buffer, answer.byteOffset);
-  for (let tries = 0, pauseAt = Date.now() + WORK_SLICE_MS; !isProofOfWork(challenge, answer); tries++) {
+  for (let tries = 0, pauseAt = elapsedMs() + WORK_SLICE_MS; !isProofOfWork(challenge, answer); tries++) {
     counter.setUint32(0, tries);
-    if (Date.now() < pauseAt) continue;
+    if (elapsedMs() < pauseAt) continue;
     await sleep(0, signal);
-    pauseAt = Date.now() + WORK_SLICE_MS;
+    pauseAt = elapsedMs() + WORK_SLICE_MS;
   }
   return answer;
 }
 
-/** Gives the session key. */
+/** Gives the session key. With an `instance`, this key's other sessions go on. */
 export async function logIn(
   http: RelayHttp,
   identity: ClientIdentity,
+  instance: string | undefined,
   signal: AbortSignal,
 ): Promise<Uint8Array> {
   const before = http.offsetMs;
   for (const guess of CLOCK_GUESSES_MS.filter((offset) => offset !== before)) {
     try {
-      return await handshake(http, identity, signal);
+      return await handshake(http, identity, instance, signal);
     } catch (error) {
       if (http.seesClock) throw error;
       const mayBeClock = error instanceof HttpStatusError && error.status === 400;
@@ -44,12 +45,16 @@ export async function logIn(
       if (!mayBeClock) throw error;
     }
   }
-  return handshake(http, identity, signal);
+  return handshake(http, identity, instance, signal).catch((error: unknown) => {
+    if (!(error instanceof HttpStatusError && error.status === 400)) throw error;
+    throw new ClientError('unreachable', `${error.message} This device's clock is probably wrong.`);
+  });
 }
 
 async function handshake(
   http: RelayHttp,
   identity: ClientIdentity,
+  instance: string | undefined,
   signal: AbortSignal,
 ): Promise<Uint8Array> {
   const post = async (path: string, ...lines: string[]): Promise<string[]> =>
@@ -74,7 +79,11 @@ async function handshake(
   const sessionKey = boxKey(relayKey, secretKey);
   const signature = h2(base64.decode(publicKey), relayToken, clientToken);
   const inner = seal(signature, http.nonce(), boxKey(relayKey, identity.secretKey));
-  const { nonce, ctext } = sealJson({ pub_key: identity.publicKey, ...inner }, http.nonce(), sessionKey);
+  const { nonce, ctext } = sealJson(
+    { pub_key: identity.publicKey, ...inner, instance },
+    http.nonce(),
+    sessionKey,
+  );
   await post('/prove', id, publicKey, nonce, ctext);
   return sessionKey;
 }

@@ -7,6 +7,7 @@ const MAX_BUFFERED_CHARACTERS = 4 * 1024 ** 2;
 /** How late a frame may be before the socket counts as dead. */
 const GRACE_MS = 10_000;
 const NORMAL_CLOSE = 1000;
+const ABNORMAL_CLOSE = 1006;
 const SESSION_ENDED = PUSH_CLOSE_BASE + 401;
 
 interface PushWebSocket {
@@ -16,6 +17,8 @@ interface PushWebSocket {
   onerror: (() => void) | null;
   send(text: string): void;
   close(): void;
+  /** Of the `ws` package, which would otherwise wait 30 s for a dead peer to confirm. */
+  terminate?(): void;
 }
 
 export interface PushOptions {
@@ -23,13 +26,16 @@ export interface PushOptions {
   readonly keepaliveSeconds: number;
 }
 
+/** `cut` means that the connection closed, and the relay did not say why. */
+export type PushEnding = 'replaced' | 'cut' | 'ended';
+
 /** The frames of one socket, until it ends in any way. */
 export async function* pushFrames(
   relay: RelayConnection,
   after: number | undefined,
   { WebSocket, keepaliveSeconds }: PushOptions,
   signal: AbortSignal,
-): AsyncGenerator<PushFrame, 'replaced' | 'ended'> {
+): AsyncGenerator<PushFrame, PushEnding> {
   const key = await relay.session(signal);
   const keepalive = Math.min(keepaliveSeconds, relay.info?.limits.keepaliveSeconds ?? Infinity);
   const lines = relay.linesOf({ cmd: 'subscribe', after, keepalive }, key);
@@ -45,7 +51,7 @@ export async function* pushFrames(
     arrived.notify();
   };
   socket.onopen = () => socket.send(lines.join(LINE_END));
-  socket.onerror = () => end();
+  socket.onerror = () => end(ABNORMAL_CLOSE);
   socket.onclose = ({ code }) => end(code);
   socket.onmessage = ({ data }) => {
     const text = String(data);
@@ -71,8 +77,10 @@ export async function* pushFrames(
     }
   } finally {
     socket.close();
+    socket.terminate?.();
   }
-  if (closeCode !== SESSION_ENDED) return 'ended';
+  if (closeCode !== SESSION_ENDED)
+    return closeCode > NORMAL_CLOSE && closeCode < PUSH_CLOSE_BASE ? 'cut' : 'ended';
   relay.forget(key);
   return 'replaced';
 }

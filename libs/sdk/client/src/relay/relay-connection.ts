@@ -1,14 +1,23 @@
 // A session with one relay, made when it is needed and again when it is lost.
-import { type Extension, INFO_PATH, LINE_END, type RelayInfo } from '@waystation/zax/portable';
+import { base64 } from '@scure/base';
+import {
+  type Extension,
+  INFO_PATH,
+  INSTANCE_BYTES,
+  LINE_END,
+  type RelayInfo,
+} from '@waystation/zax/portable';
 import type { RelayStatus } from '../api.js';
 import { ClientError, hasCode, messageOf } from '../error.js';
 import { sealJson, unsealJson } from '../keys/box.js';
 import type { ClientIdentity } from '../keys/identity.js';
-import { backoffMs, sleep, throwIfAborted, unlessAborted } from '../waiting.js';
+import { ChangeNotifier, backoffMs, elapsedMs, sleep, throwIfAborted, unlessAborted } from '../waiting.js';
 import { HttpStatusError, HttpTimeout, RelayHttp } from './http.js';
 import { logIn } from './login.js';
 
 const LOGINS_PER_COMMAND = 4;
+/** The commands that the app did not ask for. Any other is a sign that it is awake, perhaps on another network. */
+const BACKGROUND_COMMANDS = ['fetch', 'nudge', 'delete', 'deleteFile', 'mailStatus'];
 const TRIES_WHILE_UNREACHABLE = 4;
 
 export interface RelayCommand {
@@ -19,6 +28,8 @@ export interface RelayCommand {
 interface Extras {
   readonly chunk?: string;
   readonly waitMs?: number;
+  /** Called once there is a session. It throws to withdraw the command. */
+  readonly beforeEachTry?: () => void;
 }
 
 /** No answer came, or a proxy gave up on the relay. */
@@ -51,8 +62,15 @@ export class RelayConnection {
   /** Missing for stock Zax. */
   info?: RelayInfo;
   askedForInfoAt = 0;
+  /** How many sessions have begun. Each may be with a relay that has lost its memory. */
+  logins = 0;
   /** Told of each new session. */
-  onLogin?: () => void;
+  readonly onLogin = new Set<() => void>();
+  /** Told when the connections that wait for mail should be checked, or are to be given up. */
+  readonly onDoubt = new Set<(action: 'check' | 'drop') => void>();
+  /** Tells this client's sessions from those of others on its key. */
+  readonly #instance: string;
+  readonly #reachable = new ChangeNotifier();
   readonly #http: RelayHttp;
   #key?: Uint8Array;
   #login?: Promise<Uint8Array>;
@@ -64,7 +82,41 @@ export class RelayConnection {
     private readonly onChange: () => void,
   ) {
     this.#http = new RelayHttp(url, identity.random);
+    this.#http.onTimeout = () => this.#leaveOldConnections();
+    this.#instance = base64.encode(identity.random(INSTANCE_BYTES));
     this.status = { url, state: 'idle' };
+  }
+
+  get hasSession(): boolean {
+    return this.#key !== undefined;
+  }
+
+  /** When it last answered, by `elapsedMs`. */
+  get answeredAt(): number {
+    return this.#http.answeredAt;
+  }
+
+  /** Its clock, in Unix seconds, to within about ten. */
+  get time(): number {
+    return (Date.now() + this.#http.offsetMs) / 1000;
+  }
+
+  /** The network has changed: gives up what is under way, and ends every pause. */
+  reconnect(): void {
+    if (this.status.state === 'idle' || this.life.aborted) return;
+    this.#http.abandonRequests();
+    this.#leaveOldConnections();
+    this.#reachable.notify();
+  }
+
+  /** Pauses after failures, or until the relay is found to be reachable. */
+  backOff(failures: number, signal: AbortSignal): Promise<void> {
+    return this.#reachable.wait(signal, backoffMs(failures));
+  }
+
+  #leaveOldConnections(): void {
+    this.#http.flushConnections(this.life);
+    for (const listener of this.onDoubt) listener('drop');
   }
 
   offers(extension: Extension): boolean {
@@ -74,6 +126,7 @@ export class RelayConnection {
   report(change: Partial<RelayStatus>): void {
     const status = { ...this.status, ...change };
     if (this.life.aborted || JSON.stringify(status) === JSON.stringify(this.status)) return;
+    if (status.state === 'online' && this.status.state === 'offline') this.#reachable.notify();
     this.status = status;
     this.onChange();
   }
@@ -103,13 +156,20 @@ export class RelayConnection {
         // Another process on this key may be logging in too. One of us must stand back.
         if (logins > 1) await sleep(backoffMs(logins - 1), signal);
         const key = await this.session(signal);
+        const { offsetMs } = this.#http;
         try {
+          extras.beforeEachTry?.();
           const reply = await this.#post(command, key, signal, extras);
           this.report({ state: 'online', error: undefined });
+          if (!BACKGROUND_COMMANDS.includes(command.cmd))
+            for (const listener of this.onDoubt) listener('check');
           return reply;
         } catch (error) {
           // A copy that is still on its way would move the message behind later ones. A new login voids it.
-          if (command.cmd === 'upload' && mayStillArrive(error)) this.forget(key);
+          if (command.cmd === 'upload' && !this.offers('tracking') && mayStillArrive(error)) this.forget(key);
+          // The refusal has corrected our clock, which was its likely cause.
+          if (error instanceof HttpStatusError && error.status === 400 && offsetMs !== this.#http.offsetMs)
+            continue;
           if (!(await this.#isSessionLost(error, key, signal))) throw error;
           this.forget(key);
         }
@@ -134,7 +194,7 @@ export class RelayConnection {
       } catch (error) {
         if (!hasCode(error, 'unreachable') || giveUp(failures + 1)) throw error;
       }
-      await sleep(backoffMs(failures), signal);
+      await this.backOff(failures, signal);
     }
   }
 
@@ -166,9 +226,15 @@ export class RelayConnection {
     if (this.status.state === 'idle') this.report({ state: 'connecting' });
     try {
       await this.askForInfo();
-      this.#key = await logIn(this.#http, this.identity, this.life);
+      this.#key = await logIn(
+        this.#http,
+        this.identity,
+        this.offers('sessions') ? this.#instance : undefined,
+        this.life,
+      );
+      this.logins++;
       this.report({ state: 'online', error: undefined });
-      this.onLogin?.();
+      for (const listener of this.onLogin) listener();
       return this.#key;
     } catch (error) {
       throwIfAborted(this.life);
@@ -179,7 +245,7 @@ export class RelayConnection {
   }
 
   async askForInfo(): Promise<void> {
-    this.askedForInfoAt = Date.now();
+    this.askedForInfoAt = elapsedMs();
     try {
       const info = JSON.parse(await this.#http.request(INFO_PATH, undefined, this.life)) as RelayInfo;
       if (!Array.isArray(info.extensions) || typeof info.limits !== 'object') return;

@@ -1,157 +1,226 @@
-// Each relay gets each recipient's messages one at a time, in order, so that any mix of the copies is in order too.
-import type { Receipt } from '../api.js';
-import { ClientError, hasCode } from '../error.js';
-import { type Sealed, digestOf } from '../keys/box.js';
+// Keeps each message until it is known to be taken, or its sender has been told that it may not be.
+import pLimit from 'p-limit';
+import type { Delivery, Receipt } from '../api.js';
+import { ClientError } from '../error.js';
+import type { Sealed } from '../keys/box.js';
+import { hpkOf } from '../keys/keys.js';
 import type { RelayConnection } from '../relay/relay-connection.js';
-import type { StoredTable } from '../storage/state.js';
-import { ChangeNotifier, backoffMs, sleep } from '../waiting.js';
+import type { ClientStore } from '../storage/client-store.js';
+import { ChangeNotifier, atMost, elapsedMs, throwIfAborted } from '../waiting.js';
+import { CopyTracker } from './copy-tracker.js';
+import {
+  type CopyEnd,
+  type OutboxEntry,
+  type SettledRecord,
+  deliveryOf,
+  isStored,
+  wasStored,
+} from './outbox-record.js';
+import { OutboxStore } from './outbox-store.js';
+import { type UploadParts, UploadQueue } from './upload-queue.js';
 
-const MAX_MESSAGES = 10_000;
+const MAX_UNSENT = 10_000;
+/** How long a send waits for further copies once one relay has the message. */
+const MORE_COPIES_MS = 1500;
+/** How long `isWaiting` waits for a relay. Without an answer, the message waits as far as anyone knows. */
+const ASK_LIMIT_MS = 5000;
 
-export interface OutboxRecord {
-  /** An hpk. */
-  readonly to: string;
+export interface NewMessage {
+  readonly id: string;
+  readonly publicKey: string;
   readonly payload: Sealed;
-  readonly tokens: Record<string, string>;
 }
 
-interface PendingSend {
-  readonly id: string;
-  readonly record: OutboxRecord;
-  readonly uploadQueues: Set<UploadQueue>;
-  /** Someone waits to hear of a refusal. Other messages are never given up while no relay has them. */
-  awaited: boolean;
-  refusal?: Error;
+/** What the calls of `send` that wait for one message share. */
+interface Callers {
+  count: number;
+  refusal?: unknown;
   readonly changed: ChangeNotifier;
 }
 
-interface UploadQueue {
-  readonly relay: RelayConnection;
-  readonly queue: Set<PendingSend>;
-  failures: number;
+interface OutboxListeners {
+  onStatus(): void;
+  onDelivery(delivery: Delivery): void;
 }
 
-const isStored = ({ record }: PendingSend): boolean => Object.keys(record.tokens).length > 0;
-
 export class Outbox {
-  readonly #pendingSends = new Set<PendingSend>();
-  readonly #uploadQueues = new Map<string, UploadQueue>();
+  readonly #store: OutboxStore;
+  readonly #trackers = new Map<RelayConnection, CopyTracker>();
+  readonly #queues = new Map<string, UploadQueue>();
+  readonly #callers = new Map<OutboxEntry, Callers>();
+  readonly #unsent = new Set<OutboxEntry>();
+  readonly #mayHaveLeft = new WeakSet<OutboxEntry>();
+  readonly #reported = new WeakMap<OutboxEntry, Delivery['state']>();
+  /** Keeps the order of the calls. */
+  readonly #inOrder = pLimit(1);
 
   constructor(
-    private readonly table: StoredTable<OutboxRecord>,
+    private readonly clientStore: ClientStore,
     private readonly relaysOf: (hpk: string) => RelayConnection[],
     private readonly life: AbortSignal,
-    private readonly onChange: () => void,
+    private readonly listeners: OutboxListeners,
   ) {
-    for (const [id, record] of table.entries()) this.#enqueue(id, record, false);
+    this.#store = new OutboxStore(clientStore);
+  }
+
+  async open(): Promise<void> {
+    await this.#store.loadUnsent();
+    this.#store.onChange = (entry) => this.#changed(entry);
+    for (const entry of this.#store.all()) this.#changed(entry);
   }
 
   get unsent(): number {
-    return [...this.#pendingSends].filter((pending) => !isStored(pending)).length;
+    return this.#unsent.size;
   }
 
-  /** Resolves once some relay has it, and every other has it or is failing. */
-  async post(to: string, payload: Sealed, signal: AbortSignal): Promise<Receipt> {
-    const id = digestOf(payload.nonce);
-    const record = { to, payload, tokens: {} };
-    await this.table.set(id, record).catch(async (error: unknown) => {
-      await this.table.delete(id);
-      throw error;
+  refresh(): Promise<void> {
+    return this.#store.refresh();
+  }
+
+  list(): Promise<Delivery[]> {
+    return this.#store.deliveries();
+  }
+
+  /** Resolves once some relay has it, and every other has it, is failing, or is slow. */
+  async post(prepare: () => Promise<NewMessage>, signal: AbortSignal): Promise<Receipt> {
+    const admitted = await this.#inOrder(async () => {
+      const message = await prepare();
+      return this.clientStore.withLock('outbox', () => this.#admit(message, signal));
     });
-    const pending = this.#enqueue(id, record, true);
+    if (!('record' in admitted)) return { id: admitted.id, tokens: admitted.tokens };
+    const entry = admitted;
+    const callers = this.#callersOf(entry);
     try {
-      if (this.#pendingSends.size > MAX_MESSAGES) await this.#makeRoom();
-      this.onChange();
-      while (!isStored(pending) || [...pending.uploadQueues].some(({ failures }) => failures === 0)) {
-        if (pending.uploadQueues.size === 0 && pending.refusal) throw pending.refusal;
-        await pending.changed.wait(signal);
-      }
-      return { tokens: { ...record.tokens } };
+      await this.#waitForCopies(entry, callers, signal);
+      return { id: entry.id, tokens: { ...entry.settled?.tokens, ...entry.record.tokens } };
     } catch (error) {
-      if (!this.life.aborted && !isStored(pending)) await this.#drop(pending);
+      const isWithdrawn = callers.count === 1 && !this.life.aborted && !wasStored(entry);
+      if (isWithdrawn) await this.#store.settle(entry, this.#mayHaveLeft.has(entry) ? 'unknown' : 'failed');
       throw error;
     } finally {
-      pending.awaited = false;
+      callers.count--;
+      if (callers.count === 0) this.#callers.delete(entry);
     }
   }
 
-  /** Spare copies for a dead relay give way to new mail. */
-  async #makeRoom(): Promise<void> {
-    const spare = [...this.#pendingSends].find(isStored);
-    if (!spare) throw new ClientError('outbox-full', `The outbox holds ${MAX_MESSAGES} unsent messages.`);
-    await this.#drop(spare);
+  /** Undefined where only the relays' storage tokens can say. */
+  async isWaiting(id: string): Promise<boolean | undefined> {
+    await this.refresh();
+    const entry = this.#store.withId(id);
+    if (!entry) return (await this.#store.settledWithId(id))?.state === 'taken' ? false : undefined;
+    const relays = this.relaysOf(entry.record.to);
+    await atMost(
+      ASK_LIMIT_MS,
+      Promise.allSettled(relays.map((relay) => this.#trackerOf(relay).check([entry]))),
+    );
+    return !entry.settled && !Object.values(entry.record.ends ?? {}).includes('unknown');
   }
 
-  #enqueue(id: string, record: OutboxRecord, awaited: boolean): PendingSend {
-    const pending: PendingSend = {
-      id,
-      record,
-      awaited,
-      uploadQueues: new Set(),
-      changed: new ChangeNotifier(),
+  /** Counts the caller before the first upload can fail. Gives the record of a message that has already ended. */
+  async #admit(
+    { id, publicKey, payload }: NewMessage,
+    signal: AbortSignal,
+  ): Promise<OutboxEntry | SettledRecord> {
+    // A message that was sent just before `close` is still stored, for the next client.
+    if (!this.life.aborted) throwIfAborted(signal);
+    await this.refresh();
+    const open = this.#store.withId(id);
+    const settled = open ? undefined : await this.#store.settledWithId(id);
+    const nonce = open?.record.payload.nonce ?? (settled?.wasStored ? settled.nonce : payload.nonce);
+    if (nonce !== payload.nonce) throw new ClientError('bad-argument', 'This id belongs to another message.');
+    if (settled?.wasStored) return settled;
+    if (!open && this.unsent >= MAX_UNSENT) {
+      throw new ClientError('outbox-full', `The outbox holds ${MAX_UNSENT} unsent messages.`);
+    }
+    const record = { to: hpkOf(publicKey), payload, tokens: {}, id, publicKey };
+    const entry = open ?? (await this.#store.add(id, record, settled !== undefined));
+    this.#callersOf(entry).count++;
+    return entry;
+  }
+
+  async #waitForCopies(entry: OutboxEntry, callers: Callers, signal: AbortSignal): Promise<void> {
+    while (!wasStored(entry) && !entry.settled?.wasStored) {
+      if (entry.settled)
+        throw callers.refusal ?? new ClientError('refused', 'Another instance has withdrawn the message.');
+      await callers.changed.wait(signal);
+    }
+    const giveUpAt = elapsedMs() + MORE_COPIES_MS;
+    while (this.#awaitedQueues(entry).length > 0 && elapsedMs() < giveUpAt) {
+      await callers.changed.wait(signal, giveUpAt - elapsedMs());
+    }
+    for (const queue of this.#awaitedQueues(entry)) queue.isLagging = true;
+  }
+
+  #awaitedQueues({ record, settled }: OutboxEntry): UploadQueue[] {
+    if (settled) return [];
+    return this.relaysOf(record.to)
+      .filter(({ url }) => !record.tokens[url] && !record.ends?.[url])
+      .flatMap(({ url }) => this.#queues.get(`${url} ${record.to}`) ?? [])
+      .filter(({ failures, isLagging }) => failures === 0 && !isLagging);
+  }
+
+  #callersOf(entry: OutboxEntry): Callers {
+    const callers = this.#callers.get(entry) ?? { count: 0, changed: new ChangeNotifier() };
+    this.#callers.set(entry, callers);
+    return callers;
+  }
+
+  #changed(entry: OutboxEntry): void {
+    if (entry.settled || isStored(entry)) this.#unsent.delete(entry);
+    else this.#unsent.add(entry);
+    const delivery = deliveryOf(entry);
+    if (delivery.state !== this.#reported.get(entry)) this.listeners.onDelivery(delivery);
+    this.#reported.set(entry, delivery.state);
+    this.listeners.onStatus();
+    this.#callers.get(entry)?.changed.notify();
+    if (entry.settled || this.life.aborted) return;
+    for (const relay of this.relaysOf(entry.record.to)) {
+      if (entry.record.tokens[relay.url]) this.#trackerOf(relay).watch();
+      else this.#startQueue(relay, entry.record.to);
+    }
+  }
+
+  #startQueue(relay: RelayConnection, to: string): void {
+    const name = `${relay.url} ${to}`;
+    if (this.#queues.has(name)) return;
+    const queue = new UploadQueue(relay, this.#trackerOf(relay), to, this.#uploadParts);
+    this.#queues.set(name, queue);
+    queue.run(() => this.#queues.delete(name)).catch(() => undefined);
+  }
+
+  get #uploadParts(): UploadParts {
+    return {
+      store: this.#store,
+      life: this.life,
+      isAwaited: (entry) => this.#callers.has(entry),
+      leaving: (entry) => this.#mayHaveLeft.add(entry),
+      failing: () => this.#callers.forEach(({ changed }) => changed.notify()),
+      end: (entry, relay, how, refusal) => this.#endCopy(entry, relay, how, refusal),
     };
-    this.#pendingSends.add(pending);
-    for (const relay of this.relaysOf(record.to).filter(({ url }) => !record.tokens[url])) {
-      const name = `${relay.url} ${record.to}`;
-      const running = this.#uploadQueues.get(name);
-      const uploads = running ?? { relay, queue: new Set(), failures: 0 };
-      this.#uploadQueues.set(name, uploads);
-      uploads.queue.add(pending);
-      pending.uploadQueues.add(uploads);
-      // It ends early only on close.
-      if (!running) this.#run(name, uploads).catch(() => undefined);
-    }
-    return pending;
   }
 
-  async #run(name: string, uploads: UploadQueue): Promise<void> {
-    for (const pending of uploads.queue) {
-      while (uploads.queue.has(pending) && !(await this.#upload(pending, uploads))) {
-        uploads.failures++;
-        for (const { changed } of uploads.queue) changed.notify();
-        await sleep(backoffMs(uploads.failures - 1), this.life);
-      }
-      uploads.failures = 0;
-      // A record that stays behind is only sent again, and the recipient removes the duplicate.
-      await this.#finishUpload(pending, uploads).catch(() => undefined);
-      pending.changed.notify();
-    }
-    this.#uploadQueues.delete(name);
+  #trackerOf(relay: RelayConnection): CopyTracker {
+    const tracker =
+      this.#trackers.get(relay) ??
+      new CopyTracker(relay, this.#store, this.life, (entry, how) => this.#endCopy(entry, relay, how));
+    this.#trackers.set(relay, tracker);
+    return tracker;
   }
 
-  /** False if it should be tried again. */
-  async #upload(pending: PendingSend, { relay }: UploadQueue): Promise<boolean> {
-    const { to, payload, tokens } = pending.record;
-    try {
-      const { lines } = await relay.command({ cmd: 'upload', to, payload }, this.life);
-      if (!/^[\w+/=-]{20,}$/.test(lines[0] ?? '')) return false;
-      tokens[relay.url] = lines[0] ?? '';
-      return true;
-    } catch (error) {
-      pending.refusal = error as Error;
-      return (
-        hasCode(error, 'refused', 'mailbox-full', 'relay-full') && (pending.awaited || isStored(pending))
-      );
-    }
-  }
-
-  async #finishUpload(pending: PendingSend, uploads: UploadQueue): Promise<void> {
-    if (!uploads.queue.delete(pending)) return;
-    if (pending.uploadQueues.size === 1) return this.#drop(pending);
-    pending.uploadQueues.delete(uploads);
-    this.onChange();
-    await this.table.set(pending.id, pending.record);
-  }
-
-  async #drop(pending: PendingSend): Promise<void> {
-    for (const uploads of pending.uploadQueues) uploads.queue.delete(pending);
-    this.#pendingSends.delete(pending);
-    pending.uploadQueues.clear();
-    try {
-      await this.table.delete(pending.id);
-    } finally {
-      pending.changed.notify();
-      this.onChange();
-    }
+  async #endCopy(
+    entry: OutboxEntry,
+    { url }: RelayConnection,
+    how: CopyEnd,
+    refusal?: unknown,
+  ): Promise<void> {
+    const { record } = entry;
+    const callers = this.#callers.get(entry);
+    if (callers) callers.refusal ??= refusal;
+    record.ends = { ...record.ends, [url]: how };
+    const ends = this.relaysOf(record.to).map((relay) => record.ends?.[relay.url]);
+    if (ends.includes(undefined)) return this.#store.save(entry);
+    if (!wasStored(entry)) return this.#store.settle(entry, 'failed');
+    const hasExpired = ends.includes('expired') && !ends.includes('unknown');
+    await this.#store.settle(entry, hasExpired ? 'expired' : 'unknown');
   }
 }

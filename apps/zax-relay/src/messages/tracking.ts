@@ -1,0 +1,44 @@
+import { Injectable } from '@nestjs/common';
+import { Engine, EngineFullError } from '@waystation/engine';
+import { Refusal } from '@waystation/observe';
+import { type MailStatus, NO_SUCH_MESSAGE, type TrackedUpload } from '@waystation/zax';
+import type { Message } from './message-record.js';
+import { type Caller, Messages } from './messages.js';
+
+/** Lets a sender tell a message that was taken from one that was lost. */
+@Injectable()
+export class Tracking {
+  constructor(
+    private readonly engine: Engine,
+    private readonly messages: Messages,
+  ) {}
+
+  /** A copy that comes late, or from another of the sender's instances, leaves the first in its place. */
+  async upload(caller: Caller, to: string, message: Message): Promise<TrackedUpload> {
+    // Read first: a generation that is too old only makes the sender repeat itself.
+    const { generation } = this.engine;
+    const now = Date.now() / 1000;
+    try {
+      const token = await this.messages.store(caller, to, message, { keepsEarlier: true });
+      return { token, generation, expiresAt: now + this.messages.lifeMsOf(message) / 1000 };
+    } catch (error) {
+      if (!(error instanceof Refusal || error instanceof EngineFullError)) throw error;
+      const token = this.messages.tokenFor(caller.hpk, to, message.id);
+      const secondsLeft = await this.messages.secondsLeft(caller.hpk, token);
+      if (secondsLeft === NO_SUCH_MESSAGE) throw error;
+      // The seconds are rounded up.
+      return { token, generation, expiresAt: now + secondsLeft - 1 };
+    }
+  }
+
+  /** Looks the messages up, and gives a function that waits for the generation which holds after that. */
+  async status(hpk: Buffer, tokens: string[]): Promise<() => Promise<MailStatus>> {
+    const secondsLeft = await Promise.all(tokens.map((token) => this.messages.secondsLeft(hpk, token)));
+    const time = Date.now() / 1000;
+    const allWait = secondsLeft.length > 0 && !secondsLeft.includes(NO_SUCH_MESSAGE);
+    return async () => {
+      const generation = allWait ? this.engine.generation : await this.engine.currentGeneration();
+      return { generation, time, secondsLeft };
+    };
+  }
+}

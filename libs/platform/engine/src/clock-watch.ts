@@ -1,0 +1,14 @@
+/** A smaller difference may be the delay of a reading. */
+const LEAST_JUMP_MS = 5000;
+
+/** Notices when a wall clock jumps. A jump forward expires mail early, which is a loss like any other. */
+export class ClockWatch {
+  #offsetMs: number | undefined;
+
+  hasJumped(wallMs: number): boolean {
+    const offsetMs = wallMs - performance.now();
+    const hasJumped = Math.abs(offsetMs - (this.#offsetMs ?? offsetMs)) > LEAST_JUMP_MS;
+    this.#offsetMs = offsetMs;
+    return hasJumped;
+  }
+}

@@ -1,0 +1,105 @@
+import { sha256 } from '@noble/hashes/sha2.js';
+import { hex } from '@scure/base';
+import type { FileData, Receipt, TransferOptions } from '../api.js';
+import { hasCode } from '../error.js';
+import { digestOf, sealJson } from '../keys/box.js';
+import type { ClientIdentity } from '../keys/identity.js';
+import { generateSecretKey, hpkOf } from '../keys/keys.js';
+import type { RelayConnection } from '../relay/relay-connection.js';
+import type { ClientStore } from '../storage/client-store.js';
+import { LazyTable } from '../storage/lazy-table.js';
+import { throwIfAborted, unlessAborted } from '../waiting.js';
+import { type Metadata, hashInSlices, sizeOf } from './file.js';
+import { Upload, UploadLost, type UploadRecord } from './upload.js';
+
+const MAX_UNFINISHED = 100;
+/** How often a file is begun, if the relays keep losing it. */
+const MAX_STARTS = 5;
+
+interface OutgoingFile {
+  readonly id: string;
+  readonly publicKey: string;
+  readonly data: FileData;
+  readonly described: Omit<Metadata, 'skey'>;
+  readonly onProgress: TransferOptions['onProgress'];
+}
+
+/** Sends files, and resumes those that were cut short. One whole copy is success. */
+export class FileSender {
+  readonly #records: LazyTable<UploadRecord>;
+  readonly #underWay = new Map<string, Promise<Receipt>>();
+
+  constructor(
+    private readonly identity: ClientIdentity,
+    store: ClientStore,
+    private readonly relaysOf: (hpk: string) => RelayConnection[],
+    private readonly life: AbortSignal,
+  ) {
+    this.#records = new LazyTable(store, 'uploads', MAX_UNFINISHED);
+  }
+
+  /** A call for a file that is under way waits for that, and goes on by itself only if it fails. */
+  async send(
+    publicKey: string,
+    { name, data }: { name: string; data: FileData },
+    onProgress: TransferOptions['onProgress'],
+    signal: AbortSignal,
+  ): Promise<Receipt> {
+    const hash = sha256.create();
+    await hashInSlices(hash, data, signal);
+    const described = { name, orig_size: sizeOf(data), sha256: hex.encode(hash.digest()) };
+    const id = digestOf(publicKey, described);
+    for (let other = this.#underWay.get(id); other; other = this.#underWay.get(id)) {
+      const receipt = await unlessAborted(
+        other.catch(() => undefined),
+        signal,
+      );
+      if (receipt) return receipt;
+    }
+    const sending = this.#send({ id, publicKey, data, described, onProgress }, signal).finally(() =>
+      this.#underWay.delete(id),
+    );
+    this.#underWay.set(id, sending);
+    return sending;
+  }
+
+  async #send(file: OutgoingFile, signal: AbortSignal): Promise<Receipt> {
+    let earlier = await this.#records.get(file.id);
+    for (let starts = 1; ; starts++) {
+      const upload = this.#uploadOf(file, earlier, signal);
+      const errors = await upload.run();
+      if (!upload.isStored) throwIfAborted(this.life);
+      await upload.deleteUnfinished(this.life);
+      await this.#records.delete(file.id);
+      if (upload.isStored) return { tokens: upload.tokens };
+      throwIfAborted(signal);
+      const lost = errors.find((error) => error instanceof UploadLost);
+      const wasDeleted = errors.some(
+        (error) => hasCode(error, 'file-gone') && !(error instanceof UploadLost),
+      );
+      if (!lost || wasDeleted || starts === MAX_STARTS) throw errors.find((error) => error !== lost) ?? lost;
+      earlier = undefined;
+    }
+  }
+
+  #uploadOf(file: OutgoingFile, earlier: UploadRecord | undefined, signal: AbortSignal): Upload {
+    const { identity } = this;
+    const { id, publicKey, data, described } = file;
+    const skey = generateSecretKey(identity.random);
+    const metadata = sealJson({ ...described, skey }, identity.nonce(), identity.sharedWith(publicKey));
+    const record = earlier ?? { skey, metadata, relays: {} };
+    const to = hpkOf(publicKey);
+    let reported = -1;
+    const onProgress = (bytes: number): void => {
+      if (bytes <= reported) return;
+      reported = bytes;
+      file.onProgress?.(bytes, described.orig_size);
+    };
+    const save = (): Promise<void> => this.#records.set(id, record);
+    const isResumed = earlier !== undefined;
+    return new Upload(
+      { identity, relays: this.relaysOf(to), to, data, record, isResumed, save, onProgress },
+      signal,
+    );
+  }
+}

@@ -1,0 +1,217 @@
+// A message is in the table `outbox` until a relay has it, and then in `sent` until its end is known. That is
+// written to `settled` first, so that neither a crash nor another instance can bring it back.
+import pLimit from 'p-limit';
+import type { Delivery, DeliveryState } from '../api.js';
+import { digestOf } from '../keys/box.js';
+import type { ChangeStamp, ClientStore } from '../storage/client-store.js';
+import { LazyTable } from '../storage/lazy-table.js';
+import { type Row, type Rows, orderAfter } from '../storage/rows.js';
+import {
+  type OutboxEntry,
+  type OutboxRecord,
+  type SettledRecord,
+  deliveryOf,
+  isStored,
+  wasStored,
+} from './outbox-record.js';
+
+const MAX_SETTLED = 1000;
+/** What is kept of mail that a relay has. Browsers give a site about five million characters. */
+const MOST_KEPT = { messages: 2000, characters: 2_000_000 };
+
+/** The messages whose end is not known yet, as all instances on one storage see them. */
+export class OutboxStore {
+  /** Told of an entry that is new, or whose state may have changed. */
+  onChange: (entry: OutboxEntry) => void = () => undefined;
+  readonly #entries = new Map<string, OutboxEntry>();
+  /** By recipient, in order. */
+  readonly #queues = new Map<string, OutboxEntry[]>();
+  readonly #unsent: Rows<OutboxRecord>;
+  readonly #sent: Rows<OutboxRecord>;
+  readonly #settled: LazyTable<SettledRecord>;
+  readonly #stamp: ChangeStamp;
+  /** Orders all changes, so that a refresh sees none half made. */
+  readonly #inOrder = pLimit(1);
+  #lastOrder = 0;
+
+  constructor(store: ClientStore) {
+    this.#unsent = store.rows('outbox');
+    this.#sent = store.rows('sent');
+    this.#settled = new LazyTable(store, 'settled', MAX_SETTLED);
+    this.#stamp = store.stamp('outbox');
+  }
+
+  /** Reads only what no relay has had, so that opening a client is quick. `refresh` reads the rest. */
+  async loadUnsent(): Promise<void> {
+    for (const [key, row] of await this.#unsent.readAll()) this.#hold(key, row);
+  }
+
+  /** Takes in what other instances have stored or settled. */
+  refresh(): Promise<void> {
+    return this.#inOrder(() => this.#stamp.ifChanged(() => this.#takeIn()));
+  }
+
+  all(): OutboxEntry[] {
+    return [...this.#entries.values()];
+  }
+
+  queueTo(hpk: string): readonly OutboxEntry[] {
+    return this.#queues.get(hpk) ?? [];
+  }
+
+  withId(id: string): OutboxEntry | undefined {
+    // A record of version 0.1.0 has its key for an id.
+    return this.#entries.get(digestOf(id)) ?? this.#entries.get(id);
+  }
+
+  settledWithId(id: string): Promise<SettledRecord | undefined> {
+    return this.#settled.get(digestOf(id));
+  }
+
+  async deliveries(): Promise<Delivery[]> {
+    await this.refresh();
+    const open = this.all()
+      .sort((a, b) => a.order - b.order)
+      .map(deliveryOf);
+    const settled = (await this.#settled.values()).map(({ id, to, state }) => ({ id, to, state }));
+    return [...new Map([...settled, ...open].map((delivery) => [delivery.id, delivery])).values()];
+  }
+
+  /** What is kept of earlier mail gives way if the storage is full. */
+  add(id: string, record: OutboxRecord, wasSettled: boolean): Promise<OutboxEntry> {
+    return this.#inOrder(async () => {
+      const key = digestOf(id);
+      const row = { order: orderAfter(this.#lastOrder), value: record };
+      if (wasSettled) await this.#settled.delete(key);
+      for (;;) {
+        try {
+          await this.#unsent.write(key, row);
+          break;
+        } catch (error) {
+          const spare = this.all().find(isStored);
+          if (spare) await this.#settle(spare, 'unknown');
+          else throw await this.#unsent.delete(key).then(() => error);
+        }
+      }
+      await this.#stamp.announce();
+      return this.#hold(key, row);
+    });
+  }
+
+  /** Stores a change to an entry's record. If the storage is full, this instance still goes by it. */
+  async save(entry: OutboxEntry): Promise<void> {
+    await this.#inOrder(async () => {
+      if (entry.settled) return;
+      const row = { order: entry.order, value: entry.record };
+      if (!wasStored(entry)) return this.#unsent.write(entry.key, row);
+      await this.#sent.write(entry.key, row);
+      await this.#unsent.delete(entry.key);
+      await this.#keepWithinBounds();
+      await this.#stamp.announce();
+    }).catch(() => undefined);
+    this.onChange(entry);
+  }
+
+  settle(entry: OutboxEntry, state: DeliveryState): Promise<void> {
+    return this.#inOrder(async () => {
+      await this.#settle(entry, state);
+      await this.#stamp.announce();
+    });
+  }
+
+  /** Whether its end is known, here or to another instance. */
+  isSettled(entry: OutboxEntry): Promise<boolean> {
+    return this.#inOrder(async () => {
+      const settled = entry.settled ?? (await this.settledWithId(entry.id));
+      if (settled && !entry.settled) await this.#remove(entry, settled);
+      return settled !== undefined;
+    });
+  }
+
+  async #settle(entry: OutboxEntry, state: DeliveryState): Promise<void> {
+    if (entry.settled) return;
+    const { id, record } = entry;
+    const known = await this.settledWithId(id);
+    const settled =
+      known?.state === 'taken'
+        ? known
+        : {
+            id,
+            to: record.publicKey,
+            state,
+            nonce: record.payload.nonce,
+            tokens: record.tokens,
+            wasStored: wasStored(entry),
+          };
+    const write = (): Promise<void> => this.#settled.set(digestOf(id), settled);
+    const isWritten = await write().then(
+      () => true,
+      () => false,
+    );
+    await this.#remove(entry, settled);
+    // The storage was full, and has room now.
+    if (!isWritten) await write().catch(() => undefined);
+  }
+
+  async #remove(entry: OutboxEntry, settled: SettledRecord): Promise<void> {
+    const { key, record } = entry;
+    entry.settled = settled;
+    this.#entries.delete(key);
+    const queue = this.queueTo(record.to).filter((other) => other !== entry);
+    if (queue.length > 0) this.#queues.set(record.to, queue);
+    else this.#queues.delete(record.to);
+    try {
+      await Promise.all([this.#unsent.delete(key), this.#sent.delete(key)]);
+    } finally {
+      this.onChange(entry);
+    }
+  }
+
+  async #keepWithinBounds(): Promise<void> {
+    const kept = this.all().filter(isStored);
+    let characters = kept.reduce((sum, { record }) => sum + record.payload.ctext.length, 0);
+    for (const [i, oldest] of kept.entries()) {
+      if (kept.length - i <= MOST_KEPT.messages && characters <= MOST_KEPT.characters) return;
+      characters -= oldest.record.payload.ctext.length;
+      await this.#settle(oldest, 'unknown');
+    }
+  }
+
+  async #takeIn(): Promise<void> {
+    // In this order, a record that moves from one table to the other meanwhile is found in either.
+    const unsent = await this.#unsent.readAll(
+      (await this.#unsent.ids()).filter((key) => !this.#entries.has(key)),
+    );
+    const sentKeys = await this.#sent.ids();
+    const isKnownAsSent = (key: string): boolean => {
+      const entry = this.#entries.get(key);
+      return entry !== undefined && wasStored(entry);
+    };
+    const sent = await this.#sent.readAll(sentKeys.filter((key) => !isKnownAsSent(key)));
+    for (const [key, row] of [...unsent, ...sent].sort(([, a], [, b]) => a.order - b.order))
+      this.#hold(key, row);
+
+    const stored = new Set([...(await this.#unsent.ids()), ...sentKeys]);
+    for (const entry of this.all().filter(({ key }) => !stored.has(key))) {
+      const settled = await this.settledWithId(entry.id);
+      if (settled) await this.#remove(entry, settled);
+    }
+  }
+
+  #hold(key: string, { order, value: record }: Row<OutboxRecord>): OutboxEntry {
+    const known = this.#entries.get(key);
+    const entry = known ?? { id: record.id ?? key, key, order, record };
+    entry.record = record;
+    this.#lastOrder = Math.max(this.#lastOrder, order);
+    if (!known) {
+      const queue = this.#queues.get(record.to) ?? [];
+      const isLast = (queue[queue.length - 1]?.order ?? 0) <= order;
+      queue.push(entry);
+      if (!isLast) queue.sort((a, b) => a.order - b.order);
+      this.#queues.set(record.to, queue);
+      this.#entries.set(key, entry);
+    }
+    this.onChange(entry);
+    return entry;
+  }
+}

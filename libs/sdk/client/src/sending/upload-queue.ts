@@ -1,0 +1,98 @@
+import type { TrackedUpload } from '@waystation/zax/portable';
+import { ClientError, hasCode } from '../error.js';
+import type { RelayConnection, RelayReply } from '../relay/relay-connection.js';
+import type { CopyTracker } from './copy-tracker.js';
+import { type CopyEnd, type OutboxEntry, isStored, wasStored } from './outbox-record.js';
+import type { OutboxStore } from './outbox-store.js';
+
+/** How wrong our reading of a relay's clock may be. */
+const CLOCK_ERROR_SECONDS = 10;
+const TOKEN = /^[\w+/=-]{20,}$/;
+
+export interface UploadParts {
+  readonly store: OutboxStore;
+  readonly life: AbortSignal;
+  /** Whether a caller waits to hear of a refusal. Other messages are never given up while no relay has them. */
+  isAwaited(entry: OutboxEntry): boolean;
+  /** It is about to leave, and may arrive even if no answer comes. */
+  leaving(entry: OutboxEntry): void;
+  failing(): void;
+  end(entry: OutboxEntry, relay: RelayConnection, how: CopyEnd, refusal?: unknown): Promise<void>;
+}
+
+/** A new session has begun, so lost mail must be looked for first. */
+class NotUpToDate extends Error {}
+
+/** Gives one relay one recipient's messages, one at a time and in order, so that any mix of the copies is in order too. */
+export class UploadQueue {
+  failures = 0;
+  /** Whether a message has had to go on without this relay, and it has not caught up since. */
+  isLagging = false;
+
+  constructor(
+    private readonly relay: RelayConnection,
+    private readonly tracker: CopyTracker,
+    private readonly to: string,
+    private readonly parts: UploadParts,
+  ) {}
+
+  /** Calls `done` in the same turn in which it finds nothing left. It rejects only on close. */
+  async run(done: () => void): Promise<void> {
+    const { relay, parts } = this;
+    while (this.#next()) {
+      try {
+        await this.#uploadNext();
+        this.failures = 0;
+      } catch (error) {
+        if (error instanceof NotUpToDate) continue;
+        this.failures++;
+        parts.failing();
+        await relay.backOff(this.failures - 1, parts.life);
+      }
+    }
+    done();
+  }
+
+  #next(): OutboxEntry | undefined {
+    const { url } = this.relay;
+    return this.parts.store.queueTo(this.to).find(({ record }) => !record.tokens[url] && !record.ends?.[url]);
+  }
+
+  async #uploadNext(): Promise<void> {
+    const { relay, tracker, parts } = this;
+    await tracker.catchUp();
+    const entry = this.#next();
+    if (!entry || (await parts.store.isSettled(entry))) return;
+    const { to, payload, storedUntil } = entry.record;
+    if (relay.time > (storedUntil ?? Infinity) + CLOCK_ERROR_SECONDS)
+      return parts.end(entry, relay, 'unknown');
+
+    const beforeEachTry = (): void => {
+      if (!tracker.isUpToDate || entry !== this.#next()) throw new NotUpToDate();
+      parts.leaving(entry);
+    };
+    try {
+      const command = { cmd: 'upload', to, payload, track: relay.offers('tracking') || undefined };
+      this.#noteStored(entry, await relay.command(command, parts.life, { beforeEachTry }));
+    } catch (error) {
+      const mayGiveUp = isStored(entry) || (parts.isAwaited(entry) && !wasStored(entry));
+      if (!hasCode(error, 'refused', 'mailbox-full', 'relay-full') || !mayGiveUp) throw error;
+      return parts.end(entry, relay, 'refused', error);
+    }
+    await parts.store.save(entry);
+  }
+
+  /** A replica of version 0.1.0 answers as stock Zax does, whatever it was asked. */
+  #noteStored({ record }: OutboxEntry, reply: RelayReply): void {
+    const { url } = this.relay;
+    const tracked = reply.lines.length > 1 ? reply.open<TrackedUpload>() : undefined;
+    const token = tracked?.token ?? reply.lines[0] ?? '';
+    if (!TOKEN.test(token)) throw new ClientError('unreachable', `${url} gave no storage token.`);
+    record.tokens[url] = token;
+    record.terms = {
+      ...record.terms,
+      [url]: tracked && { generation: tracked.generation, expiresAt: tracked.expiresAt },
+    };
+    record.storedUntil ??= tracked?.expiresAt ?? null;
+  }
+}

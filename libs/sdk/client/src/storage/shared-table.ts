@@ -1,0 +1,66 @@
+import pLimit from 'p-limit';
+import type { ChangeStamp, ClientStore } from './client-store.js';
+import { type Row, type Rows, orderAfter } from './rows.js';
+
+/** A small table that is held in memory, in the order of writing. `refresh` takes in other instances' changes. */
+export class SharedTable<Value> {
+  /** Rises with each change, made here or taken in. */
+  revision = 0;
+  #held = new Map<string, Row<Value>>();
+  readonly #rows: Rows<Value>;
+  readonly #stamp: ChangeStamp;
+  readonly #inOrder = pLimit(1);
+  /** Changes that show in memory and still wait for the storage. */
+  readonly #unwritten = new Set<() => unknown>();
+
+  constructor(store: ClientStore, name: string) {
+    this.#rows = store.rows(name);
+    this.#stamp = store.stamp(name);
+  }
+
+  refresh(): Promise<void> {
+    return this.#inOrder(() =>
+      this.#stamp.ifChanged(async () => {
+        this.#held = new Map(await this.#rows.readAll());
+        for (const redo of this.#unwritten) redo();
+        this.revision++;
+      }),
+    );
+  }
+
+  get(id: string): Value | undefined {
+    return this.#held.get(id)?.value;
+  }
+
+  entries(): [string, Value][] {
+    return [...this.#held].map(([id, { value }]) => [id, value]);
+  }
+
+  /** A record that is there keeps its place. */
+  set(id: string, value: Value): Promise<void> {
+    const last = [...this.#held.values()].pop()?.order ?? 0;
+    const row = { order: this.#held.get(id)?.order ?? orderAfter(last), value };
+    return this.#change(
+      () => this.#held.set(id, row),
+      () => this.#rows.write(id, row),
+    );
+  }
+
+  delete(id: string): Promise<void> {
+    return this.#change(
+      () => this.#held.delete(id),
+      () => this.#rows.delete(id),
+    );
+  }
+
+  #change(inMemory: () => unknown, inStorage: () => Promise<void>): Promise<void> {
+    inMemory();
+    this.#unwritten.add(inMemory);
+    this.revision++;
+    return this.#inOrder(async () => {
+      this.#unwritten.delete(inMemory);
+      await inStorage();
+      await this.#stamp.announce();
+    });
+  }
+}

@@ -1,0 +1,111 @@
+import { clientOf, follow, numbers, pairOn, proxyTo, textsOf, waiting } from '../../client/clients';
+import { TestRedis } from '../../support/redis';
+import { TestRelay } from '../../support/relay';
+import { SteppedRelay } from '../../support/stepped-relay';
+import { eventually, eventuallyPasses } from '../../support/wait';
+
+const statesOf = async (client) => (await client.outbox()).map(({ state }) => state);
+const expectStates = (client, states) =>
+  eventuallyPasses(async () => expect(await statesOf(client)).toEqual(states));
+
+afterEach(() => jest.restoreAllMocks());
+
+test('mail that two relays lose in turn is sent again, and waits until it is taken', async () => {
+  const relays = await Promise.all([1, 2].map(() => SteppedRelay.start()));
+  const seen = [];
+  const onDelivery = ({ id, state }) => id === 'first' && seen.push(state);
+  const [alice, bob] = await pairOn(
+    relays.map(({ url }) => url),
+    { onDelivery },
+    {},
+  );
+  const receipt = await alice.send('bob', 'one', { id: 'first' });
+  for (const relay of relays) {
+    await relay.restart();
+    expect(await alice.isWaiting(receipt)).toBe(true);
+  }
+  const texts = follow(bob);
+  await expectStates(alice, ['taken']);
+  expect([texts, await alice.isWaiting(receipt)]).toEqual([['one'], false]);
+  expect([seen[0], seen[1], seen.at(-1)]).toEqual(['queued', 'stored', 'taken']);
+});
+
+test.each(['embedded', 'Redis'])(
+  '%s: after its own restart, a sender puts lost mail ahead of new mail',
+  async (engine) => {
+    const redis = engine === 'Redis' ? await TestRedis.start() : undefined;
+    const relay = await SteppedRelay.start({ redis: redis?.url });
+    const storage = new Map();
+    const [first, bob] = [await clientOf(relay.url, { storage }), await clientOf(relay.url)];
+    await first.introduce(bob.publicKey);
+    for (const text of numbers(3)) await first.send(bob.publicKey, text);
+    first.close();
+    await (redis ? redis.client.flushall() : relay.restart());
+
+    const second = await clientOf(relay.url, { storage });
+    await second.send(bob.publicKey, '3');
+    const [introduction, ...rest] = await waiting(bob);
+    expect([introduction.kind, textsOf(rest)]).toEqual(['introduction', numbers(4)]);
+  },
+);
+
+test('a repeat with one id sends nothing twice, also after a restart and once it is taken', async () => {
+  const relay = await TestRelay.start({ roles: 'zax-relay' });
+  const storage = new Map();
+  const [alice, bob] = await pairOn(relay.zaxUrl, { storage }, {});
+  await Promise.all([1, 2].map(() => alice.send('bob', 'once', { id: 'a' })));
+  await expect(alice.send('bob', 'another text', { id: 'a' })).rejects.toMatchObject({
+    code: 'bad-argument',
+  });
+  await (await waiting(bob))[0].ack();
+  alice.close();
+
+  const again = await clientOf(relay.zaxUrl, { storage });
+  await expectStates(again, ['taken']);
+  expect(await again.send('bob', 'once', { id: 'a' })).toMatchObject({ id: 'a' });
+  expect(await relay.metric('zax_commands_total', { command: 'upload' })).toBe(1);
+});
+
+test('the sender is told of mail that is refused or expires, and may repeat what failed', async () => {
+  const relay = await TestRelay.start({ roles: 'zax-relay', zaxMessageTtl: '3s', zaxSenderMessages: 1 });
+  const [alice] = await pairOn(relay.zaxUrl);
+  await alice.send('bob', 'never read');
+  await expect(alice.send('bob', 'more', { id: 'b' })).rejects.toMatchObject({ code: 'mailbox-full' });
+  await expectStates(alice, ['failed', 'expired']);
+  await alice.send('bob', 'more', { id: 'b' });
+  expect(await statesOf(alice)).toEqual(['expired', 'stored']);
+});
+
+test('what is kept gives way when the storage is full, and its sender is told', async () => {
+  const relay = await TestRelay.start({ roles: 'zax-relay' });
+  const held = new Map();
+  const storage = {
+    get: (key) => held.get(key),
+    delete: (key) => held.delete(key),
+    keys: () => held.keys(),
+    set(key, value) {
+      if ([...held.values()].join('').length + value.length > 50_000) throw new Error('quota');
+      held.set(key, value);
+    },
+  };
+  const [alice, bob] = await pairOn(relay.zaxUrl, { storage }, {});
+  for (const text of numbers(10)) await alice.send('bob', text.repeat(6000));
+  expect(await waiting(bob)).toHaveLength(10);
+  expect(new Set(await statesOf(alice))).toEqual(new Set(['unknown', 'stored']));
+});
+
+test('a clock that is put back after a Retry-After does not hold a send up', async () => {
+  const relay = await TestRelay.start({ roles: 'zax-relay' });
+  const trueNow = Date.now;
+  let isBusy = true;
+  const busy = await proxyTo(relay.zaxUrl, {
+    intercept: ({ url }, response) =>
+      isBusy && url === '/command' && response.writeHead(429, { 'Retry-After': 1 }).end(),
+  });
+  const [alice] = await pairOn(busy);
+  const sending = alice.send('bob', 'patience');
+  await eventually(() => alice.status.relays[0].state === 'offline');
+  isBusy = false;
+  jest.spyOn(Date, 'now').mockImplementation(() => trueNow() - 3_600_000);
+  expect(await sending).toHaveProperty('tokens');
+}, 30_000);
