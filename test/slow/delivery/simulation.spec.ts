@@ -16,7 +16,7 @@ const RECOVERY_LIMIT_MS = 45_000;
 const trueNow = Date.now;
 let world, library;
 
-beforeAll(async () => {
+beforeEach(async () => {
   const bin = RELEASE && join(RELEASE, 'dist/waystation.js');
   library = RELEASE ? loadClientLibrary({ root: RELEASE }) : currentLibrary;
   const redis = await TestRedis.start();
@@ -28,10 +28,7 @@ beforeAll(async () => {
   world = { redis, relays, setPhoneClock: (offsetMs) => (Date.now = () => trueNow() + offsetMs) };
 });
 
-afterEach(async () => {
-  Date.now = trueNow;
-  for (const relay of world.relays) await relay.setClock(0);
-});
+afterEach(() => (Date.now = trueNow));
 
 test.each(seeds)(
   'in life %i, every accepted text arrives in order, and its sender learns so',

@@ -1,5 +1,4 @@
 // Merges the relays' feeds into one stream without duplicates.
-import pLimit from 'p-limit';
 import type { Message, ReceiveOptions } from '../api.js';
 import { type FileCopy, isFileGone } from '../files/download.js';
 import { noticeOf } from '../files/file.js';
@@ -61,8 +60,6 @@ class MergedInbox {
   /** What has been queued or given here, and not acknowledged here. */
   readonly #unacknowledged = new Map<string, ArrivedMessage['copies']>();
   readonly #deleting = new Set<Promise<unknown>>();
-  /** Pages are taken in one at a time, so that two relays' copies cannot change places. */
-  readonly #inOrder = pLimit(1);
   /** The kept copies that have been given here, and the state of the keys when they were last looked through. */
   readonly #reopened = new Set<string>();
   #reopenedAt = '';
@@ -138,53 +135,50 @@ class MergedInbox {
       const copy = { relay, handle: item.token ?? item.nonce, uploadID: noticeOf(item)?.uploadID };
       // A cancelled upload leaves its notice, and so does an acknowledgement that was cut short.
       if (await isFileGone(copy, signal)) this.#delete([{ ...copy, uploadID: undefined }]);
+      else if (this.#unacknowledged.has(idOf(item)) && (await this.parts.acknowledged.get(idOf(item)))) this.#delete([copy]);
       else arrived.push({ id: idOf(item), item, copy });
     }
-    await this.#inOrder(async () => {
-      for (const { id, item, copy } of arrived) {
-        if (await this.parts.acknowledged.get(id)) await this.#deleteAcknowledged(id, [copy]);
-        else if (!this.#unacknowledged.get(id)?.set(relay, copy)) {
-          const copies = new Map([[relay, copy]]);
-          this.#unacknowledged.set(id, copies);
-          this.#queue.push({ id, item, copies });
-        }
-      }
-    });
+    for (const { id, item, copy } of arrived) {
+      if (this.#unacknowledged.get(id)?.set(relay, copy)) continue;
+      const copies = new Map([[relay, copy]]);
+      this.#unacknowledged.set(id, copies);
+      this.#queue.push({ id, item, copies });
+    }
     this.#changed.notify();
     while (this.#queue.length > 0) await this.#changed.wait(signal);
   }
 
+  /** Undefined if there is none to give, or kept copies must be looked through first. */
   async #openNext(): Promise<Message | undefined> {
     const { acknowledged, contacts, unopened, identity, life } = this.parts;
-    const arrival = this.#queue.shift();
+    const [arrival] = this.#queue;
     if (!arrival) return undefined;
-    if (this.#queue.length === 0) this.#changed.notify();
-    this.#idleSince = elapsedMs();
     const { id, item, copies } = arrival;
     if (isIntroduction(item)) await contacts.rememberKey(item.data);
     const sender = await this.#senderOf(item);
-    // Another instance may have acknowledged it while it waited here.
-    if (await acknowledged.get(id)) {
+    await unopened.refresh();
+    if (this.#keysState !== this.#reopenedAt && !isIntroduction(item)) return undefined;
+
+    this.#queue.shift();
+    if (this.#queue.length === 0) this.#changed.notify();
+    this.#idleSince = elapsedMs();
+    const deleteCopies = (): void => {
       this.#unacknowledged.delete(id);
-      await this.#deleteAcknowledged(id, [...copies.values()]);
+      // A file stays on the relays while its notice is kept unopened.
+      this.#delete([...copies.values()].map((copy) => (unopened.get(id) ? { ...copy, uploadID: undefined } : copy)));
+    };
+    // Asked last, since another instance may have acknowledged it meanwhile.
+    if (unopened.get(id) ?? (await acknowledged.get(id))) {
+      deleteCopies();
       return undefined;
     }
     const ack = async (): Promise<void> => {
       const uploadIDs = Object.fromEntries([...copies].map(([{ url }, { uploadID }]) => [url, uploadID]));
-      if (sender.publicKey) {
-        await acknowledged.set(id, true);
-        if (unopened.get(id)) await unopened.delete(id);
-      } else if (!(await acknowledged.get(id))) {
-        await unopened.keep(id, { item, uploadIDs });
-        await acknowledged.set(id, true);
-      }
-      this.#unacknowledged.delete(id);
-      await this.#deleteAcknowledged(id, [...copies.values()]);
-      const deleted = Promise.all(this.#deleting);
-      await (this.#queue.length > 0 && !this.#scope.signal.aborted
-        ? atMost(BATCHED_ACK_MS, deleted)
-        : deleted);
+      await (sender.publicKey ? acknowledged.set(id, true) : unopened.keep(id, { item, uploadIDs }));
+      deleteCopies();
       this.#changed.notify();
+      const deleted = Promise.all(this.#deleting);
+      await (this.#queue.length > 0 && !this.#scope.signal.aborted ? atMost(BATCHED_ACK_MS, deleted) : deleted);
     };
     return openMessage({ id, item, copies, ack }, sender, identity, life);
   }
@@ -196,26 +190,25 @@ class MergedInbox {
   /** The next kept copy whose sender's key has become known. */
   async #reopen(): Promise<Message | undefined> {
     const { acknowledged, unopened, deletions, identity, life } = this.parts;
-    if (this.#keysState === this.#reopenedAt) return undefined;
-    await unopened.refresh();
     const state = this.#keysState;
+    if (state === this.#reopenedAt) return undefined;
+    const senders = new Map<string, Sender>();
     for (const [id, { item, uploadIDs }] of unopened.entries()) {
-      const sender = this.#reopened.has(id) ? {} : await this.#senderOf(item);
-      if (!sender.publicKey) continue;
+      // Looked up once, so that a key which comes meanwhile cannot open a later message first.
+      const sender = senders.get(item.from) ?? (await this.#senderOf(item));
+      senders.set(item.from, sender);
+      if (!sender.publicKey || this.#reopened.has(id)) continue;
       this.#reopened.add(id);
-      // A client that was killed as it kept this copy has left the message on the relays too.
-      await acknowledged.set(id, true);
       const holders = [...deletions.keys()].filter(({ url }) => uploadIDs[url]);
-      const copies = new Map(
-        holders.map((relay) => [relay, { relay, handle: item.nonce, uploadID: uploadIDs[relay.url] }]),
-      );
+      const copies = new Map(holders.map((relay) => [relay, { relay, handle: item.nonce, uploadID: uploadIDs[relay.url] }]));
       const ack = async (): Promise<void> => {
+        await acknowledged.set(id, true);
         await unopened.delete(id);
         this.#delete([...copies.values()]);
         await Promise.all(this.#deleting);
       };
       const message = openMessage({ id, item, copies, ack }, sender, identity, life);
-      if (message.kind !== 'unreadable') return message;
+      if (message.kind !== 'unreadable' && !(await acknowledged.get(id))) return message;
       await ack();
     }
     this.#reopenedAt = state;
@@ -225,13 +218,6 @@ class MergedInbox {
   async #senderOf({ from }: FeedItem): Promise<Sender> {
     const { name, publicKey = this.#extraKeys.get(from) } = await this.parts.contacts.find(from);
     return { name, publicKey };
-  }
-
-  /** Deletes copies of an acknowledged message. A file stays while its notice is kept unopened. */
-  async #deleteAcknowledged(id: string, copies: Copy[]): Promise<void> {
-    const { unopened } = this.parts;
-    if (copies.some(({ uploadID }) => uploadID)) await unopened.refresh();
-    this.#delete(unopened.get(id) ? copies.map((copy) => ({ ...copy, uploadID: undefined })) : copies);
   }
 
   #delete(copies: Copy[]): void {
