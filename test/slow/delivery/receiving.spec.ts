@@ -116,8 +116,9 @@ test('opening a client reads a few records, however many were acknowledged, and 
   const acknowledged = () =>
     [...storage.keys()].filter((key) => /^waystation\/\w+\/acknowledged\//.test(key));
   const [key] = acknowledged();
-  for (const copy of numbers(11_000))
+  for (const copy of numbers(11_000)) {
     storage.set(key + copy, JSON.stringify({ order: Number(copy), value: true }));
+  }
 
   const reads = jest.spyOn(storage, 'get');
   const second = await clientOf(url, { storage });

@@ -70,8 +70,9 @@ test('two tabs each show every text once, and a text typed offline is sent after
   const texts = ['First', 'One', 'Two', 'Three', 'Four'];
   for (const text of texts.slice(1)) await say(bob.page, text);
   const textsOn = (page) => page.getByRole('log').locator('p').allInnerTexts();
-  for (const page of [ann.page, otherTab])
+  for (const page of [ann.page, otherTab]) {
     await eventuallyPasses(async () => expect(await textsOn(page)).toEqual(texts));
+  }
 
   const stateOf = (text, state) => bob.page.locator('.bubble', { hasText: text }).getByText(state).waitFor();
   await bob.page.route('**/command', (route) => route.abort());

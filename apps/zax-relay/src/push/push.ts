@@ -74,8 +74,9 @@ export class Push {
       for (const subscription of all) subscription.endUnlessAllowed();
     });
     engine.onRecovered(() => {
-      for (const subscription of all)
+      for (const subscription of all) {
         subscription.recheckAt(performance.now() + Math.random() * RECOVERY_SPREAD_MS);
+      }
     });
   }
 

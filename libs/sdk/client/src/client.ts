@@ -168,8 +168,9 @@ export async function openClient(options: ClientOptions): Promise<Client> {
     send: (to, text, how) =>
       run((signal) => {
         const id = how?.id;
-        if (id !== undefined)
+        if (id !== undefined) {
           expectBetween("The id's length", typeof id === 'string' ? id.length : 0, 1, MAX_ID_LENGTH);
+        }
         const bytes = bytesOf(text);
         if (bytes.length > MAX_TEXT_BYTES) {
           throw new ClientError(

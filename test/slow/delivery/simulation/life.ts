@@ -40,8 +40,9 @@ export class Life {
       await Promise.all([phone.open(), phone.open()]);
     }
     // Only Ann is everyone's contact. The others have to introduce themselves.
-    for (const phone of this.phones)
+    for (const phone of this.phones) {
       await phone.instances[0].client.addContact('ann', this.phones[0].publicKey);
+    }
   }
 
   async live() {
@@ -68,8 +69,9 @@ export class Life {
         instance.client.reconnect?.();
       }
       const { client } = await phone.anyInstance();
-      for (const peer of this.phones.filter((other) => other !== phone))
+      for (const peer of this.phones.filter((other) => other !== phone)) {
         client.introduce(peer.publicKey).catch(() => {});
+      }
     }
     for (const file of this.files.filter(({ name, to }) => !to.files.has(name))) void this.#sendFile(file);
   }
@@ -148,8 +150,9 @@ export class Life {
       !isOver &&
       !instance.isDead &&
       !(await Promise.race([isListed().catch(() => true), instance.died]))
-    )
+    ) {
       await sleep(5);
+    }
     // A text whose first call died may enter the outbox only with its repeat.
     if (instance.isDead && !sent.wasQueued) sent.hasNoPlace = true;
     sent.wasQueued ||= !instance.isDead;

@@ -5,8 +5,9 @@
 export async function outstanding({ texts, files, phones }) {
   const missing = [];
   for (const { to, text } of texts.filter(({ isAccepted }) => isAccepted)) {
-    if (!to.received.some((message) => message.text === text))
+    if (!to.received.some((message) => message.text === text)) {
       missing.push(`"${text}" has not reached ${to.name}`);
+    }
   }
   for (const { to, name, data } of files) {
     if (!to.files.get(name)?.equals(data)) missing.push(`${name} has not reached ${to.name} whole`);
@@ -28,8 +29,9 @@ export function violations({ texts, phones }) {
     found.push(...errors.map((error) => `${name}'s app failed: ${error}`));
     for (const { id, text, wasAcknowledged } of received) {
       if (wasAcknowledged) found.push(`${name} got "${text}" after acknowledging it`);
-      if (received.some((other) => other.text === text && other.id !== id))
+      if (received.some((other) => other.text === text && other.id !== id)) {
         found.push(`${name} got "${text}" under two ids`);
+      }
     }
     const firstSeen = [...new Set(received.map(({ text }) => text))];
     for (const sender of phones) {
@@ -38,8 +40,9 @@ export function violations({ texts, phones }) {
         .map(({ text }) => text);
       const arrived = firstSeen.filter((text) => sent.includes(text));
       const inOrder = sent.filter((text) => arrived.includes(text));
-      if (arrived.join() !== inOrder.join())
+      if (arrived.join() !== inOrder.join()) {
         found.push(`${name} got these out of order: ${arrived.join(', ')}`);
+      }
     }
   }
   return [...new Set(found)];

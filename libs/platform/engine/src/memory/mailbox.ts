@@ -58,8 +58,9 @@ export class MemoryMailbox {
 
   /** False for a cursor that an earlier mailbox gave out, perhaps on another clock. */
   knowsCursor(cursor: number): boolean {
-    if (cursor <= this.removedCursor || cursor === this.lastCursor || cursor >= BEYOND_ALL_CURSORS)
+    if (cursor <= this.removedCursor || cursor === this.lastCursor || cursor >= BEYOND_ALL_CURSORS) {
       return true;
+    }
     for (const entry of this.entries) if (entry.cursor >= cursor) return entry.cursor === cursor;
     return false;
   }

@@ -59,9 +59,9 @@ export class Deadline {
         cause = error.message;
         this.#failingSince ??= performance.now();
         // In a long outage, waiting out each deadline would only pile up requests.
-        if (repeatable && performance.now() - this.#failingSince < DEADLINE_MS)
+        if (repeatable && performance.now() - this.#failingSince < DEADLINE_MS) {
           setTimeout(attempt, RETRY_DELAY_MS);
-        else giveUp();
+        } else giveUp();
       };
       const attempt = (): void => {
         if (!settled) step().then(succeeded, failed);

@@ -38,8 +38,9 @@ export class RedisEngine extends Engine {
   static async open(options: RedisEngineOptions): Promise<RedisEngine> {
     const engine = new RedisEngine(options);
     const giveUpAt = performance.now() + START_LIMIT_MS;
-    while (engine.problems().length > 0 && !engine.#monitor.refusal && performance.now() < giveUpAt)
+    while (engine.problems().length > 0 && !engine.#monitor.refusal && performance.now() < giveUpAt) {
       await sleep(10);
+    }
     const { refusal } = engine.#monitor;
     if (!refusal) return engine;
     await engine.close();

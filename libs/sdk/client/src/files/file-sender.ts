@@ -77,7 +77,8 @@ export class FileSender {
       const wasDeleted = errors.some(
         (error) => hasCode(error, 'file-gone') && !(error instanceof UploadLost),
       );
-      if (!lost || wasDeleted || starts === MAX_STARTS) throw errors.find((error) => error !== lost) ?? lost;
+      const cause: unknown = errors.find((error) => error !== lost) ?? lost;
+      if (!lost || wasDeleted || starts === MAX_STARTS) throw cause;
       earlier = undefined;
     }
   }

@@ -108,8 +108,9 @@ export class Upload {
         last_chunk: sent + chunkBytes >= size,
       };
       if ((await this.#ask<{ status: string }>(relay, command, ctext)).status === 'OK') continue;
-      if (progress.generation && progress.generation !== (await this.#generationOf(relay)))
+      if (progress.generation && progress.generation !== (await this.#generationOf(relay))) {
         throw new UploadLost(relay.url);
+      }
       throw new ClientError('file-gone', 'The recipient deleted the file, or it expired, during the upload.');
     }
     this.tokens[relay.url] = progress.token;
@@ -123,8 +124,9 @@ export class Upload {
       cmd: 'fileStatus',
       uploadID,
     });
-    if (status !== 'NOT_FOUND' && bytes_stored >= Math.min(sizeOf(this.job.data), parts * chunkBytes))
+    if (status !== 'NOT_FOUND' && bytes_stored >= Math.min(sizeOf(this.job.data), parts * chunkBytes)) {
       return earlier;
+    }
     // If the recipient deleted this copy, it will delete the others too.
     this.#scope.abort();
     throw new UploadLost(relay.url);
@@ -136,8 +138,9 @@ export class Upload {
     const limit = relay.info?.limits.fileBytes ?? Infinity;
     const unsupported = new ClientError('unsupported', `${relay.url} takes no files.`);
     if (limit === 0) throw unsupported;
-    if (size > limit)
+    if (size > limit) {
       throw new ClientError('too-large', `The file has ${size} bytes, and ${relay.url} takes ${limit}.`);
+    }
     const generation = await this.#generationOf(relay);
     // Relays take no empty file.
     const command = {

@@ -135,7 +135,8 @@ class MergedInbox {
       const copy = { relay, handle: item.token ?? item.nonce, uploadID: noticeOf(item)?.uploadID };
       // A cancelled upload leaves its notice, and so does an acknowledgement that was cut short.
       if (await isFileGone(copy, signal)) this.#delete([{ ...copy, uploadID: undefined }]);
-      else if (this.#unacknowledged.has(idOf(item)) && (await this.parts.acknowledged.get(idOf(item)))) this.#delete([copy]);
+      else if (this.#unacknowledged.has(idOf(item)) && (await this.parts.acknowledged.get(idOf(item))))
+        this.#delete([copy]);
       else arrived.push({ id: idOf(item), item, copy });
     }
     for (const { id, item, copy } of arrived) {
@@ -165,7 +166,9 @@ class MergedInbox {
     const deleteCopies = (): void => {
       this.#unacknowledged.delete(id);
       // A file stays on the relays while its notice is kept unopened.
-      this.#delete([...copies.values()].map((copy) => (unopened.get(id) ? { ...copy, uploadID: undefined } : copy)));
+      this.#delete(
+        [...copies.values()].map((copy) => (unopened.get(id) ? { ...copy, uploadID: undefined } : copy)),
+      );
     };
     // Asked last, since another instance may have acknowledged it meanwhile.
     if (unopened.get(id) ?? (await acknowledged.get(id))) {
@@ -178,7 +181,9 @@ class MergedInbox {
       deleteCopies();
       this.#changed.notify();
       const deleted = Promise.all(this.#deleting);
-      await (this.#queue.length > 0 && !this.#scope.signal.aborted ? atMost(BATCHED_ACK_MS, deleted) : deleted);
+      await (this.#queue.length > 0 && !this.#scope.signal.aborted
+        ? atMost(BATCHED_ACK_MS, deleted)
+        : deleted);
     };
     return openMessage({ id, item, copies, ack }, sender, identity, life);
   }
@@ -200,7 +205,9 @@ class MergedInbox {
       if (!sender.publicKey || this.#reopened.has(id)) continue;
       this.#reopened.add(id);
       const holders = [...deletions.keys()].filter(({ url }) => uploadIDs[url]);
-      const copies = new Map(holders.map((relay) => [relay, { relay, handle: item.nonce, uploadID: uploadIDs[relay.url] }]));
+      const copies = new Map(
+        holders.map((relay) => [relay, { relay, handle: item.nonce, uploadID: uploadIDs[relay.url] }]),
+      );
       const ack = async (): Promise<void> => {
         await acknowledged.set(id, true);
         await unopened.delete(id);

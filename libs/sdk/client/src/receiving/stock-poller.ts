@@ -24,8 +24,9 @@ export class StockPoller {
     let count = await this.#ask<number>('count');
     this.relay.report({ transport: 'poll' });
     const last = this.#last;
-    if (last?.count === count && last.deletions === deletions && elapsedMs() - last.at < FULL_READ_MS)
+    if (last?.count === count && last.deletions === deletions && elapsedMs() - last.at < FULL_READ_MS) {
       return [];
+    }
 
     const found = new Map<string, StoredMessage>();
     this.#last = undefined;

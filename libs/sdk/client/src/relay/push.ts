@@ -79,8 +79,9 @@ export async function* pushFrames(
     socket.close();
     socket.terminate?.();
   }
-  if (closeCode !== SESSION_ENDED)
+  if (closeCode !== SESSION_ENDED) {
     return closeCode > NORMAL_CLOSE && closeCode < PUSH_CLOSE_BASE ? 'cut' : 'ended';
+  }
   relay.forget(key);
   return 'replaced';
 }

@@ -161,15 +161,17 @@ export class RelayConnection {
           extras.beforeEachTry?.();
           const reply = await this.#post(command, key, signal, extras);
           this.report({ state: 'online', error: undefined });
-          if (!BACKGROUND_COMMANDS.includes(command.cmd))
+          if (!BACKGROUND_COMMANDS.includes(command.cmd)) {
             for (const listener of this.onDoubt) listener('check');
+          }
           return reply;
         } catch (error) {
           // A copy that is still on its way would move the message behind later ones. A new login voids it.
           if (command.cmd === 'upload' && !this.offers('tracking') && mayStillArrive(error)) this.forget(key);
           // The refusal has corrected our clock, which was its likely cause.
-          if (error instanceof HttpStatusError && error.status === 400 && offsetMs !== this.#http.offsetMs)
+          if (error instanceof HttpStatusError && error.status === 400 && offsetMs !== this.#http.offsetMs) {
             continue;
+          }
           if (!(await this.#isSessionLost(error, key, signal))) throw error;
           this.forget(key);
         }

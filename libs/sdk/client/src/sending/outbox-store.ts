@@ -188,8 +188,9 @@ export class OutboxStore {
       return entry !== undefined && wasStored(entry);
     };
     const sent = await this.#sent.readAll(sentKeys.filter((key) => !isKnownAsSent(key)));
-    for (const [key, row] of [...unsent, ...sent].sort(([, a], [, b]) => a.order - b.order))
+    for (const [key, row] of [...unsent, ...sent].sort(([, a], [, b]) => a.order - b.order)) {
       this.#hold(key, row);
+    }
 
     const stored = new Set([...(await this.#unsent.ids()), ...sentKeys]);
     for (const entry of this.all().filter(({ key }) => !stored.has(key))) {

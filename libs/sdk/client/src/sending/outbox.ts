@@ -34,7 +34,7 @@ export interface NewMessage {
 /** What the calls of `send` that wait for one message share. */
 interface Callers {
   count: number;
-  refusal?: unknown;
+  refusal?: Error;
   readonly changed: ChangeNotifier;
 }
 
@@ -140,8 +140,9 @@ export class Outbox {
 
   async #waitForCopies(entry: OutboxEntry, callers: Callers, signal: AbortSignal): Promise<void> {
     while (!wasStored(entry) && !entry.settled?.wasStored) {
-      if (entry.settled)
+      if (entry.settled) {
         throw callers.refusal ?? new ClientError('refused', 'Another instance has withdrawn the message.');
+      }
       await callers.changed.wait(signal);
     }
     const giveUpAt = elapsedMs() + MORE_COPIES_MS;
@@ -207,12 +208,7 @@ export class Outbox {
     return tracker;
   }
 
-  async #endCopy(
-    entry: OutboxEntry,
-    { url }: RelayConnection,
-    how: CopyEnd,
-    refusal?: unknown,
-  ): Promise<void> {
+  async #endCopy(entry: OutboxEntry, { url }: RelayConnection, how: CopyEnd, refusal?: Error): Promise<void> {
     const { record } = entry;
     const callers = this.#callers.get(entry);
     if (callers) callers.refusal ??= refusal;

@@ -17,7 +17,7 @@ export interface UploadParts {
   /** It is about to leave, and may arrive even if no answer comes. */
   leaving(entry: OutboxEntry): void;
   failing(): void;
-  end(entry: OutboxEntry, relay: RelayConnection, how: CopyEnd, refusal?: unknown): Promise<void>;
+  end(entry: OutboxEntry, relay: RelayConnection, how: CopyEnd, refusal?: Error): Promise<void>;
 }
 
 /** A new session has begun, so lost mail must be looked for first. */
@@ -64,8 +64,9 @@ export class UploadQueue {
     const entry = this.#next();
     if (!entry || (await parts.store.isSettled(entry))) return;
     const { to, payload, storedUntil } = entry.record;
-    if (relay.time > (storedUntil ?? Infinity) + CLOCK_ERROR_SECONDS)
+    if (relay.time > (storedUntil ?? Infinity) + CLOCK_ERROR_SECONDS) {
       return parts.end(entry, relay, 'unknown');
+    }
 
     const beforeEachTry = (): void => {
       if (!tracker.isUpToDate || entry !== this.#next()) throw new NotUpToDate();
@@ -77,7 +78,7 @@ export class UploadQueue {
     } catch (error) {
       const mayGiveUp = isStored(entry) || (parts.isAwaited(entry) && !wasStored(entry));
       if (!hasCode(error, 'refused', 'mailbox-full', 'relay-full') || !mayGiveUp) throw error;
-      return parts.end(entry, relay, 'refused', error);
+      return parts.end(entry, relay, 'refused', error as Error);
     }
     await parts.store.save(entry);
   }
