@@ -1,8 +1,10 @@
+import { setTimeout as sleep } from 'node:timers/promises';
 import { clientOf, follow, numbers, pairOn, proxyTo, textsOf, waiting } from '../../client/clients';
 import { TestRedis } from '../../support/redis';
 import { TestRelay } from '../../support/relay';
 import { SteppedRelay } from '../../support/stepped-relay';
-import { eventually, eventuallyPasses } from '../../support/wait';
+import { eventually, eventuallyPasses, freePort } from '../../support/wait';
+import { RawClient } from '../../zax/raw-client';
 
 const statesOf = async (client) => (await client.outbox()).map(({ state }) => state);
 const expectStates = (client, states) =>
@@ -90,6 +92,7 @@ test('what is kept gives way when the storage is full, and its sender is told', 
   };
   const [alice, bob] = await pairOn(relay.zaxUrl, { storage }, {});
   for (const text of numbers(10)) await alice.send('bob', text.repeat(6000));
+  for (let i = 0; i < 30; i++) await alice.send((await clientOf(relay.zaxUrl)).publicKey, 'to someone new');
   expect(await waiting(bob)).toHaveLength(10);
   expect(new Set(await statesOf(alice))).toEqual(new Set(['unknown', 'stored']));
 });
@@ -109,3 +112,38 @@ test('a clock that is put back after a Retry-After does not hold a send up', asy
   jest.spyOn(Date, 'now').mockImplementation(() => trueNow() - 3_600_000);
   expect(await sending).toHaveProperty('tokens');
 }, 30_000);
+
+test('a relay that is slow at one step of a login is waited for longer each time', async () => {
+  const relay = await TestRelay.start({ roles: 'zax-relay' });
+  const passOn = async (request, response) => {
+    const body = Buffer.concat(await request.toArray());
+    await sleep(3000);
+    if (request.socket.destroyed) return;
+    const answer = await fetch(relay.zaxUrl + request.url, { method: 'POST', body });
+    response.writeHead(answer.status).end(await answer.text());
+  };
+  const slow = await proxyTo(relay.zaxUrl, {
+    intercept: (request, response) => request.url === '/prove' && passOn(request, response),
+  });
+  const [alice] = await pairOn(slow);
+  expect(await alice.send('bob', 'patience')).toHaveProperty('tokens');
+}, 30_000);
+
+test('expiry is reported though the other relay has never answered', async () => {
+  const relay = await TestRelay.start({ roles: 'zax-relay', zaxMessageTtl: '3s' });
+  const [alice] = await pairOn([relay.zaxUrl, `http://127.0.0.1:${await freePort()}`]);
+  await alice.send('bob', 'never read');
+  await expectStates(alice, ['expired']);
+});
+
+test('mail that Redis loses under a session that survives goes ahead of newer mail', async () => {
+  const redis = await TestRedis.start();
+  const relay = await TestRelay.start({ roles: 'zax-relay', redis: redis.url });
+  const [alice, bob] = await pairOn(relay.zaxUrl);
+  await alice.send('bob', 'one');
+  const watcher = await RawClient.login(relay.zaxUrl);
+  await redis.client.del([...(await redis.client.keys('w1:{*}:[ioxmb]')), 'w1:{cluster}:generation']);
+  await watcher.call('mailStatus', { tokens: [] });
+  await alice.send('bob', 'two');
+  expect(textsOf(await waiting(bob))).toEqual(['one', 'two']);
+});

@@ -76,13 +76,13 @@ describe.each(TRANSPORTS)('by %s', (transport, options) => {
     await eventually(() => texts.length === 1, 12_000);
   });
 
-  test('behind a proxy that cuts idle connections, it is cut once', async () => {
+  test('behind a proxy that cuts idle connections, it adapts', async () => {
     const network = await Network.to(url, { idleMs: 3000 });
     const bob = await clientOf(network.url, options);
     await following(bob);
     await eventually(() => network.idleCuts > 0);
     // The connections of ordinary requests go idle too.
-    await sleep(7000);
+    await sleep(10_000);
     const cuts = network.idleCuts;
     await sleep(7000);
     expect([network.idleCuts, bob.status.relays[0].state]).toEqual([cuts, 'online']);
@@ -160,6 +160,16 @@ test('our own ciphertext, filed back under the other side, is not read as theirs
   const [{ data, nonce, from }] = await asBob.call('download');
   await asBob.upload({ hpk: from }, data, nonce);
   expect(await waiting(alice)).toMatchObject([{ kind: 'unreadable' }]);
+});
+
+test("a stranger's mail stays on the relay if the storage cannot keep its copy", async () => {
+  const storage = new Map();
+  const [alice, bob] = [await clientOf(url), await clientOf(url, { storage })];
+  await alice.send(bob.publicKey, 'early');
+  const full = jest.spyOn(storage, 'set').mockRejectedValue(new Error('quota'));
+  for (let i = 0; i < 2; i++) await expect((await waiting(bob))[0].ack()).rejects.toThrow('quota');
+  full.mockRestore();
+  expect(textsOf(await waiting(bob, { senders: [alice.publicKey] }))).toEqual(['early']);
 });
 
 describe('stock Zax', () => {

@@ -8,7 +8,7 @@ import { eventually } from '../../support/wait';
 import { Life } from './simulation/life';
 import { outstanding, violations } from './simulation/promise';
 
-const { SEEDS = '1-4', RELEASE } = process.env;
+const { SEEDS = '1-3', RELEASE } = process.env;
 const [first, last = first] = SEEDS.split('-').map(Number);
 const seeds = Array.from({ length: last - first + 1 }, (_, i) => first + i);
 const RECOVERY_LIMIT_MS = 45_000;

@@ -68,8 +68,8 @@ export class Commands {
           id: fields.id ?? newNonce().toString('base64'),
           data: fields.data,
         } as const;
-        return 'track' in fields
-          ? sealed(await this.tracking.upload(caller, fields.to, message))
+        return 'track' in fields && fields.track
+          ? sealed(await this.tracking.upload(caller, fields.to, message, fields.track.generation))
           : messages.store(caller, fields.to, message);
       }
       case 'mailStatus': {

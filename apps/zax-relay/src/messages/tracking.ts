@@ -1,7 +1,7 @@
 import { Injectable } from '@nestjs/common';
 import { Engine, EngineFullError } from '@waystation/engine';
 import { Refusal } from '@waystation/observe';
-import { type MailStatus, NO_SUCH_MESSAGE, type TrackedUpload } from '@waystation/zax';
+import { type MailStatus, NO_SUCH_MESSAGE, type StaleGeneration, type TrackedUpload } from '@waystation/zax';
 import type { Message } from './message-record.js';
 import { type Caller, Messages } from './messages.js';
 
@@ -14,9 +14,16 @@ export class Tracking {
   ) {}
 
   /** A copy that comes late, or from another of the sender's instances, leaves the first in its place. */
-  async upload(caller: Caller, to: string, message: Message): Promise<TrackedUpload> {
+  async upload(
+    caller: Caller,
+    to: string,
+    message: Message,
+    expected: unknown,
+  ): Promise<TrackedUpload | StaleGeneration> {
     // Read first: a generation that is too old only makes the sender repeat itself.
     const { generation } = this.engine;
+    // Mail may have been lost, which its sender will want to put ahead of this.
+    if (expected !== undefined && expected !== generation) return { generation };
     const now = Date.now() / 1000;
     try {
       const token = await this.messages.store(caller, to, message, { keepsEarlier: true });

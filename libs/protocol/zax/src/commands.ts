@@ -37,10 +37,11 @@ const SCHEMAS = {
         payload: z.object({ ctext: z.string(), nonce: messageId.nullish() }),
         nonce_id: messageId.nullish(),
         track: z.unknown().optional(),
+        generation: z.unknown().optional(),
       })
-      .transform(({ to, payload, nonce_id, track }) => ({
+      .transform(({ to, payload, nonce_id, track, generation }) => ({
         to,
-        ...(track === true && { track }),
+        ...(track === true && { track: { generation } }),
         data: payload.ctext,
         id: payload.nonce || nonce_id || undefined,
       })),

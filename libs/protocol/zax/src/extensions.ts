@@ -6,7 +6,7 @@
 //                    Each frame from the relay is the two lines of a sealed PushFrame.
 //   `registerWake`   a command: a WakeTarget -> sealed {status: "OK", seconds}
 //   `unregisterWake` a command -> sealed {status: "OK"}
-//   `upload`         with {track: true}: leaves an earlier copy in its place -> sealed TrackedUpload
+//   `upload`         with {track: true, generation?}: leaves an earlier copy in its place -> sealed TrackedUpload
 //   `mailStatus`     a command: {tokens} -> sealed MailStatus
 //   `nudge`          a command: this hpk's sockets get a frame, and its long polls an answer -> sealed {status: "OK"}
 //   /prove           with {instance} in the proof: replaces only that instance's session
@@ -71,6 +71,11 @@ export interface TrackedUpload {
   /** Changes whenever the relay may have lost mail. */
   readonly generation: string;
   readonly expiresAt: number;
+}
+
+/** The answer to a tracked upload that named another `generation`. Nothing was stored. */
+export interface StaleGeneration {
+  readonly generation: string;
 }
 
 /** A message that is not there was taken, unless it has expired or the generation has changed since its upload. */

@@ -135,7 +135,7 @@ export interface Introduction extends FromKey {
   readonly kind: 'introduction';
 }
 
-/** From an unknown key, or not sealed, or damaged. Once the key is known it comes again, opened, even if it was acknowledged. */
+/** From an unknown key, or not sealed, or damaged. Acknowledge it: it comes again, opened, once the key is known. */
 export interface UnreadableMessage extends Envelope {
   readonly kind: 'unreadable';
   /** As the relay gave it. Nothing vouches for it. */

@@ -108,6 +108,7 @@ export async function openClient(options: ClientOptions): Promise<Client> {
   const files = new FileSender(identity, store, relaysOf, life);
   const inbox = {
     identity,
+    store,
     contacts,
     acknowledged: new LazyTable<true>(store, 'acknowledged', MAX_ACKNOWLEDGED),
     unopened: new UnopenedMail(store),

@@ -1,7 +1,7 @@
 // Whose keys we know. A relay names a sender only by hpk, and mail cannot be opened without the key.
 import type { Contact } from '../api.js';
 import { ClientError, messageOf } from '../error.js';
-import type { ChangeStamp, ClientStore } from '../storage/client-store.js';
+import { type ChangeStamp, type ClientStore, RECORD_CHARACTERS } from '../storage/client-store.js';
 import { LazyTable } from '../storage/lazy-table.js';
 import { SharedTable } from '../storage/shared-table.js';
 import { ChangeNotifier } from '../waiting.js';
@@ -20,7 +20,7 @@ export class Contacts {
   #rememberedRevision = 0;
   #index = { revision: -1, byHpk: new Map<string, Contact>() };
 
-  constructor(store: ClientStore) {
+  constructor(private readonly store: ClientStore) {
     this.#named = new SharedTable(store, 'contacts');
     this.#remembered = new LazyTable(store, 'keys', MAX_REMEMBERED_KEYS);
     this.#rememberedStamp = store.stamp('keys');
@@ -47,7 +47,7 @@ export class Contacts {
 
   async add(name: string, publicKey: string): Promise<void> {
     if (!name) throw new ClientError('bad-argument', 'A contact needs a name.');
-    await this.#named.set(digestOf(name), { name, publicKey });
+    await this.store.withRoom(RECORD_CHARACTERS, () => this.#named.set(digestOf(name), { name, publicKey }));
     this.changed.notify();
   }
 
@@ -58,7 +58,7 @@ export class Contacts {
   async rememberKey(publicKey: string): Promise<void> {
     const id = digestOf(hpkOf(publicKey));
     if (await this.#remembered.get(id)) return;
-    await this.#remembered.set(id, publicKey);
+    await this.store.withRoom(RECORD_CHARACTERS, () => this.#remembered.set(id, publicKey));
     this.#rememberedRevision++;
     await this.#rememberedStamp.announce();
     this.changed.notify();

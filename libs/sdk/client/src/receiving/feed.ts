@@ -44,6 +44,8 @@ export class RelayFeed {
   #heardAt = 0;
   #doubtedAt = 0;
   #isChecking = false;
+  /** Connections given up since mail last came. A large page on a slow link is silent too, so each doubles the wait. */
+  #givenUp = 0;
   readonly #idleLimit = new IdleLimit();
   readonly #poller: StockPoller;
 
@@ -116,8 +118,10 @@ export class RelayFeed {
       await sleep(CHECK_MS.unasked, signal);
       if (isAlive()) continue;
       await relay.command({ cmd: 'nudge' }, signal);
-      await sleep(CHECK_MS.nudged, signal);
-      if (!isAlive()) attempt?.abort();
+      await sleep(CHECK_MS.nudged * 2 ** this.#givenUp, signal);
+      if (isAlive()) continue;
+      this.#givenUp++;
+      attempt?.abort();
     }
   }
 
@@ -196,6 +200,7 @@ export class RelayFeed {
 
   async #take({ messages, cursor }: Mail): Promise<void> {
     this.#heardAt = Infinity;
+    this.#givenUp = 0;
     try {
       await this.reader.deliver(messages);
     } finally {

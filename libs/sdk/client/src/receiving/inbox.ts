@@ -7,6 +7,7 @@ import type { Contacts } from '../keys/contacts.js';
 import type { ClientIdentity } from '../keys/identity.js';
 import { hpkOf, parseKey } from '../keys/keys.js';
 import type { RelayConnection } from '../relay/relay-connection.js';
+import { type ClientStore, RECORD_CHARACTERS } from '../storage/client-store.js';
 import type { LazyTable } from '../storage/lazy-table.js';
 import { ChangeNotifier, atMost, childOf, elapsedMs } from '../waiting.js';
 import type { DeletionQueue } from './deletion-queue.js';
@@ -21,6 +22,7 @@ const SILENT_RELAY_MS = 8000;
 
 export interface InboxParts {
   readonly identity: ClientIdentity;
+  readonly store: ClientStore;
   readonly contacts: Contacts;
   readonly acknowledged: LazyTable<true>;
   readonly unopened: UnopenedMail;
@@ -177,7 +179,7 @@ class MergedInbox {
     }
     const ack = async (): Promise<void> => {
       const uploadIDs = Object.fromEntries([...copies].map(([{ url }, { uploadID }]) => [url, uploadID]));
-      await (sender.publicKey ? acknowledged.set(id, true) : unopened.keep(id, { item, uploadIDs }));
+      await (sender.publicKey ? this.#acknowledge(id) : unopened.keep(id, { item, uploadIDs }));
       deleteCopies();
       this.#changed.notify();
       const deleted = Promise.all(this.#deleting);
@@ -209,7 +211,7 @@ class MergedInbox {
         holders.map((relay) => [relay, { relay, handle: item.nonce, uploadID: uploadIDs[relay.url] }]),
       );
       const ack = async (): Promise<void> => {
-        await acknowledged.set(id, true);
+        await this.#acknowledge(id);
         await unopened.delete(id);
         this.#delete([...copies.values()]);
         await Promise.all(this.#deleting);
@@ -220,6 +222,11 @@ class MergedInbox {
     }
     this.#reopenedAt = state;
     return undefined;
+  }
+
+  #acknowledge(id: string): Promise<void> {
+    const { store, acknowledged } = this.parts;
+    return store.withRoom(RECORD_CHARACTERS, () => acknowledged.set(id, true));
   }
 
   async #senderOf({ from }: FeedItem): Promise<Sender> {

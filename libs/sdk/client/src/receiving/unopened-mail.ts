@@ -1,11 +1,9 @@
-import type { ClientStore } from '../storage/client-store.js';
+import { type ClientStore, RECORD_CHARACTERS } from '../storage/client-store.js';
 import { SharedTable } from '../storage/shared-table.js';
 import type { FeedItem } from './feed.js';
 
 /** Browsers give a site about five million characters. */
 const MOST_KEPT = { messages: 200, characters: 1_000_000 };
-/** What a record takes beside its data. */
-const RECORD_CHARACTERS = 300;
 
 export interface UnopenedMessage {
   readonly item: FeedItem;
@@ -18,14 +16,14 @@ const charactersOf = ({ item }: UnopenedMessage): number =>
 
 /** Copies of mail that was acknowledged before its sender's key was known. */
 export class UnopenedMail extends SharedTable<UnopenedMessage> {
-  constructor(store: ClientStore) {
+  constructor(private readonly store: ClientStore) {
     super(store, 'unopened');
   }
 
   /** Room is made at the cost of the sender that has most, so that a flood pushes out only itself. */
   async keep(id: string, message: UnopenedMessage): Promise<void> {
     await this.refresh();
-    await this.set(id, message);
+    await this.store.withRoom(charactersOf(message), () => this.set(id, message));
     for (let spare = this.#spareId(); spare !== undefined; spare = this.#spareId()) await this.delete(spare);
   }
 

@@ -49,8 +49,10 @@ export class RelayHttp {
   /** Told when a request has had no answer, which is the first sign that the network has changed. */
   onTimeout?: () => void;
   #retryAt = 0;
+  #timedOutAt = -Infinity;
   #roundTripMs = 0;
-  #timeouts = 0;
+  /** Time-outs in a row for each kind of request, so that quick answers to others do not cut a slow one short. */
+  readonly #timeouts = new Map<string, number>();
   #largeBodies = 0;
   readonly #requests = new Set<AbortController>();
 
@@ -76,16 +78,20 @@ export class RelayHttp {
     while (elapsedMs() < this.#retryAt) await sleep(this.#retryAt - elapsedMs(), signal);
   }
 
+  get isMovingLargeBody(): boolean {
+    return this.#largeBodies > 0;
+  }
+
   /** Fails every request under way, as a time-out would. */
   abandonRequests(): void {
-    this.#timeouts = 0;
+    this.#timeouts.clear();
     for (const request of this.#requests) request.abort();
   }
 
-  get #patienceMs(): number {
+  #patienceMs(timeouts: number): number {
     if (this.#largeBodies > 0) return TIMEOUT_MS.longest;
     const firstMs = TIMEOUT_MS.first + TIMEOUT_MS.roundTrips * this.#roundTripMs;
-    return Math.min(TIMEOUT_MS.longest, firstMs * 2 ** this.#timeouts);
+    return Math.min(TIMEOUT_MS.longest, firstMs * 2 ** timeouts);
   }
 
   /** Ties up the idle connections that a change of network may have left dead, so that the next request makes a new one. */
@@ -106,30 +112,39 @@ export class RelayHttp {
     path: string,
     lines: string[] | undefined,
     signal: AbortSignal,
-    extraMs = 0,
+    { extraMs = 0, kind = path } = {},
   ): Promise<string> {
     const body = lines?.join(LINE_END);
     const request = childOf(signal);
-    const isLarge = (body?.length ?? 0) > LARGE_BODY_BYTES;
+    let isLarge = (body?.length ?? 0) > LARGE_BODY_BYTES;
     const startedAt = elapsedMs();
-    const timeoutsBefore = this.#timeouts;
+    const timeoutsBefore = this.#timeouts.get(kind) ?? 0;
     const timeOut = (): void => {
-      this.#timeouts = Math.max(this.#timeouts, timeoutsBefore + 1);
+      const isFirst = timeoutsBefore === 0 && elapsedMs() - this.#timedOutAt > TIMEOUT_MS.longest;
+      this.#timedOutAt = elapsedMs();
+      this.#timeouts.set(kind, timeoutsBefore + 1);
       request.abort();
-      if (timeoutsBefore === 0) this.onTimeout?.();
+      if (isFirst) this.onTimeout?.();
     };
     this.#requests.add(request);
     if (isLarge) this.#largeBodies++;
-    let timer = setTimeout(timeOut, this.#patienceMs + extraMs + (body?.length ?? 0) / BYTES_PER_MS);
+    let timer = setTimeout(
+      timeOut,
+      this.#patienceMs(timeoutsBefore) + extraMs + (body?.length ?? 0) / BYTES_PER_MS,
+    );
     try {
       const method = lines ? 'POST' : 'GET';
       const response = await fetch(this.url + path, { method, body, signal: request.signal });
       const { headers, status } = response;
       this.learnClock(Date.parse(headers.get('date') ?? ''));
-      this.#timeouts = 0;
+      this.#timeouts.delete(kind);
       if (extraMs === 0 && !isLarge) this.#noteRoundTrip(elapsedMs() - startedAt);
       clearTimeout(timer);
       const length = Number(headers.get('content-length')) || UNKNOWN_LENGTH_BYTES;
+      if (!isLarge && Number(headers.get('content-length')) > LARGE_BODY_BYTES) {
+        isLarge = true;
+        this.#largeBodies++;
+      }
       timer = setTimeout(timeOut, TIMEOUT_MS.longest + length / BYTES_PER_MS);
       const text = await response.text();
       if (status === 200) {

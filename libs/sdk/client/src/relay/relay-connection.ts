@@ -93,7 +93,7 @@ export class RelayConnection {
 
   /** When it last answered, by `elapsedMs`. */
   get answeredAt(): number {
-    return this.#http.answeredAt;
+    return this.#http.isMovingLargeBody ? elapsedMs() : this.#http.answeredAt;
   }
 
   /** Its clock, in Unix seconds, to within about ten. */
@@ -207,7 +207,10 @@ export class RelayConnection {
     extras: Extras = {},
   ): Promise<RelayReply> {
     const lines = [...this.linesOf(command, key), ...(extras.chunk ? [extras.chunk] : [])];
-    return new RelayReply(await this.#http.request('/command', lines, signal, extras.waitMs), key);
+    return new RelayReply(
+      await this.#http.request('/command', lines, signal, { extraMs: extras.waitMs, kind: command.cmd }),
+      key,
+    );
   }
 
   /** Stock Zax gives 400 for a replaced session, a wrong clock and a bad command alike. A `count` tells which. */

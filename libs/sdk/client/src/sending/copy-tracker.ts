@@ -5,7 +5,7 @@ import pLimit from 'p-limit';
 import { hasCode } from '../error.js';
 import type { RelayConnection } from '../relay/relay-connection.js';
 import { ChangeNotifier, elapsedMs } from '../waiting.js';
-import { type CopyEnd, type OutboxEntry, withoutToken } from './outbox-record.js';
+import { type CopyEnd, type CopyTerms, type OutboxEntry, withoutToken } from './outbox-record.js';
 import type { OutboxStore } from './outbox-store.js';
 
 /** The pause between rounds is this part of the time since the last upload, within bounds. */
@@ -21,6 +21,8 @@ function unlessRefused(error: unknown): void {
 }
 
 export class CopyTracker {
+  /** The one in which no mail is known to be lost. A relay refuses an upload that names another. */
+  generation: string | undefined;
   readonly #inOrder = pLimit(1);
   readonly #woken = new ChangeNotifier();
   /** The session in which a round last began, of those that were completed. */
@@ -42,6 +44,11 @@ export class CopyTracker {
   /** Whether lost mail has been looked for in this session. New mail must not go ahead of it. */
   get isUpToDate(): boolean {
     return this.#checkedLogin === this.relay.logins;
+  }
+
+  noteGeneration(generation: string, hasChanged: boolean): void {
+    this.generation = generation;
+    if (hasChanged) this.#checkedLogin = -1;
   }
 
   /** Starts the rounds in the background, for a copy that is new. */
@@ -113,7 +120,8 @@ export class CopyTracker {
       for (const [i, entry] of batch.entries()) {
         const left = secondsLeft[i] ?? NO_SUCH_MESSAGE;
         const copy = terms[i];
-        if (left !== NO_SUCH_MESSAGE) this.#noteWaiting(entry, left);
+        if (left !== NO_SUCH_MESSAGE)
+          await this.#noteWaiting(entry, left, { generation, expiresAt: time + left - 1 });
         else if (copy?.generation !== generation) lost.push(entry);
         else if (this.#nearExpiry.has(entry) && time >= copy.expiresAt) await this.end(entry, 'expired');
         else if (time >= copy.expiresAt) await this.end(entry, 'unknown');
@@ -141,7 +149,14 @@ export class CopyTracker {
     }
   }
 
-  #noteWaiting(entry: OutboxEntry, secondsLeft: number): void {
+  async #noteWaiting(entry: OutboxEntry, secondsLeft: number, terms: CopyTerms): Promise<void> {
+    const { record } = entry;
+    const { url } = this.relay;
+    // It has come through whatever changed the generation.
+    if (record.terms?.[url]?.generation !== terms.generation) {
+      record.terms = { ...record.terms, [url]: terms };
+      await this.store.save(entry);
+    }
     if (secondsLeft <= LAST_SECONDS) this.#nearExpiry.add(entry);
     this.#nextExpiryAt = Math.min(this.#nextExpiryAt, elapsedMs() + (secondsLeft - LAST_SECONDS) * 1000);
   }

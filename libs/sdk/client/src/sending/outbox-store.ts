@@ -16,6 +16,8 @@ import {
 } from './outbox-record.js';
 
 const MAX_SETTLED = 1000;
+/** How much smaller a message's record gets, beside its text, once it is settled. */
+const FREED_BESIDE_TEXT = 100;
 /** What is kept of mail that a relay has. Browsers give a site about five million characters. */
 const MOST_KEPT = { messages: 2000, characters: 2_000_000 };
 
@@ -77,22 +79,15 @@ export class OutboxStore {
     return [...new Map([...settled, ...open].map((delivery) => [delivery.id, delivery])).values()];
   }
 
-  /** What is kept of earlier mail gives way if the storage is full. */
   add(id: string, record: OutboxRecord, wasSettled: boolean): Promise<OutboxEntry> {
     return this.#inOrder(async () => {
       const key = digestOf(id);
       const row = { order: orderAfter(this.#lastOrder), value: record };
       if (wasSettled) await this.#settled.delete(key);
-      for (;;) {
-        try {
-          await this.#unsent.write(key, row);
-          break;
-        } catch (error) {
-          const spare = this.all().find(isStored);
-          if (spare) await this.#settle(spare, 'unknown');
-          else throw await this.#unsent.delete(key).then(() => error);
-        }
-      }
+      await this.#unsent.write(key, row).catch(async (error: unknown) => {
+        await this.#unsent.delete(key);
+        throw error;
+      });
       await this.#stamp.announce();
       return this.#hold(key, row);
     });
@@ -116,6 +111,20 @@ export class OutboxStore {
     return this.#inOrder(async () => {
       await this.#settle(entry, state);
       await this.#stamp.announce();
+    });
+  }
+
+  /** Gives up the oldest of what relays have, to free about this much. False if there was none. */
+  makeRoom(characters: number): Promise<boolean> {
+    return this.#inOrder(async () => {
+      await this.#stamp.ifChanged(() => this.#takeIn());
+      let freed = 0;
+      for (const spare of this.all().filter(isStored)) {
+        if (freed >= characters) break;
+        freed += spare.record.payload.ctext.length + FREED_BESIDE_TEXT;
+        await this.#settle(spare, 'unknown');
+      }
+      return freed > 0;
     });
   }
 

@@ -5,7 +5,7 @@ import { ClientError } from '../error.js';
 import type { Sealed } from '../keys/box.js';
 import { hpkOf } from '../keys/keys.js';
 import type { RelayConnection } from '../relay/relay-connection.js';
-import type { ClientStore } from '../storage/client-store.js';
+import { type ClientStore, RECORD_CHARACTERS } from '../storage/client-store.js';
 import { ChangeNotifier, atMost, elapsedMs, throwIfAborted } from '../waiting.js';
 import { CopyTracker } from './copy-tracker.js';
 import {
@@ -49,7 +49,6 @@ export class Outbox {
   readonly #queues = new Map<string, UploadQueue>();
   readonly #callers = new Map<OutboxEntry, Callers>();
   readonly #unsent = new Set<OutboxEntry>();
-  readonly #mayHaveLeft = new WeakSet<OutboxEntry>();
   readonly #reported = new WeakMap<OutboxEntry, Delivery['state']>();
   /** Keeps the order of the calls. */
   readonly #inOrder = pLimit(1);
@@ -61,6 +60,7 @@ export class Outbox {
     private readonly listeners: OutboxListeners,
   ) {
     this.#store = new OutboxStore(clientStore);
+    clientStore.makeRoom = (characters) => this.#store.makeRoom(characters);
   }
 
   async open(): Promise<void> {
@@ -95,7 +95,8 @@ export class Outbox {
       return { id: entry.id, tokens: { ...entry.settled?.tokens, ...entry.record.tokens } };
     } catch (error) {
       const isWithdrawn = callers.count === 1 && !this.life.aborted && !wasStored(entry);
-      if (isWithdrawn) await this.#store.settle(entry, this.#mayHaveLeft.has(entry) ? 'unknown' : 'failed');
+      // It may be on its way, from here or from another instance.
+      if (isWithdrawn) await this.#store.settle(entry, 'unknown');
       throw error;
     } finally {
       callers.count--;
@@ -133,7 +134,8 @@ export class Outbox {
       throw new ClientError('outbox-full', `The outbox holds ${MAX_UNSENT} unsent messages.`);
     }
     const record = { to: hpkOf(publicKey), payload, tokens: {}, id, publicKey };
-    const entry = open ?? (await this.#store.add(id, record, settled !== undefined));
+    const add = (): Promise<OutboxEntry> => this.#store.add(id, record, settled !== undefined);
+    const entry = open ?? (await this.clientStore.withRoom(payload.ctext.length + RECORD_CHARACTERS, add));
     this.#callersOf(entry).count++;
     return entry;
   }
@@ -194,7 +196,6 @@ export class Outbox {
       store: this.#store,
       life: this.life,
       isAwaited: (entry) => this.#callers.has(entry),
-      leaving: (entry) => this.#mayHaveLeft.add(entry),
       failing: () => this.#callers.forEach(({ changed }) => changed.notify()),
       end: (entry, relay, how, refusal) => this.#endCopy(entry, relay, how, refusal),
     };
@@ -214,7 +215,12 @@ export class Outbox {
     if (callers) callers.refusal ??= refusal;
     record.ends = { ...record.ends, [url]: how };
     const ends = this.relaysOf(record.to).map((relay) => record.ends?.[relay.url]);
-    if (ends.includes(undefined)) return this.#store.save(entry);
+    // A relay that never had it is not waited for once its life has ended at all that did.
+    const isOutlived =
+      how !== 'refused' &&
+      record.terms?.[url] !== undefined &&
+      Object.keys(record.tokens).every((held) => record.ends?.[held]);
+    if (ends.includes(undefined) && !isOutlived) return this.#store.save(entry);
     if (!wasStored(entry)) return this.#store.settle(entry, 'failed');
     const hasExpired = ends.includes('expired') && !ends.includes('unknown');
     await this.#store.settle(entry, hasExpired ? 'expired' : 'unknown');

@@ -1,4 +1,4 @@
-import type { TrackedUpload } from '@waystation/zax/portable';
+import type { StaleGeneration, TrackedUpload } from '@waystation/zax/portable';
 import { ClientError, hasCode } from '../error.js';
 import type { RelayConnection, RelayReply } from '../relay/relay-connection.js';
 import type { CopyTracker } from './copy-tracker.js';
@@ -14,14 +14,14 @@ export interface UploadParts {
   readonly life: AbortSignal;
   /** Whether a caller waits to hear of a refusal. Other messages are never given up while no relay has them. */
   isAwaited(entry: OutboxEntry): boolean;
-  /** It is about to leave, and may arrive even if no answer comes. */
-  leaving(entry: OutboxEntry): void;
   failing(): void;
   end(entry: OutboxEntry, relay: RelayConnection, how: CopyEnd, refusal?: Error): Promise<void>;
 }
 
-/** A new session has begun, so lost mail must be looked for first. */
+/** A new session or generation has begun, so lost mail must be looked for first. */
 class NotUpToDate extends Error {}
+
+const isUploaded = (answer: TrackedUpload | StaleGeneration): answer is TrackedUpload => 'token' in answer;
 
 /** Gives one relay one recipient's messages, one at a time and in order, so that any mix of the copies is in order too. */
 export class UploadQueue {
@@ -70,15 +70,22 @@ export class UploadQueue {
 
     const beforeEachTry = (): void => {
       if (!tracker.isUpToDate || entry !== this.#next()) throw new NotUpToDate();
-      parts.leaving(entry);
     };
     try {
-      const command = { cmd: 'upload', to, payload, track: relay.offers('tracking') || undefined };
+      const tracking = relay.offers('tracking') && { track: true, generation: tracker.generation };
+      const command = { cmd: 'upload', to, payload, ...tracking };
       this.#noteStored(entry, await relay.command(command, parts.life, { beforeEachTry }));
     } catch (error) {
       const mayGiveUp = isStored(entry) || (parts.isAwaited(entry) && !wasStored(entry));
-      if (!hasCode(error, 'refused', 'mailbox-full', 'relay-full') || !mayGiveUp) throw error;
-      return parts.end(entry, relay, 'refused', error as Error);
+      if (!hasCode(error, 'refused', 'mailbox-full', 'relay-full')) throw error;
+      if (mayGiveUp) return parts.end(entry, relay, 'refused', error as Error);
+      // New mail may not overtake it, and its callers must not wait for room that may never come.
+      for (const later of parts.store
+        .queueTo(to)
+        .filter((other) => parts.isAwaited(other) && !wasStored(other))) {
+        await parts.end(later, relay, 'refused', error as Error);
+      }
+      throw error;
     }
     await parts.store.save(entry);
   }
@@ -86,7 +93,10 @@ export class UploadQueue {
   /** A replica of version 0.1.0 answers as stock Zax does, whatever it was asked. */
   #noteStored({ record }: OutboxEntry, reply: RelayReply): void {
     const { url } = this.relay;
-    const tracked = reply.lines.length > 1 ? reply.open<TrackedUpload>() : undefined;
+    const answer = reply.lines.length > 1 ? reply.open<TrackedUpload | StaleGeneration>() : undefined;
+    const tracked = answer && isUploaded(answer) ? answer : undefined;
+    if (answer) this.tracker.noteGeneration(answer.generation, !tracked);
+    if (answer && !tracked) throw new NotUpToDate();
     const token = tracked?.token ?? reply.lines[0] ?? '';
     if (!TOKEN.test(token)) throw new ClientError('unreachable', `${url} gave no storage token.`);
     record.tokens[url] = token;

@@ -16,6 +16,9 @@ import { Rows } from './rows.js';
 const VERSION = '1';
 const VERSION_KEY = 'waystation/version';
 const STAMP_BYTES = 8;
+const MAX_WRITE_TRIES = 4;
+/** About what a small record takes. */
+export const RECORD_CHARACTERS = 500;
 
 export async function checkVersion(storage: ClientStorage): Promise<void> {
   const version = await storage.get(VERSION_KEY);
@@ -39,6 +42,8 @@ export function withLock<Value>(
 
 /** One identity's part of a storage. */
 export class ClientStore {
+  /** Frees what is only kept in case of loss. False if there is nothing to free. */
+  makeRoom: (characters: number) => Promise<boolean> = () => Promise.resolve(false);
   readonly #prefix: string;
 
   constructor(
@@ -55,6 +60,17 @@ export class ClientStore {
 
   rows<Value>(table: string): Rows<Value> {
     return new Rows(this.storage, this.keyOf(`${table}/`));
+  }
+
+  /** Repeats a write of about this many characters while it fails and room can be made, a few times at most. */
+  async withRoom<Value>(characters: number, write: () => Promise<Value>): Promise<Value> {
+    for (let tries = 1; ; tries++) {
+      try {
+        return await write();
+      } catch (error) {
+        if (tries === MAX_WRITE_TRIES || !(await this.makeRoom(characters))) throw error;
+      }
+    }
   }
 
   stamp(name: string): ChangeStamp {

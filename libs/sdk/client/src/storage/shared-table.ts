@@ -19,13 +19,13 @@ export class SharedTable<Value> {
   }
 
   refresh(): Promise<void> {
-    return this.#inOrder(() =>
-      this.#stamp.ifChanged(async () => {
-        this.#held = new Map(await this.#rows.readAll());
-        for (const redo of this.#unwritten) redo();
-        this.revision++;
-      }),
-    );
+    return this.#inOrder(() => this.#stamp.ifChanged(() => this.#load()));
+  }
+
+  async #load(): Promise<void> {
+    this.#held = new Map(await this.#rows.readAll());
+    for (const redo of this.#unwritten) redo();
+    this.revision++;
   }
 
   get(id: string): Value | undefined {
@@ -59,7 +59,13 @@ export class SharedTable<Value> {
     this.revision++;
     return this.#inOrder(async () => {
       this.#unwritten.delete(inMemory);
-      await inStorage();
+      try {
+        await inStorage();
+      } catch (error) {
+        // Memory must not claim what the storage lacks.
+        await this.#load();
+        throw error;
+      }
       await this.#stamp.announce();
     });
   }
