@@ -137,9 +137,9 @@ class MergedInbox {
       const copy = { relay, handle: item.token ?? item.nonce, uploadID: noticeOf(item)?.uploadID };
       // A cancelled upload leaves its notice, and so does an acknowledgement that was cut short.
       if (await isFileGone(copy, signal)) this.#delete([{ ...copy, uploadID: undefined }]);
-      else if (this.#unacknowledged.has(idOf(item)) && (await this.parts.acknowledged.get(idOf(item))))
+      else if (this.#unacknowledged.has(idOf(item)) && (await this.parts.acknowledged.get(idOf(item)))) {
         this.#delete([copy]);
-      else arrived.push({ id: idOf(item), item, copy });
+      } else arrived.push({ id: idOf(item), item, copy });
     }
     for (const { id, item, copy } of arrived) {
       if (this.#unacknowledged.get(id)?.set(relay, copy)) continue;

@@ -120,9 +120,9 @@ export class CopyTracker {
       for (const [i, entry] of batch.entries()) {
         const left = secondsLeft[i] ?? NO_SUCH_MESSAGE;
         const copy = terms[i];
-        if (left !== NO_SUCH_MESSAGE)
+        if (left !== NO_SUCH_MESSAGE) {
           await this.#noteWaiting(entry, left, { generation, expiresAt: time + left - 1 });
-        else if (copy?.generation !== generation) lost.push(entry);
+        } else if (copy?.generation !== generation) lost.push(entry);
         else if (this.#nearExpiry.has(entry) && time >= copy.expiresAt) await this.end(entry, 'expired');
         else if (time >= copy.expiresAt) await this.end(entry, 'unknown');
         else await this.store.settle(entry, 'taken');
