@@ -188,7 +188,9 @@ describe('rates', () => {
     const { urls } = await DEPLOYMENTS.embedded({ zaxCommandsPerSecond: 1, zaxAddressRequestsPerSecond: 10 });
     const [alice, bob] = await logins(2, urls);
     const refused = (await flood(alice, 30)).find(({ status }) => status !== 200);
-    expect(refused).toMatchObject({ status: 429, reason: 'rate-limited', headers: { 'retry-after': '1' } });
+    expect(refused).toMatchObject({ status: 429, reason: 'rate-limited' });
+    // The commands' bytes count too, so the wait is just over a second if they all come at once.
+    expect(refused.headers['retry-after']).toMatch(/^[12]$/);
 
     const lines = bob.lines({ cmd: 'count' });
     for (let i = 0; i < 20; i++) await alice.post('/command', lines);
