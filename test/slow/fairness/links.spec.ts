@@ -2,6 +2,8 @@
 import { randomBytes } from 'node:crypto';
 import { createSocket } from 'node:dgram';
 import { connect, createIdentity } from '@waystation/scuttlebutt';
+import { encodePacket } from '@waystation/telehash';
+import { V2Switch, bindUdp, generateV2Key } from '@waystation/telehash-legacy';
 import sodium from 'sodium-native';
 import { attend } from '../../ssb-room/support';
 import { onCleanup } from '../../support/cleanup';
@@ -15,6 +17,24 @@ const ENGINES = {
   embedded: async () => ({}),
   'on Redis': async () => ({ redis: (await TestRedis.start()).url }),
 };
+
+/** Sends this many datagrams from each address every 10 ms, for a minute at most. Gives a function that stops it. */
+function flood(port, addresses, perTick, datagram) {
+  const sockets = addresses.map((address) => createSocket('udp4').bind(0, address));
+  const endsAt = performance.now() + 60_000;
+  const ticks = setInterval(() => {
+    if (performance.now() > endsAt) return;
+    for (const socket of sockets) {
+      for (let i = 0; i < perTick; i++) socket.send(datagram(), port, '127.0.0.1');
+    }
+  }, 10);
+  const stop = () => {
+    clearInterval(ticks);
+    for (const socket of sockets.splice(0)) socket.close();
+  };
+  onCleanup(stop);
+  return stop;
+}
 
 describe.each(Object.keys(ENGINES))('%s', (engine) => {
   const start = async (settings) => TestRelay.start({ ...(await ENGINES[engine]()), ...settings });
@@ -45,16 +65,8 @@ describe.each(Object.keys(ENGINES))('%s', (engine) => {
   test("junk tokens from one address leave look-ups for another's bridge", async () => {
     const relay = await start({ roles: 'gateway,router' });
     const router = relay.document.telehash;
-    const socket = createSocket('udp4').bind(0, HEAVY);
-    const sendJunk = () =>
-      socket.send(
-        Buffer.concat([Buffer.alloc(2), randomBytes(60)]),
-        pathOf(router, 'udp4').port,
-        '127.0.0.1',
-      );
-    const flood = setInterval(() => Array.from({ length: 80 }, sendJunk), 10);
-    const stopFlood = () => clearInterval(flood);
-    onCleanup(() => (stopFlood(), socket.close()));
+    const junk = () => Buffer.concat([Buffer.alloc(2), randomBytes(60)]);
+    const stopFlood = flood(pathOf(router, 'udp4').port, [HEAVY], 80, junk);
     await eventually(() => relay.metric('drops_total', { reason: 'lookup_budget' }));
 
     for (let i = 0; i < 5; i++) {
@@ -64,6 +76,34 @@ describe.each(Object.keys(ENGINES))('%s', (engine) => {
     await eventually(
       async () => (await relay.metric('pool_heaviest_ratio', { pool: 'telehash_token_lookups' })) === 0.5,
     );
+    stopFlood();
+  });
+
+  test("one address's handshakes do not shed those of a stock peer, which sends each just once", async () => {
+    const relay = await start({ roles: 'gateway,router' });
+    const router = relay.document.telehash;
+    // Each costs the router an RSA decryption.
+    const junk = () => Buffer.concat([Buffer.of(0, 1, 0x2a, 1), randomBytes(700)]);
+    const stopFlood = flood(pathOf(router, 'udp4').port, [HEAVY], 40, junk);
+    await eventually(() => relay.metric('drops_total', { reason: 'handshake_backlog' }), 40_000);
+
+    for (let i = 0; i < 5; i++) await BareEndpoint.link(router);
+    stopFlood();
+    expect(await relay.metric('telehash_links')).toBe(5);
+  });
+
+  test("hosts that use up a v2 seed's opens do not keep a new node out", async () => {
+    const relay = await start({ roles: 'dht-seed' });
+    const seed = relay.document.telehashV2;
+    const junk = encodePacket({ type: 'open', open: 'AAAA', sig: 'AAAA', iv: '0'.repeat(32) }, Buffer.of(1));
+    const hosts = Array.from({ length: 30 }, (_, i) => `127.0.1.${i + 1}`);
+    const stopFlood = flood(seed.port, hosts, 1, () => junk);
+    await eventually(() => relay.metric('drops_total', { role: 'dht-seed', reason: 'rate_limited' }));
+
+    const key = await generateV2Key();
+    const light = await bindUdp((io) => new V2Switch(io, { key, seeds: [seed] }), { host: '127.0.0.1' });
+    onCleanup(() => light.close());
+    await eventually(() => light.node.stats.lines === 1);
     stopFlood();
   });
 

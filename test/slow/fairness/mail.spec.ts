@@ -86,6 +86,26 @@ describe.each(Object.keys(DEPLOYMENTS))('%s', (deployment) => {
     await eventually(async () => (await stored()).includes(1));
   });
 
+  test('identities that fill boxes of unused hashnames leave room for mail to a new recipient', async () => {
+    const { urls, relays } = await start({ capacity: '8MiB', roles: 'gateway,router,box-cache,zax-relay' });
+    const refusals = async () => {
+      const counts = relays.map((relay) =>
+        relay.metric('drops_total', { role: 'box-cache', reason: 'relay_full' }),
+      );
+      return (await Promise.all(counts)).reduce((sum, count) => sum + count);
+    };
+    for (let identity = 0; identity < 3; identity++) {
+      const heavy = await linked(relays[0].document.telehash, { type: 'tcp4' });
+      const before = await refusals();
+      await eventually(async () => {
+        await heavy.boxes.send(someone().hashname, randomBytes(40_000));
+        return (await refusals()) > before;
+      });
+    }
+    const [light] = await loginMany(1, urls, LIGHT);
+    await light.upload(nobody(), text(100_000));
+  });
+
   test("one address's mail leaves room in the wake-up queue for another's", async () => {
     const service = await startService();
     const { urls, relays } = await start({ ...service.settings, wakeQueueJobs: 8, wakeDelay: '5s' });

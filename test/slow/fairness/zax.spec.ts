@@ -8,6 +8,7 @@ import { DEPLOYMENTS } from '../../zax/relays';
 import { HEAVY, SMALL_STORES, dial, dialMany, loginMany, sendUntilRefused, useZaxLightly } from './clients';
 
 const LARGE_TEXT = 'A'.repeat(400_000);
+const MAX_HEAVY_UPLOADS = 60_000;
 const portOf = (relay) => new URL(relay.zaxUrl).port;
 const headerDeclaring = (bytes) =>
   `POST /command HTTP/1.1\r\nHost: relay\r\nContent-Length: ${bytes}\r\n\r\n`;
@@ -49,6 +50,31 @@ describe.each(Object.keys(DEPLOYMENTS))('%s', (deployment) => {
     held.push(await dial(portOf(relay)));
     await eventually(() => held.filter(({ closed }) => closed).length === 2);
     expect(await relay.metric('pool_heaviest_ratio', { pool: 'zax_connections' })).toBe(19 / 20);
+  });
+
+  test('an address with an upload outstanding on each of many connections fails no request of a light client', async () => {
+    const relay = await start({ zaxMaxPending: 4 });
+    const senders = await loginMany(20, relay.zaxUrl);
+    const sockets = await dialMany(1000, portOf(relay));
+    let answers = 0;
+    sockets.forEach((socket, i) => {
+      const sender = senders[i % senders.length];
+      const upload = () => {
+        const command = { cmd: 'upload', to: sender.hpk, payload: { ctext: 'load', nonce: `lane ${i}` } };
+        const body = sender.lines(command).join('\r\n');
+        socket.write(headerDeclaring(body.length) + body);
+      };
+      socket.on('data', () => ++answers < MAX_HEAVY_UPLOADS && upload());
+      upload();
+    });
+    await eventually(() => answers > sockets.length);
+
+    const before = answers;
+    for (let visit = 0; visit < 2; visit++) await useZaxLightly(relay.zaxUrl);
+    const during = answers;
+    for (const socket of sockets) socket.destroy();
+    // The load went on throughout.
+    expect([during > before, during < MAX_HEAVY_UPLOADS]).toEqual([true, true]);
   });
 
   test('a phone behind a crowded address displaces a connection that has long been idle there', async () => {
