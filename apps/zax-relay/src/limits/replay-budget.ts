@@ -1,9 +1,9 @@
 import { Inject, Injectable } from '@nestjs/common';
 import { Engine } from '@waystation/engine';
 import { EXPIRY_STEP_MS, ExpiringHoldings } from '@waystation/net';
-import { LIGHT_SHARE, Metrics, type PoolUsage } from '@waystation/observe';
+import { LIGHT_SHARE, Metrics } from '@waystation/observe';
 import { SETTINGS } from '@waystation/settings';
-import { RECORD_BYTES } from '@waystation/storage';
+import { RECORD_BYTES, ReserveBudget } from '@waystation/storage';
 import { refuse } from '../refusals.js';
 import type { ZaxSettings } from '../settings.js';
 
@@ -19,50 +19,36 @@ const LIGHT_ADDRESSES_SHARE = 1 / 8;
  * then be replayed. So an address is refused once it holds as many as are still free.
  */
 @Injectable()
-export class ReplayBudget implements PoolUsage {
-  lightRefusals = 0;
-  readonly #addresses = new ExpiringHoldings();
+export class ReplayBudget {
+  readonly #budget: ReserveBudget;
   readonly #identities = new ExpiringHoldings();
 
-  constructor(
-    @Inject(SETTINGS) private readonly settings: ZaxSettings,
-    private readonly engine: Engine,
-    metrics: Metrics,
-  ) {
-    metrics.watchPool('zax_replay_records', this);
-  }
-
-  get limit(): number {
-    const { reserveBytes = Infinity, roster } = this.engine;
-    const replicas = Math.max(1, roster.members('zax-relay').length);
-    return this.settings.rateLimits ? (reserveBytes * RESERVE_SHARE) / RECORD_BYTES / replicas : Infinity;
-  }
-
-  get used(): number {
-    return this.#addresses.current.total;
-  }
-
-  get heaviestAmount(): number {
-    return this.#addresses.current.heaviestAmount;
+  constructor(@Inject(SETTINGS) settings: ZaxSettings, engine: Engine, metrics: Metrics) {
+    this.#budget = new ReserveBudget(engine, {
+      role: 'zax-relay',
+      share: RESERVE_SHARE,
+      isOn: settings.rateLimits,
+    });
+    metrics.watchPool('zax_replay_records', this.#budget);
   }
 
   /** Refuses a caller who has had their share. */
   expectRoom(address: string, hpk: Buffer): void {
-    const { limit } = this;
-    const free = limit - this.used;
-    const held = this.#addresses.current.of(address);
+    const { limit, used } = this.#budget;
+    const free = limit - used;
+    const held = this.#budget.heldBy(address);
     if (held < free) return;
-    const lightRecords = Math.max(LIGHT_IDENTITY.leastRecords, limit * LIGHT_IDENTITY.share);
-    const isLightIdentity = this.#identities.current.of(hpk.toString('latin1')) < lightRecords;
+    const lightBytes = Math.max(LIGHT_IDENTITY.leastRecords * RECORD_BYTES, limit * LIGHT_IDENTITY.share);
+    const isLightIdentity = this.#identities.current.of(hpk.toString('latin1')) < lightBytes;
     if (isLightIdentity && free > limit * LIGHT_ADDRESSES_SHARE) return;
-    if (held <= limit * LIGHT_SHARE) this.lightRefusals++;
+    if (held <= limit * LIGHT_SHARE) this.#budget.lightRefusals++;
     refuse('rate_limited', EXPIRY_STEP_MS);
   }
 
   /** Counts a record that has been stored. */
   charge(address: string, hpk: Buffer, ttlMs: number): void {
-    if (this.limit === Infinity) return;
-    this.#addresses.add(address, 1, ttlMs);
-    this.#identities.add(hpk.toString('latin1'), 1, ttlMs);
+    if (this.#budget.limit === Infinity) return;
+    this.#budget.charge(address, RECORD_BYTES, ttlMs);
+    this.#identities.add(hpk.toString('latin1'), RECORD_BYTES, ttlMs);
   }
 }

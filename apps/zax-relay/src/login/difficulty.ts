@@ -27,9 +27,7 @@ export class Difficulty {
   ) {
     this.#load = secret.name('zax load');
     metrics.gauge('zax_difficulty', 'Bits of work asked of a quiet address.', () => {
-      const load = tallies.get(this.#load);
-      // A scrape must not wait for the engine. This one's reading serves the next.
-      load.read(TALLY_AGE_MS).catch(() => undefined);
+      const load = tallies.get(this.#load).refreshInBackground(TALLY_AGE_MS);
       return this.#bits(load.value, 0);
     });
   }

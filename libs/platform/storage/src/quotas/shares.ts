@@ -147,16 +147,26 @@ export class Shares {
     if (!leavesRoom(Math.min(senderBytes, addressBytes), atAddress, claim)) {
       return senderBytes + bytes <= LIGHT_HOLDER.leastBytes ? 'neighbours' : 'own share';
     }
-    return this.#poolsOf(receipt).find(({ tally, limit, terms }) => {
-      const storeFree = terms === this.pools.mail.terms ? this.engine.freeBytesFor(bytes) : Infinity;
-      const free = Math.min(limit - totalOf(tally), storeFree);
-      const room = { limit: Math.min(limit, totalOf(tally) + free), free, loneShare: terms.loneShare };
-      if (leavesRoom(terms.heldBy(address), room, claim)) return false;
-      if (terms.heldBy(address) === 0 && bytes <= free * NEW_ADDRESS_SHARE_OF_FREE) return false;
-      const isLightSender =
-        senderBytes + bytes <= Math.max(LIGHT_SENDER.leastBytes, limit * LIGHT_SENDER.share);
-      return !isLightSender || free - bytes < room.limit * LIGHT_ADDRESSES_SHARE;
-    });
+    return this.#poolsOf(receipt).find((pool) => !this.#admits(pool, claim, address, senderBytes));
+  }
+
+  #admits(pool: StoragePool, claim: Claim, address: Columns, senderBytes: number): boolean {
+    const { bytes } = claim;
+    const room = this.#roomIn(pool, bytes);
+    const held = pool.terms.heldBy(address);
+    if (leavesRoom(held, room, claim)) return true;
+    if (held === 0 && bytes <= room.free * NEW_ADDRESS_SHARE_OF_FREE) return true;
+    const isLightSender =
+      senderBytes + bytes <= Math.max(LIGHT_SENDER.leastBytes, pool.limit * LIGHT_SENDER.share);
+    return isLightSender && room.free - bytes >= room.limit * LIGHT_ADDRESSES_SHARE;
+  }
+
+  /** The store's own guard may leave less than the capacity does. */
+  #roomIn(pool: StoragePool, bytes: number): Room {
+    const used = totalOf(pool.tally);
+    const storeFree = pool === this.pools.mail ? this.engine.freeBytesFor(bytes) : Infinity;
+    const free = Math.min(pool.limit - used, storeFree);
+    return { limit: used + free, free, loneShare: pool.terms.loneShare };
   }
 
   #poolsOf({ hasShares, isFile, toStranger }: Receipt): StoragePool[] {

@@ -40,13 +40,13 @@ export class StoragePool implements PoolUsage {
   }
 
   get used(): number {
-    return totalOf(refreshed(this.tally));
+    return totalOf(this.tally.refreshInBackground(ROOMY_TALLY_AGE_MS));
   }
 
   /** Of the holders that this replica has seen store mail, or has recounted. */
   get heaviestAmount(): number {
     if (!this.#heaviest) return 0;
-    const tally = refreshed(this.tallies.get(this.#heaviest.account));
+    const tally = this.tallies.get(this.#heaviest.account).refreshInBackground(ROOMY_TALLY_AGE_MS);
     if (tally.ageMs < Infinity) this.#heaviest.amount = this.terms.heldBy(tally);
     return this.#heaviest.amount;
   }
@@ -60,10 +60,4 @@ export class StoragePool implements PoolUsage {
   noteRefusal(address: Columns): void {
     if (this.terms.heldBy(address) <= this.limit * LIGHT_SHARE) this.lightRefusals++;
   }
-}
-
-/** A scrape must not wait for the engine. This one's reading serves the next. */
-function refreshed(tally: CachedTally): CachedTally {
-  tally.read(ROOMY_TALLY_AGE_MS).catch(() => undefined);
-  return tally;
 }

@@ -60,6 +60,12 @@ export class CachedTally {
     return this.value;
   }
 
+  /** For a scrape, which must not wait for the engine. This one's reading serves the next. */
+  refreshInBackground(maxAgeMs: number): this {
+    this.read(maxAgeMs).catch(() => undefined);
+    return this;
+  }
+
   sync(): Promise<void> {
     this.#syncing ??= this.#exchange().finally(() => (this.#syncing = undefined));
     return this.#syncing;

@@ -48,10 +48,7 @@ export class LastingRecords implements PoolUsage {
   }
 
   get used(): number {
-    const total = this.tallies.get(this.#total);
-    // A scrape must not wait for the engine. This one's reading serves the next.
-    total.read(TALLY_AGE_MS).catch(() => undefined);
-    return total.value;
+    return this.tallies.get(this.#total).refreshInBackground(TALLY_AGE_MS).value;
   }
 
   get heaviestAmount(): number {

@@ -15,7 +15,7 @@ export interface ReserveTerms {
  * is still free. A light one always does, for as long as the engine has room.
  */
 export class ReserveBudget implements PoolUsage {
-  readonly lightRefusals = 0;
+  lightRefusals = 0;
   readonly #addresses = new ExpiringHoldings();
 
   constructor(
@@ -37,9 +37,13 @@ export class ReserveBudget implements PoolUsage {
     return this.#addresses.current.heaviestAmount;
   }
 
+  heldBy(address: string): number {
+    return this.#addresses.current.of(address);
+  }
+
   hasRoomFor(address: string): boolean {
     const { limit, used } = this;
-    const held = this.#addresses.current.of(address);
+    const held = this.heldBy(address);
     return held < limit - used || held <= limit * LIGHT_SHARE;
   }
 
