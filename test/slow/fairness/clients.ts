@@ -1,4 +1,5 @@
 // A heavy client and a light one, each at a loopback address of its own.
+import { createSocket } from 'node:dgram';
 import { once } from 'node:events';
 import { Agent } from 'node:http';
 import { connect } from 'node:net';
@@ -58,4 +59,27 @@ export async function sendUntilRefused(send) {
     }
   }
   return 'never refused';
+}
+
+export const ENGINES = {
+  embedded: async () => ({}),
+  'on Redis': async () => ({ redis: (await TestRedis.start()).url }),
+};
+
+/** Sends this many datagrams from each address every 10 ms, for a minute at most. Gives a function that stops it. */
+export function flood(port, addresses, perTick, datagram) {
+  const sockets = addresses.map((address) => createSocket('udp4').bind(0, address));
+  const endsAt = performance.now() + 60_000;
+  const ticks = setInterval(() => {
+    if (performance.now() > endsAt) return;
+    for (const socket of sockets) {
+      for (let i = 0; i < perTick; i++) socket.send(datagram(), port, '127.0.0.1');
+    }
+  }, 10);
+  const stop = () => {
+    clearInterval(ticks);
+    for (const socket of sockets.splice(0)) socket.close();
+  };
+  onCleanup(stop);
+  return stop;
 }

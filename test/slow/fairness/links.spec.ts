@@ -1,40 +1,13 @@
 // One address takes all of a telehash or Scuttlebutt role's places, and a client at another address still gets in.
 import { randomBytes } from 'node:crypto';
-import { createSocket } from 'node:dgram';
 import { connect, createIdentity } from '@waystation/scuttlebutt';
-import { encodePacket } from '@waystation/telehash';
-import { V2Switch, bindUdp, generateV2Key } from '@waystation/telehash-legacy';
 import sodium from 'sodium-native';
 import { attend } from '../../ssb-room/support';
 import { onCleanup } from '../../support/cleanup';
-import { TestRedis } from '../../support/redis';
 import { TestRelay } from '../../support/relay';
 import { eventually } from '../../support/wait';
 import { BareEndpoint, expectBridged, introduce, linked, pathOf } from '../../telehash/support';
-import { HEAVY, SMALL_STORES, dialMany, useZaxLightly } from './clients';
-
-const ENGINES = {
-  embedded: async () => ({}),
-  'on Redis': async () => ({ redis: (await TestRedis.start()).url }),
-};
-
-/** Sends this many datagrams from each address every 10 ms, for a minute at most. Gives a function that stops it. */
-function flood(port, addresses, perTick, datagram) {
-  const sockets = addresses.map((address) => createSocket('udp4').bind(0, address));
-  const endsAt = performance.now() + 60_000;
-  const ticks = setInterval(() => {
-    if (performance.now() > endsAt) return;
-    for (const socket of sockets) {
-      for (let i = 0; i < perTick; i++) socket.send(datagram(), port, '127.0.0.1');
-    }
-  }, 10);
-  const stop = () => {
-    clearInterval(ticks);
-    for (const socket of sockets.splice(0)) socket.close();
-  };
-  onCleanup(stop);
-  return stop;
-}
+import { ENGINES, HEAVY, SMALL_STORES, dialMany, flood, useZaxLightly } from './clients';
 
 describe.each(Object.keys(ENGINES))('%s', (engine) => {
   const start = async (settings) => TestRelay.start({ ...(await ENGINES[engine]()), ...settings });
@@ -90,21 +63,6 @@ describe.each(Object.keys(ENGINES))('%s', (engine) => {
     for (let i = 0; i < 5; i++) await BareEndpoint.link(router);
     stopFlood();
     expect(await relay.metric('telehash_links')).toBe(5);
-  });
-
-  test("hosts that use up a v2 seed's opens do not keep a new node out", async () => {
-    const relay = await start({ roles: 'dht-seed' });
-    const seed = relay.document.telehashV2;
-    const junk = encodePacket({ type: 'open', open: 'AAAA', sig: 'AAAA', iv: '0'.repeat(32) }, Buffer.of(1));
-    const hosts = Array.from({ length: 30 }, (_, i) => `127.0.1.${i + 1}`);
-    const stopFlood = flood(seed.port, hosts, 1, () => junk);
-    await eventually(() => relay.metric('drops_total', { role: 'dht-seed', reason: 'rate_limited' }));
-
-    const key = await generateV2Key();
-    const light = await bindUdp((io) => new V2Switch(io, { key, seeds: [seed] }), { host: '127.0.0.1' });
-    onCleanup(() => light.close());
-    await eventually(() => light.node.stats.lines === 1);
-    stopFlood();
   });
 
   test.each([
