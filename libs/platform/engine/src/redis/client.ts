@@ -1,4 +1,5 @@
 import { Cluster, Redis, type RedisOptions } from 'ioredis';
+import { EngineUnavailableError } from '../engine.js';
 import type { RedisAddress } from './address.js';
 
 export type RedisClient = Redis | Cluster;
@@ -92,8 +93,16 @@ export async function askBriefly<T>(
   }
 }
 
+/** All of them, or it throws: ioredis forgets a lost node for a moment, and the rest are not the whole store. */
 export function primariesOf(client: RedisClient): Redis[] {
-  return client instanceof Cluster ? client.nodes('master') : [client];
+  if (!(client instanceof Cluster)) return [client];
+  const owners = new Set<string | undefined>();
+  client.slots.forEach(([owner]) => owners.add(owner));
+  const primaries = client.nodes('master');
+  if (primaries.length < Math.max(1, owners.size)) {
+    throw new EngineUnavailableError('a primary of the cluster is not connected');
+  }
+  return primaries;
 }
 
 export const addressOf = ({ options }: Redis): string => `${options.host ?? ''}:${options.port ?? ''}`;
