@@ -1,5 +1,6 @@
 // Heavy clients against default shares and rates. Pools are made small where a flag sets their size.
 import { temporaryFolder } from '../../support/cleanup';
+import { Network } from '../../support/network';
 import { TestRedis } from '../../support/redis';
 import { TestRelay, toFlags, waystation } from '../../support/relay';
 import { eventually } from '../../support/wait';
@@ -52,31 +53,6 @@ describe.each(Object.keys(DEPLOYMENTS))('%s', (deployment) => {
     expect(await relay.metric('pool_heaviest_ratio', { pool: 'zax_connections' })).toBe(19 / 20);
   });
 
-  test('an address with an upload outstanding on each of many connections fails no request of a light client', async () => {
-    const relay = await start({ zaxMaxPending: 4 });
-    const senders = await loginMany(20, relay.zaxUrl);
-    const sockets = await dialMany(1000, portOf(relay));
-    let answers = 0;
-    sockets.forEach((socket, i) => {
-      const sender = senders[i % senders.length];
-      const upload = () => {
-        const command = { cmd: 'upload', to: sender.hpk, payload: { ctext: 'load', nonce: `lane ${i}` } };
-        const body = sender.lines(command).join('\r\n');
-        socket.write(headerDeclaring(body.length) + body);
-      };
-      socket.on('data', () => ++answers < MAX_HEAVY_UPLOADS && upload());
-      upload();
-    });
-    await eventually(() => answers > sockets.length);
-
-    const before = answers;
-    for (let visit = 0; visit < 2; visit++) await useZaxLightly(relay.zaxUrl);
-    const during = answers;
-    for (const socket of sockets) socket.destroy();
-    // The load went on throughout.
-    expect([during > before, during < MAX_HEAVY_UPLOADS]).toEqual([true, true]);
-  });
-
   test('a phone behind a crowded address displaces a connection that has long been idle there', async () => {
     const relay = await start({ zaxMaxConnections: 20 });
     await dialMany(20, portOf(relay));
@@ -99,6 +75,46 @@ test.each(SMALL_STORES)(
     expect(await neighbour.call('count')).toBe(0);
     const flags = toFlags({ dataDir, adminPort: new URL(relay.adminUrl).port });
     expect(await waystation(['access', 'deny', pollers[0].hpk, ...flags]).exited).toBe(0);
+  },
+);
+
+/** So slow that the heavy address has more requests waiting than can be served before they are shed. */
+async function distantRedis() {
+  const { url } = await Network.to((await TestRedis.start()).url, { roundTripMs: 20 });
+  return { redis: url.replace('http:', 'redis:') };
+}
+
+test.each([
+  ['embedded', () => ({})],
+  ['on a distant Redis', distantRedis],
+])(
+  '%s, an address with an upload outstanding on each of many connections fails no request of a light client',
+  async (_, store) => {
+    const relay = await TestRelay.start({ roles: 'zax-relay', zaxMaxPending: 4, ...(await store()) });
+    const senders = await loginMany(20, relay.zaxUrl);
+    const sockets = await dialMany(1000, portOf(relay));
+    let answers = 0;
+    sockets.forEach((socket, i) => {
+      const sender = senders[i % senders.length];
+      const upload = () => {
+        const command = { cmd: 'upload', to: sender.hpk, payload: { ctext: 'load', nonce: `lane ${i}` } };
+        const body = sender.lines(command).join('\r\n');
+        socket.write(headerDeclaring(body.length) + body);
+      };
+      socket.on('data', () => ++answers < MAX_HEAVY_UPLOADS && upload());
+      upload();
+    });
+    await eventually(() => answers > sockets.length);
+    // These wait in the kernel to be accepted, ahead of the light client's.
+    await Promise.all(Array.from({ length: 300 }, () => dial(portOf(relay))));
+
+    const before = answers;
+    for (let visit = 0; visit < 2; visit++) await useZaxLightly(relay.zaxUrl);
+    const servedMeanwhile = answers - before;
+    for (const socket of sockets) socket.destroy();
+    expect(servedMeanwhile).toBeGreaterThan(0);
+    // Waiting behind the others would take a round of the connections for each of twelve requests.
+    expect(servedMeanwhile).toBeLessThan(4 * sockets.length);
   },
 );
 

@@ -51,6 +51,7 @@ export class ZaxServer implements OnApplicationBootstrap {
     this.#limiter = new ConcurrencyLimiter(settings.zaxMaxPending);
     this.#listener = new HttpListener(edge, {
       maxConnections: settings.zaxMaxConnections,
+      accepted: () => this.#limiter.noteAccept(),
       refused: () => drops.count('overloaded'),
       request: (request, response) => void this.#serve(request, response),
       upgrade: (request, socket, head) => this.#upgrade(request, socket, head),

@@ -73,3 +73,49 @@ test('connections that are never paused keep no others paused, and an address wi
   limiter.leave();
   expect(neighbour.isPaused).toBe(false);
 });
+
+describe('with requests that are answered at once', () => {
+  beforeEach(() => jest.useRealTimers());
+
+  /** Runs turns of the event loop, each of `[answers, accepts]`. Gives how many connections each one paused. */
+  async function pausedIn(...turns) {
+    const limiter = new ConcurrencyLimiter(256);
+    const paused = [];
+    for (const [answers, accepts] of turns) {
+      if (accepts) limiter.noteAccept();
+      const sockets = Array.from({ length: answers }, pausableSocket);
+      sockets.forEach((socket, i) => limiter.pauseIfOverloaded(`${paused.length} ${i}`, socket));
+      paused.push(sockets.filter(({ isPaused }) => isPaused).length);
+      await new Promise(setImmediate);
+    }
+    await limiter.stopPausing();
+    return paused;
+  }
+
+  test('the connections that make a turn long are paused', async () => {
+    expect(await pausedIn([256], [300], [256])).toEqual([0, 44, 0]);
+  });
+
+  test('no paused connection is read again in the turn that paused it', async () => {
+    const limiter = new ConcurrencyLimiter(256);
+    const sockets = Array.from({ length: 300 }, pausableSocket);
+    for (const socket of sockets) {
+      await limiter.enter('heavy');
+      limiter.leave();
+      limiter.pauseIfOverloaded('heavy', socket);
+    }
+    const paused = sockets.filter(({ isPaused }) => isPaused).length;
+    await limiter.stopPausing();
+    expect(paused).toBe(44);
+  });
+
+  test('newcomers pause nobody if turns are short, or they come one at a time', async () => {
+    expect(await pausedIn([5, true], [5, true], [5, true])).toEqual([0, 0, 0]);
+    expect(await pausedIn([100], [100, true], [100])).toEqual([0, 0, 0]);
+  });
+
+  test('all are paused while newcomers wait behind long turns, until a turn accepts nobody', async () => {
+    const paused = await pausedIn([100, true], [100, true], [5, true], [5, true], [0], [100]);
+    expect(paused).toEqual([0, 0, 5, 5, 0, 0]);
+  });
+});

@@ -1,6 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { RoundRobinQueue } from '@waystation/net';
 import { RETRY_SOON_MS, refusal } from '../refusals.js';
+import { LoopTurns } from './loop-turns.js';
 
 /**
  * How long a request waits for a place. A client that is refused at once asks again at once, and refusals
@@ -10,6 +11,8 @@ const WAIT_LIMIT_MS = 1000;
 const MAX_WAITING = 50_000;
 /** The longest that a connection goes unread. It is well below the timeouts of clients and balancers. */
 const PAUSE_LIMIT_MS = 10_000;
+/** Keeps turns of the event loop short, however many places there are. */
+const MAX_RESUMED_AT_ONCE = 128;
 
 /** Time for resumed connections to be read. */
 const READ_GRACE_MS = 250;
@@ -25,13 +28,15 @@ interface Pausable {
 /**
  * Lets a bounded number of requests be worked on at once. The rest wait briefly, or are shed, and addresses
  * take turns. Reading a request only to shed it costs half as much as serving it, so while an address has
- * any waiting, its connections that have been answered are not read again until their turn.
+ * any waiting, its connections that have been answered are not read again until their turn. The same goes
+ * for everyone while the event loop is crowded: the embedded engine answers at once, so there nothing waits.
  */
 export class ConcurrencyLimiter {
   /** Each lets its request in. */
   readonly #waiting = new RoundRobinQueue<() => void>();
   /** Each has its connection read again. */
   readonly #paused = new RoundRobinQueue<() => void>();
+  readonly #turns = new LoopTurns();
   #running = 0;
   #resumeScheduled = false;
   #pausedHaveTurn = false;
@@ -64,14 +69,21 @@ export class ConcurrencyLimiter {
     const admit = this.#waiting.shift();
     if (admit) admit();
     else this.#running--;
+    if (this.#placesForPaused > 0) return;
     // Paused connections get every other place, or clients that connect for each request would keep them out.
     this.#pausedHaveTurn = !this.#pausedHaveTurn;
     if (this.#pausedHaveTurn) this.#paused.shift()?.();
   }
 
+  noteAccept(): void {
+    this.#turns.noteAccept();
+  }
+
   /** For a connection that has just been answered. */
   pauseIfOverloaded(address: string, connection: Pausable): void {
-    if (!this.#pausing || this.#waiting.lengthOf(address) + this.#paused.lengthOf(address) === 0) return;
+    this.#turns.noteAnswer();
+    const isQueued = this.#waiting.lengthOf(address) + this.#paused.lengthOf(address) > 0;
+    if (!this.#pausing || !(isQueued || this.#turns.isCrowded)) return;
     const resume = (): void => {
       clearTimeout(limit);
       this.#paused.delete(address, resume);
@@ -97,10 +109,14 @@ export class ConcurrencyLimiter {
     schedule(() => this.#resumeSome());
   }
 
-  /** Fills half of the places, and leaves the rest to connections that were not paused. */
+  /** They may fill half of the places. The rest are for connections that were not paused, or not yet accepted. */
+  get #placesForPaused(): number {
+    return Math.ceil(this.capacity / 2) - this.#running - this.#waiting.size;
+  }
+
   #resumeSome(): void {
     this.#resumeScheduled = false;
-    const room = Math.ceil(this.capacity / 2) - this.#running - this.#waiting.size;
+    const room = Math.min(this.#placesForPaused, this.#turns.hasAcceptBacklog ? 1 : MAX_RESUMED_AT_ONCE);
     for (let resumed = 0; resumed < room && this.#paused.size > 0; resumed++) this.#paused.shift()?.();
     if (this.#paused.size > 0) this.#scheduleResume(room > 0 ? setImmediate : setTimeout);
   }

@@ -29,6 +29,8 @@ export interface HttpService {
   /** Whoever takes an upgraded socket must close it. */
   readonly upgrade?: (request: IncomingMessage, socket: Duplex, head: Buffer) => void;
   readonly maxConnections: number;
+  /** A connection was taken from the kernel's queue. */
+  readonly accepted?: () => void;
   /** A connection was refused, or closed to make room for another. */
   readonly refused: () => void;
 }
@@ -58,7 +60,10 @@ export class HttpListener {
       // Left alone, Node would invite the body before the handler could refuse its length.
       server.on('checkContinue', this.#route);
       if (this.service.upgrade) server.on('upgrade', this.#upgrade);
-      server.on('connection', (socket: Socket) => this.#connections.accept(socket));
+      server.on('connection', (socket: Socket) => {
+        this.service.accepted?.();
+        this.#connections.accept(socket);
+      });
       server.timeout = STALL_LIMIT_MS;
       await once(
         server.listen({ host, port, ipv6Only: place.hosts.length > 1, backlog: ACCEPT_BACKLOG }),
