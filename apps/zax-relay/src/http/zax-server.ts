@@ -48,11 +48,15 @@ export class ZaxServer implements OnApplicationBootstrap {
     handshakes: LoginHandshakes,
     commands: Commands,
   ) {
-    this.#limiter = new ConcurrencyLimiter(settings.zaxMaxPending);
+    const refused = (): void => drops.count('overloaded');
+    this.#limiter = new ConcurrencyLimiter(settings.zaxMaxPending, refused);
     this.#listener = new HttpListener(edge, {
       maxConnections: settings.zaxMaxConnections,
-      accepted: () => this.#limiter.noteAccept(),
-      refused: () => drops.count('overloaded'),
+      accepted: (socket) => {
+        this.#limiter.noteAccept();
+        if (socket) this.#limiter.pauseNewcomer(addressGroup(socket.remoteAddress ?? ''), socket);
+      },
+      refused,
       request: (request, response) => void this.#serve(request, response),
       upgrade: (request, socket, head) => this.#upgrade(request, socket, head),
     });

@@ -4,6 +4,7 @@ const pausableSocket = () => {
   const socket = {
     isPaused: false,
     pause: () => (socket.isPaused = true),
+    destroy: () => (socket.isClosed = true),
     resume: () => (socket.isPaused = false),
   };
   return socket;
@@ -37,7 +38,7 @@ test("a light address's request does not wait behind all of a heavy one's", asyn
   expect(admitted).toEqual(['heavy', 'light', 'heavy', 'heavy']);
 });
 
-test('an answered connection is paused only while requests wait, until there is room or ten seconds pass', () => {
+test('an answered connection is paused only while requests wait, until there is room or eight seconds pass', () => {
   const limiter = new ConcurrencyLimiter(1);
   const socket = pausableSocket();
   const pausedAfter = (ms) => {
@@ -50,7 +51,7 @@ test('an answered connection is paused only while requests wait, until there is 
 
   limiter.enter('a').catch(() => {});
   limiter.pauseIfOverloaded('a', socket);
-  expect([pausedAfter(9999), pausedAfter(1)]).toEqual([true, false]);
+  expect([pausedAfter(7999), pausedAfter(1), socket.isClosed]).toEqual([true, false, true]);
 
   void limiter.enter('a');
   const sockets = Array.from({ length: 5 }, pausableSocket);
@@ -72,6 +73,17 @@ test('connections that are never paused keep no others paused, and an address wi
   limiter.leave();
   limiter.leave();
   expect(neighbour.isPaused).toBe(false);
+});
+
+test('a new connection of an address that has paused ones waits behind them', () => {
+  const limiter = new ConcurrencyLimiter(1);
+  const [heavy, light] = [pausableSocket(), pausableSocket()];
+  for (let i = 0; i < 2; i++) void limiter.enter('heavy');
+  limiter.pauseIfOverloaded('heavy', pausableSocket());
+  limiter.pauseNewcomer('heavy', heavy);
+  limiter.pauseNewcomer('light', light);
+  jest.runAllTicks();
+  expect([heavy.isPaused, light.isPaused]).toEqual([true, false]);
 });
 
 describe('with requests that are answered at once', () => {

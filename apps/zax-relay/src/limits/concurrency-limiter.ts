@@ -9,10 +9,11 @@ import { LoopTurns } from './loop-turns.js';
  */
 const WAIT_LIMIT_MS = 1000;
 const MAX_WAITING = 50_000;
-/** The longest that a connection goes unread. It is well below the timeouts of clients and balancers. */
-const PAUSE_LIMIT_MS = 10_000;
-/** Keeps turns of the event loop short, however many places there are. */
-const MAX_RESUMED_AT_ONCE = 128;
+/**
+ * A connection that has gone unread for this long is closed. Clients give up after about ten seconds, and
+ * serving them any later would spend the whole capacity on answers that nobody reads.
+ */
+const PAUSE_LIMIT_MS = 8000;
 
 /** Time for resumed connections to be read. */
 const READ_GRACE_MS = 250;
@@ -23,6 +24,8 @@ const OVERLOADED = refusal('overloaded', RETRY_SOON_MS);
 interface Pausable {
   pause(): unknown;
   resume(): unknown;
+  destroy(): unknown;
+  readonly writableLength: number;
 }
 
 /**
@@ -42,7 +45,10 @@ export class ConcurrencyLimiter {
   #pausedHaveTurn = false;
   #pausing = true;
 
-  constructor(private readonly capacity: number) {}
+  constructor(
+    private readonly capacity: number,
+    private readonly closedUnread: () => void = () => undefined,
+  ) {}
 
   /** Gives nothing to wait for if there is room now. Whoever gets in must `leave`. */
   enter(address: string): Promise<void> | undefined {
@@ -79,17 +85,33 @@ export class ConcurrencyLimiter {
     this.#turns.noteAccept();
   }
 
+  /** A new connection waits behind its address's others, so that connecting again gains nothing. */
+  pauseNewcomer(address: string, connection: Pausable): void {
+    // The HTTP server starts to read in the next tick, which would undo an earlier pause.
+    if (this.#paused.lengthOf(address) > 0) process.nextTick(() => this.#pause(address, connection));
+  }
+
   /** For a connection that has just been answered. */
   pauseIfOverloaded(address: string, connection: Pausable): void {
     this.#turns.noteAnswer();
     const isQueued = this.#waiting.lengthOf(address) + this.#paused.lengthOf(address) > 0;
-    if (!this.#pausing || !(isQueued || this.#turns.isCrowded)) return;
+    if (isQueued || this.#turns.isCrowded) this.#pause(address, connection);
+  }
+
+  #pause(address: string, connection: Pausable): void {
+    if (!this.#pausing) return;
     const resume = (): void => {
       clearTimeout(limit);
       this.#paused.delete(address, resume);
       connection.resume();
     };
-    const limit = setTimeout(resume, PAUSE_LIMIT_MS);
+    const limit = setTimeout(() => {
+      resume();
+      // Its last reply may still be on its way.
+      if (connection.writableLength > 0) return;
+      connection.destroy();
+      this.closedUnread();
+    }, PAUSE_LIMIT_MS);
     connection.pause();
     this.#paused.add(address, resume);
     this.#scheduleResume(setImmediate);
@@ -116,8 +138,9 @@ export class ConcurrencyLimiter {
 
   #resumeSome(): void {
     this.#resumeScheduled = false;
-    const room = Math.min(this.#placesForPaused, this.#turns.hasAcceptBacklog ? 1 : MAX_RESUMED_AT_ONCE);
+    const places = this.#placesForPaused;
+    const room = Math.min(places, this.#turns.readsAllowed);
     for (let resumed = 0; resumed < room && this.#paused.size > 0; resumed++) this.#paused.shift()?.();
-    if (this.#paused.size > 0) this.#scheduleResume(room > 0 ? setImmediate : setTimeout);
+    if (this.#paused.size > 0) this.#scheduleResume(places > 0 ? setImmediate : setTimeout);
   }
 }

@@ -29,8 +29,8 @@ export interface HttpService {
   /** Whoever takes an upgraded socket must close it. */
   readonly upgrade?: (request: IncomingMessage, socket: Duplex, head: Buffer) => void;
   readonly maxConnections: number;
-  /** A connection was taken from the kernel's queue. */
-  readonly accepted?: () => void;
+  /** A connection was taken from the kernel's queue. Under TLS its socket is not given, since it is not the one that is read. */
+  readonly accepted?: (socket: Socket | undefined) => void;
   /** A connection was refused, or closed to make room for another. */
   readonly refused: () => void;
 }
@@ -61,7 +61,7 @@ export class HttpListener {
       server.on('checkContinue', this.#route);
       if (this.service.upgrade) server.on('upgrade', this.#upgrade);
       server.on('connection', (socket: Socket) => {
-        this.service.accepted?.();
+        this.service.accepted?.(certificate ? undefined : socket);
         this.#connections.accept(socket);
       });
       server.timeout = STALL_LIMIT_MS;
