@@ -44,13 +44,14 @@ export function follow(client) {
 
 /** An HTTP proxy that passes no WebSocket. `intercept` may answer a request, and `rewrite` may change an answer. */
 export async function proxyTo(target, { intercept = () => false, rewrite = (answer) => answer } = {}) {
+  const targetOf = typeof target === 'function' ? target : () => target;
   const server = createServer((request, response) => {
     response.sendDate = false;
     if (intercept(request, response)) return;
     const { method, headers } = request;
     const { upgrade, connection, ...plain } = headers;
     if (upgrade) return void response.writeHead(403, { connection }).end();
-    const upstream = forward(target + request.url, { method, headers: plain, agent: false }, (answer) => {
+    const upstream = forward(targetOf() + request.url, { method, headers: plain, agent: false }, (answer) => {
       const { status, headers } = rewrite({ status: answer.statusCode, headers: answer.headers }, request);
       if (!status) return void response.destroy();
       answer.pipe(response.writeHead(status, headers));

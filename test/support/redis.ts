@@ -22,6 +22,8 @@ const READY = /Ready to accept connections|Sentinel ID is/;
 export class TestRedis {
   /** For looking in from outside. */
   readonly client: Redis;
+  /** More variables for its process. */
+  env = {};
   #server;
 
   static async start(...args: string[]) {
@@ -67,7 +69,7 @@ export class TestRedis {
     await this.kill();
     const source = JSON.parse(process.env.TEST_REDIS);
     const args = ['--bind', '127.0.0.1', '--port', String(this.port), ...MEMORY_ONLY, ...this.args];
-    this.#server = await (source.image ? startContainer(source.image, args) : startProcess(source, args));
+    this.#server = await (source.image ? startContainer(source.image, args) : startProcess(source, args, this.env));
     return this;
   }
 
@@ -85,8 +87,8 @@ export class TestRedis {
   }
 }
 
-async function startProcess(source, args) {
-  const options = { cwd: temporaryFolder(), env: environmentFor(source) };
+async function startProcess(source, args, env) {
+  const options = { cwd: temporaryFolder(), env: { ...environmentFor(source), ...env } };
   // A Sentinel needs a configuration file to write to.
   const config = join(options.cwd, 'redis.conf');
   writeFileSync(config, '');

@@ -3,7 +3,7 @@ import { randomBytes } from 'node:crypto';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { generateSecretKey, publicKeyOf } from '@waystation/client';
 import WebSocket from 'ws';
-import { clientOf, contentOf, follow, pairOn, textsOf, waiting } from '../../client/clients';
+import { clientOf, contentOf, follow, pairOn, proxyTo, textsOf, waiting } from '../../client/clients';
 import { Network } from '../../support/network';
 import { SteppedRelay } from '../../support/stepped-relay';
 import { eventually } from '../../support/wait';
@@ -111,6 +111,29 @@ describe('on one relay', () => {
 
     await (await clientOf(relay.url, { storage })).sendFile('bob', file);
     expect((await contentOf((await waiting(bob))[0])).equals(data)).toBe(true);
+  });
+
+  test.each([
+    ['cancelled', []],
+    ['killed, and sent again', ['photo.raw']],
+  ])('an upload that is %s before its start is answered leaves no notice of its own', async (how, names) => {
+    const storage = new Map();
+    const cancel = new AbortController();
+    const bob = await clientOf(relay.url);
+    let isInterrupted = false;
+    // No other request before the first chunk is as long.
+    const rewrite = (answer, { headers }) => {
+      if (isInterrupted || Number(headers['content-length']) < 500) return answer;
+      isInterrupted = true;
+      if (how === 'cancelled') cancel.abort();
+      else alice.close();
+      return {};
+    };
+    const url = await proxyTo(relay.url, { rewrite });
+    const alice = await clientOf(url, { storage });
+    await expect(alice.sendFile(bob.publicKey, file, { signal: cancel.signal })).rejects.toThrow();
+    if (how !== 'cancelled') await (await clientOf(url, { storage })).sendFile(bob.publicKey, file);
+    expect((await waiting(bob, { senders: [alice.publicKey] })).map(({ name }) => name)).toEqual(names);
   });
 
   test('an upload starts again if the relay restarts under it', async () => {

@@ -1,7 +1,8 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { clientOf, follow, numbers, pairOn, proxyTo, textsOf, waiting } from '../../client/clients';
+import { temporaryFolder } from '../../support/cleanup';
 import { TestRedis } from '../../support/redis';
-import { TestRelay } from '../../support/relay';
+import { TestRelay, toFlags, waystation } from '../../support/relay';
 import { SteppedRelay } from '../../support/stepped-relay';
 import { eventually, eventuallyPasses, freePort } from '../../support/wait';
 import { RawClient } from '../../zax/raw-client';
@@ -50,6 +51,25 @@ test.each(['embedded', 'Redis'])(
     expect([introduction.kind, textsOf(rest)]).toEqual(['introduction', numbers(4)]);
   },
 );
+
+test.each(['embedded', 'Redis'])('%s: purged mail is not reported as taken, and other mail is', async (engine) => {
+  const dataDir = temporaryFolder();
+  const redis = engine === 'Redis' ? (await TestRedis.start()).url : undefined;
+  const relay = await TestRelay.start({ roles: 'zax-relay', dataDir, redis });
+  const [alice, bob] = await pairOn(relay.zaxUrl);
+  const carol = await clientOf(relay.zaxUrl);
+  const purged = await alice.send(carol.publicKey, 'purged');
+  const spared = await alice.send('bob', 'spared');
+  const flags = toFlags({ dataDir, adminPort: new URL(relay.adminUrl).port });
+  expect(await waystation(['purge', '--to', carol.publicKey, '--yes', ...flags]).exited).toBe(0);
+  expect([await alice.isWaiting(purged), await alice.isWaiting(spared)]).toEqual([false, true]);
+
+  await alice.send('bob', 'later');
+  follow(bob);
+  await eventuallyPasses(async () =>
+    expect((await statesOf(alice)).sort()).toEqual(['taken', 'taken', 'unknown']),
+  );
+});
 
 test('a repeat with one id sends nothing twice, also after a restart and once it is taken', async () => {
   const relay = await TestRelay.start({ roles: 'zax-relay' });

@@ -15,6 +15,7 @@ import {
 } from '../../client/clients';
 import { Network } from '../../support/network';
 import { TestRelay } from '../../support/relay';
+import { SteppedRedis } from '../../support/stepped-redis';
 import { SteppedRelay } from '../../support/stepped-relay';
 import { eventually, eventuallyPasses } from '../../support/wait';
 import { RawClient } from '../../zax/raw-client';
@@ -56,6 +57,19 @@ describe.each(TRANSPORTS)('by %s', (transport, options) => {
       () => stepped.restart(-150_000),
     ].entries()) {
       await step();
+      const receipt = await alice.send('bob', String(i));
+      await eventually(async () => !(await alice.isWaiting(receipt)));
+    }
+    expect(texts).toEqual(numbers(3));
+  });
+
+  test("mail comes after Redis's clock is put back", async () => {
+    const redis = await SteppedRedis.start();
+    const { zaxUrl } = await TestRelay.start({ roles: 'zax-relay', redis: redis.url });
+    const [alice, bob] = await pairOn(zaxUrl, options);
+    const texts = await following(bob);
+    for (const [i, offsetMs] of [0, -30_000, -3_600_000].entries()) {
+      await redis.setClock(offsetMs);
       const receipt = await alice.send('bob', String(i));
       await eventually(async () => !(await alice.isWaiting(receipt)));
     }
@@ -203,6 +217,14 @@ describe('stock Zax', () => {
     jest.spyOn(Date, 'now').mockImplementation(() => trueNow() + 600_000);
     alice.send('bob', 'hello').catch(() => {});
     await eventuallyPasses(() => expect(alice.status.relays[0].error).toMatch(/clock is probably wrong/));
+  });
+
+  test('gives 500 for the chunk of a cancelled upload, which ends as file-gone', async () => {
+    const isChunk = ({ 'content-length': length }) => Number(length) > 10_000;
+    const rewrite = ({ status, headers }) => ({ status: isChunk(headers) ? 500 : status, headers: {} });
+    const [alice, bob] = await pairOn(url, {}, { relays: [await stockZaxBefore(await proxyTo(url, { rewrite }))] });
+    await alice.sendFile('bob', { name: 'a', data: new Uint8Array(50_000) });
+    await expect(contentOf((await waiting(bob))[0])).rejects.toMatchObject({ code: 'file-gone' });
   });
 
   test('with files turned off is unsupported', async () => {

@@ -2,7 +2,7 @@
 import { join } from 'node:path';
 import * as currentLibrary from '@waystation/client';
 import { loadClientLibrary } from '../../releases/drivers/client-library';
-import { TestRedis } from '../../support/redis';
+import { SteppedRedis } from '../../support/stepped-redis';
 import { SteppedRelay } from '../../support/stepped-relay';
 import { eventually } from '../../support/wait';
 import { Life } from './simulation/life';
@@ -19,7 +19,7 @@ let world, library;
 beforeEach(async () => {
   const bin = RELEASE && join(RELEASE, 'dist/waystation.js');
   library = RELEASE ? loadClientLibrary({ root: RELEASE }) : currentLibrary;
-  const redis = await TestRedis.start();
+  const redis = await SteppedRedis.start();
   // Every phone is at one address, and logs in far more often than a real one.
   const settings = { bin, zaxMaxDifficulty: 2 };
   const relays = await Promise.all(

@@ -115,6 +115,7 @@ export class Life {
         2,
         (_, __, chance) => this.pick(world.relays).setClock(among(CLOCK_STEPS_MS, chance)),
       ],
+      "sees Redis's clock step": [2, (_, __, chance) => world.redis.setClock(among(CLOCK_STEPS_MS, chance))],
       'sees a relay restart': [1, (_, __, chance) => among(world.relays, chance).restart()],
       'sees Redis emptied': [2, () => world.redis.client.flushall()],
     };
