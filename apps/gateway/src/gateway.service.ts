@@ -3,6 +3,7 @@ import { Engine } from '@waystation/engine';
 import { Edge, hostInUrl } from '@waystation/net';
 import { Health, Metrics } from '@waystation/observe';
 import { SETTINGS } from '@waystation/settings';
+import { monotonicMs } from '@waystation/telehash';
 import { GATEWAY, ROUTER } from '@waystation/telehash-cluster';
 import { Gateway } from './gateway.js';
 import { GatewayListeners } from './ports/listeners.js';
@@ -25,10 +26,10 @@ export class GatewayService implements OnApplicationBootstrap {
   ) {
     metrics.gauge('telehash_connections', 'Open telehash connections.', () => listeners.connections.size);
     metrics.gauge('telehash_bridges', 'Bridge directions used in the last minute.', () =>
-      gateway.routes.bridgesInUse(Date.now()),
+      gateway.routes.bridgesInUse(monotonicMs()),
     );
     metrics.watchPool('telehash_connections', listeners.connections.pool);
-    metrics.watchPool('telehash_token_lookups', () => gateway.routes.lookupsAt(Date.now()));
+    metrics.watchPool('telehash_token_lookups', () => gateway.routes.lookupsAt(monotonicMs()));
     metrics.watchPool('telehash_held_packets', gateway.routes.heldPackets);
     metrics.watchPool('telehash_request_bytes', listeners.connections.bodyBytes);
     health.check('degraded', () =>
@@ -41,7 +42,7 @@ export class GatewayService implements OnApplicationBootstrap {
   async onApplicationBootstrap(): Promise<void> {
     await this.listeners.open();
     this.gateway.authority = `${hostInUrl(this.settings.publicHost)}:${this.listeners.port}`;
-    this.#timer = setInterval(() => this.gateway.tick(Date.now()), TAKEOVER_TICK_MS);
+    this.#timer = setInterval(() => this.gateway.tick(monotonicMs()), TAKEOVER_TICK_MS);
     await this.engine.roster.join(GATEWAY.role);
   }
 

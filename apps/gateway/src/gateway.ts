@@ -14,6 +14,7 @@ import {
   isChannelPacket,
   isCloaked,
   isMessage,
+  monotonicMs,
   senderTokenOf,
 } from '@waystation/telehash';
 import {
@@ -85,7 +86,7 @@ export class Gateway implements PacketSinks {
       {
         deliver: ({ to, packet }) => this.#transports[to.transport].send(to, packet),
         expect: ({ token }, router) => this.routes.expect(token, router),
-        moved: ({ endpoint }) => this.routes.moved(endpoint, Date.now()),
+        moved: ({ endpoint }) => this.routes.moved(endpoint, monotonicMs()),
         withdraw: ({ token, endpoint }) => this.routes.withdraw(token, endpoint),
         pin: ({ token, endpoint, address }, router) => {
           this.#pins.set(token, { router, endpoint });
@@ -102,7 +103,7 @@ export class Gateway implements PacketSinks {
     if (wire.length > MAX_PACKET_BYTES) return drops.count('too_large');
     const packet = decloakInPlace(wire);
     if (!packet) return drops.count('bad_cloak');
-    if (isChannelPacket(packet)) return this.routes.forward(packet, from, Date.now());
+    if (isChannelPacket(packet)) return this.routes.forward(packet, from, monotonicMs());
     const csid = isMessage(packet) && csidOf(packet);
     if (!csid) return drops.count('malformed');
     if (!this.settings.telehashCipherSets.includes(csid)) return drops.count('refused_cipher_set');

@@ -3,6 +3,7 @@ import { Access } from '@waystation/access';
 import { Engine } from '@waystation/engine';
 import { Edge } from '@waystation/net';
 import { Metrics, type PoolUsage } from '@waystation/observe';
+import { monotonicMs } from '@waystation/telehash';
 import { ROUTER } from '@waystation/telehash-cluster';
 import { RouterLinkTable } from './links/link-table.js';
 import { Router, SWEEP_MS, TICK_MS } from './router.js';
@@ -36,8 +37,8 @@ export class RouterService implements OnApplicationBootstrap, BeforeApplicationS
   async onApplicationBootstrap(): Promise<void> {
     this.engine.onRecovered(() => this.router.saveAllAgain());
     this.#timers.push(
-      setInterval(() => this.router.tick(Date.now()), TICK_MS),
-      setInterval(() => this.router.sweep(Date.now()), SWEEP_MS),
+      setInterval(() => this.router.tick(monotonicMs()), TICK_MS),
+      setInterval(() => this.router.sweep(monotonicMs()), SWEEP_MS),
     );
     await this.engine.roster.join(ROUTER.role);
   }

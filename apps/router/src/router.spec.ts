@@ -3,7 +3,7 @@ import { setImmediate as nextTurn } from 'node:timers/promises';
 import { ClusterSecret } from '@waystation/crypto';
 import { EngineUnavailableError, MemoryEngine } from '@waystation/engine';
 import { ReserveBudget } from '@waystation/storage';
-import { Link, Self, generateIdentity, isMessage, senderTokenOf } from '@waystation/telehash';
+import { Link, Self, generateIdentity, isMessage, monotonicMs, senderTokenOf } from '@waystation/telehash';
 import { EndpointRegistry } from '@waystation/telehash-cluster';
 import { LinkPolicy } from './access/link-policy.js';
 import { RouterLinkTable } from './links/link-table.js';
@@ -53,7 +53,7 @@ async function linked(identity = generateIdentity(['3a']), beforehand = undefine
   const link = new Link(exchange, {
     send: (packet) =>
       handlers[isMessage(packet) ? 'handshake' : 'packet']({ from: { ...from }, packet, effort: 0 }),
-    nowMs: Date.now,
+    nowMs: monotonicMs,
     changed() {},
     opened: (open) => link.channels.refuse(open, 'answered'),
   });
@@ -75,7 +75,7 @@ async function linked(identity = generateIdentity(['3a']), beforehand = undefine
 }
 
 async function sweepLater() {
-  router.sweep(Date.now() + 2 * SWEEP_MS);
+  router.sweep(monotonicMs() + 2 * SWEEP_MS);
   await nextTurn();
 }
 

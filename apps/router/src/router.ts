@@ -8,6 +8,7 @@ import {
   Self,
   detach,
   encodePacket,
+  monotonicMs,
   senderTokenOf,
   socketPath,
   tokenOf,
@@ -120,7 +121,7 @@ export class Router {
         connect: (frame) => this.#introductions.connect(frame),
         announce: (frame) => {
           this.#boxes.announce(frame);
-          if (!frame.answersList) this.#wakes.noticeSent(frame.endpoint, Date.now());
+          if (!frame.answersList) this.#wakes.noticeSent(frame.endpoint, monotonicMs());
         },
         boxReply: (frame) => this.#boxes.requests.settle(frame),
       },
@@ -148,7 +149,7 @@ export class Router {
     let saves = 0;
     let lists = 0;
     for (const link of links.all()) {
-      if (!policy.admits(link.hashname, link.jwtUntilMs, nowMs)) {
+      if (!policy.admits(link.hashname, link.jwtUntilMs)) {
         this.#revocations.revoke(link);
         continue;
       }
@@ -216,7 +217,7 @@ export class Router {
     const packet = link.exchange.decrypt(wire);
     if (!packet) return drops.count('forged_packet');
 
-    const nowMs = Date.now();
+    const nowMs = monotonicMs();
     if (link.heardAt(from, nowMs)) return this.#dispatch(link, packet);
     const known = link.candidateAt(from);
     if (known?.isProvedBy(packet.json.c, link.channels)) return this.#adoptAddress(link, from, packet);
@@ -259,7 +260,7 @@ export class Router {
     }
     const packets = [...(link.held ?? []), proof];
     link.address = address;
-    link.heardAtMs = Date.now();
+    link.heardAtMs = monotonicMs();
     link.candidates = undefined;
     link.held = undefined;
     link.inheritedAddress = undefined;
@@ -285,7 +286,7 @@ export class Router {
     const saved = await this.#presences.save(link, { moved: arrival === 'moved' });
     if (!saved) link.arrival ??= arrival;
     // In this order, mail that comes meanwhile is either listed, or finds the presence and is announced.
-    if (saved && arrival) this.#boxes.list(link, Date.now());
+    if (saved && arrival) this.#boxes.list(link, monotonicMs());
   }
 
   #dispatch(link: RouterLink, packet: Packet): void {

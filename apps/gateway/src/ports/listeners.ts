@@ -5,7 +5,7 @@ import { RelayIdentity } from '@waystation/identity';
 import { Edge, hostInUrl, listenOnEach } from '@waystation/net';
 import { Log } from '@waystation/observe';
 import { SETTINGS } from '@waystation/settings';
-import { type Path, encodeKeys, socketPath } from '@waystation/telehash';
+import { type Path, encodeKeys, monotonicMs, socketPath } from '@waystation/telehash';
 import { GatewayDropCounter } from '../drops.js';
 import type { GatewaySettings } from '../settings.js';
 import { ClientConnections } from '../transports/connections.js';
@@ -68,8 +68,8 @@ export class GatewayListeners {
       });
     }
     this.#sweeper = setInterval(() => {
-      this.connections.sweep(Date.now());
-      this.#http.socketIo.sweep(Date.now());
+      this.connections.sweep(monotonicMs());
+      this.#http.socketIo.sweep(monotonicMs());
     }, SWEEP_MS);
   }
 

@@ -33,6 +33,7 @@ export interface RouteLimits {
 
 interface Bridge {
   readonly endpoint: Name;
+  /** By the wall clock, as the store has it. */
   expiresAtMs: number;
   checkAtMs: number;
 }
@@ -203,7 +204,7 @@ export class RouteCache {
     }
     if (this.#targets.peek(token) !== bridge) return;
     bridge.expiresAtMs = route?.expiresAtMs ?? bridge.expiresAtMs;
-    const leftMs = bridge.expiresAtMs - nowMs;
+    const leftMs = bridge.expiresAtMs - Date.now();
     if (leftMs <= 0 || (route && (route.router || route.endpoint !== bridge.endpoint))) {
       this.#targets.delete(token);
     } else if (router && (!route || leftMs < this.limits.routeTtlMs / 2)) {

@@ -1,6 +1,6 @@
 import type { ReplicaId } from '@waystation/engine';
 import { type Drain, FairPool, type Origin, addressGroup } from '@waystation/net';
-import { cloak, isCloaked } from '@waystation/telehash';
+import { cloak, isCloaked, monotonicMs } from '@waystation/telehash';
 import type { ClientAddress } from '@waystation/telehash-cluster';
 import type { GatewayDropCounter } from '../drops.js';
 import type { Receiver, Transport } from './transport.js';
@@ -67,7 +67,7 @@ export class ClientConnections implements Transport {
     this.pool = new FairPool({
       limit: limits.maxConnections,
       staleAfterMs: STALE_AFTER_MS,
-      idleMs: ({ heardAtMs }) => Date.now() - heardAtMs,
+      idleMs: ({ heardAtMs }) => monotonicMs() - heardAtMs,
       evict: (connection) => {
         drops.count('connection_limit');
         this.closed(connection);
@@ -95,7 +95,7 @@ export class ClientConnections implements Transport {
     const { maxConnections } = this.limits;
     const maxUnlinked = Math.max(LEAST_UNLINKED_PER_ADDRESS, maxConnections * UNLINKED_SHARE_PER_ADDRESS);
     const address = { gateway: this.gateway, transport, socket: ++this.#lastId, ip, port, cloaked: false };
-    const nowMs = Date.now();
+    const nowMs = monotonicMs();
     const connection = { framing, address, openedAtMs: nowMs, heardAtMs: nowMs, linked: false };
     const group = addressGroup(ip);
     if ((this.#unlinkedBy.get(group) ?? 0) >= maxUnlinked || !this.pool.take(connection, group)) {
@@ -108,7 +108,7 @@ export class ClientConnections implements Transport {
   }
 
   receive(connection: ClientConnection, wire: Buffer): void {
-    connection.heardAtMs = Date.now();
+    connection.heardAtMs = monotonicMs();
     // Stock peers ignore cloaked packets on a connection, so only a client that cloaks gets them.
     if (!connection.address.cloaked && isCloaked(wire)) {
       connection.address = { ...connection.address, cloaked: true };

@@ -1,5 +1,6 @@
 import type { ServerResponse } from 'node:http';
 import type { Origin } from '@waystation/net';
+import { monotonicMs } from '@waystation/telehash';
 import type { WebSocket } from 'ws';
 import type { ClientConnection, ClientConnections, Framing } from './connections.js';
 import { FRAME, decodeEvent, encodeEvent, encodePayload } from './socket-io-wire.js';
@@ -83,7 +84,7 @@ export class SocketIoSession implements Framing {
   receive(frame: string): void {
     const { connection, connections } = this;
     if (!connection || this.#state === 'closed' || !connections.keepsUp(connection)) return;
-    connection.heardAtMs = Date.now();
+    connection.heardAtMs = monotonicMs();
     if (frame === FRAME.ping) return this.send(FRAME.pong);
     if (frame === FRAME.close || frame === FRAME.disconnect) return this.destroy();
     const event = decodeEvent(frame);

@@ -1,7 +1,7 @@
 // TCP and TLS, which carry packets in chunks.
 import type { Socket } from 'node:net';
 import { type Edge, type Origin, TcpListener, type TcpService } from '@waystation/net';
-import { CHUNK_ACK, ChunkReader, MAX_PACKET_BYTES, toChunks } from '@waystation/telehash';
+import { CHUNK_ACK, ChunkReader, MAX_PACKET_BYTES, monotonicMs, toChunks } from '@waystation/telehash';
 import type { ClientConnection, ClientConnections, Framing } from './connections.js';
 
 export class StreamListeners {
@@ -45,7 +45,7 @@ export class StreamListeners {
       this.connections.drops.count('too_large');
       return stream.destroy();
     }
-    connection.heardAtMs = Date.now();
+    connection.heardAtMs = monotonicMs();
     for (const wire of packets) this.connections.receive(connection, wire);
     // The C peer sends nothing more until something comes back. An ack is never acked.
     if (stream.unsentBytes === 0 && (packets.length > 0 || bytes.some(Boolean))) stream.writeSoon(CHUNK_ACK);

@@ -43,9 +43,9 @@ export class LinkPolicy {
   }
 
   /** False while the lists are still to be read. */
-  admits(hashname: string, jwtUntilMs: number, nowMs: number): boolean {
+  admits(hashname: string, jwtUntilMs: number): boolean {
     const verdict = this.access.verdictOn(hashname);
-    return verdict === 'allowed' || (verdict === 'unlisted' && nowMs < jwtUntilMs);
+    return verdict === 'allowed' || (verdict === 'unlisted' && Date.now() < jwtUntilMs);
   }
 
   /** True if no JWT could let it in. */
@@ -59,8 +59,8 @@ export class LinkPolicy {
   }
 
   /** The router that has gone took with it the expiry of the JWT. */
-  graceUntilMs(hashname: string, nowMs: number): number {
-    return this.needsJwt(hashname) ? nowMs + TAKEOVER_GRACE_MS : 0;
+  graceUntilMs(hashname: string): number {
+    return this.needsJwt(hashname) ? Date.now() + TAKEOVER_GRACE_MS : 0;
   }
 
   /** The expiry of the good JWT that goes with a greeting. If none has come, `retry` is called when one may have. */

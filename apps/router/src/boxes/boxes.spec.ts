@@ -7,6 +7,7 @@ import {
   encodePacket,
   generateIdentity,
   hashnameOf,
+  monotonicMs,
 } from '@waystation/telehash';
 import { Boxes } from './boxes.js';
 import { BoxNotices } from './notices.js';
@@ -27,7 +28,7 @@ const start = () =>
 function linkTo(boxes, ip) {
   const sent = [];
   const transmit = (inner) => sent.push(decodePacket(inner));
-  const channels = new Channels(false, { transmit, nowMs: Date.now });
+  const channels = new Channels(false, { transmit, nowMs: monotonicMs });
   const link = { hashname: someHashname(), addressGroup: addressGroup(ip), channels, transmit, sent };
   link.take = (json, body) => {
     const packet = decodePacket(encodePacket(json, body));
@@ -77,7 +78,7 @@ it('without box-cache, done is never acknowledged and its channel times out', ()
   const boxes = start();
   const link = linkTo(boxes, '192.0.2.1').open(1);
   link.take({ c: 1, seq: 2, done: true }, Buffer.from('mail'));
-  boxes.tick(Date.now() + ACK_TIMEOUT_MS);
+  boxes.tick(monotonicMs() + ACK_TIMEOUT_MS);
   expect(link.sent.map(({ json }) => json.err ?? json.ack)).toEqual([1, 1, 'timeout']);
 });
 
@@ -107,7 +108,7 @@ it("an address's requests wait at the router, so that a box-cache has room for a
   expect([sent.length, sent.at(-1).recipient]).toEqual([4097, 'light']);
 
   for (const { request } of sent.splice(0)) requests.settle({ request });
-  requests.tick(Date.now());
+  requests.tick(monotonicMs());
   expect(sent).toHaveLength(4096);
 });
 

@@ -1,5 +1,5 @@
 // The router's part in boxes: it is the far end of their channels, and box-cache decides the rest.
-import { type Packet, boxIdOf, isHashname, parseId } from '@waystation/telehash';
+import { type Packet, boxIdOf, isHashname, monotonicMs, parseId } from '@waystation/telehash';
 import type { Box, Frame, ROUTER } from '@waystation/telehash-cluster';
 import type { RouterLink } from '../links/router-link.js';
 import type { RouterParts } from '../router-parts.js';
@@ -78,7 +78,7 @@ export class Boxes {
     const link = this.parts.links.liveTo(endpoint);
     if (!link) return;
     if (answersList) link.listAtMs = Infinity;
-    this.#notices.announce(link, boxIds, Date.now());
+    this.#notices.announce(link, boxIds, monotonicMs());
   }
 }
 

@@ -1,5 +1,5 @@
 import { SharedLimit } from '@waystation/net';
-import { ACK_TIMEOUT_MS, type ReliableChannel } from '@waystation/telehash';
+import { ACK_TIMEOUT_MS, type ReliableChannel, monotonicMs } from '@waystation/telehash';
 import type { BOX_CACHE, Frame, ROUTER } from '@waystation/telehash-cluster';
 import type { RouterParts } from '../router-parts.js';
 
@@ -57,7 +57,7 @@ export class BoxRequests {
         if (hasPlace) this.places.release(address, places);
         settle(reply);
       };
-      const nowMs = Date.now();
+      const nowMs = monotonicMs();
       const retryAtMs = send() ? nowMs + RETRY_MS : 0;
       this.#waiting.set(request, { channel, send, resolve, retryAtMs, deadlineMs: nowMs + ACK_TIMEOUT_MS });
     });

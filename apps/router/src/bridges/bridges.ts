@@ -1,6 +1,6 @@
 // The routes that lead to each endpoint. Their list is in the store, so the limit outlasts a link and its router.
 import { KeyedLock } from '@waystation/engine';
-import type { Token } from '@waystation/telehash';
+import { type Token, monotonicMs } from '@waystation/telehash';
 import type { Route } from '@waystation/telehash-cluster';
 import type { RouterLink } from '../links/router-link.js';
 import type { RouterParts } from '../router-parts.js';
@@ -18,13 +18,13 @@ export class Bridges {
   claim(link: RouterLink, token: Token, peer?: string): Promise<'claimed' | 'token_taken' | 'link_limit'> {
     const { limits, records } = this.parts;
     return this.#withRoutes(link, async (routes, bridgeList) => {
-      const leftMs = (routes.get(token)?.expiresAtMs ?? 0) - Date.now();
-      const isOneMore = leftMs <= 0 && liveRoutes(bridgeList, Date.now()) < limits.routesPerLink;
+      const leftMs = (routes.get(token)?.expiresAtMs ?? 0) - monotonicMs();
+      const isOneMore = leftMs <= 0 && liveRoutes(bridgeList, monotonicMs()) < limits.routesPerLink;
       if (isOneMore && !records.hasRoomFor(link.addressGroup)) return 'link_limit';
       const claimed = leftMs > limits.routeTtlMs / 2 || (await this.#write(link, routes, token));
       // From its next save on, the link's own charge covers its routes.
       if (claimed && isOneMore) {
-        records.charge(link.addressGroup, ROUTE_BYTES, Math.max(0, link.chargedUntilMs - Date.now()));
+        records.charge(link.addressGroup, ROUTE_BYTES, Math.max(0, link.chargedUntilMs - monotonicMs()));
       }
       if (claimed && peer) (bridgeList.peers ??= new Map()).set(token, peer);
       return claimed ? 'claimed' : 'token_taken';
@@ -73,6 +73,7 @@ export class Bridges {
   /** A token belongs to the first endpoint that claims it, until its route expires. */
   async #write(link: RouterLink, routes: Map<Token, WrittenRoute>, token: Token): Promise<boolean> {
     const { registry, limits } = this.parts;
+    const renewedAtMs = monotonicMs();
     const route = { endpoint: link.endpoint, router: undefined, expiresAtMs: Date.now() + limits.routeTtlMs };
     const written = await registry.routes.write(token, route, {
       ttlMs: limits.routeTtlMs,
@@ -85,7 +86,7 @@ export class Bridges {
       return false;
     }
 
-    routes.set(token, { version: written.version, expiresAtMs: route.expiresAtMs });
+    routes.set(token, { version: written.version, expiresAtMs: renewedAtMs + limits.routeTtlMs });
     for (const oldest of routes.keys()) {
       if (routes.size <= limits.routesPerLink) break;
       await this.#remove(link, routes, oldest);

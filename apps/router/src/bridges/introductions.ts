@@ -2,7 +2,15 @@
 import type { Name } from '@waystation/crypto';
 import type { ReplicaId } from '@waystation/engine';
 import { RateLimiter, SharedLimit } from '@waystation/net';
-import { type Packet, type Token, detach, isHashname, isMessage, senderTokenOf } from '@waystation/telehash';
+import {
+  type Packet,
+  type Token,
+  detach,
+  isHashname,
+  isMessage,
+  monotonicMs,
+  senderTokenOf,
+} from '@waystation/telehash';
 import type { Frame, ROUTER } from '@waystation/telehash-cluster';
 import type { RouterLink } from '../links/router-link.js';
 import type { RouterParts } from '../router-parts.js';
@@ -83,7 +91,7 @@ export class Introductions {
   relinking(endpoint: Name): void {
     const link = this.parts.links.liveTo(endpoint);
     if (link) {
-      link.forSuccessor = { connects: link.forSuccessor?.connects ?? [], untilMs: Date.now() + RELINK_MS };
+      link.forSuccessor = { connects: link.forSuccessor?.connects ?? [], untilMs: monotonicMs() + RELINK_MS };
     }
   }
 
@@ -141,7 +149,7 @@ export class Introductions {
     const waiting = this.#held.get(connect.endpoint) ?? {
       connects: [],
       senders: [],
-      untilMs: Date.now() + HOLD_MS,
+      untilMs: monotonicMs() + HOLD_MS,
     };
     const sendersCount = this.#heldBySender.get(connect.sender) ?? 0;
     const neighbours = waiting.senders.filter((sender) => sender.address === address);

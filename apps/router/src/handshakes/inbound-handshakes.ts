@@ -1,7 +1,7 @@
 // Every token that is new to this router gets a pending link with fresh keys of ours, whether it is a stranger,
 // a restart or a replay. Only the real endpoint can go on to use those keys, so a replay moves nothing.
 import { addressGroup } from '@waystation/net';
-import { type Greeting, type Self, type Token, senderTokenOf } from '@waystation/telehash';
+import { type Greeting, type Self, type Token, monotonicMs, senderTokenOf } from '@waystation/telehash';
 import type { ClientAddress, Frame, Presence, ROUTER } from '@waystation/telehash-cluster';
 import { RouterLink } from '../links/router-link.js';
 import type { RouterParts } from '../router-parts.js';
@@ -48,11 +48,11 @@ export class InboundHandshakes {
       const exchange = this.self.exchange({ hashname, csid, key }, atCeiling);
       if (!exchange) return;
       exchange.advance();
-      link = new RouterLink(exchange, token, endpoint, Date.now(), gateways);
+      link = new RouterLink(exchange, token, endpoint, monotonicMs(), gateways);
       link.inheritedAddress = address;
-      link.jwtUntilMs = policy.graceUntilMs(hashname, Date.now());
+      link.jwtUntilMs = policy.graceUntilMs(hashname);
       if (policy.isBarred(hashname)) return this.revoke(link);
-      if (!policy.admits(hashname, link.jwtUntilMs, Date.now())) return;
+      if (!policy.admits(hashname, link.jwtUntilMs)) return;
       if (!links.addPending(link, address.ip)) drops.count('handshake_backlog');
     }
     if (link.exchange.inSync || !link.inheritedAddress) return;
@@ -76,7 +76,7 @@ export class InboundHandshakes {
         )
       : 0;
     if (jwtUntilMs === undefined) return;
-    if (!policy.admits(hashname, jwtUntilMs, Date.now())) return drops.count('not_allowed');
+    if (!policy.admits(hashname, jwtUntilMs)) return drops.count('not_allowed');
 
     const endpoint = registry.endpointOf(hashname);
     // Without the store, an endpoint is treated as a stranger, which only costs it a new exchange.
@@ -93,7 +93,7 @@ export class InboundHandshakes {
     const hasRecordRoom = presence !== undefined || this.parts.records.hasRoomFor(addressGroup(from.ip));
     if (!hasRecordRoom || !links.hasRoomFor(endpoint, from.ip)) return drops.count('link_limit');
 
-    const nowMs = Date.now();
+    const nowMs = monotonicMs();
     const exchange = this.self.exchange(greeting.remote, presence?.atCeiling);
     if (!exchange?.receiveHandshake(message, nowMs, greeting.sender)) return drops.count('forged_handshake');
     const link = new RouterLink(exchange, token, endpoint, nowMs, gateways);
@@ -114,7 +114,7 @@ export class InboundHandshakes {
 
   /** False unless the link's endpoint made this handshake. */
   #continue(link: RouterLink, message: Buffer, from: ClientAddress): boolean {
-    const outcome = link.exchange.receiveHandshake(message, Date.now());
+    const outcome = link.exchange.receiveHandshake(message, monotonicMs());
     if (!outcome) return false;
     this.#respond(link, message, from, outcome);
     if (link.address && link.exchange.at > link.atCeiling) link.saveAtMs = 0;
@@ -127,7 +127,7 @@ export class InboundHandshakes {
     from: ClientAddress,
     { answer, fresh }: { answer: boolean; fresh: boolean },
   ): void {
-    const nowMs = Date.now();
+    const nowMs = monotonicMs();
     const lastCandidate = link.candidates?.at(-1);
     const isProvedAddress = link.heardAt(from, nowMs);
     const candidate = isProvedAddress ? undefined : link.noteCandidate(from, message, fresh, nowMs);

@@ -1,10 +1,11 @@
+import { monotonicMs } from '@waystation/telehash';
 import { RouterLinkTable } from './link-table.js';
 
 const pendingLink = (name) => ({
   exchange: { token: name },
   remoteToken: name,
   endpoint: name,
-  heardAtMs: Date.now(),
+  heardAtMs: monotonicMs(),
   channels: { closeAll() {} },
 });
 

@@ -2,7 +2,7 @@ import { Inject, Injectable } from '@nestjs/common';
 import type { Name } from '@waystation/crypto';
 import { FairPool, addressGroup } from '@waystation/net';
 import { SETTINGS } from '@waystation/settings';
-import type { Token } from '@waystation/telehash';
+import { type Token, monotonicMs } from '@waystation/telehash';
 import type { RouterSettings } from '../settings.js';
 import type { RouterLink } from './router-link.js';
 
@@ -30,7 +30,7 @@ export class RouterLinkTable {
   readonly pendingPool = new FairPool<RouterLink>({
     limit: MAX_PENDING,
     staleAfterMs: 0,
-    idleMs: ({ heardAtMs }) => Math.max(0, Date.now() - heardAtMs),
+    idleMs: ({ heardAtMs }) => Math.max(0, monotonicMs() - heardAtMs),
     evict: (link) => this.remove(link),
   });
   /** Ends a link that has made room for another. */
@@ -40,7 +40,7 @@ export class RouterLinkTable {
     this.pool = new FairPool({
       limit: telehashMaxLinks,
       staleAfterMs: STALE_AFTER_MS,
-      idleMs: ({ heardAtMs }) => Date.now() - heardAtMs,
+      idleMs: ({ heardAtMs }) => monotonicMs() - heardAtMs,
       evict: (link) => this.onDisplaced(link),
     });
   }

@@ -1,4 +1,5 @@
 // Keeps each live link's records in the engine, so that gateways and other routers can find it.
+import { monotonicMs } from '@waystation/telehash';
 import { type Presence, sameAddress } from '@waystation/telehash-cluster';
 import { ROUTE_BYTES, liveRoutes } from '../bridges/bridge-list.js';
 import type { RouterParts } from '../router-parts.js';
@@ -26,7 +27,7 @@ export class Presences {
     link.saveAtMs = 0;
     if (link.saving || !address) return false;
     link.saving = true;
-    link.saveAtMs = Date.now() + RECORD_TTL_MS / 2;
+    link.saveAtMs = monotonicMs() + RECORD_TTL_MS / 2;
     link.atCeiling = exchange.at + AT_MARGIN;
     try {
       const { hashname, csid, key } = exchange.remote;
@@ -45,7 +46,7 @@ export class Presences {
       return kept;
     } catch {
       this.parts.drops.count('store_unavailable');
-      link.saveAtMs = Date.now() + RETRY_MS;
+      link.saveAtMs = monotonicMs() + RETRY_MS;
       return false;
     } finally {
       link.saving = false;
@@ -70,7 +71,7 @@ export class Presences {
 
   /** Charges a link's records up to its next regular save. A save that comes sooner adds no record. */
   #charge(link: RouterLink): void {
-    const nowMs = Date.now();
+    const nowMs = monotonicMs();
     const periodMs = link.saveAtMs - Math.max(nowMs, link.chargedUntilMs);
     if (periodMs <= 0) return;
     link.chargedUntilMs = link.saveAtMs;

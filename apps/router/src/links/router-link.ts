@@ -1,7 +1,14 @@
 import type { Name } from '@waystation/crypto';
 import type { Version } from '@waystation/engine';
 import { addressGroup } from '@waystation/net';
-import { type Carrier, Channels, type Exchange, type Packet, type Token } from '@waystation/telehash';
+import {
+  type Carrier,
+  Channels,
+  type Exchange,
+  type Packet,
+  type Token,
+  monotonicMs,
+} from '@waystation/telehash';
 import {
   type ClientAddress,
   type Frame,
@@ -36,7 +43,7 @@ export class RouterLink implements Carrier {
   pingedAtMs = 0;
   /** When to ask box-cache for its boxes. */
   listAtMs = Infinity;
-  /** When the JWT that it presented expires. */
+  /** When the JWT that it presented expires, by the wall clock. */
   jwtUntilMs = 0;
   closed = false;
 
@@ -118,6 +125,6 @@ export class RouterLink implements Carrier {
   }
 
   nowMs(): number {
-    return Date.now();
+    return monotonicMs();
   }
 }

@@ -1,6 +1,8 @@
 import { Injectable } from '@nestjs/common';
+import { ClusterSecret } from '@waystation/crypto';
 import { Engine, EngineFullError } from '@waystation/engine';
 import { Refusal } from '@waystation/observe';
+import { PurgeTime } from '@waystation/storage';
 import { type MailStatus, NO_SUCH_MESSAGE, type StaleGeneration, type TrackedUpload } from '@waystation/zax';
 import type { Message } from './message-record.js';
 import { type Caller, Messages } from './messages.js';
@@ -8,10 +10,15 @@ import { type Caller, Messages } from './messages.js';
 /** Lets a sender tell a message that was taken from one that was lost. */
 @Injectable()
 export class Tracking {
+  readonly #purgeTime: PurgeTime;
+
   constructor(
     private readonly engine: Engine,
     private readonly messages: Messages,
-  ) {}
+    secret: ClusterSecret,
+  ) {
+    this.#purgeTime = new PurgeTime(engine.keys, secret);
+  }
 
   /** A copy that comes late, or from another of the sender's instances, leaves the first in its place. */
   async upload(
@@ -27,14 +34,14 @@ export class Tracking {
     const now = Date.now() / 1000;
     try {
       const token = await this.messages.store(caller, to, message, { keepsEarlier: true });
-      return { token, generation, expiresAt: now + this.messages.lifeMsOf(message) / 1000 };
+      return { token, generation, time: now, expiresAt: now + this.messages.lifeMsOf(message) / 1000 };
     } catch (error) {
       if (!(error instanceof Refusal || error instanceof EngineFullError)) throw error;
       const token = this.messages.tokenFor(caller.hpk, to, message.id);
       const secondsLeft = await this.messages.secondsLeft(caller.hpk, token);
       if (secondsLeft === NO_SUCH_MESSAGE) throw error;
       // The seconds are rounded up.
-      return { token, generation, expiresAt: now + secondsLeft - 1 };
+      return { token, generation, time: now, expiresAt: now + secondsLeft - 1 };
     }
   }
 
@@ -42,10 +49,13 @@ export class Tracking {
   async status(hpk: Buffer, tokens: string[]): Promise<() => Promise<MailStatus>> {
     const secondsLeft = await Promise.all(tokens.map((token) => this.messages.secondsLeft(hpk, token)));
     const time = Date.now() / 1000;
+    // Read last, since a purge records its time before it removes anything.
+    const purgedAtMs = await this.#purgeTime.readMs();
+    const purgedAt = purgedAtMs && purgedAtMs / 1000;
     const allWait = secondsLeft.length > 0 && !secondsLeft.includes(NO_SUCH_MESSAGE);
     return async () => {
       const generation = allWait ? this.engine.generation : await this.engine.currentGeneration();
-      return { generation, time, secondsLeft };
+      return { generation, time, secondsLeft, purgedAt };
     };
   }
 }

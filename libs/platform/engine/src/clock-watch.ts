@@ -3,11 +3,15 @@ const LEAST_JUMP_MS = 5000;
 
 /** Notices when a wall clock jumps. A jump forward expires mail early, which is a loss like any other. */
 export class ClockWatch {
-  #offsetMs: number | undefined;
+  #offsetMs: number;
+
+  constructor(wallMs: number) {
+    this.#offsetMs = wallMs - performance.now();
+  }
 
   hasJumped(wallMs: number): boolean {
     const offsetMs = wallMs - performance.now();
-    const hasJumped = Math.abs(offsetMs - (this.#offsetMs ?? offsetMs)) > LEAST_JUMP_MS;
+    const hasJumped = Math.abs(offsetMs - this.#offsetMs) > LEAST_JUMP_MS;
     this.#offsetMs = offsetMs;
     return hasJumped;
   }

@@ -41,7 +41,7 @@ export abstract class Engine {
   /** Names each connection that is not working now. */
   abstract problems(): string[];
 
-  /** Calls back whenever the store answers again after an outage. It may have come back empty. */
+  /** Calls back whenever the store answers again after an outage, or its clock has jumped. It may have lost records. */
   abstract onRecovered(listener: () => void): void;
 
   abstract close(): Promise<void>;

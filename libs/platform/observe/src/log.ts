@@ -40,8 +40,8 @@ export class Log {
   }
 
   #isDue(message: string): boolean {
-    const now = Date.now();
-    if (now - (this.#loggedAt.get(message) ?? 0) < REPEAT_INTERVAL_MS) return false;
+    const now = performance.now();
+    if (now - (this.#loggedAt.get(message) ?? -Infinity) < REPEAT_INTERVAL_MS) return false;
     if (this.#loggedAt.size >= MAX_REMEMBERED_MESSAGES) this.#loggedAt.clear();
     this.#loggedAt.set(message, now);
     return true;

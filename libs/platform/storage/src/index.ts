@@ -7,5 +7,6 @@ export { type MeteredEntry, MeteredMailboxes, type Payer } from './quotas/metere
 export { decodeReceipt } from './quotas/receipt.js';
 export { TallyCache, lapseAfter } from './quotas/tally-cache.js';
 export { LastingRecords, RECORD_BYTES, type RecordWriter, unlessFull } from './records/lasting-records.js';
+export { PurgeTime } from './records/purge-time.js';
 export { ReserveBudget } from './records/reserve-budget.js';
 export { NOT_MARKING, SEEN_DAYS, SeenRecipients } from './records/seen-recipients.js';

@@ -62,7 +62,7 @@ async function open(
 
 async function claimStoreForRole(role: string, store: DurableStore, parts: DurableParts): Promise<void> {
   const { engine, health, log } = parts;
-  const giveUpAt = Date.now() + OTHER_STORE_WAIT_MS;
+  const giveUpAt = performance.now() + OTHER_STORE_WAIT_MS;
   // If the engine is unavailable, the claim is made when it returns.
   const tryClaim = (): Promise<boolean | undefined> =>
     claim(role, store, parts).catch((error: unknown) => {
@@ -73,7 +73,7 @@ async function claimStoreForRole(role: string, store: DurableStore, parts: Durab
     });
   let ours = await tryClaim();
   for (; ours === false; ours = await tryClaim()) {
-    if (Date.now() < giveUpAt) await sleep(CLAIM_RETRY_MS);
+    if (performance.now() < giveUpAt) await sleep(CLAIM_RETRY_MS);
     else {
       await engine.roster.leave(holdersOf(role));
       throw new OperatorError(differentStoreMessage(role));

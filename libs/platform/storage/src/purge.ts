@@ -3,6 +3,7 @@ import type { Engine, EntryReceipt, ListedEntry, MailboxListing } from '@waystat
 import type { Accounts } from './quotas/accounts.js';
 import type { MeteredMailboxes } from './quotas/metered-mailboxes.js';
 import { decodeReceipt } from './quotas/receipt.js';
+import { PurgeTime } from './records/purge-time.js';
 import type { SeenRecipients } from './records/seen-recipients.js';
 
 const ENTRIES_PER_REMOVAL = 256;
@@ -47,12 +48,13 @@ export interface PurgeProgress {
 
 /** Goes through all mail, and counts or frees what the selectors choose. Gives the totals after each few mailboxes. */
 export async function* purge(
-  engine: Engine,
+  { engine, secret }: Pick<SelectorParts, 'engine' | 'secret'>,
   metered: MeteredMailboxes,
   selectors: MailSelector[],
   action: 'count' | 'free',
 ): AsyncIterable<PurgeProgress> {
   const progress = { scanned: 0, unrecognised: 0, messages: 0, files: 0, bytes: 0 };
+  const purgeTime = new PurgeTime(engine.keys, secret);
 
   async function visit(mailbox: MailboxListing): Promise<void> {
     let selection: Selection | undefined;
@@ -64,6 +66,7 @@ export async function* purge(
     const { kind, entries } = selection;
     if (action === 'count') return addToProgress(kind, entries, entries.length === mailbox.entries.length);
     for (let at = 0; at < entries.length; at += ENTRIES_PER_REMOVAL) {
+      await purgeTime.beforeRemoval();
       const { removed, count } = await metered.remove(
         mailbox.name,
         entries.slice(at, at + ENTRIES_PER_REMOVAL),
@@ -86,4 +89,5 @@ export async function* purge(
     await Promise.all(mailboxes.map(visit));
     yield { ...progress };
   }
+  await purgeTime.afterLastRemoval();
 }

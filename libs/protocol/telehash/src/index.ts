@@ -7,6 +7,7 @@ export { decodeMiss, encodeMiss } from './channels/reliable/miss.js';
 export { ACK_TIMEOUT_MS, ReliableChannel } from './channels/reliable/reliable-channel.js';
 export { UnreliableChannel } from './channels/unreliable-channel.js';
 export type { Csid, LocalKey } from './cipher-sets/cipher-set.js';
+export { monotonicMs } from './clock.js';
 export { fromBase32, toBase32 } from './encoding/base32.js';
 export { EMPTY, detach, split } from './encoding/bytes.js';
 export { CHUNK_ACK, ChunkReader, toChunks } from './encoding/chunking.js';

@@ -70,6 +70,7 @@ export interface TrackedUpload {
   readonly token: string;
   /** Changes whenever the relay may have lost mail. */
   readonly generation: string;
+  readonly time: number;
   readonly expiresAt: number;
 }
 
@@ -84,6 +85,8 @@ export interface MailStatus {
   readonly time: number;
   /** For each token, as `messageStatus` gives it. */
   readonly secondsLeft: number[];
+  /** When the operator last purged mail. A message that was last seen before then may have gone that way. */
+  readonly purgedAt?: number;
 }
 
 /** An item of a `download` reply. */

@@ -53,8 +53,8 @@ export class RedisStore extends DurableStore {
       STORE_TABLE,
     );
     try {
-      for (const giveUpAt = Date.now() + START_LIMIT_MS; client.status !== 'ready'; await sleep(20)) {
-        if (Date.now() > giveUpAt) {
+      for (const giveUpAt = performance.now() + START_LIMIT_MS; client.status !== 'ready'; await sleep(20)) {
+        if (performance.now() > giveUpAt) {
           throw new RedisRefusedError('The Redis of --durable-redis does not answer.');
         }
       }

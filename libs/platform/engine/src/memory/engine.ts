@@ -34,7 +34,8 @@ export class MemoryEngine extends Engine {
   readonly roomBytes: number | undefined;
   readonly reserveBytes: number;
   generation = newGeneration();
-  readonly #clock = new ClockWatch();
+  readonly #clock = new ClockWatch(Date.now());
+  readonly #recoveryListeners: (() => void)[] = [];
   readonly #heapRoomBytes: number;
   readonly #expiry: NodeJS.Timeout;
 
@@ -52,7 +53,7 @@ export class MemoryEngine extends Engine {
     this.roster = new SoloRoster(this.bus.self);
     this.jobs = new TimerJobs(observer);
     this.#expiry = setInterval(() => {
-      this.keys.expire();
+      this.keys.expire(this.#nowMs());
       this.tallies.expire();
     }, EXPIRY_INTERVAL_MS);
   }
@@ -71,7 +72,10 @@ export class MemoryEngine extends Engine {
 
   #nowMs(): number {
     const now = Date.now();
-    if (this.#clock.hasJumped(now)) this.generation = newGeneration();
+    if (this.#clock.hasJumped(now)) {
+      this.generation = newGeneration();
+      for (const listener of this.#recoveryListeners) queueMicrotask(listener);
+    }
     return now;
   }
 
@@ -79,8 +83,9 @@ export class MemoryEngine extends Engine {
     return [];
   }
 
-  onRecovered(): void {
-    // Memory has no outages.
+  /** Memory has no outages, but a clock that jumps forward expires records early. */
+  onRecovered(listener: () => void): void {
+    this.#recoveryListeners.push(listener);
   }
 
   close(): Promise<void> {

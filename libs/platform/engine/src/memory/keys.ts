@@ -75,8 +75,7 @@ export class MemoryKeys implements Keys {
     return (await this.compareAndSet(key, undefined, Buffer.alloc(0), lifetime)) ? 'claimed' : 'taken';
   }
 
-  expire(): void {
-    const now = Date.now();
+  expire(now: number): void {
     for (const [path, held] of this.#records) if (held.expiresAt <= now) this.#forget(path);
   }
 

@@ -25,7 +25,7 @@ export class RedisBus extends BatchingBus {
   /** For each replica whose latest frame is unconfirmed, what its next will hold. */
   readonly #pendingFrames = new Map<ReplicaId, PendingFrame>();
   #unconfirmedBytes = 0;
-  #heardAt = 0;
+  #heardAt = -Infinity;
 
   constructor(
     private readonly context: RedisContext,
@@ -34,13 +34,13 @@ export class RedisBus extends BatchingBus {
     super(context.observer);
     subscriber.on('smessageBuffer', (_channel: Buffer, frame: Buffer) => this.#receive(frame));
     subscriber.on('ready', () => this.subscribe());
-    subscriber.on('close', () => (this.#heardAt = 0));
+    subscriber.on('close', () => (this.#heardAt = -Infinity));
     this.#echoes = setInterval(() => this.#echo(), ECHO_INTERVAL_MS);
   }
 
   /** A subscription can die in silence, so it counts as working only while frames come through it. */
   get working(): boolean {
-    return Date.now() - this.#heardAt < ECHO_LIMIT_MS;
+    return performance.now() - this.#heardAt < ECHO_LIMIT_MS;
   }
 
   subscribe(): void {
@@ -99,7 +99,7 @@ export class RedisBus extends BatchingBus {
   #receive(sealed: Buffer): void {
     const frame = this.context.secret.open(sealed, busChannel(this.self));
     if (frame?.[0] !== FRAME_VERSION) return this.observer.dropped('bus_unreadable', 1);
-    this.#heardAt = Date.now();
+    this.#heardAt = performance.now();
     this.deliver(decodeMessages(frame), frame.toString('hex', 1, FRAME_HEADER_BYTES));
   }
 }

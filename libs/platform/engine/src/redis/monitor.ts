@@ -137,7 +137,7 @@ export class RedisMonitor {
     if (recovered && !this.#stopped) for (const listener of this.#listeners) listener();
   }
 
-  /** `changed` says that a primary is new, or that the store has lost its contents. */
+  /** `changed` says that a primary is new, that the store has lost its contents, or that its clock has jumped. */
   async #inspect(): Promise<{ changed: boolean; generation: string }> {
     if (this.client.status !== 'ready') throw new Error('not connected');
     const shards = await Promise.all(primariesOf(this.client).map((node) => this.#inspectShard(node)));
@@ -150,7 +150,8 @@ export class RedisMonitor {
         'This Redis is in use by a relay with another identity. Give every replica the same identity.json (--data-dir), or use an empty Redis.',
       );
     }
-    const changed = bound === null || shards.some(({ run }) => !this.#checkedRuns.has(run));
+    const changed =
+      bound === null || this.#needsNewMark || shards.some(({ run }) => !this.#checkedRuns.has(run));
     this.#checkedRuns = new Set(shards.map(({ run }) => run));
     this.#safety?.auditIfDue(primariesOf(this.client));
     return { changed, generation: await this.#generationOf(shards) };
@@ -179,9 +180,10 @@ export class RedisMonitor {
       checkVersion(field(info, 'redis_version'));
       await this.#safety?.admit(node);
     }
-    const clock = this.#clocks.get(run) ?? new ClockWatch();
+    const wallMs = Number(field(info, 'server_time_usec')) / 1000;
+    const clock = this.#clocks.get(run) ?? new ClockWatch(wallMs);
     this.#clocks.set(run, clock);
-    if (clock.hasJumped(Number(field(info, 'server_time_usec')) / 1000)) this.#needsNewMark = true;
+    if (clock.hasJumped(wallMs)) this.#needsNewMark = true;
     return {
       run,
       replicationId: field(info, 'master_replid'),

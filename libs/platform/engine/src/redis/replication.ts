@@ -14,7 +14,7 @@ export class Replication {
   /** Set while a WAIT is owed. */
   pending: Promise<void> | undefined;
   #online = 0;
-  #countedAt = 0;
+  #countedAt = -Infinity;
   #minimumOnlyUntil = 0;
 
   constructor(
@@ -28,16 +28,16 @@ export class Replication {
   }
 
   async #wait(): Promise<void> {
-    const now = Date.now();
+    const now = performance.now();
     if (now - this.#countedAt > COUNT_INTERVAL_MS) this.#count();
     const wanted = now < this.#minimumOnlyUntil ? this.minimum : Math.max(this.minimum, this.#online);
     const confirmed = await this.node.wait(wanted, WAIT_MS);
     if (confirmed < this.minimum) throw new Error(`fewer than ${this.minimum} replicas have the write`);
-    if (confirmed < wanted) this.#minimumOnlyUntil = Date.now() + STALL_GRACE_MS;
+    if (confirmed < wanted) this.#minimumOnlyUntil = performance.now() + STALL_GRACE_MS;
   }
 
   #count(): void {
-    this.#countedAt = Date.now();
+    this.#countedAt = performance.now();
     this.node.role().then(
       ([, , replicas]) => (this.#online = Array.isArray(replicas) ? replicas.length : 0),
       () => undefined, // Where ROLE is forbidden, the minimum stands.

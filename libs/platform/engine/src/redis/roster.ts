@@ -19,6 +19,10 @@ redis.call('PEXPIRE', KEYS[1], ${MEMBERSHIP_MS})
 local reply, all = {1 - added}, redis.call('HGETALL', KEYS[1])
 for i = 1, #all, 2 do
   local expiry, roles = all[i + 1]:match('^(%d+) (.*)')
+  if tonumber(expiry) > now + ${MEMBERSHIP_MS} then
+    -- The clock was put back, which must not keep a dead replica here.
+    redis.call('HSET', KEYS[1], all[i], string.format('%d %s', now + ${MEMBERSHIP_MS}, roles))
+  end
   if tonumber(expiry) > now then reply[#reply + 1] = all[i] .. ' ' .. roles else redis.call('HDEL', KEYS[1], all[i]) end
 end
 return reply`,

@@ -33,7 +33,7 @@ export function checkVersion(version: string): void {
 /** Checks that primaries and their replicas keep mail in memory, and go on doing so. */
 export class SafetyAudit {
   #reported = new Set<string>();
-  #auditedAt = Date.now();
+  #auditedAt = performance.now();
 
   constructor(private readonly observer: EngineObserver) {}
 
@@ -47,8 +47,8 @@ export class SafetyAudit {
 
   /** Only warns: to stop would not take back what is already there. */
   auditIfDue(primaries: Redis[]): void {
-    if (Date.now() - this.#auditedAt < AUDIT_INTERVAL_MS) return;
-    this.#auditedAt = Date.now();
+    if (performance.now() - this.#auditedAt < AUDIT_INTERVAL_MS) return;
+    this.#auditedAt = performance.now();
     Promise.all(primaries.map(auditShard)).then(
       (shards) => {
         this.#report(shards.flat());

@@ -91,7 +91,7 @@ export class PurgeController {
         }
       }
       let reportedAt = performance.now();
-      for await (const progress of purge(engine, metered, selectors, action)) {
+      for await (const progress of purge({ engine, secret }, metered, selectors, action)) {
         report = { ...progress, warnings };
         if (performance.now() - reportedAt < REPORT_INTERVAL_MS) continue;
         reportedAt = performance.now();

@@ -36,7 +36,7 @@ export class ClusterStatus implements OnApplicationBootstrap, OnApplicationShutd
     const drops = metrics.drops('status', ['bad_frame']);
     engine.bus.handle(TOPICS.status, (message, from) => {
       const report = reportMessage.decode(message);
-      if (report) this.#history.receive(from, report, Date.now());
+      if (report) this.#history.receive(from, report, performance.now());
       else drops.count('bad_frame');
     });
     metrics.gaugeBy(
@@ -44,12 +44,15 @@ export class ClusterStatus implements OnApplicationBootstrap, OnApplicationShutd
       'Live replicas in the cluster, as this one hears them.',
       'role',
       knownRoles.map(({ name }) => name),
-      (role) => this.#history.live(Date.now()).filter(({ roles }) => roles.includes(role)).length,
+      (role) => this.#history.live(performance.now()).filter(({ roles }) => roles.includes(role)).length,
     );
   }
 
   view(): StatusView {
-    return { engine: this.settings.redis ? 'redis' : 'embedded', ...this.#history.view(Date.now()) };
+    return {
+      engine: this.settings.redis ? 'redis' : 'embedded',
+      ...this.#history.view(performance.now(), Date.now()),
+    };
   }
 
   async onApplicationBootstrap(): Promise<void> {
@@ -67,7 +70,7 @@ export class ClusterStatus implements OnApplicationBootstrap, OnApplicationShutd
     try {
       const sample = await this.#sampler.sample(performance.now());
       if (!this.#stopped) this.#broadcast({ ...this.#describe(), ...sample });
-      this.#history.record(Date.now());
+      this.#history.record(performance.now());
     } catch (error) {
       this.log.error('A status report failed.', error);
     }
@@ -86,7 +89,7 @@ export class ClusterStatus implements OnApplicationBootstrap, OnApplicationShutd
   #broadcast(report: StatusReport): void {
     const { bus, roster } = this.engine;
     // Not by way of the bus, so that the page still shows this replica while Redis is unavailable.
-    this.#history.receive(bus.self, report, Date.now());
+    this.#history.receive(bus.self, report, performance.now());
     if (this.engine.problems().length > 0) return;
     const message = reportMessage.encode(report);
     for (const replica of roster.members(STATUS_ROLE)) {

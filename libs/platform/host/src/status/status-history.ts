@@ -51,7 +51,7 @@ export class StatusHistory {
     this.#newDrops = {};
   }
 
-  view(nowMs: number): Omit<StatusView, 'engine'> {
+  view(nowMs: number, wallMs = nowMs): Omit<StatusView, 'engine'> {
     const charts = CHARTS.map(({ title, unit, lines }) => ({
       title,
       unit,
@@ -66,7 +66,7 @@ export class StatusHistory {
       replicas: this.#replicas(nowMs),
       drops: this.#drops(),
       pools: this.#pools(nowMs),
-      timesMs: this.#snapshots.map(({ atMs }) => atMs),
+      timesMs: this.#snapshots.map(({ atMs }) => Math.round(wallMs - nowMs + atMs)),
       charts: charts.filter(({ lines }) => lines.length > 0),
     };
   }

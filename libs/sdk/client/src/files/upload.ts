@@ -18,11 +18,19 @@ interface UploadProgress {
   parts: number;
 }
 
+interface StartedUpload {
+  readonly uploadID: string;
+  readonly max_chunk_size: number;
+  readonly storage_token: string;
+}
+
 /** Stored until the upload ends, so that it can resume. */
 export interface UploadRecord {
   readonly skey: string;
   readonly metadata: Sealed;
   readonly relays: Record<string, UploadProgress>;
+  /** The relays that were asked to start it, and may have done so without our hearing. */
+  unanswered?: string[];
 }
 
 export interface UploadJob {
@@ -71,12 +79,24 @@ export class Upload {
   async deleteUnfinished(life: AbortSignal): Promise<void> {
     await Promise.allSettled(
       this.job.relays.map(async (relay) => {
-        const uploadID = this.job.record.relays[relay.url]?.uploadID;
-        if (uploadID && !this.tokens[relay.url] && relay.status.state !== 'offline') {
-          await relay.command({ cmd: 'deleteFile', uploadID }, life);
-        }
+        if (this.tokens[relay.url] || relay.status.state === 'offline') return;
+        const uploadID = await this.#uploadIdAt(relay, life);
+        if (uploadID) await relay.command({ cmd: 'deleteFile', uploadID }, life);
       }),
     );
+  }
+
+  /** Only a start gives the id, and the same start gives the same id. */
+  async #uploadIdAt(relay: RelayConnection, life: AbortSignal): Promise<string | undefined> {
+    const { relays, unanswered } = this.job.record;
+    if (!unanswered?.includes(relay.url)) return relays[relay.url]?.uploadID;
+    return (await relay.command(this.#startCommand, life)).open<StartedUpload>().uploadID;
+  }
+
+  get #startCommand(): RelayCommand {
+    const { to, data, record } = this.job;
+    // Relays take no empty file.
+    return { cmd: 'startFileUpload', to, file_size: Math.max(1, sizeOf(data)), metadata: record.metadata };
   }
 
   get isStored(): boolean {
@@ -142,19 +162,17 @@ export class Upload {
       throw new ClientError('too-large', `The file has ${size} bytes, and ${relay.url} takes ${limit}.`);
     }
     const generation = await this.#generationOf(relay);
-    // Relays take no empty file.
-    const command = {
-      cmd: 'startFileUpload',
-      to: this.job.to,
-      file_size: Math.max(1, size),
-      metadata: this.job.record.metadata,
+    const { record } = this.job;
+    const noteAnswered = (): void => {
+      record.unanswered = record.unanswered?.filter((url) => url !== relay.url);
     };
-    const started = await this.#ask<{ uploadID: string; max_chunk_size: number; storage_token: string }>(
-      relay,
-      command,
-    ).catch((error: unknown) => {
+    record.unanswered = [...(record.unanswered ?? []), relay.url];
+    await this.job.save();
+    const started = await this.#ask<StartedUpload>(relay, this.#startCommand).catch((error: unknown) => {
+      if (!hasCode(error, 'aborted', 'unreachable')) noteAnswered();
       throw error instanceof HttpStatusError && error.status === 405 ? unsupported : error;
     });
+    noteAnswered();
     // The limit may be meant for the base64.
     const chunkBytes = Math.min(CHUNK_BYTES, Math.floor(started.max_chunk_size / 4) * 3 - CHUNK_TAG_BYTES);
     if (!(chunkBytes > 0)) throw new ClientError('refused', `${relay.url} gives no usable chunk size.`);

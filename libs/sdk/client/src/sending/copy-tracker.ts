@@ -1,5 +1,5 @@
-// Asks one relay what has become of the messages that it has. One that is gone was taken, unless it has expired
-// or the relay's generation has changed. Then it may be lost, and is sent again.
+// Asks one relay what has become of the messages that it has. One that is gone was taken, unless it may have
+// expired or been purged. If the relay's generation has changed, it may be lost, and is sent again.
 import { MAX_MESSAGES_PER_COMMAND, type MailStatus, NO_SUCH_MESSAGE } from '@waystation/zax/portable';
 import pLimit from 'p-limit';
 import { hasCode } from '../error.js';
@@ -114,17 +114,24 @@ export class CopyTracker {
       const batch = entries.slice(at, at + MAX_MESSAGES_PER_COMMAND);
       const terms = batch.map(({ record }) => record.terms?.[relay.url]);
       const command = { cmd: 'mailStatus', tokens: batch.map(({ record }) => record.tokens[relay.url]) };
-      const { generation, time, secondsLeft } = (
-        await relay.command(command, life, { waitMs: STATUS_WAIT_MS })
-      ).open<MailStatus>();
+      const {
+        generation,
+        time,
+        secondsLeft,
+        purgedAt = 0,
+      } = (await relay.command(command, life, { waitMs: STATUS_WAIT_MS })).open<MailStatus>();
       for (const [i, entry] of batch.entries()) {
         const left = secondsLeft[i] ?? NO_SUCH_MESSAGE;
         const copy = terms[i];
         if (left !== NO_SUCH_MESSAGE) {
-          await this.#noteWaiting(entry, left, { generation, expiresAt: time + left - 1 });
+          // It has come through whatever changed the generation, or through a purge that is over.
+          if (copy?.generation !== generation || (copy.seenAt <= purgedAt && purgedAt < time)) {
+            await this.#saveTerms(entry, { generation, expiresAt: time + left - 1, seenAt: time });
+          }
+          this.#noteWaiting(entry, left);
         } else if (copy?.generation !== generation) lost.push(entry);
         else if (this.#nearExpiry.has(entry) && time >= copy.expiresAt) await this.end(entry, 'expired');
-        else if (time >= copy.expiresAt) await this.end(entry, 'unknown');
+        else if (time >= copy.expiresAt || copy.seenAt <= purgedAt) await this.end(entry, 'unknown');
         else await this.store.settle(entry, 'taken');
       }
     }
@@ -149,14 +156,12 @@ export class CopyTracker {
     }
   }
 
-  async #noteWaiting(entry: OutboxEntry, secondsLeft: number, terms: CopyTerms): Promise<void> {
-    const { record } = entry;
-    const { url } = this.relay;
-    // It has come through whatever changed the generation.
-    if (record.terms?.[url]?.generation !== terms.generation) {
-      record.terms = { ...record.terms, [url]: terms };
-      await this.store.save(entry);
-    }
+  #saveTerms(entry: OutboxEntry, terms: CopyTerms): Promise<void> {
+    entry.record.terms = { ...entry.record.terms, [this.relay.url]: terms };
+    return this.store.save(entry);
+  }
+
+  #noteWaiting(entry: OutboxEntry, secondsLeft: number): void {
     if (secondsLeft <= LAST_SECONDS) this.#nearExpiry.add(entry);
     this.#nextExpiryAt = Math.min(this.#nextExpiryAt, elapsedMs() + (secondsLeft - LAST_SECONDS) * 1000);
   }

@@ -5,6 +5,8 @@ import type { Sealed } from '../keys/box.js';
 export interface CopyTerms {
   readonly generation: string;
   readonly expiresAt: number;
+  /** A time at which it was there. */
+  readonly seenAt: number;
 }
 
 /** How a copy ended without being known as taken. */

@@ -102,7 +102,11 @@ export class UploadQueue {
     record.tokens[url] = token;
     record.terms = {
       ...record.terms,
-      [url]: tracked && { generation: tracked.generation, expiresAt: tracked.expiresAt },
+      [url]: tracked && {
+        generation: tracked.generation,
+        expiresAt: tracked.expiresAt,
+        seenAt: tracked.time,
+      },
     };
     record.storedUntil ??= tracked?.expiresAt ?? null;
   }

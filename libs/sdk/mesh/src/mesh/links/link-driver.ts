@@ -12,6 +12,7 @@ import {
   encodePacket,
   isChannelPacket,
   isJson,
+  monotonicMs,
 } from '@waystation/telehash';
 import { FallbackDialer } from '../routes/fallback-dialer.js';
 import { dialledPath, isUdp, pathsIn } from '../routes/paths.js';
@@ -54,7 +55,7 @@ export class LinkDriver implements LinkControl {
   observed: Json | undefined;
   readonly #fallbacks: FallbackDialer;
   readonly #closing = new AbortController();
-  readonly #createdAtMs = Date.now();
+  readonly #createdAtMs = monotonicMs();
   #meter: EffortMeter | undefined;
   #protocolLink: Link | undefined;
   #searchAtMs = 0;
@@ -70,11 +71,11 @@ export class LinkDriver implements LinkControl {
   ) {
     this.routes = new RouteSelector({
       keepaliveMs: host.keepaliveMs,
-      nowMs: Date.now,
+      nowMs: monotonicMs,
       probe: (route) => this.#probe(route),
       moved: (route) => {
         this.#fallbacks.routeChanged();
-        this.#searchAtMs = Date.now() + SEARCH_MS;
+        this.#searchAtMs = monotonicMs() + SEARCH_MS;
         if (route) host.guard(() => this.link.emit('path', route.path));
       },
     });
@@ -105,7 +106,7 @@ export class LinkDriver implements LinkControl {
     this.exchange = exchange;
     this.#protocolLink = new Link(exchange, {
       send: (packet, effort) => this.#send(packet, effort),
-      nowMs: Date.now,
+      nowMs: monotonicMs,
       opened: (open) => (open.json.type === 'path' ? this.#answerPath(open) : this.host.opened(this, open)),
       changed: (up) => (up ? this.#cameUp() : this.#wentDown()),
     });
@@ -129,7 +130,7 @@ export class LinkDriver implements LinkControl {
 
   /** Sends a handshake on every route. Without keys, it asks for the other endpoint's. */
   search(): void {
-    this.#searchAtMs = Date.now() + SEARCH_MS;
+    this.#searchAtMs = monotonicMs() + SEARCH_MS;
     if (!this.#protocolLink) {
       for (const route of this.routes.all.filter(({ kind }) => kind === 'bridge')) {
         for (const introduction of this.host.self.introductions()) route.send(introduction);
@@ -157,7 +158,7 @@ export class LinkDriver implements LinkControl {
   }
 
   tick(): void {
-    const nowMs = Date.now();
+    const nowMs = monotonicMs();
     const stale = this.state === 'connecting' && nowMs - this.#createdAtMs >= HANDSHAKE_TIMEOUT_MS;
     if (stale && !this.wanted) return this.close();
     if (!this.routes.current && nowMs >= this.#searchAtMs) this.search();

@@ -1,4 +1,4 @@
-import type { Json } from '@waystation/telehash';
+import { type Json, monotonicMs } from '@waystation/telehash';
 import { type DialledPath, dialledPath, isUdp } from './paths.js';
 import type { RouteSelector } from './route-selector.js';
 import type { MeshRoute } from './route.js';
@@ -31,21 +31,21 @@ export class FallbackDialer {
       .flatMap((path) => dialledPath(path) ?? [])
       .sort((a, b) => ORDER.indexOf(a.type) - ORDER.indexOf(b.type));
     this.#next = 0;
-    this.#dueAtMs = this.#paths.some(isUdp) ? Date.now() + STEP_MS : 0;
+    this.#dueAtMs = this.#paths.some(isUdp) ? monotonicMs() + STEP_MS : 0;
   }
 
   /** Call whenever the route in use changes. It closes the dialled routes that were not chosen. */
   routeChanged(): void {
     this.#next = 0;
-    this.#dueAtMs = Date.now() + STEP_MS;
+    this.#dueAtMs = monotonicMs() + STEP_MS;
     if (this.routes.current) this.closeUnused();
   }
 
   tick(): void {
-    if (this.routes.current || Date.now() < this.#dueAtMs) return;
+    if (this.routes.current || monotonicMs() < this.#dueAtMs) return;
     if (this.#next === 0) this.closeUnused();
     const path = this.#paths[this.#next++];
-    this.#dueAtMs = Date.now() + (path ? STEP_MS : ROUND_MS);
+    this.#dueAtMs = monotonicMs() + (path ? STEP_MS : ROUND_MS);
     if (!path) {
       this.#next = 0;
       return;
