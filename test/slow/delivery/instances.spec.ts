@@ -121,9 +121,9 @@ describe('on one relay', () => {
     const cancel = new AbortController();
     const bob = await clientOf(relay.url);
     let isInterrupted = false;
-    // No other request before the first chunk is as long.
-    const rewrite = (answer, { headers }) => {
-      if (isInterrupted || Number(headers['content-length']) < 500) return answer;
+    // No other command before the first chunk is as long.
+    const rewrite = (answer, { url: path, headers }) => {
+      if (isInterrupted || path !== '/command' || Number(headers['content-length']) < 500) return answer;
       isInterrupted = true;
       if (how === 'cancelled') cancel.abort();
       else alice.close();

@@ -33,7 +33,6 @@ export interface RouteLimits {
 
 interface Bridge {
   readonly endpoint: Name;
-  /** By the wall clock, as the store has it. */
   expiresAtMs: number;
   checkAtMs: number;
 }
@@ -162,7 +161,8 @@ export class RouteCache {
     }
   }
 
-  async #cache(token: Token, { endpoint, router, expiresAtMs }: Route, nowMs: number): Promise<void> {
+  async #cache(token: Token, route: Route, nowMs: number): Promise<void> {
+    const { endpoint, router } = route;
     if (router) return this.expect(token, router);
     if (!this.#locations.get(endpoint)) {
       const location = { address: undefined, router: undefined, foundAtMs: 0, paidAtMs: 0, checkAtMs: 0 };
@@ -170,7 +170,16 @@ export class RouteCache {
       this.#locations.set(endpoint, location);
     }
     if (typeof this.#targets.peek(token) === 'string') return;
-    this.#targets.set(token, { endpoint, expiresAtMs, checkAtMs: nowMs + RECHECK_MS });
+    this.#targets.set(token, {
+      endpoint,
+      expiresAtMs: this.#expiryOf(route, nowMs),
+      checkAtMs: nowMs + RECHECK_MS,
+    });
+  }
+
+  /** A route states its expiry by its router's wall clock, and the cache keeps time by the monotonic one. */
+  #expiryOf(route: Route, nowMs: number): number {
+    return nowMs + Math.min(route.expiresAtMs - Date.now(), this.limits.routeTtlMs);
   }
 
   async #locate(endpoint: Name, location: EndpointLocation, nowMs: number): Promise<void> {
@@ -203,9 +212,10 @@ export class RouteCache {
       return;
     }
     if (this.#targets.peek(token) !== bridge) return;
-    bridge.expiresAtMs = route?.expiresAtMs ?? bridge.expiresAtMs;
-    const leftMs = bridge.expiresAtMs - Date.now();
-    if (leftMs <= 0 || (route && (route.router || route.endpoint !== bridge.endpoint))) {
+    if (route) bridge.expiresAtMs = this.#expiryOf(route, nowMs);
+    const leftMs = bridge.expiresAtMs - nowMs;
+    const hasEnded = route ? route.router || route.endpoint !== bridge.endpoint : leftMs <= 0;
+    if (hasEnded) {
       this.#targets.delete(token);
     } else if (router && (!route || leftMs < this.limits.routeTtlMs / 2)) {
       this.sinks.renewRoute(router, bridge.endpoint, token);
