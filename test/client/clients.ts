@@ -51,11 +51,15 @@ export async function proxyTo(target, { intercept = () => false, rewrite = (answ
     const { method, headers } = request;
     const { upgrade, connection, ...plain } = headers;
     if (upgrade) return void response.writeHead(403, { connection }).end();
-    const upstream = forward(targetOf() + request.url, { method, headers: plain, agent: false }, (answer) => {
-      const { status, headers } = rewrite({ status: answer.statusCode, headers: answer.headers }, request);
-      if (!status) return void response.destroy();
-      answer.pipe(response.writeHead(status, headers));
-    });
+    const upstream = forward(
+      targetOf(request) + request.url,
+      { method, headers: plain, agent: false },
+      (answer) => {
+        const { status, headers } = rewrite({ status: answer.statusCode, headers: answer.headers }, request);
+        if (!status) return void response.destroy();
+        answer.pipe(response.writeHead(status, headers));
+      },
+    );
     request.pipe(upstream).on('error', () => response.destroy());
     response.on('close', () => upstream.destroy());
   }).listen(0, '127.0.0.1');
