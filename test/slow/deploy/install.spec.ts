@@ -54,25 +54,27 @@ async function expectToRelay(cwd, command, ...args) {
 test('npm start alone runs the relay in a fresh clone', () =>
   expectToRelay(freshClone(), 'npm', 'start', '--'));
 
-test('the tarball from npm pack installs globally and runs', async () => {
-  const clone = freshClone();
-  const prefix = temporaryFolder();
-  run(clone, 'npm', 'pack');
-  const tarball = readdirSync(clone).find((name) => name.endsWith('.tgz'));
-  run(prefix, 'npm', 'install', '--global', '--engine-strict', '--prefix', prefix, join(clone, tarball));
-  await expectToRelay(prefix, join(prefix, 'bin/waystation'), 'up');
-});
+describe('the tarball from npm pack', () => {
+  let tarball;
+  beforeAll(() => {
+    const folder = temporaryFolder();
+    run(freshClone(), 'npm', 'pack', '--pack-destination', folder);
+    tarball = join(folder, readdirSync(folder)[0]);
+  });
 
-test("the tarball's client library type-checks and runs in a project of its own", async () => {
-  const clone = freshClone();
-  const project = temporaryFolder();
-  run(clone, 'npm', 'pack', '--pack-destination', project);
-  const [tarball] = readdirSync(project);
-  writeFileSync(join(project, 'package.json'), '{ "type": "module" }');
-  run(project, 'npm', 'install', `./${tarball}`);
-  writeFileSync(
-    join(project, 'app.ts'),
-    `import { openClient, webStorage } from 'waystation/client';
+  test('installs globally and runs', async () => {
+    const prefix = temporaryFolder();
+    run(prefix, 'npm', 'install', '--global', '--engine-strict', '--prefix', prefix, tarball);
+    await expectToRelay(prefix, join(prefix, 'bin/waystation'), 'up');
+  });
+
+  test('has a client library that type-checks and runs in a project of its own', async () => {
+    const project = temporaryFolder();
+    writeFileSync(join(project, 'package.json'), '{ "type": "module" }');
+    run(project, 'npm', 'install', tarball);
+    writeFileSync(
+      join(project, 'app.ts'),
+      `import { openClient, webStorage } from 'waystation/client';
     const client = await openClient({ relays: ['${(await TestRelay.start()).zaxUrl}'] });
     await client.send(client.publicKey, 'hello');
     for await (const message of client.receive({ follow: false }))
@@ -84,9 +86,10 @@ test("the tarball's client library type-checks and runs in a project of its own"
       // @ts-expect-error This type is from another of our workspaces, and must not have become any.
       await page.registerWake({ method: 'pigeon' });
     }`,
-  );
-  run(project, join(ROOT, 'node_modules/.bin/tsc'), '--strict', '--module', 'nodenext', 'app.ts');
-  expect(run(project, process.execPath, 'app.js')).toBe('hello\n');
+    );
+    run(project, join(ROOT, 'node_modules/.bin/tsc'), '--strict', '--module', 'nodenext', 'app.ts');
+    expect(run(project, process.execPath, 'app.js')).toBe('hello\n');
+  });
 });
 
 test('a git URL installs as a dependency and runs', async () => {
