@@ -166,6 +166,25 @@ test("a stranger's mail that was acknowledged unread is opened in a running loop
   expect(await waiting(first)).toEqual([]);
 });
 
+test('kept mail goes first also when the instance that stored its key died before announcing that', async () => {
+  const storage = new Map();
+  const [alice, bob] = [await clientOf(url), await clientOf(url, { storage })];
+  await alice.send(bob.publicKey, 'early');
+  await alice.send(bob.publicKey, 'late');
+  const mail = bob.receive({ follow: false })[Symbol.asyncIterator]();
+  await (await mail.next()).value.ack();
+
+  const copy = new Map(storage);
+  await (await clientOf(url, { storage: copy })).introduce(alice.publicKey);
+  const [row] = [...copy].filter(([key, value]) => key.includes('/keys/') && value.includes(alice.publicKey));
+  const { get } = Map.prototype;
+  let lookUps = 0;
+  // The key appears between the look through the kept mail and the opening of the next message.
+  storage.get = (key) => (key === row[0] && ++lookUps > 1 ? row[1] : get.call(storage, key));
+  expect(textsOf([(await mail.next()).value, (await mail.next()).value])).toEqual(['early', 'late']);
+  await mail.return();
+});
+
 test('our own ciphertext, filed back under the other side, is not read as theirs', async () => {
   const secretKey = generateSecretKey();
   const [alice, bob] = await pairOn(url, {}, { secretKey });
@@ -222,7 +241,11 @@ describe('stock Zax', () => {
   test('gives 500 for the chunk of a cancelled upload, which ends as file-gone', async () => {
     const isChunk = ({ 'content-length': length }) => Number(length) > 10_000;
     const rewrite = ({ status, headers }) => ({ status: isChunk(headers) ? 500 : status, headers: {} });
-    const [alice, bob] = await pairOn(url, {}, { relays: [await stockZaxBefore(await proxyTo(url, { rewrite }))] });
+    const [alice, bob] = await pairOn(
+      url,
+      {},
+      { relays: [await stockZaxBefore(await proxyTo(url, { rewrite }))] },
+    );
     await alice.sendFile('bob', { name: 'a', data: new Uint8Array(50_000) });
     await expect(contentOf((await waiting(bob))[0])).rejects.toMatchObject({ code: 'file-gone' });
   });

@@ -160,6 +160,8 @@ class MergedInbox {
     if (isIntroduction(item)) await contacts.rememberKey(item.data);
     const sender = await this.#senderOf(item);
     await unopened.refresh();
+    // A key is in the storage before it is announced, and its writer may die in between.
+    if (sender.publicKey && this.#hasKeptMailFrom(item.from)) this.#reopenedAt = '';
     if (this.#keysState !== this.#reopenedAt && !isIntroduction(item)) return undefined;
 
     this.#queue.shift();
@@ -188,6 +190,12 @@ class MergedInbox {
         : deleted);
     };
     return openMessage({ id, item, copies, ack }, sender, identity, life);
+  }
+
+  #hasKeptMailFrom(hpk: string): boolean {
+    return this.parts.unopened
+      .entries()
+      .some(([id, { item }]) => item.from === hpk && !this.#reopened.has(id));
   }
 
   get #keysState(): string {
