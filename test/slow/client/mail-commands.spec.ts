@@ -4,7 +4,7 @@ import { join } from 'node:path';
 import { generateSecretKey, openClient, publicKeyOf } from '@waystation/client';
 import { onCleanup, temporaryFolder } from '../../support/cleanup';
 import { TestRelay, waystation } from '../../support/relay';
-import { freePort } from '../../support/wait';
+import { eventually, freePort } from '../../support/wait';
 
 let relay;
 beforeAll(async () => {
@@ -155,4 +155,16 @@ test.each([
     stdout: '',
     stderr: expect.stringMatching(why),
   });
+});
+
+test('Ctrl-C during send deletes the half of the file, so that nothing holds receive up', async () => {
+  const [ann, bob] = [person(), person()];
+  const path = join(temporaryFolder(), 'large.bin');
+  writeFileSync(path, Buffer.alloc(30_000_000));
+  const chunks = () => relay.metric('zax_commands_total', { command: 'uploadFileChunk' });
+  const before = await chunks();
+  const sending = ann.send(bob, '--file', path);
+  await eventually(async () => (await chunks()) > before);
+  expect([await sending.stop('SIGINT'), sending.stderr]).toEqual([1, expect.stringContaining('Stopped')]);
+  expect(await finished(bob.receive(ann, '--timeout', '3'))).toMatchObject({ code: 0, stdout: '' });
 });

@@ -52,24 +52,27 @@ test.each(['embedded', 'Redis'])(
   },
 );
 
-test.each(['embedded', 'Redis'])('%s: purged mail is not reported as taken, and other mail is', async (engine) => {
-  const dataDir = temporaryFolder();
-  const redis = engine === 'Redis' ? (await TestRedis.start()).url : undefined;
-  const relay = await TestRelay.start({ roles: 'zax-relay', dataDir, redis });
-  const [alice, bob] = await pairOn(relay.zaxUrl);
-  const carol = await clientOf(relay.zaxUrl);
-  const purged = await alice.send(carol.publicKey, 'purged');
-  const spared = await alice.send('bob', 'spared');
-  const flags = toFlags({ dataDir, adminPort: new URL(relay.adminUrl).port });
-  expect(await waystation(['purge', '--to', carol.publicKey, '--yes', ...flags]).exited).toBe(0);
-  expect([await alice.isWaiting(purged), await alice.isWaiting(spared)]).toEqual([false, true]);
+test.each(['embedded', 'Redis'])(
+  '%s: purged mail is not reported as taken, and other mail is',
+  async (engine) => {
+    const dataDir = temporaryFolder();
+    const redis = engine === 'Redis' ? (await TestRedis.start()).url : undefined;
+    const relay = await TestRelay.start({ roles: 'zax-relay', dataDir, redis });
+    const [alice, bob] = await pairOn(relay.zaxUrl);
+    const carol = await clientOf(relay.zaxUrl);
+    const purged = await alice.send(carol.publicKey, 'purged');
+    const spared = await alice.send('bob', 'spared');
+    const flags = toFlags({ dataDir, adminPort: new URL(relay.adminUrl).port });
+    expect(await waystation(['purge', '--to', carol.publicKey, '--yes', ...flags]).exited).toBe(0);
+    expect([await alice.isWaiting(purged), await alice.isWaiting(spared)]).toEqual([false, true]);
 
-  await alice.send('bob', 'later');
-  follow(bob);
-  await eventuallyPasses(async () =>
-    expect((await statesOf(alice)).sort()).toEqual(['taken', 'taken', 'unknown']),
-  );
-});
+    await alice.send('bob', 'later');
+    follow(bob);
+    await eventuallyPasses(async () =>
+      expect((await statesOf(alice)).sort()).toEqual(['taken', 'taken', 'unknown']),
+    );
+  },
+);
 
 test('a repeat with one id sends nothing twice, also after a restart and once it is taken', async () => {
   const relay = await TestRelay.start({ roles: 'zax-relay' });
@@ -166,4 +169,23 @@ test('mail that Redis loses under a session that survives goes ahead of newer ma
   await watcher.call('mailStatus', { tokens: [] });
   await alice.send('bob', 'two');
   expect(textsOf(await waiting(bob))).toEqual(['one', 'two']);
+});
+
+test('mail that expires on Redis is not taken for taken by a replica whose clock is behind', async () => {
+  const redis = await TestRedis.start();
+  const relay = await SteppedRelay.start({ redis: redis.url, zaxMessageTtl: '4s' });
+  const [alice] = await pairOn(relay.url);
+  await alice.send('bob', 'never read');
+  await relay.setClock(-30_000);
+  await expectStates(alice, ['expired']);
+});
+
+test('a file waits while one of its two relays still has it', async () => {
+  const relays = await Promise.all([1, 2].map(() => SteppedRelay.start()));
+  const [alice, bob] = await pairOn(relays.map(({ url }) => url));
+  const receipt = await alice.sendFile('bob', { name: 'a', data: Uint8Array.of(1) });
+  await relays[0].restart();
+  expect(await alice.isWaiting(receipt)).toBe(true);
+  await (await waiting(bob))[0].ack();
+  expect(await alice.isWaiting(receipt)).toBe(false);
 });

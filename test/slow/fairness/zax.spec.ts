@@ -1,10 +1,11 @@
 // Heavy clients against default shares and rates. Pools are made small where a flag sets their size.
-import { temporaryFolder } from '../../support/cleanup';
+import { Agent } from 'node:http';
+import { onCleanup, temporaryFolder } from '../../support/cleanup';
 import { Network } from '../../support/network';
 import { TestRedis } from '../../support/redis';
 import { TestRelay, toFlags, waystation } from '../../support/relay';
 import { eventually } from '../../support/wait';
-import { RawClient } from '../../zax/raw-client';
+import { RawClient, post } from '../../zax/raw-client';
 import { DEPLOYMENTS } from '../../zax/relays';
 import { HEAVY, SMALL_STORES, dial, dialMany, loginMany, sendUntilRefused, useZaxLightly } from './clients';
 
@@ -145,4 +146,38 @@ test('a stop answers the requests that wait unread on connections paused by over
 
   await eventually(() => sockets.every(({ closed }) => closed));
   expect(unanswered).toBe(0);
+});
+
+test("a proxy's connection is not held up for the client that used it last", async () => {
+  const relay = await TestRelay.start({
+    roles: 'zax-relay',
+    zaxMaxPending: 4,
+    trustedProxies: '127.0.0.5',
+    ...(await distantRedis()),
+  });
+  const [heavy, light] = await loginMany(2, relay.zaxUrl);
+  const upstream = new Agent({ keepAlive: true, maxSockets: 1 });
+  onCleanup(() => upstream.destroy());
+  const countViaProxy = (client, from) =>
+    post(`${relay.zaxUrl}/command`, client.lines({ cmd: 'count' }), {
+      agent: upstream,
+      localAddress: '127.0.0.5',
+      headers: { 'X-Forwarded-For': from },
+    });
+  const sockets = await dialMany(300, portOf(relay));
+  let answers = 0;
+  for (const socket of sockets) {
+    const count = () => {
+      const body = heavy.lines({ cmd: 'count' }).join('\r\n');
+      socket.write(headerDeclaring(body.length) + body);
+    };
+    socket.on('data', () => ++answers < MAX_HEAVY_UPLOADS && count());
+    count();
+  }
+  await eventually(() => answers > sockets.length);
+
+  await countViaProxy(heavy, HEAVY);
+  const before = answers;
+  expect((await countViaProxy(light, '192.0.2.1')).status).toBe(200);
+  expect(answers - before).toBeLessThan(sockets.length / 3);
 });

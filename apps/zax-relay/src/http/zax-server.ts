@@ -54,7 +54,8 @@ export class ZaxServer implements OnApplicationBootstrap {
       maxConnections: settings.zaxMaxConnections,
       accepted: (socket) => {
         this.#limiter.noteAccept();
-        if (socket) this.#limiter.pauseNewcomer(addressGroup(socket.remoteAddress ?? ''), socket);
+        if (!socket || edge.proxies.trusts(socket.remoteAddress)) return;
+        this.#limiter.pauseNewcomer(addressGroup(socket.remoteAddress ?? ''), socket);
       },
       refused,
       request: (request, response) => void this.#serve(request, response),
@@ -99,6 +100,7 @@ export class ZaxServer implements OnApplicationBootstrap {
   async #serve(request: IncomingMessage, response: ServerResponse): Promise<void> {
     if (request.method === 'OPTIONS') return sendPreflight(response);
     let address = '';
+    let send: () => void;
     try {
       const path = pathOf(request);
       address = this.#addressOf(request);
@@ -118,11 +120,20 @@ export class ZaxServer implements OnApplicationBootstrap {
       const text = typeof reply === 'string' ? reply : await reply((stop) => whenClosed(response, stop));
       this.rates.chargeAddress(address, text.length);
       this.bodies.reserveReply(text.length, address, response);
-      sendText(response, text);
+      send = () => sendText(response, text);
     } catch (error) {
-      sendRefusal(request, response, this.drops.refusalFor(error));
+      const refused = this.drops.refusalFor(error);
+      send = () => sendRefusal(request, response, refused);
     }
-    if (request.complete) this.#limiter.pauseIfOverloaded(address, request.socket);
+    this.#sendInTurn(request, address, send);
+  }
+
+  #sendInTurn({ complete, socket }: IncomingMessage, address: string, send: () => void): void {
+    const isProxied = this.edge.proxies.trusts(socket.remoteAddress);
+    const turn = complete && isProxied ? this.#limiter.delayIfOverloaded(address) : undefined;
+    if (turn) void turn.then(send);
+    else send();
+    if (complete && !isProxied) this.#limiter.pauseIfOverloaded(address, socket);
   }
 
   #withDeadline(seconds: Histogram, startedAt: number, answer: Promise<CommandReply>): Promise<CommandReply> {

@@ -25,6 +25,7 @@ interface Pausable {
   pause(): unknown;
   resume(): unknown;
   destroy(): unknown;
+  readonly destroyed: boolean;
   readonly writableLength: number;
 }
 
@@ -37,7 +38,7 @@ interface Pausable {
 export class ConcurrencyLimiter {
   /** Each lets its request in. */
   readonly #waiting = new RoundRobinQueue<() => void>();
-  /** Each has its connection read again. */
+  /** Each has its connection read again, or its reply sent. */
   readonly #paused = new RoundRobinQueue<() => void>();
   readonly #turns = new LoopTurns();
   #running = 0;
@@ -93,26 +94,45 @@ export class ConcurrencyLimiter {
 
   /** For a connection that has just been answered. */
   pauseIfOverloaded(address: string, connection: Pausable): void {
+    if (this.#mustWait(address)) this.#pause(address, connection);
+  }
+
+  /**
+   * For a reply through a proxy, which will give that connection to some other client next. So the reply waits for
+   * the turn instead, which keeps its own client from sending more.
+   */
+  delayIfOverloaded(address: string): Promise<void> | undefined {
+    if (!this.#mustWait(address) || !this.#pausing) return undefined;
+    return new Promise((resolve) => this.#awaitTurn(address, resolve));
+  }
+
+  #mustWait(address: string): boolean {
     this.#turns.noteAnswer();
-    const isQueued = this.#waiting.lengthOf(address) + this.#paused.lengthOf(address) > 0;
-    if (isQueued || this.#turns.isCrowded) this.#pause(address, connection);
+    return this.#waiting.lengthOf(address) + this.#paused.lengthOf(address) > 0 || this.#turns.isCrowded;
   }
 
   #pause(address: string, connection: Pausable): void {
     if (!this.#pausing) return;
+    connection.pause();
+    const closeUnread = (): void => {
+      // Its last reply may still be on its way.
+      if (connection.writableLength > 0 || connection.destroyed) return;
+      connection.destroy();
+      this.closedUnread();
+    };
+    this.#awaitTurn(address, () => connection.resume(), closeUnread);
+  }
+
+  #awaitTurn(address: string, proceed: () => void, afterLimit?: () => void): void {
     const resume = (): void => {
       clearTimeout(limit);
       this.#paused.delete(address, resume);
-      connection.resume();
+      proceed();
     };
     const limit = setTimeout(() => {
       resume();
-      // Its last reply may still be on its way.
-      if (connection.writableLength > 0) return;
-      connection.destroy();
-      this.closedUnread();
+      afterLimit?.();
     }, PAUSE_LIMIT_MS);
-    connection.pause();
     this.#paused.add(address, resume);
     this.#scheduleResume(setImmediate);
   }

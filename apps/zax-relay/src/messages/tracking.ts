@@ -17,7 +17,7 @@ export class Tracking {
     private readonly messages: Messages,
     secret: ClusterSecret,
   ) {
-    this.#purgeTime = new PurgeTime(engine.keys, secret);
+    this.#purgeTime = new PurgeTime(engine, secret);
   }
 
   /** A copy that comes late, or from another of the sender's instances, leaves the first in its place. */
@@ -31,7 +31,7 @@ export class Tracking {
     const { generation } = this.engine;
     // Mail may have been lost, which its sender will want to put ahead of this.
     if (expected !== undefined && expected !== generation) return { generation };
-    const now = Date.now() / 1000;
+    const now = this.engine.storeTimeMs() / 1000;
     try {
       const token = await this.messages.store(caller, to, message, { keepsEarlier: true });
       return { token, generation, time: now, expiresAt: now + this.messages.lifeMsOf(message) / 1000 };
@@ -48,7 +48,7 @@ export class Tracking {
   /** Looks the messages up, and gives a function that waits for the generation which holds after that. */
   async status(hpk: Buffer, tokens: string[]): Promise<() => Promise<MailStatus>> {
     const secondsLeft = await Promise.all(tokens.map((token) => this.messages.secondsLeft(hpk, token)));
-    const time = Date.now() / 1000;
+    const time = this.engine.storeTimeMs() / 1000;
     // Read last, since a purge records its time before it removes anything.
     const purgedAtMs = await this.#purgeTime.readMs();
     const purgedAt = purgedAtMs && purgedAtMs / 1000;

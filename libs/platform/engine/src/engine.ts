@@ -41,6 +41,9 @@ export abstract class Engine {
   /** Names each connection that is not working now. */
   abstract problems(): string[];
 
+  /** The store's clock, in Unix ms. Entries expire by it, and all replicas agree on it. It can jump. */
+  abstract storeTimeMs(): number;
+
   /** Calls back whenever the store answers again after an outage, or its clock has jumped. It may have lost records. */
   abstract onRecovered(listener: () => void): void;
 

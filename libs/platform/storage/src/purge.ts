@@ -54,7 +54,7 @@ export async function* purge(
   action: 'count' | 'free',
 ): AsyncIterable<PurgeProgress> {
   const progress = { scanned: 0, unrecognised: 0, messages: 0, files: 0, bytes: 0 };
-  const purgeTime = new PurgeTime(engine.keys, secret);
+  const purgeTime = new PurgeTime(engine, secret);
 
   async function visit(mailbox: MailboxListing): Promise<void> {
     let selection: Selection | undefined;

@@ -6,6 +6,7 @@ import {
   NO_SUCH_MESSAGE,
 } from '@waystation/zax/portable';
 import type { Client, ClientOptions, Delivery, Receipt, Status } from './api.js';
+import { expectArgument, expectBetween, expectFile, expectReceipt, expectString } from './arguments.js';
 import { ClientError, hasCode } from './error.js';
 import { FileSender } from './files/file-sender.js';
 import { bytesOf, digestOf, seal } from './keys/box.js';
@@ -39,12 +40,6 @@ const MAX_ID_LENGTH = 200;
 /** How often the storage is asked whether another instance has changed it. */
 const REFRESH_MS = 1000;
 
-function expectBetween(name: string, value: number, least: number, most: number): void {
-  if (!(value >= least && value <= most)) {
-    throw new ClientError('bad-argument', `${name} must be from ${least} to ${most}, not ${value}.`);
-  }
-}
-
 /** The results of those that succeed. Throws if none does. */
 async function thoseThatSucceed<Value>(tries: Promise<Value>[]): Promise<Value[]> {
   const results = await Promise.allSettled(tries);
@@ -69,6 +64,7 @@ export async function openClient(options: ClientOptions): Promise<Client> {
     pollSeconds = POLL_SECONDS.usual,
   } = options;
   const WebSocket = options.WebSocket ?? (globalThis as Pick<ClientOptions, 'WebSocket'>).WebSocket;
+  expectArgument(Array.isArray(options.relays), 'relays', 'an array of URLs');
   const urls = [...new Set(options.relays.map(normalizeUrl))];
   expectBetween('The number of relays', urls.length, 1, MAX_RELAYS);
   expectBetween('copies', copies, 1, MAX_RELAYS);
@@ -111,6 +107,7 @@ export async function openClient(options: ClientOptions): Promise<Client> {
     store,
     contacts,
     acknowledged: new LazyTable<true>(store, 'acknowledged', MAX_ACKNOWLEDGED),
+    keepsAcknowledgements: options.storage !== undefined || options.secretKey === undefined,
     unopened: new UnopenedMail(store),
     deletions: new Map(ownRelays.map((relay) => [relay, new DeletionQueue(relay, life)])),
     feedOptions: { WebSocket, keepaliveSeconds: Math.round(keepaliveSeconds), pollSeconds },
@@ -170,8 +167,10 @@ export async function openClient(options: ClientOptions): Promise<Client> {
       run((signal) => {
         const id = how?.id;
         if (id !== undefined) {
-          expectBetween("The id's length", typeof id === 'string' ? id.length : 0, 1, MAX_ID_LENGTH);
+          expectString('The id', id);
+          expectBetween("The id's length", id.length, 1, MAX_ID_LENGTH);
         }
+        expectString('The text', text);
         const bytes = bytesOf(text);
         if (bytes.length > MAX_TEXT_BYTES) {
           throw new ClientError(
@@ -196,13 +195,16 @@ export async function openClient(options: ClientOptions): Promise<Client> {
 
     sendFile: (to, file, how) =>
       run(async (signal) => {
+        expectFile(file);
         const publicKey = await contacts.resolve(to);
         await contacts.rememberKey(publicKey);
         return files.send(publicKey, file, how?.onProgress, signal);
       }, how?.signal),
 
-    isWaiting: ({ id, tokens }) =>
+    isWaiting: (receipt) =>
       run(async (signal) => {
+        expectReceipt(receipt);
+        const { id, tokens } = receipt;
         const known = id === undefined ? undefined : await outbox.isWaiting(id);
         if (known !== undefined) return known;
         const asked = relays
@@ -211,7 +213,7 @@ export async function openClient(options: ClientOptions): Promise<Client> {
         if (asked.length === 0) {
           throw new ClientError('bad-argument', 'The receipt names none of the relays.');
         }
-        return (await thoseThatSucceed(asked)).every(({ lines }) => Number(lines[0]) !== NO_SUCH_MESSAGE);
+        return (await thoseThatSucceed(asked)).some(({ lines }) => Number(lines[0]) !== NO_SUCH_MESSAGE);
       }),
 
     outbox: () => run(() => outbox.list()),

@@ -39,6 +39,30 @@ export function unlessAborted<Value>(work: Promise<Value>, signal: AbortSignal):
   });
 }
 
+/** How long an aborted call still waits for its turn, which mostly comes at once. */
+const TURN_GRACE_MS = 250;
+
+/**
+ * For work that queues behind a lock. An abort ends the wait for its turn, but not the wait for work that has
+ * begun. If its turn comes later, the work still runs, and must look at the signal itself.
+ */
+export async function untilBegun<Value>(
+  signal: AbortSignal,
+  enqueue: (begin: (work: () => Promise<Value>) => Promise<Value>) => Promise<Value>,
+): Promise<Value> {
+  const turn = { hasCome: false };
+  const result = enqueue((work) => {
+    turn.hasCome = true;
+    return work();
+  });
+  const ended = result.catch(() => undefined);
+  await unlessAborted(ended, signal).catch(async (error: unknown) => {
+    await atMost(TURN_GRACE_MS, ended);
+    if (!turn.hasCome) throw error;
+  });
+  return result;
+}
+
 let lastWallMs = Date.now();
 let countedMs = 0;
 

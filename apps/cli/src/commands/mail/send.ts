@@ -1,10 +1,10 @@
 import { constants, openAsBlob } from 'node:fs';
 import { access, stat } from 'node:fs/promises';
 import { basename } from 'node:path';
-import { UsageError, messageOf } from '@waystation/settings';
+import { OperatorError, UsageError, messageOf } from '@waystation/settings';
 import { parsePublicKey } from '../../key-file.js';
 import { note, printJson } from '../../terminal.js';
-import { connector } from './connection.js';
+import { type MailConnection, connector } from './connection.js';
 import type { SendFlags } from './flags.js';
 import { withProgress } from './progress.js';
 
@@ -17,7 +17,8 @@ export async function send(words: string[], flags: SendFlags): Promise<void> {
   const files = await Promise.all((flags.file ?? []).map(openFile));
   const text = words.length > 0 || files.length === 0 ? await textOf(words) : undefined;
 
-  await connect(async ({ client, withStallTimeout }) => {
+  await connect(async (connection) => {
+    const { client, withStallTimeout } = connection;
     if (flags.introduce) await withStallTimeout(() => client.introduce(to));
     if (text !== undefined) {
       await withStallTimeout(() => client.send(to, text));
@@ -26,20 +27,38 @@ export async function send(words: string[], flags: SendFlags): Promise<void> {
     }
     for (const file of files) {
       const { name, data } = file;
-      await withProgress(name, data.size, (report) =>
-        withStallTimeout((progressed) =>
-          client.sendFile(to, file, {
-            onProgress(bytes) {
-              progressed();
-              report(bytes);
-            },
-          }),
-        ),
-      );
+      await sendFile(connection, to, file);
       if (flags.json) await printJson({ kind: 'file', to, name, size: data.size });
       else note(`Sent ${name} (${data.size} bytes).`);
     }
   });
+}
+
+/** Ctrl-C aborts the upload, which deletes it. Half a file would hold up its recipient until it expired. */
+async function sendFile(
+  { client, withStallTimeout }: MailConnection,
+  to: string,
+  file: { name: string; data: Blob },
+): Promise<void> {
+  const sending = new AbortController();
+  const { signal } = sending;
+  const stop = (): void => sending.abort();
+  process.once('SIGINT', stop).once('SIGTERM', stop);
+  try {
+    await withProgress(file.name, file.data.size, (report) =>
+      withStallTimeout((progressed) => {
+        const onProgress = (bytes: number): void => {
+          progressed();
+          report(bytes);
+        };
+        return client.sendFile(to, file, { onProgress, signal });
+      }),
+    );
+  } catch (error) {
+    throw signal.aborted ? new OperatorError(`Stopped. ${file.name} was not sent.`) : error;
+  } finally {
+    process.off('SIGINT', stop).off('SIGTERM', stop);
+  }
 }
 
 async function openFile(path: string): Promise<{ name: string; data: Blob }> {

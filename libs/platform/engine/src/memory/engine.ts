@@ -83,6 +83,10 @@ export class MemoryEngine extends Engine {
     return [];
   }
 
+  storeTimeMs(): number {
+    return this.#nowMs();
+  }
+
   /** Memory has no outages, but a clock that jumps forward expires records early. */
   onRecovered(listener: () => void): void {
     this.#recoveryListeners.push(listener);

@@ -109,6 +109,10 @@ export class RedisEngine extends Engine {
     );
   }
 
+  storeTimeMs(): number {
+    return this.roster.clock.at(performance.now());
+  }
+
   onRecovered(listener: () => void): void {
     this.#monitor.onRecovered(listener);
   }

@@ -33,7 +33,7 @@ export class TrustedProxies {
     if (typeof forwarded !== 'string') return socket;
     let { remoteAddress } = socket;
     for (const hop of forwarded.split(',').slice(-MAX_HOPS).reverse()) {
-      const caller = this.#trusts(remoteAddress) && addressIn(hop.trim());
+      const caller = this.trusts(remoteAddress) && addressIn(hop.trim());
       if (!caller) break;
       remoteAddress = caller;
     }
@@ -42,7 +42,7 @@ export class TrustedProxies {
 
   /** Takes the PROXY header off a new connection, if it owes one. A bad or late header ends the connection. */
   admit(socket: Socket, admitted: (origin: Origin) => void, refused: () => void): void {
-    if (!this.#sendHeaders || !this.#trusts(socket.remoteAddress)) return admitted(socket);
+    if (!this.#sendHeaders || !this.trusts(socket.remoteAddress)) return admitted(socket);
     const refuse = (): void => {
       refused();
       socket.destroy();
@@ -67,7 +67,7 @@ export class TrustedProxies {
     socket.on('readable', read).on('close', stop);
   }
 
-  #trusts(ip: string | undefined): boolean {
+  trusts(ip: string | undefined): boolean {
     return ip !== undefined && this.#trusted?.check(ip, familyOf(ip)) === true;
   }
 }

@@ -8,7 +8,7 @@ import { generateSecretKey, hpkOf } from '../keys/keys.js';
 import type { RelayConnection } from '../relay/relay-connection.js';
 import type { ClientStore } from '../storage/client-store.js';
 import { LazyTable } from '../storage/lazy-table.js';
-import { throwIfAborted, unlessAborted } from '../waiting.js';
+import { throwIfAborted, unlessAborted, untilBegun } from '../waiting.js';
 import { type Metadata, hashInSlices, sizeOf } from './file.js';
 import { Upload, UploadLost, type UploadRecord } from './upload.js';
 
@@ -27,15 +27,18 @@ interface OutgoingFile {
 /** Sends files, and resumes those that were cut short. One whole copy is success. */
 export class FileSender {
   readonly #records: LazyTable<UploadRecord>;
+  /** The uploads that an instance has resumed and then deleted, by a digest of their keys. Their first sender may be alive. */
+  readonly #deleted: LazyTable<true>;
   readonly #underWay = new Map<string, Promise<Receipt>>();
 
   constructor(
     private readonly identity: ClientIdentity,
-    store: ClientStore,
+    private readonly store: ClientStore,
     private readonly relaysOf: (hpk: string) => RelayConnection[],
     private readonly life: AbortSignal,
   ) {
     this.#records = new LazyTable(store, 'uploads', MAX_UNFINISHED);
+    this.#deleted = new LazyTable(store, 'deleted-uploads', MAX_UNFINISHED);
   }
 
   /** A call for a file that is under way waits for that, and goes on by itself only if it fails. */
@@ -56,19 +59,24 @@ export class FileSender {
       );
       if (receipt) return receipt;
     }
-    const sending = this.#send({ id, publicKey, data, described, onProgress }, signal).finally(() =>
-      this.#underWay.delete(id),
-    );
+    const file = { id, publicKey, data, described, onProgress };
+    const sending = untilBegun<Receipt>(signal, (begin) =>
+      this.store.withLock(`uploads/${id}`, () => begin(() => this.#send(file, signal))),
+    ).finally(() => this.#underWay.delete(id));
     this.#underWay.set(id, sending);
     return sending;
   }
 
   async #send(file: OutgoingFile, signal: AbortSignal): Promise<Receipt> {
+    throwIfAborted(signal);
     let earlier = await this.#records.get(file.id);
     for (let starts = 1; ; starts++) {
       const upload = this.#uploadOf(file, earlier, signal);
       const errors = await upload.run();
       if (!upload.isStored) throwIfAborted(this.life);
+      const uploadKey = digestOf(upload.record.skey);
+      const wasDeletedByUs = !earlier && !upload.isStored && (await this.#deleted.get(uploadKey));
+      if (earlier && !upload.isStored) await this.#deleted.set(uploadKey, true);
       await upload.deleteUnfinished(this.life);
       await this.#records.delete(file.id);
       if (upload.isStored) return { tokens: upload.tokens };
@@ -78,7 +86,8 @@ export class FileSender {
         (error) => hasCode(error, 'file-gone') && !(error instanceof UploadLost),
       );
       const cause: unknown = errors.find((error) => error !== lost) ?? lost;
-      if (!lost || wasDeleted || starts === MAX_STARTS) throw cause;
+      const mayStartAgain = wasDeletedByUs === true || (lost !== undefined && !wasDeleted);
+      if (!mayStartAgain || starts === MAX_STARTS) throw cause;
       earlier = undefined;
     }
   }

@@ -99,6 +99,10 @@ export class Upload {
     return { cmd: 'startFileUpload', to, file_size: Math.max(1, sizeOf(data)), metadata: record.metadata };
   }
 
+  get record(): UploadRecord {
+    return this.job.record;
+  }
+
   get isStored(): boolean {
     return Object.keys(this.tokens).length > 0;
   }

@@ -1,7 +1,9 @@
 // Whose keys we know. A relay names a sender only by hpk, and mail cannot be opened without the key.
 import type { Contact } from '../api.js';
+import { expectString } from '../arguments.js';
 import { ClientError, messageOf } from '../error.js';
-import { type ChangeStamp, type ClientStore, RECORD_CHARACTERS } from '../storage/client-store.js';
+import type { ChangeMarker } from '../storage/change-marker.js';
+import { type ClientStore, RECORD_CHARACTERS } from '../storage/client-store.js';
 import { LazyTable } from '../storage/lazy-table.js';
 import { SharedTable } from '../storage/shared-table.js';
 import { ChangeNotifier } from '../waiting.js';
@@ -16,14 +18,14 @@ export class Contacts {
   readonly #named: SharedTable<Contact>;
   /** Keys that we wrote to or were introduced to. */
   readonly #remembered: LazyTable<string>;
-  readonly #rememberedStamp: ChangeStamp;
+  readonly #rememberedChanges: ChangeMarker;
   #rememberedRevision = 0;
   #index = { revision: -1, byHpk: new Map<string, Contact>() };
 
   constructor(private readonly store: ClientStore) {
     this.#named = new SharedTable(store, 'contacts');
     this.#remembered = new LazyTable(store, 'keys', MAX_REMEMBERED_KEYS);
-    this.#rememberedStamp = store.stamp('keys');
+    this.#rememberedChanges = store.changeMarker('keys');
   }
 
   /** Rises whenever a key may have become known. */
@@ -35,7 +37,7 @@ export class Contacts {
   async refresh(): Promise<void> {
     const { revision } = this;
     await this.#named.refresh();
-    await this.#rememberedStamp.ifChanged(() => {
+    await this.#rememberedChanges.ifChanged(() => {
       this.#rememberedRevision++;
     });
     if (revision !== this.revision) this.changed.notify();
@@ -60,12 +62,13 @@ export class Contacts {
     if (await this.#remembered.get(id)) return;
     await this.store.withRoom(RECORD_CHARACTERS, () => this.#remembered.set(id, publicKey));
     this.#rememberedRevision++;
-    await this.#rememberedStamp.announce();
+    await this.#rememberedChanges.announce();
     this.changed.notify();
   }
 
   /** A key is never read as a name, so that a contact who chose their own name cannot take another's mail. */
   async resolve(to: string): Promise<string> {
+    expectString('The recipient', to);
     try {
       return parseKey(to);
     } catch (error) {

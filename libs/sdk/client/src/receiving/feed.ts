@@ -42,10 +42,10 @@ export class RelayFeed {
   #attempt?: AbortController;
   /** When that connection last brought something. Infinity while the reader is busy with it. */
   #heardAt = 0;
-  #doubtedAt = 0;
+  #suspectedAt = 0;
   #isChecking = false;
   /** Connections given up since mail last came. A large page on a slow link is silent too, so each doubles the wait. */
-  #givenUp = 0;
+  #droppedConnections = 0;
   readonly #idleLimit = new IdleLimit();
   readonly #poller: StockPoller;
 
@@ -74,7 +74,7 @@ export class RelayFeed {
   /** Ends only by abort. */
   async follow(): Promise<never> {
     const { relay, signal } = this;
-    relay.onDoubt.add(this.#doubt);
+    relay.onConnectionSuspect.add(this.#suspectConnection);
     try {
       for (;;) {
         const attempt = childOf(signal);
@@ -93,13 +93,13 @@ export class RelayFeed {
         }
       }
     } finally {
-      relay.onDoubt.delete(this.#doubt);
+      relay.onConnectionSuspect.delete(this.#suspectConnection);
     }
   }
 
-  readonly #doubt = (action: 'check' | 'drop'): void => {
+  readonly #suspectConnection = (action: 'check' | 'drop'): void => {
     if (action === 'drop') return this.#attempt?.abort();
-    this.#doubtedAt = elapsedMs();
+    this.#suspectedAt = elapsedMs();
     if (this.#isChecking || !this.relay.offers('nudge')) return;
     this.#isChecking = true;
     // A failed nudge is a failed request, which has its own consequences.
@@ -111,16 +111,16 @@ export class RelayFeed {
   /** A change of network leaves the waiting connection silent, while new requests work. */
   async #checkConnection(): Promise<void> {
     const { relay, signal } = this;
-    for (let checkedAt = -1; checkedAt < this.#doubtedAt;) {
-      checkedAt = this.#doubtedAt;
+    for (let checkedAt = -1; checkedAt < this.#suspectedAt;) {
+      checkedAt = this.#suspectedAt;
       const attempt = this.#attempt;
       const isAlive = (): boolean => this.#heardAt >= checkedAt || attempt !== this.#attempt;
       await sleep(CHECK_MS.unasked, signal);
       if (isAlive()) continue;
       await relay.command({ cmd: 'nudge' }, signal);
-      await sleep(CHECK_MS.nudged * 2 ** this.#givenUp, signal);
+      await sleep(CHECK_MS.nudged * 2 ** this.#droppedConnections, signal);
       if (isAlive()) continue;
-      this.#givenUp++;
+      this.#droppedConnections++;
       attempt?.abort();
     }
   }
@@ -200,7 +200,7 @@ export class RelayFeed {
 
   async #take({ messages, cursor }: Mail): Promise<void> {
     this.#heardAt = Infinity;
-    this.#givenUp = 0;
+    this.#droppedConnections = 0;
     try {
       await this.reader.deliver(messages);
     } finally {

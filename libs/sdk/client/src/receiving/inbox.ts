@@ -1,5 +1,6 @@
 // Merges the relays' feeds into one stream without duplicates.
 import type { Message, ReceiveOptions } from '../api.js';
+import { expectArgument } from '../arguments.js';
 import { type FileCopy, isFileGone } from '../files/download.js';
 import { noticeOf } from '../files/file.js';
 import { digestOf } from '../keys/box.js';
@@ -25,6 +26,8 @@ export interface InboxParts {
   readonly store: ClientStore;
   readonly contacts: Contacts;
   readonly acknowledged: LazyTable<true>;
+  /** False if the key outlasts this client and its acknowledgements do not. Only a deletion then keeps mail from coming again. */
+  readonly keepsAcknowledgements: boolean;
   readonly unopened: UnopenedMail;
   /** For each of our own relays. */
   readonly deletions: ReadonlyMap<RelayConnection, DeletionQueue>;
@@ -73,6 +76,7 @@ class MergedInbox {
     private readonly parts: InboxParts,
     { follow = true, senders = [], signal }: ReceiveOptions,
   ) {
+    expectArgument(Array.isArray(senders), 'senders', 'an array of keys');
     this.#extraKeys = new Map(senders.map(parseKey).map((key) => [hpkOf(key), key]));
     this.#follow = follow;
     this.#scope = childOf(parts.life, signal);
@@ -88,7 +92,7 @@ class MergedInbox {
         const message = (await this.#reopen()) ?? (await this.#openNext());
         if (message) yield message;
         else if (this.#queue.length > 0) continue;
-        else if (this.#reading.size === 0 || this.#patienceMs === 0) break;
+        else if (this.#reading.size === 0 || this.#remainingWaitMs === 0) break;
         else await this.#waitForChange();
       }
       if (!signal.aborted && this.#failures.length === this.parts.deletions.size) throw this.#failures[0];
@@ -113,7 +117,7 @@ class MergedInbox {
   }
 
   /** How much longer the relays that are still being read are waited for. Undefined for no limit. */
-  get #patienceMs(): number | undefined {
+  get #remainingWaitMs(): number | undefined {
     if (this.#reading.size + this.#failures.length === this.parts.deletions.size) return undefined;
     const heardAt = Math.max(this.#idleSince, ...[...this.#reading].map(({ answeredAt }) => answeredAt));
     return Math.max(0, heardAt + SILENT_RELAY_MS - elapsedMs());
@@ -123,7 +127,7 @@ class MergedInbox {
     if (this.#keysState !== this.#reopenedAt) return;
     const waiting = childOf(this.#scope.signal);
     const waits = [
-      this.#changed.wait(waiting.signal, this.#patienceMs),
+      this.#changed.wait(waiting.signal, this.#remainingWaitMs),
       this.parts.contacts.changed.wait(waiting.signal),
     ];
     await Promise.race(waits).catch(() => undefined);
@@ -185,9 +189,8 @@ class MergedInbox {
       deleteCopies();
       this.#changed.notify();
       const deleted = Promise.all(this.#deleting);
-      await (this.#queue.length > 0 && !this.#scope.signal.aborted
-        ? atMost(BATCHED_ACK_MS, deleted)
-        : deleted);
+      const mayBatch = this.parts.keepsAcknowledgements && !this.#scope.signal.aborted;
+      await (mayBatch && this.#queue.length > 0 ? atMost(BATCHED_ACK_MS, deleted) : deleted);
     };
     return openMessage({ id, item, copies, ack }, sender, identity, life);
   }

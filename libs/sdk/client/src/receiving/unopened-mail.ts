@@ -1,4 +1,5 @@
 import { type ClientStore, RECORD_CHARACTERS } from '../storage/client-store.js';
+import { spareItem } from '../storage/fair-bound.js';
 import { SharedTable } from '../storage/shared-table.js';
 import type { FeedItem } from './feed.js';
 
@@ -20,7 +21,6 @@ export class UnopenedMail extends SharedTable<UnopenedMessage> {
     super(store, 'unopened');
   }
 
-  /** Room is made at the cost of the sender that has most, so that a flood pushes out only itself. */
   async keep(id: string, message: UnopenedMessage): Promise<void> {
     await this.refresh();
     await this.store.withRoom(charactersOf(message), () => this.set(id, message));
@@ -28,18 +28,11 @@ export class UnopenedMail extends SharedTable<UnopenedMessage> {
   }
 
   #spareId(): string | undefined {
-    const entries = this.entries();
-    const isOverCount = entries.length > MOST_KEPT.messages;
-    const characters = entries.reduce((sum, [, message]) => sum + charactersOf(message), 0);
-    if (!isOverCount && characters <= MOST_KEPT.characters) return undefined;
-    const held = new Map<string, number>();
-    for (const [, message] of entries) {
-      held.set(
-        message.item.from,
-        (held.get(message.item.from) ?? 0) + (isOverCount ? 1 : charactersOf(message)),
-      );
-    }
-    const most = Math.max(...held.values());
-    return entries.find(([, { item }]) => held.get(item.from) === most)?.[0];
+    return spareItem(
+      this.entries(),
+      MOST_KEPT,
+      ([, { item }]) => item.from,
+      ([, message]) => charactersOf(message),
+    )?.[0];
   }
 }

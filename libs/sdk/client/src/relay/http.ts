@@ -88,7 +88,7 @@ export class RelayHttp {
     for (const request of this.#requests) request.abort();
   }
 
-  #patienceMs(timeouts: number): number {
+  #remainingWaitMs(timeouts: number): number {
     if (this.#largeBodies > 0) return TIMEOUT_MS.longest;
     const firstMs = TIMEOUT_MS.first + TIMEOUT_MS.roundTrips * this.#roundTripMs;
     return Math.min(TIMEOUT_MS.longest, firstMs * 2 ** timeouts);
@@ -130,7 +130,7 @@ export class RelayHttp {
     if (isLarge) this.#largeBodies++;
     let timer = setTimeout(
       timeOut,
-      this.#patienceMs(timeoutsBefore) + extraMs + (body?.length ?? 0) / BYTES_PER_MS,
+      this.#remainingWaitMs(timeoutsBefore) + extraMs + (body?.length ?? 0) / BYTES_PER_MS,
     );
     try {
       const method = lines ? 'POST' : 'GET';

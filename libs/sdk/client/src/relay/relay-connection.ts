@@ -67,7 +67,7 @@ export class RelayConnection {
   /** Told of each new session. */
   readonly onLogin = new Set<() => void>();
   /** Told when the connections that wait for mail should be checked, or are to be given up. */
-  readonly onDoubt = new Set<(action: 'check' | 'drop') => void>();
+  readonly onConnectionSuspect = new Set<(action: 'check' | 'drop') => void>();
   /** Tells this client's sessions from those of others on its key. */
   readonly #instance: string;
   readonly #reachable = new ChangeNotifier();
@@ -116,7 +116,7 @@ export class RelayConnection {
 
   #leaveOldConnections(): void {
     this.#http.flushConnections(this.life);
-    for (const listener of this.onDoubt) listener('drop');
+    for (const listener of this.onConnectionSuspect) listener('drop');
   }
 
   offers(extension: Extension): boolean {
@@ -162,7 +162,7 @@ export class RelayConnection {
           const reply = await this.#post(command, key, signal, extras);
           this.report({ state: 'online', error: undefined });
           if (!BACKGROUND_COMMANDS.includes(command.cmd)) {
-            for (const listener of this.onDoubt) listener('check');
+            for (const listener of this.onConnectionSuspect) listener('check');
           }
           return reply;
         } catch (error) {

@@ -3,7 +3,9 @@
 import pLimit from 'p-limit';
 import type { Delivery, DeliveryState } from '../api.js';
 import { digestOf } from '../keys/box.js';
-import type { ChangeStamp, ClientStore } from '../storage/client-store.js';
+import type { ChangeMarker } from '../storage/change-marker.js';
+import type { ClientStore } from '../storage/client-store.js';
+import { spareItem } from '../storage/fair-bound.js';
 import { LazyTable } from '../storage/lazy-table.js';
 import { type Row, type Rows, orderAfter } from '../storage/rows.js';
 import {
@@ -16,10 +18,12 @@ import {
 } from './outbox-record.js';
 
 const MAX_SETTLED = 1000;
-/** How much smaller a message's record gets, beside its text, once it is settled. */
-const FREED_BESIDE_TEXT = 100;
+/** About what a message takes beside its text, and what the record of its end takes. */
+const CHARACTERS = { besideText: 500, settled: 350 };
 /** What is kept of mail that a relay has. Browsers give a site about five million characters. */
 const MOST_KEPT = { messages: 2000, characters: 2_000_000 };
+
+const textCharactersOf = ({ record }: OutboxEntry): number => record.payload.ctext.length;
 
 /** The messages whose end is not known yet, as all instances on one storage see them. */
 export class OutboxStore {
@@ -31,16 +35,16 @@ export class OutboxStore {
   readonly #unsent: Rows<OutboxRecord>;
   readonly #sent: Rows<OutboxRecord>;
   readonly #settled: LazyTable<SettledRecord>;
-  readonly #stamp: ChangeStamp;
+  readonly #changes: ChangeMarker;
   /** Orders all changes, so that a refresh sees none half made. */
   readonly #inOrder = pLimit(1);
   #lastOrder = 0;
 
-  constructor(store: ClientStore) {
+  constructor(private readonly store: ClientStore) {
     this.#unsent = store.rows('outbox');
     this.#sent = store.rows('sent');
     this.#settled = new LazyTable(store, 'settled', MAX_SETTLED);
-    this.#stamp = store.stamp('outbox');
+    this.#changes = store.changeMarker('outbox');
   }
 
   /** Reads only what no relay has had, so that opening a client is quick. `refresh` reads the rest. */
@@ -50,7 +54,7 @@ export class OutboxStore {
 
   /** Takes in what other instances have stored or settled. */
   refresh(): Promise<void> {
-    return this.#inOrder(() => this.#stamp.ifChanged(() => this.#takeIn()));
+    return this.#inOrder(() => this.#changes.ifChanged(() => this.#takeIn()));
   }
 
   all(): OutboxEntry[] {
@@ -88,7 +92,7 @@ export class OutboxStore {
         await this.#unsent.delete(key);
         throw error;
       });
-      await this.#stamp.announce();
+      await this.#changes.announce();
       return this.#hold(key, row);
     });
   }
@@ -102,7 +106,7 @@ export class OutboxStore {
       await this.#sent.write(entry.key, row);
       await this.#unsent.delete(entry.key);
       await this.#keepWithinBounds();
-      await this.#stamp.announce();
+      await this.#changes.announce();
     }).catch(() => undefined);
     this.onChange(entry);
   }
@@ -110,19 +114,26 @@ export class OutboxStore {
   settle(entry: OutboxEntry, state: DeliveryState): Promise<void> {
     return this.#inOrder(async () => {
       await this.#settle(entry, state);
-      await this.#stamp.announce();
+      await this.#changes.announce();
     });
   }
 
-  /** Gives up the oldest of what relays have, to free about this much. False if there was none. */
+  /** Frees about this much: first by forgetting how old messages ended, then by giving up copies. False if that cannot help. */
   makeRoom(characters: number): Promise<boolean> {
     return this.#inOrder(async () => {
-      await this.#stamp.ifChanged(() => this.#takeIn());
-      let freed = 0;
-      for (const spare of this.all().filter(isStored)) {
+      await this.#changes.ifChanged(() => this.#takeIn());
+      const copies = this.all().filter(isStored);
+      const spare =
+        copies.reduce((sum, copy) => sum + textCharactersOf(copy) + CHARACTERS.besideText, 0) +
+        (await this.#settled.size()) * CHARACTERS.settled;
+      if (spare < characters && !(await this.store.hasRoomFor(characters - spare))) return false;
+
+      let freed =
+        CHARACTERS.settled * (await this.#settled.deleteOldest(Math.ceil(characters / CHARACTERS.settled)));
+      for (const copy of copies) {
         if (freed >= characters) break;
-        freed += spare.record.payload.ctext.length + FREED_BESIDE_TEXT;
-        await this.#settle(spare, 'unknown');
+        freed += textCharactersOf(copy) + CHARACTERS.besideText - CHARACTERS.settled;
+        await this.#settle(copy, 'unknown');
       }
       return freed > 0;
     });
@@ -177,12 +188,15 @@ export class OutboxStore {
   }
 
   async #keepWithinBounds(): Promise<void> {
-    const kept = this.all().filter(isStored);
-    let characters = kept.reduce((sum, { record }) => sum + record.payload.ctext.length, 0);
-    for (const [i, oldest] of kept.entries()) {
-      if (kept.length - i <= MOST_KEPT.messages && characters <= MOST_KEPT.characters) return;
-      characters -= oldest.record.payload.ctext.length;
-      await this.#settle(oldest, 'unknown');
+    for (;;) {
+      const spare = spareItem(
+        this.all().filter(isStored),
+        MOST_KEPT,
+        ({ record }) => record.to,
+        textCharactersOf,
+      );
+      if (!spare) return;
+      await this.#settle(spare, 'unknown');
     }
   }
 

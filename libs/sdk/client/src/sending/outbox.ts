@@ -6,7 +6,7 @@ import type { Sealed } from '../keys/box.js';
 import { hpkOf } from '../keys/keys.js';
 import type { RelayConnection } from '../relay/relay-connection.js';
 import { type ClientStore, RECORD_CHARACTERS } from '../storage/client-store.js';
-import { ChangeNotifier, atMost, elapsedMs, throwIfAborted } from '../waiting.js';
+import { ChangeNotifier, atMost, elapsedMs, throwIfAborted, untilBegun } from '../waiting.js';
 import { CopyTracker } from './copy-tracker.js';
 import {
   type CopyEnd,
@@ -83,10 +83,12 @@ export class Outbox {
 
   /** Resolves once some relay has it, and every other has it, is failing, or is slow. */
   async post(prepare: () => Promise<NewMessage>, signal: AbortSignal): Promise<Receipt> {
-    const admitted = await this.#inOrder(async () => {
-      const message = await prepare();
-      return this.clientStore.withLock('outbox', () => this.#admit(message, signal));
-    });
+    const admitted = await untilBegun<OutboxEntry | SettledRecord>(signal, (begin) =>
+      this.#inOrder(async () => {
+        const message = await prepare();
+        return this.clientStore.withLock('outbox', () => begin(() => this.#admit(message, signal)));
+      }),
+    );
     if (!('record' in admitted)) return { id: admitted.id, tokens: admitted.tokens };
     const entry = admitted;
     const callers = this.#callersOf(entry);

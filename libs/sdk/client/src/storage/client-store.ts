@@ -5,17 +5,18 @@
 //   waystation/key-claims/<digest>      base64: a key that is about to become the secret key
 //   waystation/<owner>/<table>/<id>     JSON; the owner is a digest of the public key
 //   waystation/<owner>/changes/<name>   text that is new after each change that other instances should see
+//   waystation/<owner>/announcer/<name> the same text, written first
+//   waystation/<owner>/room-test        filler, for a moment
 //   waystation/<owner>/orders/<table>   a number above the order of all of a lazy table's rows
-import { hex } from '@scure/base';
 import type { ClientStorage } from '../api.js';
 import { ClientError } from '../error.js';
 import { digestOf } from '../keys/box.js';
 import type { Random } from '../keys/keys.js';
+import { ChangeMarker } from './change-marker.js';
 import { Rows } from './rows.js';
 
 const VERSION = '1';
 const VERSION_KEY = 'waystation/version';
-const STAMP_BYTES = 8;
 const MAX_WRITE_TRIES = 4;
 /** About what a small record takes. */
 export const RECORD_CHARACTERS = 500;
@@ -68,52 +69,41 @@ export class ClientStore {
       try {
         return await write();
       } catch (error) {
-        if (tries === MAX_WRITE_TRIES || !(await this.makeRoom(characters))) throw error;
+        if (tries === MAX_WRITE_TRIES || !(await this.#mayBeFull(error))) throw error;
+        if (!(await this.makeRoom(characters))) throw error;
       }
     }
   }
 
-  stamp(name: string): ChangeStamp {
-    return new ChangeStamp(this.storage, this.keyOf(`changes/${name}`), this.random);
+  /** Whether a write of this many characters would succeed now. */
+  async hasRoomFor(characters: number): Promise<boolean> {
+    const key = this.keyOf('room-test');
+    try {
+      await this.storage.set(key, ' '.repeat(characters));
+      await this.storage.delete(key);
+      return true;
+    } catch {
+      return false;
+    }
+  }
+
+  /** A storage that is only full still takes a write that needs no more room. A full disk takes none, but says so. */
+  async #mayBeFull(error: unknown): Promise<boolean> {
+    if (/quota|ENOSPC|EDQUOT|full/i.test(String(error))) return true;
+    try {
+      await this.storage.set(VERSION_KEY, VERSION);
+      return true;
+    } catch {
+      return false;
+    }
+  }
+
+  changeMarker(name: string): ChangeMarker {
+    const keys = { mark: this.keyOf(`changes/${name}`), announcer: this.keyOf(`announcer/${name}`) };
+    return new ChangeMarker(this.storage, keys, this.random);
   }
 
   withLock<Value>(name: string, work: () => Promise<Value>): Promise<Value> {
     return withLock(this.storage, this.keyOf(name), work);
-  }
-}
-
-/** Tells the instances on one storage of each other's changes, at the cost of one read. */
-export class ChangeStamp {
-  /** Undefined until the first reading, and after a change that has not been taken in. */
-  #seen: string | undefined;
-
-  constructor(
-    private readonly storage: ClientStorage,
-    private readonly key: string,
-    private readonly random: Random,
-  ) {}
-
-  /** Calls `takeIn` the first time, and whenever another instance has announced a change since. */
-  async ifChanged(takeIn: () => void | Promise<void>): Promise<void> {
-    const stamp = await this.#read();
-    if (stamp === this.#seen) return;
-    await takeIn();
-    this.#seen = stamp;
-  }
-
-  /** Never rejects: the change itself is stored, and the others find it with the next one. */
-  async announce(): Promise<void> {
-    try {
-      const wasCurrent = (await this.#read()) === this.#seen;
-      const stamp = hex.encode(this.random(STAMP_BYTES));
-      await this.storage.set(this.key, stamp);
-      this.#seen = wasCurrent ? stamp : undefined;
-    } catch {
-      this.#seen = undefined;
-    }
-  }
-
-  async #read(): Promise<string> {
-    return (await this.storage.get(this.key)) ?? '';
   }
 }

@@ -54,6 +54,18 @@ export class LazyTable<Value> {
     return this.#inOrder(() => this.#rows.delete(id));
   }
 
+  /** Deletes this many of the oldest rows, or all. Gives how many that was. */
+  async deleteOldest(count: number): Promise<number> {
+    const oldest = (await this.#idsFromNewest()).slice(-count);
+    for (const id of oldest) await this.delete(id);
+    this.#count = undefined;
+    return oldest.length;
+  }
+
+  async size(): Promise<number> {
+    return (await this.#rows.ids()).length;
+  }
+
   async #nextOrder(): Promise<number> {
     const { storage } = this.store;
     this.#lastOrder ||= Number(await storage.get(this.#boundKey)) || 0;
@@ -68,16 +80,19 @@ export class LazyTable<Value> {
   async #prune(): Promise<void> {
     this.#isPruning = true;
     try {
-      const ids = await this.#rows.ids();
-      for (const id of ids.filter((each) => !this.#orders.has(each))) {
-        // A damaged row goes first.
-        this.#orders.set(id, (await this.#rows.read(id).catch(() => undefined))?.order ?? 0);
-      }
-      ids.sort((a, b) => (this.#orders.get(b) ?? 0) - (this.#orders.get(a) ?? 0));
-      for (const id of ids.slice(this.limit)) await this.delete(id);
+      for (const id of (await this.#idsFromNewest()).slice(this.limit)) await this.delete(id);
       this.#count = undefined;
     } finally {
       this.#isPruning = false;
     }
+  }
+
+  async #idsFromNewest(): Promise<string[]> {
+    const ids = await this.#rows.ids();
+    for (const id of ids.filter((each) => !this.#orders.has(each))) {
+      // A damaged row goes first.
+      this.#orders.set(id, (await this.#rows.read(id).catch(() => undefined))?.order ?? 0);
+    }
+    return ids.sort((a, b) => (this.#orders.get(b) ?? 0) - (this.#orders.get(a) ?? 0));
   }
 }

@@ -29,8 +29,9 @@ async function agreeOnKey(storage: ClientStorage, random: Random): Promise<strin
     for (const rival of rivals) timesSeen.set(rival, (timesSeen.get(rival) ?? 0) + 1);
     const lasting = rivals.filter((rival) => (timesSeen.get(rival) ?? 0) >= TRIES_BEFORE_ADOPTING);
     const [first] = rivals;
-    const candidate =
-      first === undefined ? made : lasting.length === rivals.length && (await storage.get(first));
+    const areAllLasting = lasting.length === rivals.length;
+    const adopted = first !== undefined && areAllLasting ? await storage.get(first) : undefined;
+    const candidate = first === undefined ? made : adopted;
     const stored = await storage.get(SECRET_KEY);
     if (!stored && candidate) await storage.set(SECRET_KEY, candidate);
     await storage.delete(claim);

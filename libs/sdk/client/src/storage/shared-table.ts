@@ -1,5 +1,6 @@
 import pLimit from 'p-limit';
-import type { ChangeStamp, ClientStore } from './client-store.js';
+import type { ChangeMarker } from './change-marker.js';
+import type { ClientStore } from './client-store.js';
 import { type Row, type Rows, orderAfter } from './rows.js';
 
 /** A small table that is held in memory, in the order of writing. `refresh` takes in other instances' changes. */
@@ -8,18 +9,18 @@ export class SharedTable<Value> {
   revision = 0;
   #held = new Map<string, Row<Value>>();
   readonly #rows: Rows<Value>;
-  readonly #stamp: ChangeStamp;
+  readonly #changes: ChangeMarker;
   readonly #inOrder = pLimit(1);
   /** Changes that show in memory and still wait for the storage. */
   readonly #unwritten = new Set<() => unknown>();
 
   constructor(store: ClientStore, name: string) {
     this.#rows = store.rows(name);
-    this.#stamp = store.stamp(name);
+    this.#changes = store.changeMarker(name);
   }
 
   refresh(): Promise<void> {
-    return this.#inOrder(() => this.#stamp.ifChanged(() => this.#load()));
+    return this.#inOrder(() => this.#changes.ifChanged(() => this.#load()));
   }
 
   async #load(): Promise<void> {
@@ -66,7 +67,7 @@ export class SharedTable<Value> {
         await this.#load();
         throw error;
       }
-      await this.#stamp.announce();
+      await this.#changes.announce();
     });
   }
 }
