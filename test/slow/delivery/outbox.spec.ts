@@ -189,3 +189,20 @@ test('a file waits while one of its two relays still has it', async () => {
   await (await waiting(bob))[0].ack();
   expect(await alice.isWaiting(receipt)).toBe(false);
 });
+
+test("lost mail goes ahead of newer mail also if another instance's record of it is seen late", async () => {
+  const relay = await SteppedRelay.start();
+  const [storage, elsewhere] = [new Map(), new Map()];
+  const [first, bob] = await pairOn(relay.url, { storage: elsewhere }, {});
+  for (const [key, value] of elsewhere) storage.set(key, value);
+  await first.send('bob', 'one');
+  first.close();
+  await relay.restart();
+  const second = await clientOf(relay.url, { storage });
+  await second.send(second.publicKey, 'logs in, and looks for lost mail');
+
+  for (const [key, value] of elsewhere) storage.set(key, value);
+  await second.send('bob', 'two');
+  await eventuallyPasses(async () => expect(await waiting(bob)).toHaveLength(2));
+  expect(textsOf(await waiting(bob))).toEqual(['one', 'two']);
+});

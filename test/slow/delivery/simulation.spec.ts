@@ -40,7 +40,7 @@ test.each(seeds)(
       await life.recover();
       await eventually(async () => (await outstanding(life)).length === 0, RECOVERY_LIMIT_MS).catch(() => {});
       const faults = [...violations(life), ...(await outstanding(life))];
-      expect({ faults, events: faults.length > 0 ? life.log.join('; ') : '' }).toEqual({
+      expect({ faults, events: faults.length > 0 ? life.account() : '' }).toEqual({
         faults: [],
         events: '',
       });

@@ -45,8 +45,9 @@ export class Tracking {
     }
   }
 
-  /** Looks the messages up, and gives a function that waits for the generation which holds after that. */
+  /** Looks the messages up, and gives a function that waits to see that the generation held throughout. */
   async status(hpk: Buffer, tokens: string[]): Promise<() => Promise<MailStatus>> {
+    const { generation } = this.engine;
     const secondsLeft = await Promise.all(tokens.map((token) => this.messages.secondsLeft(hpk, token)));
     const time = this.engine.storeTimeMs() / 1000;
     // Read last, since a purge records its time before it removes anything.
@@ -54,8 +55,11 @@ export class Tracking {
     const purgedAt = purgedAtMs && purgedAtMs / 1000;
     const allWait = secondsLeft.length > 0 && !secondsLeft.includes(NO_SUCH_MESSAGE);
     return async () => {
-      const generation = allWait ? this.engine.generation : await this.engine.currentGeneration();
-      return { generation, time, secondsLeft, purgedAt };
+      const isSameGeneration = allWait || generation === (await this.engine.currentGeneration());
+      // What was found may have been lost since, and must not pass for mail of the new generation.
+      return isSameGeneration
+        ? { generation, time, secondsLeft, purgedAt }
+        : (await this.status(hpk, tokens))();
     };
   }
 }

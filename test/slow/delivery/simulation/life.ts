@@ -61,6 +61,7 @@ export class Life {
 
   /** Every fault ends, every phone comes back, and each app finishes what it had begun. */
   async recover() {
+    this.log.push('all faults end');
     for (const phone of this.phones) {
       for (const network of phone.networks) network.state = 'up';
       phone.setReading(true);
@@ -74,6 +75,15 @@ export class Life {
       }
     }
     for (const file of this.files.filter(({ name, to }) => !to.files.has(name))) void this.#sendFile(file);
+  }
+
+  /** What happened, and how each instance stands now. */
+  account() {
+    const standing = ({ name, instances }) =>
+      instances.map(({ client }) => `${name}: ${JSON.stringify(client.status)}`);
+    return [...this.log, ...this.phones.flatMap((phone) => [...phone.readFailures, ...standing(phone)])].join(
+      '; ',
+    );
   }
 
   end() {
@@ -163,6 +173,9 @@ export class Life {
     if (!file) return;
     const { client } = await file.from.anyInstance();
     const onProgress = (bytes) => bytes > 0 && cancel?.abort();
-    client.sendFile(file.to.publicKey, file, { signal: cancel?.signal, onProgress }).catch(() => {});
+    client.sendFile(file.to.publicKey, file, { signal: cancel?.signal, onProgress }).then(
+      () => this.log.push(`(${file.name} is sent)`),
+      (error) => this.log.push(`(sending ${file.name}: ${error.message})`),
+    );
   }
 }

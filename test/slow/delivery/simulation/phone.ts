@@ -32,6 +32,7 @@ export class Phone {
   publicKeys = new Set();
   /** What the app's loop threw, which would have ended it. */
   errors = [];
+  readFailures = [];
   isReading = true;
   #disk = new Map();
   #acknowledged = new Set();
@@ -111,6 +112,7 @@ export class Phone {
       this.files.set(message.name, Buffer.concat(chunks));
       await message.ack();
     } catch (error) {
+      this.readFailures.push(`(${this.name} reading ${message.name}: ${error.message})`);
       if (error.code === 'file-corrupt') this.errors.push(error);
     }
   }

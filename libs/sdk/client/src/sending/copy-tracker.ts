@@ -68,6 +68,15 @@ export class CopyTracker {
     });
   }
 
+  /** Asks about those of these that were last seen in another generation. Another instance's record can bring one in at any time. */
+  async checkOutdated(entries: readonly OutboxEntry[]): Promise<void> {
+    const { url } = this.relay;
+    const isOutdated = ({ record }: OutboxEntry): boolean =>
+      record.terms?.[url]?.generation !== this.generation;
+    const outdated = this.relay.offers('tracking') ? this.#waiting(entries).filter(isOutdated) : [];
+    if (outdated.length > 0) await this.check(outdated);
+  }
+
   /** Asks now, about these entries or about all. */
   check(entries?: OutboxEntry[]): Promise<void> {
     return this.#inOrder(() => this.#round(entries));
@@ -90,7 +99,7 @@ export class CopyTracker {
     return Math.max(PAUSE.leastMs, Math.min(mostMs, idleMs * PAUSE.share, this.#nextExpiryAt - elapsedMs()));
   }
 
-  #waiting(entries: OutboxEntry[]): OutboxEntry[] {
+  #waiting(entries: readonly OutboxEntry[]): OutboxEntry[] {
     const { url } = this.relay;
     return entries.filter(({ record, settled }) => !settled && record.tokens[url] && !record.ends?.[url]);
   }
@@ -123,6 +132,7 @@ export class CopyTracker {
         secondsLeft,
         purgedAt = 0,
       } = (await relay.command(command, life, { waitMs: STATUS_WAIT_MS })).open<MailStatus>();
+      this.generation ??= generation;
       for (const [i, entry] of batch.entries()) {
         const left = secondsLeft[i] ?? NO_SUCH_MESSAGE;
         const copy = terms[i];

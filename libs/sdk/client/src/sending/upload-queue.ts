@@ -61,6 +61,7 @@ export class UploadQueue {
   async #uploadNext(): Promise<void> {
     const { relay, tracker, parts } = this;
     await tracker.catchUp();
+    await tracker.checkOutdated(parts.store.queueTo(this.to));
     const entry = this.#next();
     if (!entry || (await parts.store.isSettled(entry))) return;
     const { to, payload, storedUntil } = entry.record;
