@@ -74,7 +74,10 @@ export class Life {
         client.introduce(peer.publicKey).catch(() => {});
       }
     }
-    for (const file of this.files.filter(({ name, to }) => !to.files.has(name))) void this.#sendFile(file);
+    // A call from before may resolve for a copy that a relay has lost since, so the repeat comes after it.
+    for (const file of this.files) {
+      void Promise.all(file.calls).then(() => file.to.files.has(file.name) || this.#sendFile(file));
+    }
   }
 
   /** What happened, and how each instance stands now. */
@@ -87,6 +90,7 @@ export class Life {
   }
 
   end() {
+    this.hasEnded = true;
     for (const phone of this.phones) {
       for (const instance of phone.instances) instance.kill();
       for (const network of phone.networks) network.cut();
@@ -139,7 +143,7 @@ export class Life {
 
   #newFile(from, to) {
     const name = `file ${this.files.length}`;
-    this.files.push({ from, to, name, data: Buffer.alloc(FILE_BYTES, name) });
+    this.files.push({ from, to, name, data: Buffer.alloc(FILE_BYTES, name), calls: [] });
     return this.files.at(-1);
   }
 
@@ -170,12 +174,13 @@ export class Life {
   }
 
   async #sendFile(file, cancel = undefined) {
-    if (!file) return;
-    const { client } = await file.from.anyInstance();
+    if (!file || this.hasEnded) return;
+    const { client, died } = await file.from.anyInstance();
     const onProgress = (bytes) => bytes > 0 && cancel?.abort();
-    client.sendFile(file.to.publicKey, file, { signal: cancel?.signal, onProgress }).then(
+    const call = client.sendFile(file.to.publicKey, file, { signal: cancel?.signal, onProgress }).then(
       () => this.log.push(`(${file.name} is sent)`),
       (error) => this.log.push(`(sending ${file.name}: ${error.message})`),
     );
+    file.calls.push(Promise.race([call, died]));
   }
 }
