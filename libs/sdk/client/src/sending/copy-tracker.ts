@@ -111,8 +111,9 @@ export class CopyTracker {
     await this.store.refresh();
     const waiting = this.#waiting(only ?? this.store.all());
     // It has tracked before, so the answer to /info may only have been lost.
-    if (!relay.offers('tracking') && waiting.some(({ record }) => record.terms?.[relay.url]))
+    if (!relay.offers('tracking') && waiting.some(({ record }) => record.terms?.[relay.url])) {
       await relay.askForInfo();
+    }
     if (!only) this.#nextExpiryAt = Infinity;
     if (relay.offers('tracking')) await this.#askTracked(waiting).catch(unlessRefused);
     else await this.#askStock(waiting.slice(0, MAX_MESSAGES_PER_COMMAND));

@@ -14,8 +14,9 @@ export function spareItem<Item>(
   charactersOf: (item: Item) => number,
 ): Item | undefined {
   const isOverCount = items.length > bound.messages;
-  if (!isOverCount && items.reduce((sum, item) => sum + charactersOf(item), 0) <= bound.characters)
+  if (!isOverCount && items.reduce((sum, item) => sum + charactersOf(item), 0) <= bound.characters) {
     return undefined;
+  }
   const held = new Map<string, number>();
   for (const item of items) {
     held.set(holderOf(item), (held.get(holderOf(item)) ?? 0) + (isOverCount ? 1 : charactersOf(item)));
