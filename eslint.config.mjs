@@ -72,7 +72,11 @@ export default defineConfig(
       // A command loads a library's settings at once and its work on demand, so both kinds of import are allowed.
       '@nx/enforce-module-boundaries': [
         'error',
-        { depConstraints, checkDynamicDependenciesExceptions: ['.*'], allow: ['../../../package.json'] },
+        {
+          depConstraints,
+          checkDynamicDependenciesExceptions: ['.*'],
+          allow: ['../../../package.json', '../../../../package.json'],
+        },
       ],
       '@typescript-eslint/no-extraneous-class': ['error', { allowWithDecorator: true }],
       '@typescript-eslint/no-unsafe-class-instance-assignment': 'off',

@@ -29,6 +29,7 @@ const DROP_REASONS = [
   'expired_on_arrival',
   'relay_full',
   'backlog',
+  'too_late',
   'store_unavailable',
   'bad_frame',
 ] as const;
@@ -66,9 +67,15 @@ export class BoxCache implements OnApplicationBootstrap, BeforeApplicationShutdo
       {
         store: (frame, router) => {
           const request = { ...frame, boxId: detach(frame.boxId), message: detach(frame.message) };
-          this.#enqueue(queueKeyOf(frame), () => this.#store(request, router), frame.message.length);
+          this.#enqueueWrite(
+            frame,
+            router,
+            (deadlineMs) => this.#store(request, router, deadlineMs),
+            frame.message.length,
+          );
         },
-        remove: (frame, router) => this.#enqueue(queueKeyOf(frame), () => this.#remove(frame, router)),
+        remove: (frame, router) =>
+          this.#enqueueWrite(frame, router, (deadlineMs) => this.#remove(frame, router, deadlineMs)),
         read: (frame, router) => this.#enqueue(queueKeyOf(frame), () => this.#read(frame, router)),
         list: (frame, router) => this.#enqueue(frame.recipient, () => this.#list(frame, router)),
       },
@@ -86,8 +93,8 @@ export class BoxCache implements OnApplicationBootstrap, BeforeApplicationShutdo
   }
 
   /** The sender gets the same answer whether or not there was room. */
-  async #store(mail: RequestFrame<'store'>, router: ReplicaId): Promise<void> {
-    const outcome = await this.store.store(mail).catch((error: unknown) => {
+  async #store(mail: RequestFrame<'store'>, router: ReplicaId, deadlineMs: number): Promise<void> {
+    const outcome = await this.store.store(mail, deadlineMs).catch((error: unknown) => {
       if (error instanceof EngineFullError) return 'relay_full' as const;
       throw error;
     });
@@ -105,8 +112,8 @@ export class BoxCache implements OnApplicationBootstrap, BeforeApplicationShutdo
     }
   }
 
-  async #remove(request: RequestFrame<'remove'>, router: ReplicaId): Promise<void> {
-    await this.store.remove(request, request.messageId);
+  async #remove(request: RequestFrame<'remove'>, router: ReplicaId, deadlineMs: number): Promise<void> {
+    await this.store.remove(request, request.messageId, deadlineMs);
     this.#reply(router, request.request);
   }
 
@@ -133,12 +140,29 @@ export class BoxCache implements OnApplicationBootstrap, BeforeApplicationShutdo
     });
   }
 
+  /** A write that has been repeated, by its router or by its endpoint, would undo what came after that. */
+  #enqueueWrite(
+    request: RequestFrame<'store' | 'remove'>,
+    router: ReplicaId,
+    write: (deadlineMs: number) => Promise<void>,
+    bytes = 0,
+  ): void {
+    const deadlineMs = performance.now() + (request.deadline ?? Infinity) - this.engine.storeTimeMs();
+    const work = async (): Promise<void> => {
+      const presence = request.requester && (await this.#registry.presences.get(request.requester));
+      const hasMoved = presence !== undefined && presence.router !== router;
+      if (!hasMoved && performance.now() < deadlineMs) await write(deadlineMs);
+      else this.#drops.count('too_late');
+    };
+    this.#enqueue(queueKeyOf(request), work, bytes);
+  }
+
   #enqueue(key: string, work: () => Promise<void>, bytes = 0): void {
     const task = () =>
       work().catch((error: unknown) => {
         const routine = error instanceof EngineUnavailableError || error instanceof EngineFullError;
         if (routine) this.#drops.count('store_unavailable');
-        else this.log.error('A box request failed.', error);
+        else this.log.fault(BOX_CACHE.role, 'A box request failed.', error);
       });
     if (!this.queues.add(key, bytes, task)) this.#drops.count('backlog');
   }

@@ -47,7 +47,7 @@ export class BoxStore {
   ) {}
 
   /** Rejects with `EngineFullError` when the relay, or a share of it, is full. */
-  async store(mail: BoxMessage): Promise<StoreOutcome> {
+  async store(mail: BoxMessage, deadlineMs?: number): Promise<StoreOutcome> {
     const { message, ttlSeconds = Infinity } = mail;
     const ttlMs = Math.min(Math.ceil(ttlSeconds * 1000), this.settings.boxTtl);
     if (ttlMs === 0) return 'expired_on_arrival';
@@ -64,7 +64,7 @@ export class BoxStore {
     const listing = await this.index.add(mail, ttlMs, payer, () => this.#holdsMail(mail));
     if (!listing) return 'too_many_boxes';
 
-    const entry = { ...id, body: message, size: message.length, ttlMs, owner: payer.recipient };
+    const entry = { ...id, body: message, size: message.length, ttlMs, owner: payer.recipient, deadlineMs };
     const quota = { entries: MAX_MESSAGES_PER_BOX, bytes: this.settings.boxSize, evictOldest: true };
     if (!(await this.metered.append(mailbox, entry, quota, payer))) {
       return 'message_too_large';
@@ -76,10 +76,12 @@ export class BoxStore {
   }
 
   /** Without a message id, empties the box. */
-  async remove(box: Box, messageId: Buffer | undefined): Promise<void> {
+  async remove(box: Box, messageId: Buffer | undefined, deadlineMs?: number): Promise<void> {
     const mailbox = boxName(this.secret, box);
-    if (!messageId) await this.metered.clear(mailbox);
-    else if ((await this.metered.remove(mailbox, [this.#entryOf(box, messageId)])).count > 0) return;
+    if (!messageId) await this.metered.clear(mailbox, deadlineMs);
+    else if ((await this.metered.remove(mailbox, [this.#entryOf(box, messageId)], deadlineMs)).count > 0) {
+      return;
+    }
     await this.index.remove(box);
     // The sender is not known here, so the box itself pays.
     if (await this.#holdsMail(box)) {

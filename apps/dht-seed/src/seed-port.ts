@@ -1,4 +1,5 @@
 import { listenOnEach } from '@waystation/net';
+import type { Log } from '@waystation/observe';
 import {
   type DhtIo,
   type DhtNode,
@@ -18,7 +19,10 @@ export class SeedPort {
   #send: DhtIo['send'] | undefined;
   #close: (() => Promise<void>) | undefined;
 
-  constructor(private readonly meters: Pick<UdpOptions, 'drop' | 'traffic'>) {}
+  constructor(
+    private readonly meters: Pick<UdpOptions, 'drop' | 'traffic'>,
+    private readonly log: Log,
+  ) {}
 
   get stats(): DhtStats {
     return this.#node.stats;
@@ -29,7 +33,7 @@ export class SeedPort {
       this.#send = send;
       return {
         ...IDLE,
-        receive: (bytes, from) => this.#node.receive(bytes, from),
+        receive: this.log.guarded('dht-seed', (bytes, from) => this.#node.receive(bytes, from)),
         tick: (now) => {
           this.#nowMs = now;
           this.#node.tick(now);

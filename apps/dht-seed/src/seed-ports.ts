@@ -1,6 +1,6 @@
 import { Inject, Injectable } from '@nestjs/common';
 import { Edge, hostInUrl } from '@waystation/net';
-import { Metrics } from '@waystation/observe';
+import { Log, Metrics } from '@waystation/observe';
 import { SETTINGS } from '@waystation/settings';
 import { DhtSeedDropCounter } from './drops.js';
 import { SeedPort } from './seed-port.js';
@@ -19,16 +19,20 @@ export class SeedPorts {
     private readonly edge: Edge,
     drops: DhtSeedDropCounter,
     metrics: Metrics,
+    log: Log,
   ) {
     const bytes = {
       in: metrics.counterBy('dht_received_bytes_total', 'UDP payload received.', 'protocol', PROTOCOLS),
       out: metrics.counterBy('dht_sent_bytes_total', 'UDP payload sent.', 'protocol', PROTOCOLS),
     };
     const portFor = (protocol: (typeof PROTOCOLS)[number]): SeedPort =>
-      new SeedPort({
-        drop: (reason) => drops.count(reason),
-        traffic: (direction, size) => bytes[direction].count(protocol, size),
-      });
+      new SeedPort(
+        {
+          drop: (reason) => drops.count(reason),
+          traffic: (direction, size) => bytes[direction].count(protocol, size),
+        },
+        log,
+      );
     this.v1 = portFor('v1');
     this.v2 = portFor('v2');
     metrics.gaugeBy(

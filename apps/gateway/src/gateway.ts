@@ -2,7 +2,7 @@ import { Inject, Injectable } from '@nestjs/common';
 import type { Name } from '@waystation/crypto';
 import { Engine, type ReplicaId } from '@waystation/engine';
 import { RelayIdentity } from '@waystation/identity';
-import { type Counter, Metrics } from '@waystation/observe';
+import { type Counter, Log, Metrics } from '@waystation/observe';
 import { SETTINGS } from '@waystation/settings';
 import {
   CLOAK_BYTES,
@@ -57,9 +57,10 @@ export class Gateway implements PacketSinks {
     listeners: GatewayListeners,
     identity: RelayIdentity,
     metrics: Metrics,
+    log: Log,
   ) {
     const { udp, connections } = listeners;
-    listeners.onPacket = (wire, from) => this.receive(wire, from);
+    listeners.onPacket = log.guarded(GATEWAY.role, (wire, from) => this.receive(wire, from));
     this.#transports = { udp, tcp: connections, tls: connections, ws: connections, http: connections };
     this.#meter = new EffortMeter(identity.hashname);
     this.#receivedPackets = metrics.counter(

@@ -24,6 +24,7 @@ export class RouterParts {
   readonly boxCaches: RoleReplicas<typeof BOX_CACHE>;
   readonly registry: EndpointRegistry;
   readonly handshakeCounter: Counter;
+  readonly storeTimeMs: () => number;
   readonly limits: RouterLimits;
   /** The room in the engine for links' and bridges' records. */
   readonly records: ReserveBudget;
@@ -47,6 +48,7 @@ export class RouterParts {
       'telehash_handshakes_total',
       'Handshakes that reached this router.',
     );
+    this.storeTimeMs = () => engine.storeTimeMs();
     this.limits = limitsOf(settings);
     this.records = new ReserveBudget(engine, {
       role: ROUTER.role,

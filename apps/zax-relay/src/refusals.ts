@@ -29,6 +29,7 @@ export const REFUSALS = {
   slow_reader: { status: 408 },
   rate_limited: { status: 429, relayReason: 'rate-limited' },
   fault: { status: 500 },
+  abandoned: { status: 503, relayReason: 'unavailable' },
   overloaded: { status: 503, relayReason: 'unavailable' },
   unavailable: { status: 503, relayReason: 'unavailable' },
   mailbox_full: { status: 507, relayReason: 'mailbox-full' },

@@ -2,6 +2,7 @@ import type { Relay } from '@waystation/host';
 import { WELL_KNOWN_PATH } from '@waystation/net/well-known';
 import { settingsReference } from '@waystation/settings';
 import { type Command, Option } from 'commander';
+import manifest from '../../../../package.json' with { type: 'json' };
 import { ROLES } from '../roles.js';
 import { ALL_SETTINGS, SETTING_GROUPS, type Settings, readSettings } from '../settings.js';
 
@@ -37,7 +38,7 @@ async function run(settings: Settings): Promise<void> {
   const stopAsked = stopSignal();
   const { startRelay } = await import('@waystation/host');
   const { drainDelayOf, stopLimitOf } = await import('@waystation/net');
-  const relay = await startRelay(settings, ROLES);
+  const relay = await startRelay(settings, ROLES, manifest.version);
   console.log(banner(relay, settings));
   // Ctrl-C comes from a person, who is waiting.
   const delayMs = (await stopAsked) === 'SIGINT' ? 0 : drainDelayOf(settings);

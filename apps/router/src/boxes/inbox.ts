@@ -39,6 +39,7 @@ export class InboxChannel extends BoxChannel {
     // A client that asks and never acknowledges must not make our answers pile up.
     await this.channel.flushed();
     const reply = await this.parts.requests.ask(this.channel, this.address, 'remove', {
+      requester: this.link.endpoint,
       ...this.box,
       messageId,
     });

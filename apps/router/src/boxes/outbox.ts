@@ -14,6 +14,7 @@ export class OutboxChannel extends BoxChannel {
     if (!removal) return this.#take(packet);
     if (!removal.messageId) this.#reset();
     const removed = this.parts.requests.ask(this.channel, this.address, 'remove', {
+      requester: this.link.endpoint,
       ...this.box,
       ...removal,
     });
@@ -48,6 +49,7 @@ export class OutboxChannel extends BoxChannel {
       const ttlSeconds = typeof x === 'number' && x >= 0 ? x : undefined;
       const from = { sender: this.link.hashname, senderIp: this.link.address?.ip ?? '' };
       await this.parts.requests.ask(this.channel, this.address, 'store', {
+        requester: this.link.endpoint,
         ...this.box,
         ...from,
         ttlSeconds,

@@ -3,7 +3,9 @@ import { ACK_TIMEOUT_MS, type ReliableChannel, monotonicMs } from '@waystation/t
 import type { BOX_CACHE, Frame, ROUTER } from '@waystation/telehash-cluster';
 import type { RouterParts } from '../router-parts.js';
 
-/** The wait before a request is repeated: longer than a box-cache takes to give up on the store, so that copies of a request seldom overlap. */
+/** How long a request may be carried out. */
+const VALID_MS = 2200;
+/** The wait before a request is repeated. By then its last copy is void, even if clocks are read a little wrong. */
 const RETRY_MS = 2500;
 /** What all routers together ask of a box-cache at once. Its queues hold as many. */
 const MAX_PLACES = 8192;
@@ -37,9 +39,9 @@ export class BoxRequests {
     channel: ReliableChannel,
     address: string,
     type: K,
-    fields: Omit<Frame<typeof BOX_CACHE, K>, 'request'> & { readonly recipient: string },
+    fields: Omit<Frame<typeof BOX_CACHE, K>, 'request' | 'deadline'> & { readonly recipient: string },
   ): Promise<BoxReply | undefined> {
-    const { boxCaches } = this.parts;
+    const { boxCaches, storeTimeMs } = this.parts;
     const request = ++this.#lastId;
     const frame = { ...fields, request } as Frame<typeof BOX_CACHE, K>;
     const places = 1 + Math.floor(('message' in frame ? frame.message.length : 0) / BYTES_PER_PLACE);
@@ -48,7 +50,7 @@ export class BoxRequests {
       const boxCache = boxCaches.pick(fields.recipient);
       if (!boxCache) return false;
       hasPlace ||= this.places.take(address, places);
-      if (hasPlace) boxCaches.send(boxCache, type, frame);
+      if (hasPlace) boxCaches.send(boxCache, type, { ...frame, deadline: storeTimeMs() + VALID_MS });
       return hasPlace;
     };
     return new Promise((settle) => {

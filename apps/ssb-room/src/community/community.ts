@@ -6,6 +6,7 @@ import { SETTINGS } from '@waystation/settings';
 import type { RoomSettings } from '../settings.js';
 import { Aliases } from './aliases.js';
 import { Invites } from './invites.js';
+import { ROLE } from '../drops.js';
 import { Membership, type MembershipListener } from './membership.js';
 import { STORE_FAILURE_MESSAGE, isStoreFailure, roomRefusal } from './refusal.js';
 import { ReplicaQueries } from './replica-queries.js';
@@ -148,7 +149,7 @@ export class Community implements BeforeApplicationShutdown {
     try {
       await this.membership.sync();
     } catch (error) {
-      if (!isStoreFailure(error)) this.log.error("Cannot read the room's members.", error);
+      if (!isStoreFailure(error)) this.log.fault(ROLE, "Cannot read the room's members.", error);
     }
   }
 
@@ -165,7 +166,7 @@ export class Community implements BeforeApplicationShutdown {
         return (await method(caller, texts, address)) ?? true;
       } catch (error) {
         if (error instanceof Refusal) throw error;
-        if (!isStoreFailure(error)) this.log.error('A call to the room failed.', error);
+        if (!isStoreFailure(error)) this.log.fault(ROLE, 'A call to the room failed.', error);
         throw roomRefusal(STORE_FAILURE_MESSAGE);
       }
     };

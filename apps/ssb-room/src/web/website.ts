@@ -82,8 +82,8 @@ export class Website implements OnApplicationBootstrap {
       if (isStoreFailure(error)) return this.#fail(request, 'unavailable', STORE_FAILURE_MESSAGE);
       // The client hung up in the middle of its body.
       if (error === request.incoming.errored) return;
-      this.log.error("One of the room's pages failed.", error);
-      this.#fail(request, 'fault', 'Something went wrong in the room.');
+      this.log.fault('ssb-web', "One of the room's pages failed.", error);
+      this.#answerFailure(request, 'fault', 'Something went wrong in the room.');
     }
   }
 
@@ -110,6 +110,10 @@ export class Website implements OnApplicationBootstrap {
 
   #fail(request: PageRequest, failure: PageFailure, message: string): void {
     this.#drops.count(failure);
+    this.#answerFailure(request, failure, message);
+  }
+
+  #answerFailure(request: PageRequest, failure: PageFailure, message: string): void {
     // Apps show our message only if the status is 200.
     if (request.wantsJson) {
       return request.json(

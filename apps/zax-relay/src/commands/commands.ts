@@ -4,6 +4,7 @@ import { type CounterBy, Metrics } from '@waystation/observe';
 import { Wakeups } from '@waystation/wake';
 import { COMMAND_NAMES, type CommandName, LINE_END } from '@waystation/zax';
 import { Files } from '../files/files.js';
+import type { PendingRequest } from '../http/pending-request.js';
 import { RequestRates } from '../limits/request-rates.js';
 import { MailNotifier } from '../messages/mail-notifier.js';
 import { Messages } from '../messages/messages.js';
@@ -43,9 +44,10 @@ export class Commands {
     );
   }
 
-  async answer(lines: Buffer[], address: string): Promise<CommandReply> {
-    const authentic = await this.authenticator.authenticate(lines, address, 'http');
-    const reply = await this.#run(authentic, address);
+  async answer(lines: Buffer[], request: PendingRequest): Promise<CommandReply> {
+    const authentic = await this.authenticator.authenticate(lines, request.address, 'http');
+    request.expectAwaited();
+    const reply = await this.#run(authentic, request);
     if (typeof reply === 'string') this.rates.chargeHpk(authentic.session.hpk, reply.length);
     this.#accepted.count(authentic.command.cmd);
     return reply;
@@ -53,10 +55,10 @@ export class Commands {
 
   async #run(
     { session, command: { cmd, fields }, chunk }: AuthenticCommand,
-    address: string,
+    { address, deadlineMs }: PendingRequest,
   ): Promise<CommandReply> {
     const { hpk, key } = session;
-    const caller = { hpk, address };
+    const caller = { hpk, address, deadlineMs };
     const { messages, files, wakeups } = this;
     const sealed = (value: unknown): string => seal(JSON.stringify(value), key);
     switch (cmd) {
@@ -83,7 +85,7 @@ export class Commands {
       case 'download':
         return seal(await messages.download(hpk, fields), key);
       case 'delete':
-        return String(await messages.delete(hpk, fields.ids));
+        return String(await messages.delete(hpk, fields.ids, deadlineMs));
       case 'messageStatus':
         return String(await messages.secondsLeft(hpk, fields.token));
       case 'startFileUpload':

@@ -16,6 +16,7 @@ import type { ZaxSettings } from '../settings.js';
 import { Bodies } from './bodies.js';
 import { splitLines } from './lines.js';
 import { Pages } from './pages.js';
+import { PendingRequest } from './pending-request.js';
 import { sendPreflight, sendRefusal, sendText, sendUpgradeRefusal } from './responses.js';
 
 /** The largest body of a login request. The longest, `/prove`, takes 382 bytes when its JSON is compact. */
@@ -26,7 +27,7 @@ const ANSWER_LIMIT_MS = 2700;
 interface ZaxRoute {
   readonly maxBytes: number;
   readonly seconds: Histogram;
-  answer(lines: Buffer[], address: string): Promise<CommandReply>;
+  answer(lines: Buffer[], request: PendingRequest): Promise<CommandReply>;
 }
 
 /** The Zax port: routes each request, and turns its outcome into a response. */
@@ -77,15 +78,15 @@ export class ZaxServer implements OnApplicationBootstrap {
       seconds: seconds[name],
       answer,
     });
-    const prove = route('prove', (lines, address) => handshakes.prove(lines, address));
+    const prove = route('prove', (lines, request) => handshakes.prove(lines, request));
     this.#routes = new Map([
-      ['/start_session', route('start_session', (lines, address) => handshakes.start(lines, address))],
+      ['/start_session', route('start_session', (lines, { address }) => handshakes.start(lines, address))],
       ['/verify_session', route('verify_session', (lines) => handshakes.verify(lines))],
       ['/prove', prove],
       // The paper's name, and the way that some copies of it spell that.
       ['/prove_hpk', prove],
       ['/prove_hpj', prove],
-      ['/command', route('command', (lines, address) => commands.answer(lines, address))],
+      ['/command', route('command', (lines, request) => commands.answer(lines, request))],
     ]);
   }
 
@@ -115,7 +116,10 @@ export class ZaxServer implements OnApplicationBootstrap {
       const reply = await this.#withDeadline(
         route.seconds,
         startedAt,
-        route.answer(splitLines(body), address),
+        route.answer(
+          splitLines(body),
+          new PendingRequest(address, startedAt + ANSWER_LIMIT_MS, request.socket),
+        ),
       );
       const text = typeof reply === 'string' ? reply : await reply((stop) => whenClosed(response, stop));
       this.rates.chargeAddress(address, text.length);

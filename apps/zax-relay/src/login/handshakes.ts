@@ -4,6 +4,7 @@ import { Engine, type Key, type Version } from '@waystation/engine';
 import { SETTINGS } from '@waystation/settings';
 import { LINE_END, NONCE_BYTES, TOKEN_BYTES, h2, isProofOfWork, parseProof } from '@waystation/zax';
 import { decodeLine } from '../http/lines.js';
+import type { PendingRequest } from '../http/pending-request.js';
 import { LoginBudget } from '../limits/login-budget.js';
 import { MailNotifier } from '../messages/mail-notifier.js';
 import { Messages } from '../messages/messages.js';
@@ -55,7 +56,8 @@ export class LoginHandshakes {
     return keys?.publicKey.toString('base64') ?? refuse('no_handshake');
   }
 
-  async prove([idLine, keyLine, nonceLine, boxLine]: Buffer[], address: string): Promise<string> {
+  async prove([idLine, keyLine, nonceLine, boxLine]: Buffer[], request: PendingRequest): Promise<string> {
+    const { address } = request;
     const clientKey = decodeLine(keyLine, TOKEN_BYTES);
     const nonce = decodeLine(nonceLine, NONCE_BYTES);
     const box = decodeLine(boxLine);
@@ -81,6 +83,7 @@ export class LoginHandshakes {
     if (!(await this.engine.keys.compareAndSet(key, version, PROVED, { ttlMs: PROVED_TTL_MS }))) {
       refuse('no_handshake');
     }
+    request.expectAwaited();
     this.budget.chargeSession(address);
     const [waiting] = await Promise.all([
       this.messages.countAtLogin({ hpk, address }),

@@ -66,7 +66,7 @@ export class Sessions {
   async begin(hpk: Buffer, key: Buffer, instance = STOCK_INSTANCE): Promise<void> {
     const { keys } = this.engine;
     const place = { group: this.#groupOf(hpk) };
-    const lifetime = { ttlMs: this.settings.zaxSessionTtl, replicated: true };
+    const lifetime = { ttlMs: this.settings.zaxSessionTtl };
     const session = { expiresAt: Date.now() + lifetime.ttlMs, key, instance };
     if (instance === STOCK_INSTANCE) {
       await keys.set(place, encodeSessions(session, []), lifetime);

@@ -23,6 +23,8 @@ import { placeOf, tokenOf } from './storage-token.js';
 export interface Caller {
   readonly hpk: Buffer;
   readonly address: string;
+  /** When the caller is told to retry, by `performance.now()`. */
+  readonly deadlineMs?: number;
 }
 
 export interface MailPage {
@@ -89,7 +91,15 @@ export class Messages {
     const label = this.#labelOf(mailbox, hashableId(message.id));
     const sender = this.#senderTag(mailbox, caller.hpk);
     const body = encodeMessage(caller.hpk, message);
-    const entry = { label, sender, body, size: body.length, ttlMs: this.lifeMsOf(message), keepsEarlier };
+    const entry = {
+      label,
+      sender,
+      body,
+      size: body.length,
+      ttlMs: this.lifeMsOf(message),
+      keepsEarlier,
+      deadlineMs: caller.deadlineMs,
+    };
     const standing = await this.rules.standingOf(mailbox, sender);
     if (standing === 'blocked' || !(await this.room.append(entry, payer, standing === 'approved'))) {
       refuse('mailbox_full');
@@ -148,7 +158,7 @@ export class Messages {
   }
 
   /** Each of `ids` is a message id or a storage token. Gives the number of messages left. */
-  async delete(hpk: Buffer, ids: string[]): Promise<number> {
+  async delete(hpk: Buffer, ids: string[], deadlineMs?: number): Promise<number> {
     const mailbox = this.mailboxOf(hpk);
     const matches = ids.map((id): EntryMatch => {
       const place = placeOf(this.secret, id);
@@ -157,7 +167,7 @@ export class Messages {
     for (const id of ids.filter(hasLoneSurrogate)) {
       matches.push(...(await this.#storedUnderUtf8(mailbox, id)));
     }
-    return (await this.metered.remove(mailbox, matches)).count;
+    return (await this.metered.remove(mailbox, matches, deadlineMs)).count;
   }
 
   /** Version 0.1.0 hashed every id as UTF-8. The message under that label is checked, since it may have another id. */

@@ -109,7 +109,7 @@ export class Access implements OnModuleInit, BeforeApplicationShutdown {
     } catch (error) {
       // Through an outage, the lists stay as they were.
       if (!(error instanceof EngineUnavailableError || error instanceof EngineFullError)) {
-        this.log.error('Cannot read the access lists in the store.', error);
+        this.log.fault('host', 'Cannot read the access lists in the store.', error);
       }
     }
     this.#syncing = false;

@@ -1,5 +1,12 @@
 import { randomBytes } from '@waystation/crypto';
-import { type Bus, type BusHandler, REPLICA_ID_BYTES, type ReplicaId, type Topic } from './bus.js';
+import {
+  type Bus,
+  type BusHandler,
+  REPLICA_ID_BYTES,
+  type ReplicaId,
+  type Topic,
+  roleOfTopic,
+} from './bus.js';
 import type { EngineObserver } from './observer.js';
 
 /** The most that one turn of the event loop may send. */
@@ -57,7 +64,7 @@ export class BatchingBus implements Bus {
         if (handler) handler(message, from);
         else this.observer.dropped('bus_no_handler', 1);
       } catch (error) {
-        this.observer.failed(error);
+        this.observer.failed(error, roleOfTopic(topic));
       }
     }
   }

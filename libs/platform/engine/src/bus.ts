@@ -20,6 +20,21 @@ export const TOPICS = {
   roomCommunity: 40,
 } as const;
 
+const ROLES_BY_TOPIC_PREFIX = {
+  zax: 'zax-relay',
+  pub: 'ssb-pub',
+  room: 'ssb-room',
+  gateway: 'gateway',
+  router: 'router',
+  box: 'box-cache',
+};
+
+/** The role that handles a topic, unless every role does. */
+export function roleOfTopic(topic: Topic): string | undefined {
+  const [name = ''] = Object.entries(TOPICS).find(([, number]) => number === topic) ?? [];
+  return Object.entries(ROLES_BY_TOPIC_PREFIX).find(([prefix]) => name.startsWith(prefix))?.[1];
+}
+
 export type Topic = (typeof TOPICS)[keyof typeof TOPICS];
 
 export type BusHandler = (message: Buffer, from: ReplicaId) => void;

@@ -41,6 +41,12 @@ export abstract class Engine {
   /** Names each connection that is not working now. */
   abstract problems(): string[];
 
+  /** Whether there has been a moment without problems. */
+  abstract readonly hasWorked: boolean;
+
+  /** Names what is wrong with a store that can still be read. */
+  abstract degradations(): string[];
+
   /** The store's clock, in Unix ms. Entries expire by it, and all replicas agree on it. It can jump. */
   abstract storeTimeMs(): number;
 

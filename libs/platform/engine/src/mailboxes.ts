@@ -32,6 +32,7 @@ export interface NewEntry extends EntryId {
   readonly fromReserve?: boolean;
   /** If an entry has this id, that one stays where it is, and this one is refused. */
   readonly keepsEarlier?: boolean;
+  readonly deadlineMs?: number;
 }
 
 export interface Entry extends EntryId {
@@ -106,7 +107,12 @@ export interface Summary {
   readonly highestLabel: Buffer | undefined;
 }
 
-/** Entries in order of arrival, each with its own expiry. An empty mailbox takes no memory. */
+/**
+ * Entries in order of arrival, each with its own expiry. An empty mailbox takes no memory.
+ *
+ * A write's `deadlineMs` is the time, by `performance.now()`, from which its request may be repeated at another
+ * replica. An engine that replicas share does not make the write after that.
+ */
 export interface Mailboxes {
   /** Adds at the end, and removes any entry with the same id. Resolves once it is stored, on any required replicas too. */
   append(mailbox: Name, entry: NewEntry, quota: Quota): Promise<Appended>;
@@ -126,9 +132,9 @@ export interface Mailboxes {
   /** Lists every mailbox, a few at a time, while other work goes on. One that is new since the start may be missed. */
   scan(): AsyncIterable<MailboxListing[]>;
 
-  remove(mailbox: Name, matches: EntryMatch[]): Promise<Change>;
+  remove(mailbox: Name, matches: EntryMatch[], deadlineMs?: number): Promise<Change>;
 
-  clear(mailbox: Name): Promise<Change>;
+  clear(mailbox: Name, deadlineMs?: number): Promise<Change>;
 
   /** Does one bounded round of freeing expired entries that nobody has asked for. */
   sweep(): Promise<void>;

@@ -5,6 +5,7 @@ import { Health, Metrics, type Readiness, isReady } from '@waystation/observe';
 
 /** The part of Fastify's reply that these routes use. */
 interface Reply {
+  headers(values: Record<string, string>): unknown;
   status(code: number): unknown;
   type(contentType: string): unknown;
 }
@@ -36,7 +37,8 @@ export class AdminController {
   }
 
   @Get(WELL_KNOWN_PATH)
-  wellKnown(): object {
+  wellKnown(@Res({ passthrough: true }) reply: Reply): object {
+    reply.headers(this.directory.headers);
     return this.directory.document;
   }
 }

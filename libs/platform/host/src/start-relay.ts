@@ -6,7 +6,7 @@ import { ClusterSecret } from '@waystation/crypto';
 import { DurableStore, Engine } from '@waystation/engine';
 import { RelayIdentity } from '@waystation/identity';
 import { Edge, ListenerDirectory, hostInUrl, listenOnEach } from '@waystation/net';
-import { Health, Log, Metrics, isReady } from '@waystation/observe';
+import { type CounterBy, Health, Log, Metrics, isReady } from '@waystation/observe';
 import { SETTINGS } from '@waystation/settings';
 import {
   LastingRecords,
@@ -14,6 +14,7 @@ import {
   MeteredMailboxes,
   SeenRecipients,
   TallyCache,
+  memoryLimits,
   openDurable,
   openEngine,
 } from '@waystation/storage';
@@ -32,22 +33,48 @@ export interface Relay {
  * Starts one process's roles. A role opens its ports in `onApplicationBootstrap` and closes them in
  * `Drain.atClose`. The rest of its work ends in `beforeApplicationShutdown`. It has the engine throughout.
  */
-export async function startRelay(settings: HostSettings, knownRoles: readonly Role[]): Promise<Relay> {
+export async function startRelay(
+  settings: HostSettings,
+  knownRoles: readonly Role[],
+  version: string,
+): Promise<Relay> {
   const roles = settings.roles.flatMap((name) => knownRoles.filter((role) => role.name === name));
   const roleModules = await Promise.all(roles.map((role) => role.loadModule()));
-  const log = new Log(settings.logLevel);
   const metrics = new Metrics();
+  const faultsOf = (role: string): CounterBy<'fault'> => metrics.drops(role, ['fault']);
+  // Each starts at zero, or an alert would miss the first.
+  for (const role of ['host', 'wake', ...settings.roles]) faultsOf(role);
+  const log = new Log(settings.logLevel, (role) => faultsOf(role).count('fault'));
   const health = new Health();
-  const directory = new ListenerDirectory();
   const identity = RelayIdentity.load(settings.dataDir);
   const engine = await openEngine(settings, identity, log, metrics);
+  const directory = new ListenerDirectory(() => engine.problems().length > 0);
   const edge = new Edge(settings, directory, log, metrics);
   const storage = new MailStorage(engine, identity.secret, settings);
 
   const servesWithoutEngine = roles.every((role) => role.servesWithoutEngine);
-  health.check(servesWithoutEngine ? 'degraded' : 'unready', () => engine.problems());
+  // One that has never worked may be wrongly set up, and must not replace a good one in a rollout.
+  const ridesOutOutage = (): boolean => servesWithoutEngine && engine.hasWorked;
+  health.check('degraded', () => engine.degradations());
+  health.check('degraded', () => (ridesOutOutage() ? engine.problems() : []));
+  health.check('unready', () => (ridesOutOutage() ? [] : engine.problems()));
   metrics.watchProcess();
+  metrics.gauge(
+    'memory_limit_bytes',
+    "The container's memory limit, or 0.",
+    () => memoryLimits().containerBytes ?? 0,
+  );
   metrics.gauge('ready', 'Whether /readyz gives 200.', () => Number(isReady(health.readiness())));
+  metrics.gauge('degraded', 'Whether /readyz gives 200, but names a problem.', () =>
+    Number(health.readiness().status === 'degraded'),
+  );
+  metrics.gaugeBy(
+    'build_info',
+    'Always 1. Its label is the version that runs.',
+    'version',
+    [version],
+    () => 1,
+  );
   metrics.gauge('engine_up', 'Whether every connection to the engine works.', () =>
     Number(engine.problems().length === 0),
   );

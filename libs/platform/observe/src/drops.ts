@@ -36,16 +36,10 @@ export class Drops<Reason extends string> extends DropCounter<Reason> {
 
   /** Counts an error, and gives what the client is to be told. */
   refusalFor(error: unknown): Refusal<Reason> {
-    const refusal = this.#classify(error);
-    this.count(refusal.reason);
-    return refusal;
-  }
-
-  #classify(error: unknown): Refusal<Reason> {
-    if (error instanceof Refusal) return error as Refusal<Reason>;
-    const routine = this.rules.refusalOf(error);
-    if (routine) return routine;
-    this.log.error(this.rules.fault.logMessage, error);
-    return this.rules.fault.refusal;
+    const { role, refusalOf, fault } = this.rules;
+    const refusal = error instanceof Refusal ? (error as Refusal<Reason>) : refusalOf(error);
+    if (refusal) this.count(refusal.reason);
+    else this.log.fault(role, fault.logMessage, error);
+    return refusal ?? fault.refusal;
   }
 }

@@ -12,7 +12,10 @@ export class Log {
   readonly #logger: Logger;
   readonly #loggedAt = new Map<string, number>();
 
-  constructor(level: Level) {
+  constructor(
+    level: Level,
+    private readonly countFault: (role: string) => void,
+  ) {
     const formatters = { level: (name: string) => ({ level: name }) };
     this.#logger = pino(
       { level, base: null, timestamp: stdTimeFunctions.isoTime, formatters },
@@ -33,10 +36,22 @@ export class Log {
     if (this.#isDue(message)) this.#logger.warn(fields, message);
   }
 
-  /** For a fault of our own. */
-  error(message: string, error: unknown): void {
+  /** For a fault of our own, which is also counted: under a role, or under `host` for what the roles share. */
+  fault(role: string, message: string, error: unknown): void {
+    this.countFault(role);
     const stack = error instanceof Error ? error.stack : String(error);
     if (this.#isDue(message + String(stack))) this.#logger.error({ stack }, message);
+  }
+
+  /** Makes a handler whose exceptions are faults, and end nothing but that call. */
+  guarded<Args extends unknown[]>(role: string, handler: (...args: Args) => void): (...args: Args) => void {
+    return (...args) => {
+      try {
+        handler(...args);
+      } catch (error) {
+        this.fault(role, `A handler of ${role} failed.`, error);
+      }
+    };
   }
 
   #isDue(message: string): boolean {

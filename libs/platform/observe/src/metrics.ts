@@ -33,6 +33,8 @@ interface Series {
 export class Metrics {
   readonly #registry = new prom.Registry();
   readonly #counters = new Map<string, Series[]>();
+  /** By name and labels, since two parts of a role may count under one reason. */
+  readonly #labelled = new Map<string, Series & { total: number }>();
   readonly #poolNames: string[] = [];
   readonly #pools = new Map<string, () => PoolUsage>();
 
@@ -77,8 +79,12 @@ export class Metrics {
   ): CounterBy<Value> {
     const series = {} as Record<Value, Series & { total: number }>;
     for (const value of values) {
-      series[value] = { labels: { ...fixedLabels, [label]: value }, total: 0 };
-      this.#addSeries(name, help, series[value]);
+      const labels = { ...fixedLabels, [label]: value };
+      const key = name + JSON.stringify(labels);
+      const known = this.#labelled.get(key);
+      series[value] = known ?? { labels, total: 0 };
+      this.#labelled.set(key, series[value]);
+      if (!known) this.#addSeries(name, help, series[value]);
     }
     return { count: (value, amount = 1) => void (series[value].total += amount) };
   }

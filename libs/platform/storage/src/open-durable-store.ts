@@ -12,6 +12,7 @@ import {
 } from '@waystation/engine';
 import type { Health, Log } from '@waystation/observe';
 import { OperatorError, messageOf } from '@waystation/settings';
+import { withRedisAccess } from './redis-access.js';
 import type { StorageSettings } from './settings.js';
 
 const CLAIM = { ttlMs: 60_000 };
@@ -43,10 +44,9 @@ export async function openDurable(
   return store;
 }
 
-async function open(
-  { durableRedis: address, dataDir, allowUnsafeRedis }: StorageSettings,
-  log: Log,
-): Promise<DurableStore> {
+async function open(settings: StorageSettings, log: Log): Promise<DurableStore> {
+  const { durableRedis, dataDir, allowUnsafeRedis } = settings;
+  const address = durableRedis && withRedisAccess(durableRedis, settings);
   const folder = join(dataDir, 'durable');
   try {
     return await openDurableStore(

@@ -11,6 +11,7 @@ import type { Log, Metrics } from '@waystation/observe';
 import { OperatorError, sizeText } from '@waystation/settings';
 import { limitHeapGrowth } from './heap-growth.js';
 import { memoryLimits, planMemory } from './memory-plan.js';
+import { withRedisAccess } from './redis-access.js';
 import { redisMetrics } from './redis-metrics.js';
 import type { StorageSettings } from './settings.js';
 
@@ -24,17 +25,17 @@ export async function openEngine(
   const observer: EngineObserver = {
     warn: (message) => log.warn(message),
     dropped: (reason, count) => drops.count(reason, count),
-    failed: (error) => log.error('A background task failed.', error),
+    failed: (error, role = 'host') => log.fault(role, 'A background task failed.', error),
   };
   if (!settings.redis) return openEmbeddedEngine(settings, observer, metrics);
   try {
     const engine = await openRedisEngine({
-      address: settings.redis,
+      address: withRedisAccess(settings.redis, settings),
       minReplicas: settings.redisMinReplicas,
       allowUnsafe: settings.allowUnsafeRedis,
       secret: identity.secret,
       fingerprint: identity.fingerprint,
-      observer: { ...observer, measured: redisMetrics(metrics) },
+      observer: { ...observer, measured: redisMetrics(metrics, settings.redisMinReplicas) },
     });
     engine.onRecovered(() => log.info('Redis is answering.'));
     return engine;

@@ -1,11 +1,10 @@
-import type { EngineObserver } from '@waystation/engine';
+import type { RedisReading } from '@waystation/engine';
 import type { Metrics } from '@waystation/observe';
 
-type Measured = NonNullable<EngineObserver['measured']>;
-
 /** Exports what the engine sees of Redis anyway, so a scrape costs Redis nothing. */
-export function redisMetrics(metrics: Metrics): Measured {
-  let shards: Parameters<Measured>[0] = [];
+export function redisMetrics(metrics: Metrics, minReplicas: number): (reading: RedisReading) => void {
+  let shards: RedisReading['shards'] = [];
+  let latest: RedisReading | undefined;
   const total = (field: 'usedBytes' | 'maxBytes') => shards.reduce((sum, shard) => sum + shard[field], 0);
   metrics.gauge('redis_used_bytes', 'Memory in use on all Redis primaries.', () => total('usedBytes'));
   metrics.gauge('redis_max_bytes', 'The sum of maxmemory on all Redis primaries.', () => total('maxBytes'));
@@ -13,8 +12,23 @@ export function redisMetrics(metrics: Metrics): Measured {
     Math.max(0, ...shards.map(({ usedBytes, maxBytes }) => (maxBytes > 0 ? usedBytes / maxBytes : 0))),
   );
   const roundTrip = metrics.seconds('redis_round_trip_seconds', 'Time for Redis to answer a probe.');
-  return (latest, roundTripMs) => {
-    shards = latest;
-    roundTrip.observe(roundTripMs / 1000);
+  metrics.gauge(
+    'redis_replicas',
+    'The replicas that keep up with the Redis primary that has fewest.',
+    () => latest?.fewestReplicas ?? 0,
+  );
+  metrics.gauge('redis_min_replicas', 'The value of --redis-min-replicas.', () => minReplicas);
+  metrics.gauge('redis_unsafe', 'Whether the Redis in use is known to snapshot, log or evict.', () =>
+    Number(latest?.isUnsafe ?? false),
+  );
+  const losses = metrics.counter(
+    'redis_losses_total',
+    'Times that this replica was the first to find Redis emptied.',
+  );
+  return (reading) => {
+    latest = reading;
+    shards = reading.shards;
+    roundTrip.observe(reading.roundTripMs / 1000);
+    if (reading.wasEmptied) losses.count();
   };
 }

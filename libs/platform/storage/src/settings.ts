@@ -5,6 +5,7 @@ import {
   type ValuesOf,
   integer,
   optional,
+  path,
   percent,
   setting,
   settingGroup,
@@ -29,6 +30,19 @@ export const storageSettings = settingGroup(
       '0',
       'Acknowledge mail only once this many Redis replicas have it.',
     ),
+    redisSentinelPassword: {
+      ...optional(
+        { placeholder: 'PASSWORD', parse: (text: string) => text },
+        "For Sentinels whose password is not the data nodes'.",
+      ),
+      secret: true,
+    },
+    redisTlsCa: optional(
+      path,
+      "A PEM file of the authorities that sign Redis's certificates, in place of the usual ones.",
+    ),
+    redisTlsCert: optional(path, 'A PEM certificate to show to a Redis that asks for one.'),
+    redisTlsKey: optional(path, 'Its private key.'),
     durableRedis: {
       ...optional(
         redisUrl,
@@ -46,8 +60,28 @@ export const storageSettings = settingGroup(
     fileShare: setting(percent, '50%', 'The same for all files.'),
     strangerShare: setting(percent, '25%', 'The same for all mail to recipients not seen in 30 days.'),
   },
-  ({ redis, redisMinReplicas }) => {
+  ({
+    redis,
+    durableRedis,
+    redisMinReplicas,
+    redisSentinelPassword,
+    redisTlsCa,
+    redisTlsCert,
+    redisTlsKey,
+  }) => {
     if (redisMinReplicas > 0 && !redis) throw new UsageError('--redis-min-replicas needs --redis.');
+    const urls = [redis, durableRedis];
+    if (redisSentinelPassword && !urls.some((url) => url?.kind === 'sentinel')) {
+      throw new UsageError('--redis-sentinel-password needs a redis+sentinel:// URL in --redis.');
+    }
+    if (Boolean(redisTlsCert) !== Boolean(redisTlsKey)) {
+      throw new UsageError('--redis-tls-cert and --redis-tls-key go together.');
+    }
+    if ((redisTlsCa ?? redisTlsCert) && !urls.some((url) => url?.tls)) {
+      throw new UsageError(
+        '--redis-tls-ca and --redis-tls-cert need a URL that begins with rediss in --redis.',
+      );
+    }
   },
 );
 

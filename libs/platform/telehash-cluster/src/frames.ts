@@ -11,12 +11,17 @@ import {
   replica,
   struct,
   text,
+  trailing,
   uint,
 } from '@waystation/engine/codec';
 import { address } from './client-address.js';
 import { token } from './token-field.js';
 
 const request = uint(6);
+/** By the store's clock. The router repeats the request after that, perhaps elsewhere. Version 0.1.0 sends none. */
+const deadline = trailing(float);
+/** The endpoint that asks. Once it is linked with another router, it has repeated the request there. */
+const requester = trailing(name);
 
 export const GATEWAY = {
   role: 'gateway',
@@ -80,12 +85,21 @@ export const BOX_CACHE = {
         senderIp: text,
         ttlSeconds: optional(float),
         message: bytes,
+        deadline,
+        requester,
       }),
     },
     /** Without a message id, empties the box. */
     remove: {
       kind: 2,
-      layout: struct({ request, recipient: text, boxId: bytes, messageId: optional(bytes) }),
+      layout: struct({
+        request,
+        recipient: text,
+        boxId: bytes,
+        messageId: optional(bytes),
+        deadline,
+        requester,
+      }),
     },
     read: { kind: 3, layout: struct({ request, recipient: text, boxId: bytes, after: float }) },
     /** Answered with `announce`, even if no box holds mail. */

@@ -168,7 +168,7 @@ export class Wakeups implements BeforeApplicationShutdown {
   readonly #failed = (error: unknown): void => {
     if (error instanceof EngineUnavailableError || error instanceof EngineFullError) {
       this.#drops.count('store_unavailable');
-    } else this.log.error('A wake-up failed.', error);
+    } else this.log.fault('wake', 'A wake-up failed.', error);
   };
 }
 

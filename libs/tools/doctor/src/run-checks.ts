@@ -9,8 +9,12 @@ import {
 } from './check.js';
 import { v1Checks, v2Checks } from './checks/dht-seed.js';
 import { pubChecks, roomChecks, webChecks } from './checks/scuttlebutt.js';
+import { storeFailure } from './checks/store.js';
 import { telehashChecks } from './checks/telehash.js';
 import { zaxChecks } from './checks/zax.js';
+
+/** Without Redis most checks can only wait, so they get little time. */
+const LIMIT_WITHOUT_STORE_MS = 2000;
 
 /** By key of the well-known document. */
 const CHECKS_BY_PROTOCOL = new Map<string, ProtocolChecks>([
@@ -36,11 +40,27 @@ export async function* runChecks(
   };
   const remedy = "Give the URL of a running relay's Zax, telehash HTTP or admin port.";
   yield await runCheck({ name: 'document', target, remedy, run }, limitMs);
-  for (const [protocol, entry] of Object.entries(document)) {
-    for (const check of checksFor(protocol, entry, caller)) {
-      if (check.offered?.() ?? true) yield await runCheck(check, limitMs);
-    }
+  const checks = Object.entries(document).flatMap(([protocol, entry]) => checksFor(protocol, entry, caller));
+  let store = checks.length > 0 ? await storeFailure(url) : undefined;
+  let next = 0;
+  for (const check of store ? [] : checks) {
+    const result = isOffered(check) ? await runCheck(check, limitMs) : undefined;
+    // The relay may only just have noticed.
+    if (result?.ok === false) store = await storeFailure(url);
+    if (store) break;
+    if (result) yield result;
+    next++;
   }
+  if (store) yield* runWithoutStore(store, checks.slice(next), Math.min(limitMs, LIMIT_WITHOUT_STORE_MS));
+}
+
+const isOffered = (check: Check): boolean => check.offered?.() ?? true;
+
+/** Names the shared cause first, and then runs the rest all at once. */
+async function* runWithoutStore(store: Check, checks: Check[], limitMs: number): AsyncGenerator<CheckResult> {
+  yield await runCheck(store, limitMs);
+  const remedy = 'Bring Redis back first.';
+  yield* await Promise.all(checks.filter(isOffered).map((check) => runCheck({ ...check, remedy }, limitMs)));
 }
 
 function checksFor(protocol: string, entry: unknown, caller: DoctorIdentity): Check[] {

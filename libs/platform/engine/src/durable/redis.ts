@@ -6,6 +6,8 @@ import { EngineUnavailableError } from '../engine.js';
 import type { RedisAddress } from '../redis/address.js';
 import { type RedisClient, createClient, primariesOf } from '../redis/client.js';
 import { type Argument, RedisConnection } from '../redis/connection.js';
+import { diagnose } from '../redis/diagnosis.js';
+import { FENCE } from '../redis/fence.js';
 import { RedisRefusedError } from '../redis/refused-error.js';
 import { defineScript } from '../redis/script.js';
 import { SEED_KEY, STORE_TABLE, firstRecordOf } from './seed.js';
@@ -18,7 +20,8 @@ const START_LIMIT_MS = 30_000;
 /** ARGV is a list of steps, each of three: what to do, a key, and a value. Expectations come first. */
 const COMMIT = defineScript(
   '',
-  `local values, keys = KEYS[1], KEYS[2]
+  `${FENCE}
+local values, keys = KEYS[1], KEYS[2]
 for i = 1, #ARGV, 3 do
   local step, key, value = ARGV[i], ARGV[i + 1], ARGV[i + 2]
   if step == 'is' or step == 'absent' then
@@ -55,7 +58,9 @@ export class RedisStore extends DurableStore {
     try {
       for (const giveUpAt = performance.now() + START_LIMIT_MS; client.status !== 'ready'; await sleep(20)) {
         if (performance.now() > giveUpAt) {
-          throw new RedisRefusedError('The Redis of --durable-redis does not answer.');
+          throw new RedisRefusedError(
+            `The Redis of --durable-redis does not answer. ${(await diagnose(options.address)) ?? ''}`.trim(),
+          );
         }
       }
       if (!options.allowUnsafe) {

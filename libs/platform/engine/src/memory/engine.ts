@@ -33,6 +33,7 @@ export class MemoryEngine extends Engine {
   readonly costs = EMBEDDED_COSTS;
   readonly roomBytes: number | undefined;
   readonly reserveBytes: number;
+  readonly hasWorked = true;
   generation = newGeneration();
   readonly #clock = new ClockWatch(Date.now());
   readonly #recoveryListeners: (() => void)[] = [];
@@ -80,6 +81,10 @@ export class MemoryEngine extends Engine {
   }
 
   problems(): string[] {
+    return [];
+  }
+
+  degradations(): string[] {
     return [];
   }
 

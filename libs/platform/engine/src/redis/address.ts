@@ -1,12 +1,21 @@
+export interface RedisNode {
+  readonly host: string;
+  readonly port: number;
+}
+
 export interface RedisAddress {
   readonly kind: 'standalone' | 'cluster' | 'sentinel';
   readonly tls: boolean;
-  readonly nodes: { readonly host: string; readonly port: number }[];
+  readonly nodes: RedisNode[];
   readonly username: string | undefined;
   readonly password: string | undefined;
   readonly db: number;
   /** The name under which Sentinel knows the primary. */
   readonly primary: string | undefined;
+  /** For Sentinels whose password is not the data nodes'. */
+  readonly sentinelPassword?: string;
+  /** Each gives a PEM file's contents: the authorities to trust, and our own certificate and key. */
+  readonly tlsFiles?: Partial<Record<'ca' | 'cert' | 'key', () => Buffer>>;
 }
 
 // Not `new URL`, which takes only one host.
@@ -43,7 +52,7 @@ export function parseRedisUrl(url: string): RedisAddress {
   };
 }
 
-function parseNode(text: string, defaultPort: number): RedisAddress['nodes'][number] {
+function parseNode(text: string, defaultPort: number): RedisNode {
   const parts: Partial<Record<string, string>> = HOST.exec(text.trim())?.groups ?? {};
   const host = parts.ipv6 ?? parts.name;
   const port = Number(parts.port ?? defaultPort);

@@ -2,7 +2,8 @@
 // its topic (1), its length (4, big-endian) and its bytes.
 import { BatchingBus, type BusMessage } from '../batching-bus.js';
 import { REPLICA_ID_BYTES, type ReplicaId, type Topic } from '../bus.js';
-import type { RedisClient } from './client.js';
+import { denialIn } from './causes.js';
+import { type RedisClient, reconnect } from './client.js';
 import type { RedisContext } from './context.js';
 import { busChannel } from './layout.js';
 
@@ -14,6 +15,7 @@ const MAX_UNCONFIRMED_BYTES = 32 * 1024 * 1024;
 const MAX_PENDING_FRAME_BYTES = 64 * 1024;
 const ECHO_INTERVAL_MS = 1000;
 const ECHO_LIMIT_MS = 3500;
+const RECONNECT_AFTER_MS = ECHO_LIMIT_MS + 2 * ECHO_INTERVAL_MS;
 
 interface PendingFrame {
   readonly messages: BusMessage[];
@@ -26,6 +28,7 @@ export class RedisBus extends BatchingBus {
   readonly #pendingFrames = new Map<ReplicaId, PendingFrame>();
   #unconfirmedBytes = 0;
   #heardAt = -Infinity;
+  #connectedAt = 0;
 
   constructor(
     private readonly context: RedisContext,
@@ -33,7 +36,10 @@ export class RedisBus extends BatchingBus {
   ) {
     super(context.observer);
     subscriber.on('smessageBuffer', (_channel: Buffer, frame: Buffer) => this.#receive(frame));
-    subscriber.on('ready', () => this.subscribe());
+    subscriber.on('ready', () => {
+      this.#connectedAt = performance.now();
+      this.subscribe();
+    });
     subscriber.on('close', () => (this.#heardAt = -Infinity));
     this.#echoes = setInterval(() => this.#echo(), ECHO_INTERVAL_MS);
   }
@@ -49,7 +55,11 @@ export class RedisBus extends BatchingBus {
       .then(() => this.subscriber.ssubscribe(busChannel(this.self)))
       .then(
         () => this.#publish(this.self, []),
-        () => undefined, // The next echo tries again.
+        // The next echo tries again.
+        (error: unknown) => {
+          const denial = denialIn(error as Error);
+          if (denial) this.context.troubles.note(denial);
+        },
       );
   }
 
@@ -92,7 +102,10 @@ export class RedisBus extends BatchingBus {
   }
 
   #echo(): void {
-    if (this.working) this.#publish(this.self, []);
+    if (this.working) return this.#publish(this.self, []);
+    const silentMs = performance.now() - Math.max(this.#connectedAt, this.#heardAt);
+    // The subscriber may be on a former primary, which answers but gets no frames.
+    if (silentMs > RECONNECT_AFTER_MS) reconnect(this.subscriber);
     else this.subscribe();
   }
 

@@ -1,14 +1,20 @@
 import { Cluster, Redis, type RedisOptions } from 'ioredis';
 import { EngineUnavailableError } from '../engine.js';
-import type { RedisAddress } from './address.js';
+import type { RedisAddress, RedisNode } from './address.js';
+import { tlsOptionsFor } from './tls.js';
 
 export type RedisClient = Redis | Cluster;
+export type Login = Pick<RedisAddress, 'username' | 'password'>;
 
 /** How long a connection may owe a reply before it is made anew, since a frozen server sends no reset. */
 const SILENCE_LIMIT_MS = 3000;
 /** The same for BullMQ, which blocks for up to 10 s at a time. */
 const JOBS_SILENCE_LIMIT_MS = 15_000;
 const CONNECT_LIMIT_MS = 2000;
+/** Sentinels are asked in turn, so one that is silent delays every failover by this much. */
+const SENTINEL_ANSWER_LIMIT_MS = 1000;
+/** For the connections on which Sentinels announce a failover. ioredis would wait a minute. */
+const SENTINEL_WATCH_RETRY_MS = 1000;
 /** For `askBriefly`, which must fit within the deadline of the probe that calls it. */
 const BRIEF_CONNECTION_LIMIT_MS = 500;
 
@@ -24,8 +30,8 @@ const WAIT_OUT_OUTAGES = {
 
 /** A client that reconnects for as long as it lives. Its failures show in the commands that fail. */
 export function createClient(address: RedisAddress, use: 'commands' | 'subscriber' | 'jobs'): RedisClient {
-  const { kind, nodes, username, password, db, primary } = address;
-  const tls = address.tls ? {} : undefined;
+  const { kind, nodes, username, password, db } = address;
+  const tls = tlsOptionsFor(address);
   const enableOfflineQueue = use === 'jobs';
   const options = {
     username,
@@ -42,6 +48,8 @@ export function createClient(address: RedisAddress, use: 'commands' | 'subscribe
           enableOfflineQueue,
           clusterRetryStrategy: reconnectDelayMs,
           maxRedirections: 4,
+          // Names stay names, since certificates are for them.
+          dnsLookup: (name, callback) => callback(null, name),
           slotsRefreshInterval: 1000,
           shardedSubscribers: use === 'subscriber',
         })
@@ -52,42 +60,64 @@ export function createClient(address: RedisAddress, use: 'commands' | 'subscribe
           retryStrategy: reconnectDelayMs,
           // A primary that has been demoted keeps its connections open.
           reconnectOnError: (error) => error.message.startsWith('READONLY'),
-          ...(kind === 'standalone'
-            ? nodes[0]
-            : {
-                sentinels: [...nodes],
-                name: primary,
-                sentinelPassword: password,
-                sentinelTLS: tls,
-                enableTLSForSentinelMode: address.tls,
-                sentinelRetryStrategy: reconnectDelayMs,
-                sentinelCommandTimeout: CONNECT_LIMIT_MS,
-                failoverDetector: true,
-              }),
+          ...(kind === 'standalone' ? nodes[0] : sentinelOptions(address)),
         });
   return client.on('error', () => undefined);
 }
 
-/** Asks another node something over a brief connection, logging in as `peer` does. */
+/** Sentinels may know the data nodes' user, or only have a password. */
+export function sentinelLoginsOf({ username, password, sentinelPassword = password }: RedisAddress): Login[] {
+  const users = username === undefined ? [undefined] : [undefined, username];
+  return users.map((user) => ({ username: user, password: sentinelPassword }));
+}
+
+function sentinelOptions(address: RedisAddress): Partial<RedisOptions> {
+  const logins = sentinelLoginsOf(address);
+  return {
+    sentinels: [...address.nodes],
+    name: address.primary,
+    sentinelPassword: logins[0]?.password,
+    sentinelTLS: tlsOptionsFor(address),
+    enableTLSForSentinelMode: address.tls,
+    // It is called on the client's own options once every Sentinel has failed, and the next round takes the other login.
+    sentinelRetryStrategy(this: RedisOptions, attempt: number): number {
+      this.sentinelUsername = logins.find(({ username }) => username !== this.sentinelUsername)?.username;
+      return reconnectDelayMs(attempt);
+    },
+    sentinelReconnectStrategy: () => SENTINEL_WATCH_RETRY_MS,
+    sentinelCommandTimeout: SENTINEL_ANSWER_LIMIT_MS,
+    failoverDetector: true,
+  };
+}
+
+/** Makes a connection anew. One that is not ready is being made already. */
+export function reconnect(client: RedisClient): void {
+  if (client.status === 'ready') client.disconnect(true);
+}
+
+/** Asks one node something over a connection of its own. Rejects with that connection's first error, if any. */
 export async function askBriefly<T>(
-  peer: Redis,
-  node: RedisAddress['nodes'][number],
+  address: RedisAddress,
+  node: RedisNode,
   ask: (node: Redis) => Promise<T>,
+  limitMs = BRIEF_CONNECTION_LIMIT_MS,
 ): Promise<T> {
-  const { username, password, tls } = peer.options;
+  let connectionError: unknown;
   const client = new Redis({
     ...node,
-    username,
-    password,
-    tls,
-    connectTimeout: BRIEF_CONNECTION_LIMIT_MS,
-    socketTimeout: BRIEF_CONNECTION_LIMIT_MS,
+    username: address.username,
+    password: address.password,
+    tls: tlsOptionsFor(address),
+    connectTimeout: limitMs,
+    socketTimeout: limitMs,
     disconnectTimeout: 0,
     enableReadyCheck: false,
     retryStrategy: () => null,
-  }).on('error', () => undefined);
+  }).on('error', (error) => (connectionError ??= error));
   try {
     return await ask(client);
+  } catch (error) {
+    throw connectionError ?? error;
   } finally {
     client.disconnect();
   }

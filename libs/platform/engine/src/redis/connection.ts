@@ -3,6 +3,8 @@ import { Cluster, type Redis } from 'ioredis';
 import { EngineUnavailableError } from '../engine.js';
 import { type RedisClient, addressOf } from './client.js';
 import { Deadline } from './deadline.js';
+import { timeInLateError } from './fence.js';
+import { RedisClock } from './redis-clock.js';
 import { Replication } from './replication.js';
 import type { Script } from './script.js';
 
@@ -14,19 +16,26 @@ export interface ConnectionOptions {
   readonly minReplicas: number;
   /** Says why Redis must not be used now, if so. */
   readonly blockedBy: () => string | undefined;
+  readonly onDenied?: (denial: string) => void;
 }
+
+/** Sends a script with these arguments to a node, or to the client, which finds the node. */
+type SendScript = (target: RedisClient, args: Argument[]) => Promise<unknown>;
 
 /** Runs commands and scripts within a deadline, and writes each turn's commands to the socket at once. */
 export class RedisConnection {
-  readonly #deadline = new Deadline();
+  readonly #deadline: Deadline;
   /** The nodes written to in this turn, each with the promise of its writes reaching the replicas. */
   readonly #batches = new Map<Redis, Promise<void>>();
   readonly #replications = new WeakMap<Redis, Replication>();
+  readonly #clocks = new WeakMap<RedisClient, RedisClock>();
 
   constructor(
     readonly client: RedisClient,
     private readonly options: ConnectionOptions,
-  ) {}
+  ) {
+    this.#deadline = new Deadline(options.onDenied);
+  }
 
   call(command: string, key: string, ...args: Argument[]): Promise<unknown> {
     return this.#deadline.retrying(() =>
@@ -34,13 +43,13 @@ export class RedisConnection {
     );
   }
 
-  run(script: Script, keys: ScriptKeys, args: Argument[]): Promise<unknown> {
-    return this.#deadline.retrying(() => this.#evaluate(script, keys, args));
+  run(script: Script, keys: ScriptKeys, args: Argument[], deadlineMs?: number): Promise<unknown> {
+    return this.#deadline.retrying((untilMs) => this.#evaluate(script, keys, args, untilMs), deadlineMs);
   }
 
   /** For a script that must not run twice. */
   runOnce(script: Script, keys: ScriptKeys, args: Argument[]): Promise<unknown> {
-    return this.#deadline.once(() => this.#evaluate(script, keys, args));
+    return this.#deadline.once((untilMs) => this.#evaluate(script, keys, args, untilMs));
   }
 
   /** For a repeatable command that goes to one node and names no key. */
@@ -52,40 +61,75 @@ export class RedisConnection {
     return this.#deadline.once(() => this.#on(channel, (target) => target.spublish(channel, message)));
   }
 
-  /** Sets a hash field and runs a script as one step, so that the value never enters Lua. */
+  /** Sets a hash field and runs a fenced script as one step, so that the value never enters Lua. */
   runAfterSetting(
     field: [key: string, field: Buffer, value: Buffer],
     script: Script,
     keys: ScriptKeys,
     args: Argument[],
+    deadlineMs?: number,
   ): Promise<unknown> {
-    const transact = async (target: RedisClient): Promise<unknown> => {
+    const transact: SendScript = async (target, allArgs) => {
       // By source, since a missing script would fail only after the field was set.
       const replies = await target
         .multi()
         .hset(...field)
-        .callBuffer('eval', [script.source, keys.length, ...keys, ...args])
+        .callBuffer('eval', [script.source, keys.length, ...keys, ...allArgs])
         .exec();
       const [error, reply] = replies?.[1] ?? [new Error('The transaction was dropped.')];
       if (error) throw error;
       return reply;
     };
-    return this.#deadline.retrying(() => this.#on(keys[0], transact));
+    return this.#deadline.retrying((untilMs) => this.#fenced(keys[0], args, untilMs, transact), deadlineMs);
   }
 
-  #evaluate(script: Script, keys: ScriptKeys, args: Argument[]): Promise<unknown> {
-    const send = (command: string, code: string): Promise<unknown> =>
-      this.#on(keys[0], (target) => target.callBuffer(command, [code, keys.length, ...keys, ...args]));
-    return send('evalsha', script.sha1).catch((error: unknown) => {
-      if (error instanceof Error && error.message.startsWith('NOSCRIPT')) return send('eval', script.source);
+  #evaluate(script: Script, keys: ScriptKeys, args: Argument[], untilMs: number): Promise<unknown> {
+    const evaluate = (command: string, code: string): Promise<unknown> => {
+      const send: SendScript = (target, allArgs) =>
+        target.callBuffer(command, [code, keys.length, ...keys, ...allArgs]);
+      return script.isFenced
+        ? this.#fenced(keys[0], args, untilMs, send)
+        : this.#on(keys[0], (target) => send(target, args));
+    };
+    return evaluate('evalsha', script.sha1).catch((error: unknown) => {
+      if (error instanceof Error && error.message.startsWith('NOSCRIPT')) {
+        return evaluate('eval', script.source);
+      }
       throw error;
     });
   }
 
-  #on(key: string, send: (target: RedisClient) => Promise<unknown>): Promise<unknown> {
+  /** A script that finds itself late has done nothing. If there is time left, its clock was misread, and it is sent again. */
+  #fenced(key: string, args: Argument[], untilMs: number, send: SendScript): Promise<unknown> {
+    const node = this.#nodeFor(key);
+    const clock = this.#clockOf(node ?? this.client);
+    const askedAtMs = performance.now();
+    const sent = this.#on(key, (target) => send(target, [...args, Math.floor(clock.at(untilMs))]), node);
+    return sent.catch((error: unknown) => {
+      const timeMs = timeInLateError(error);
+      if (timeMs === undefined) throw error;
+      clock.correct(timeMs, askedAtMs);
+      if (performance.now() >= untilMs) throw new Error('the command came too late');
+      return this.#fenced(key, args, untilMs, send);
+    });
+  }
+
+  #clockOf(node: RedisClient): RedisClock {
+    let clock = this.#clocks.get(node);
+    if (!clock) {
+      clock = new RedisClock();
+      this.#clocks.set(node, clock);
+    }
+    return clock;
+  }
+
+  #on(
+    key: string,
+    send: (target: RedisClient) => Promise<unknown>,
+    node = this.#nodeFor(key),
+  ): Promise<unknown> {
     const blockedBy = this.options.blockedBy();
     if (blockedBy !== undefined) return Promise.reject(new EngineUnavailableError(blockedBy));
-    const node = this.#nodeFor(key);
     if (this.options.minReplicas > 0) return this.#replicated(node, send);
     if (node) void this.#joinBatch(node);
     return send(this.client);

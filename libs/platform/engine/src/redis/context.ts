@@ -2,6 +2,7 @@ import type { ClusterSecret } from '@waystation/crypto';
 import type { EngineObserver } from '../observer.js';
 import type { RedisConnection } from './connection.js';
 import type { Headroom } from './headroom.js';
+import type { Troubles } from './troubles.js';
 
 /** What the parts of the Redis engine share. */
 export interface RedisContext {
@@ -9,6 +10,7 @@ export interface RedisContext {
   /** For writes that must reach the replicas. Waiting for them blocks a connection, so it is another one. */
   readonly replicated: RedisConnection;
   readonly headroom: Headroom;
+  readonly troubles: Troubles;
   readonly secret: ClusterSecret;
   readonly observer: EngineObserver;
 }

@@ -1,9 +1,8 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { ClusterSecret } from '@waystation/crypto';
 import { Engine } from '../engine.js';
-import type { RedisAddress } from './address.js';
 import { RedisBus } from './bus.js';
-import { type RedisClient, createClient } from './client.js';
+import { type RedisClient, createClient, reconnect } from './client.js';
 import { RedisConnection } from './connection.js';
 import { REDIS_COSTS } from './costs.js';
 import { RedisJobs } from './jobs.js';
@@ -12,15 +11,20 @@ import { RedisMailboxes } from './mailboxes.js';
 import { type MonitorOptions, RedisMonitor } from './monitor.js';
 import { RedisRoster } from './roster.js';
 import { RedisTallies } from './tallies.js';
+import { Troubles } from './troubles.js';
 
 /** How long a start waits for Redis before it goes on unready. */
 const START_LIMIT_MS = 2000;
 
 export interface RedisEngineOptions extends MonitorOptions {
-  readonly address: RedisAddress;
   readonly secret: ClusterSecret;
-  readonly minReplicas: number;
 }
+
+const peerOf = (client: RedisClient): string =>
+  'stream' in client ? `${client.stream.remoteAddress} ${client.stream.remotePort}` : '';
+
+const isElsewhere = (client: RedisClient, leader: RedisClient): boolean =>
+  client.status === 'ready' && peerOf(client) !== peerOf(leader);
 
 export class RedisEngine extends Engine {
   readonly keys: RedisKeys;
@@ -33,6 +37,8 @@ export class RedisEngine extends Engine {
   readonly #monitor: RedisMonitor;
   readonly #clients: RedisClient[];
   readonly #replicated: RedisClient;
+  readonly #troubles: Troubles;
+  #hasWorked = false;
 
   /** Rejects with `RedisRefusedError` for a Redis that must not be used, but not for one that is unavailable. */
   static async open(options: RedisEngineOptions): Promise<RedisEngine> {
@@ -55,21 +61,30 @@ export class RedisEngine extends Engine {
     this.#replicated = minReplicas > 0 ? createClient(address, 'commands') : commands;
     this.#clients = [commands, subscriber, this.#replicated];
 
-    const monitor = new RedisMonitor(commands, options);
+    const monitor = new RedisMonitor(commands, options, () => {
+      // A cluster's clients follow its slots. Any other could stay with a former primary that is still up.
+      if (address.kind === 'cluster') return;
+      const others = this.#clients.filter((client) => isElsewhere(client, commands));
+      others.forEach(reconnect);
+      if (others.length > 0) this.jobs.reconnect();
+    });
     this.#monitor = monitor;
     const blockedBy = (): string | undefined =>
       monitor.approved ? monitor.refusal?.message : monitor.problem;
-    const redis = new RedisConnection(commands, { minReplicas: 0, blockedBy });
+    const troubles = new Troubles(observer);
+    this.#troubles = troubles;
+    const onDenied = troubles.note;
+    const redis = new RedisConnection(commands, { minReplicas: 0, blockedBy, onDenied });
     const replicated =
-      minReplicas > 0 ? new RedisConnection(this.#replicated, { minReplicas, blockedBy }) : redis;
-    const context = { redis, replicated, headroom: monitor.headroom, secret, observer };
+      minReplicas > 0 ? new RedisConnection(this.#replicated, { minReplicas, blockedBy, onDenied }) : redis;
+    const context = { redis, replicated, headroom: monitor.headroom, troubles, secret, observer };
 
     this.keys = new RedisKeys(context);
     this.mailboxes = new RedisMailboxes(context);
     this.tallies = new RedisTallies(context);
     this.bus = new RedisBus(context, subscriber);
     this.roster = new RedisRoster(context, this.bus.self);
-    this.jobs = new RedisJobs(address, observer);
+    this.jobs = new RedisJobs(address, observer, troubles);
     monitor.onRecovered(() => {
       this.bus.subscribe();
       this.jobs.reschedule();
@@ -104,9 +119,19 @@ export class RedisEngine extends Engine {
       bus: this.bus.working,
       jobs: this.jobs.working,
     };
-    return Object.entries(connections).flatMap(([use, working]) =>
+    const problems = Object.entries(connections).flatMap(([use, working]) =>
       working ? [] : `The Redis connection for ${use} is down.`,
     );
+    this.#hasWorked ||= problems.length === 0;
+    return problems;
+  }
+
+  get hasWorked(): boolean {
+    return this.#hasWorked || this.problems().length === 0;
+  }
+
+  degradations(): string[] {
+    return [...this.#troubles.list(), ...this.#monitor.degradations];
   }
 
   storeTimeMs(): number {

@@ -1,3 +1,4 @@
+import { setTimeout as sleep } from 'node:timers/promises';
 import type { Name } from '@waystation/crypto';
 import { type Job, type Processor, Queue, Worker } from 'bullmq';
 import pTimeout from 'p-timeout';
@@ -5,15 +6,20 @@ import { EngineUnavailableError } from '../engine.js';
 import type { JobQueue, Jobs, QueuePolicy, Work } from '../jobs.js';
 import type { EngineObserver } from '../observer.js';
 import type { RedisAddress } from './address.js';
-import { type RedisClient, createClient } from './client.js';
-import { Deadline } from './deadline.js';
+import { denialIn } from './causes.js';
+import { type RedisClient, createClient, reconnect } from './client.js';
+import { Deadline, isLastingReply, isOutOfMemory } from './deadline.js';
 import { JOBS_PREFIX } from './layout.js';
+import type { Troubles } from './troubles.js';
 
 /** How long a stop waits for BullMQ, which would wait for a Redis that is unavailable for as long as it takes. */
 const CLOSE_LIMIT_MS = 1000;
 const CHECK_INTERVAL_MS = 5000;
 /** A repeating job that is this late is taken to be stuck. */
 const OVERDUE_MS = 10_000;
+/** How long a worker waits after Redis has refused it. BullMQ would ask again at once. */
+const PAUSE_AFTER_ERROR_MS = 2000;
+const OUT_OF_MEMORY = 'Redis is over maxmemory, so wake-ups and other jobs wait. Raise it, or purge mail.';
 
 interface Repeating {
   readonly everyMs: number;
@@ -31,7 +37,7 @@ interface OpenQueue {
 export class RedisJobs implements Jobs {
   readonly #repeating: Repeating[] = [];
   readonly #opened: OpenQueue[] = [];
-  readonly #deadline = new Deadline();
+  readonly #deadline: Deadline;
   #client: RedisClient | undefined;
   #checks: NodeJS.Timeout | undefined;
   #stopped = false;
@@ -39,7 +45,10 @@ export class RedisJobs implements Jobs {
   constructor(
     private readonly address: RedisAddress,
     private readonly observer: EngineObserver,
-  ) {}
+    private readonly troubles: Troubles,
+  ) {
+    this.#deadline = new Deadline(troubles.note);
+  }
 
   get working(): boolean {
     return (this.#client?.status ?? 'ready') === 'ready';
@@ -48,7 +57,7 @@ export class RedisJobs implements Jobs {
   repeat(name: string, everyMs: number, task: () => Promise<void>): void {
     const job = { everyMs, queue: this.#open(name, 1, () => task().catch(this.#report)) };
     this.#repeating.push(job);
-    schedule(job);
+    this.#schedule(job);
     this.#checks ??= setInterval(() => void this.#restartIfStuck(), CHECK_INTERVAL_MS);
   }
 
@@ -82,7 +91,13 @@ export class RedisJobs implements Jobs {
 
   /** Schedules live in Redis, and go when it comes back empty. */
   reschedule(): void {
-    this.#repeating.forEach(schedule);
+    for (const job of this.#repeating) this.#schedule(job);
+  }
+
+  /** Leaves a primary that has been replaced. It may go on answering. */
+  reconnect(): void {
+    if (this.#client) reconnect(this.#client);
+    this.#replaceIdleWorkers();
   }
 
   async stop(): Promise<void> {
@@ -103,13 +118,14 @@ export class RedisJobs implements Jobs {
       opened.running++;
       await run(job).finally(() => opened.running--);
     };
-    // These errors are connection faults, which `working` reports.
-    const createWorker = (): Worker =>
-      new Worker(name, counted, { ...options, concurrency, runRetryDelay: 1000 }).on(
-        'error',
-        () => undefined,
-      );
-    queue.on('error', () => undefined);
+    const createWorker = (): Worker => {
+      const worker = new Worker(name, counted, { ...options, concurrency, runRetryDelay: 1000 });
+      return worker.on('error', (error) => {
+        this.#noteError(error);
+        if (!worker.isPaused()) void this.#pause(worker).catch(this.#noteError);
+      });
+    };
+    queue.on('error', this.#noteError);
     const opened: OpenQueue = { queue, createWorker, worker: createWorker(), running: 0 };
     this.#opened.push(opened);
     return queue;
@@ -126,11 +142,35 @@ export class RedisJobs implements Jobs {
       .catch((): boolean[] => []);
     if (!overdue.includes(true) || this.#stopped) return;
     this.reschedule();
+    this.#replaceIdleWorkers();
+  }
+
+  #replaceIdleWorkers(): void {
     for (const opened of this.#opened.filter(({ running }) => running === 0)) {
       opened.worker.close(true).catch(() => undefined);
       opened.worker = opened.createWorker();
     }
   }
+
+  async #pause(worker: Worker): Promise<void> {
+    await worker.pause(true);
+    await sleep(PAUSE_AFTER_ERROR_MS, undefined, { ref: false });
+    if (!worker.closing) await worker.resume();
+  }
+
+  #schedule({ queue, everyMs }: Repeating): void {
+    const template = { opts: { removeOnComplete: true, removeOnFail: true } };
+    // If this fails, the check for overdue jobs schedules it again.
+    queue.upsertJobScheduler(queue.name, { every: everyMs }, template).catch(this.#noteError);
+  }
+
+  /** What is left out is a connection's fault, which `working` reports, or passes with a failover. */
+  readonly #noteError = (thrown: unknown): void => {
+    const error = thrown as Error;
+    const trouble = isOutOfMemory(error) ? OUT_OF_MEMORY : denialIn(error);
+    if (trouble) this.troubles.note(trouble);
+    else if (isLastingReply(error)) this.observer.warn(`Redis refused a step of a job: ${error.message}`);
+  };
 
   readonly #report = (error: unknown): void => {
     if (!(error instanceof EngineUnavailableError)) this.observer.failed(error);
@@ -139,10 +179,4 @@ export class RedisJobs implements Jobs {
 
 async function isOverdue({ queue }: Repeating): Promise<boolean> {
   return ((await queue.getJobScheduler(queue.name))?.next ?? 0) < Date.now() - OVERDUE_MS;
-}
-
-function schedule({ queue, everyMs }: Repeating): void {
-  const template = { opts: { removeOnComplete: true, removeOnFail: true } };
-  // If this fails Redis is unavailable, and its return schedules the job again.
-  queue.upsertJobScheduler(queue.name, { every: everyMs }, template).catch(() => undefined);
 }

@@ -2,6 +2,7 @@ import { SEAL_HEADER_BYTES, randomBytes } from '@waystation/crypto';
 import type { Claim, Guard, Key, Keys, Lifetime, Stored, Version } from '../keys.js';
 import type { RedisConnection } from './connection.js';
 import type { RedisContext } from './context.js';
+import { FENCE } from './fence.js';
 import { recordKey } from './layout.js';
 import { defineScript } from './script.js';
 
@@ -9,11 +10,14 @@ import { defineScript } from './script.js';
 // A retry writes again even so, because WAIT covers only what its connection wrote.
 const VERSION_OF = `local function version(key) return redis.call('GETRANGE', key, 0, ${SEAL_HEADER_BYTES - 1}) end`;
 
-const SET = defineScript('allow-oom', `return redis.call('SET', KEYS[1], ARGV[1], 'PX', ARGV[2])`);
+const SET = defineScript('allow-oom', `${FENCE}\nreturn redis.call('SET', KEYS[1], ARGV[1], 'PX', ARGV[2])`);
+
+const DELETE = defineScript('allow-oom', `${FENCE}\nreturn redis.call('DEL', KEYS[1])`);
 
 const COMPARE_AND_SET = defineScript(
   'allow-oom',
-  `${VERSION_OF}
+  `${FENCE}
+${VERSION_OF}
 local value, ttl, expected = ARGV[1], ARGV[2], ARGV[3]
 local held = version(KEYS[1])
 if held ~= expected and held ~= value:sub(1, ${SEAL_HEADER_BYTES}) then return 0 end
@@ -78,7 +82,7 @@ export class RedisKeys implements Keys {
   }
 
   async delete(key: Key, expected?: Version): Promise<void> {
-    if (expected === undefined) await this.context.redis.call('del', recordKey(key));
+    if (expected === undefined) await this.context.redis.run(DELETE, [recordKey(key)], []);
     else await this.context.redis.run(DELETE_IF, [recordKey(key)], [bytesOf(expected)]);
   }
 

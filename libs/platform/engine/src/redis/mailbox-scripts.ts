@@ -14,6 +14,7 @@
 // An entry that is removed while its append may still be retried leaves a mark, and its ref stays in
 // `expiry` for as long as the mark. Otherwise the retry would store it again.
 import { BEYOND_ALL_CURSORS } from '../mailboxes.js';
+import { FENCE, READ_FENCE } from './fence.js';
 import { defineScript } from './script.js';
 
 export const REF = { label: 0, sender: 8, attempt: 16, size: 24, end: 28 } as const;
@@ -114,6 +115,7 @@ const onLiveEntries = (lua: string): ReturnType<typeof defineScript> =>
 export const APPEND = defineScript(
   '',
   `${PRELUDE}
+${READ_FENCE}
 local record, body, ttl = ARGV[1], ARGV[2], tonumber(ARGV[3])
 local maxEntries, maxBytes, maxSenderEntries, maxSenderBytes, allowance, evict, keeps = struct.unpack('>ddddddd', ARGV[4])
 local ref, size, sender = refOf(record), sizeOf(record), 's' .. senderOf(record)
@@ -135,6 +137,7 @@ if held[5] then
   redis.call('HSET', totals, markOf(ref), '')
   return refuse(change(1, count))
 end
+if late then return refuse(late) end
 if behind or (body == '' and redis.call('HEXISTS', bodies, attemptOf(ref)) == 0) then return refuse(AGAIN) end
 if replaced and keeps == 1 then return refuse(change(0, count)) end
 
@@ -236,7 +239,8 @@ if not payer then
 end
 if ARGV[1] == '-' and #page <= ${FEW_ENTRIES} then
   for _, key in ipairs({ids, order, expiry}) do
-    if redis.call('OBJECT', 'ENCODING', key) == 'skiplist' and redis.call('ZCARD', key) <= ${FEW_ENTRIES} then
+    -- Some services forbid OBJECT.
+    if redis.pcall('OBJECT', 'ENCODING', key) == 'skiplist' and redis.call('ZCARD', key) <= ${FEW_ENTRIES} then
       local deadline = redis.call('PEXPIRETIME', key)
       redis.call('ZUNIONSTORE', key, 1, key)
       redis.call('PEXPIREAT', key, whole(deadline))
@@ -250,7 +254,7 @@ export const SUMMARY = onLiveEntries(`
 return {redis.call('ZCARD', ids), tonumber(redis.call('HGET', totals, 'bytes')) or 0, redis.call('ZRANGE', ids, '-1', '-1')[1]}`);
 
 /** Removes records by prefix. Replies like `APPEND`, with finished (0 or 1) first. */
-export const REMOVE = onLiveEntries(`
+export const REMOVE = onLiveEntries(`${FENCE}
 local removed, finished = {}, 1
 for _, prefix in ipairs(ARGV) do
   for _, record in ipairs(find(prefix, BATCH)) do

@@ -70,8 +70,14 @@ export class RedisMailboxes implements Mailboxes {
     if (entry.owner) terms.push(this.#maskOwner(mailbox, nameToBytes(entry.owner)));
     const [stored, count, pays, formerPayer, ...removed] = await repeatWhileExpiring<ChangeReply>(() =>
       body.length > BULK_BYTES
-        ? replicated.runAfterSetting([keys[4], attemptOf(record), body], APPEND, keys, [record, '', ...terms])
-        : replicated.run(APPEND, keys, [record, body, ...terms]),
+        ? replicated.runAfterSetting(
+            [keys[4], attemptOf(record), body],
+            APPEND,
+            keys,
+            [record, '', ...terms],
+            entry.deadlineMs,
+          )
+        : replicated.run(APPEND, keys, [record, body, ...terms], entry.deadlineMs),
     );
     return {
       stored: stored === 1,
@@ -149,19 +155,19 @@ export class RedisMailboxes implements Mailboxes {
     }
   }
 
-  remove(mailbox: Name, matches: EntryMatch[]): Promise<Change> {
-    return this.#removeByPrefix(mailbox, matches.map(prefixOf));
+  remove(mailbox: Name, matches: EntryMatch[], deadlineMs?: number): Promise<Change> {
+    return this.#removeByPrefix(mailbox, matches.map(prefixOf), deadlineMs);
   }
 
-  clear(mailbox: Name): Promise<Change> {
-    return this.#removeByPrefix(mailbox, ['']);
+  clear(mailbox: Name, deadlineMs?: number): Promise<Change> {
+    return this.#removeByPrefix(mailbox, [''], deadlineMs);
   }
 
   sweep(): Promise<void> {
     return sweepMailboxes(this.context.redis, (mailbox) => this.#run(EXPIRE, mailbox, []));
   }
 
-  async #removeByPrefix(mailbox: Name, prefixes: Argument[]): Promise<Change> {
+  async #removeByPrefix(mailbox: Name, prefixes: Argument[], deadlineMs?: number): Promise<Change> {
     const removed: EntryReceipt[] = [];
     let formerPayerNote: Buffer | undefined;
     for (;;) {
@@ -169,6 +175,7 @@ export class RedisMailboxes implements Mailboxes {
         REMOVE,
         mailbox,
         prefixes,
+        deadlineMs,
       );
       removed.push(...records.map((record) => this.#receiptOf(mailbox, record)));
       formerPayerNote ??= this.#payerNoteOf(mailbox, formerPayer);
@@ -177,8 +184,8 @@ export class RedisMailboxes implements Mailboxes {
     }
   }
 
-  #run<Reply>(script: Script, mailbox: Name, args: Argument[]): Promise<Reply> {
-    return repeatWhileExpiring(() => this.context.redis.run(script, mailboxKeys(mailbox), args));
+  #run<Reply>(script: Script, mailbox: Name, args: Argument[], deadlineMs?: number): Promise<Reply> {
+    return repeatWhileExpiring(() => this.context.redis.run(script, mailboxKeys(mailbox), args, deadlineMs));
   }
 
   async #fetch(mailbox: Name, refs: Buffer[]): Promise<(Buffer | undefined)[]> {

@@ -3,10 +3,14 @@ import { ClockWatch } from '../clock-watch.js';
 import { EngineUnavailableError } from '../engine.js';
 import { generationOf, newGeneration } from '../generation.js';
 import type { EngineObserver } from '../observer.js';
+import type { RedisAddress } from './address.js';
 import { type RedisClient, primariesOf } from './client.js';
 import { Deadline } from './deadline.js';
+import { diagnose } from './diagnosis.js';
 import { Headroom, type ShardMemory } from './headroom.js';
+import { infoField } from './info.js';
 import { GENERATION_KEY, IDENTITY_KEY } from './layout.js';
+import { NameWatch } from './name-watch.js';
 import { RedisRefusedError } from './refused-error.js';
 import { SafetyAudit, checkVersion } from './safety-audit.js';
 import { defineScript } from './script.js';
@@ -14,6 +18,10 @@ import { defineScript } from './script.js';
 const PROBE_INTERVAL_MS = 500;
 /** Bounds how often writes and deletes can ask for an early probe. */
 const MIN_PROBE_GAP_MS = 10;
+/** A failover leaves a primary without replicas for a moment. */
+const FEW_REPLICAS_GRACE_MS = 3000;
+const MOST_LAG_SECONDS = 2;
+const DIAGNOSIS_INTERVAL_MS = 1000;
 
 /** Gives the fingerprint that the store had, or nothing if this call was the first to set one. */
 const BIND_IDENTITY = defineScript('allow-oom', `return redis.call('SET', KEYS[1], ARGV[1], 'NX', 'GET')`);
@@ -29,16 +37,16 @@ interface Shard extends ShardMemory {
   readonly run: string;
   /** Changes when the node is promoted. */
   readonly replicationId: string;
+  readonly replicas: number;
 }
 
 export interface MonitorOptions {
+  readonly address: RedisAddress;
+  readonly minReplicas: number;
   readonly fingerprint: string;
   readonly allowUnsafe: boolean;
   readonly observer: EngineObserver;
 }
-
-const field = (info: string, name: string): string =>
-  new RegExp(`^${name}:(.*?)\\r?$`, 'm').exec(info)?.[1] ?? '';
 
 /** Probes each primary twice a second: whether it answers, may be used, is ours, and has room. */
 export class RedisMonitor {
@@ -59,7 +67,12 @@ export class RedisMonitor {
   readonly #safety: SafetyAudit | undefined;
   readonly #listeners: (() => void)[] = [];
   #checkedRuns = new Set<string>();
+  readonly #nameWatch: NameWatch | undefined;
   #connectionError = '';
+  /** Why probes fail, as far as a closer look has shown. */
+  #diagnosis: string | undefined;
+  #diagnoseAt = 0;
+  #fewReplicasSince: number | undefined;
   #timer: NodeJS.Timeout | undefined;
   #probeRequested = false;
   #stopped = false;
@@ -67,14 +80,34 @@ export class RedisMonitor {
   constructor(
     private readonly client: RedisClient,
     private readonly options: MonitorOptions,
+    private readonly onNewPrimary: () => void,
   ) {
-    this.#safety = options.allowUnsafe ? undefined : new SafetyAudit(options.observer);
-    client.on('error', (error: Error) => (this.#connectionError = error.message));
+    this.#safety = options.allowUnsafe ? undefined : new SafetyAudit(options.address, options.observer);
+    this.#nameWatch = options.address.kind === 'standalone' ? new NameWatch(options.address) : undefined;
+    client.on('error', (error: Error) => {
+      this.#connectionError = error.message;
+      if (error.message.includes('DB index')) {
+        options.observer.warn(`Redis has no database ${options.address.db}, so the relay uses database 0.`);
+      }
+    });
     client.on('ready', () => {
       this.#connectionError = '';
       this.#probeSoon();
     });
     this.#timer = setTimeout(() => void this.#probe(), PROBE_INTERVAL_MS);
+  }
+
+  /** What is wrong with a Redis that answers. */
+  get degradations(): string[] {
+    return [...(this.#safety?.harms ?? []), ...(this.#lacksReplicas ? [this.#fewReplicasText] : [])];
+  }
+
+  get #lacksReplicas(): boolean {
+    return performance.now() - (this.#fewReplicasSince ?? Infinity) > FEW_REPLICAS_GRACE_MS;
+  }
+
+  get #fewReplicasText(): string {
+    return `A Redis primary has fewer replicas than --redis-min-replicas ${this.options.minReplicas}, so new mail gets 503. Start a replica, or lower that.`;
   }
 
   onRecovered(listener: () => void): void {
@@ -122,19 +155,36 @@ export class RedisMonitor {
       recovered = outcome.changed || this.problem !== undefined;
       this.problem = undefined;
       this.refusal = undefined;
+      this.#diagnosis = undefined;
       this.approved = true;
       this.generation = outcome.generation;
     } catch (error) {
       if (error instanceof RedisRefusedError) this.refusal = error;
-      const problem = this.#connectionError
+      else this.#diagnoseIfDue();
+      const failure = this.#connectionError
         ? `Redis is unavailable: ${this.#connectionError}`
         : (error as Error).message;
-      if (problem !== this.problem && !this.#stopped) this.options.observer.warn(problem);
-      this.problem = problem;
+      this.#setProblem(error instanceof RedisRefusedError ? error.message : (this.#diagnosis ?? failure));
     }
     for (const tell of waiters) tell(this.problem === undefined ? this.generation : undefined);
     this.#schedule();
     if (recovered && !this.#stopped) for (const listener of this.#listeners) listener();
+  }
+
+  #setProblem(problem: string): void {
+    if (problem !== this.problem && !this.#stopped) this.options.observer.warn(problem);
+    this.problem = problem;
+  }
+
+  #diagnoseIfDue(): void {
+    if (performance.now() < this.#diagnoseAt || this.#stopped) return;
+    this.#diagnoseAt = Infinity;
+    void diagnose(this.options.address).then((cause) => {
+      this.#diagnoseAt = performance.now() + DIAGNOSIS_INTERVAL_MS;
+      if (this.problem === undefined || this.refusal) return;
+      this.#diagnosis = cause && `Redis is unavailable: ${cause}`;
+      if (this.#diagnosis) this.#setProblem(this.#diagnosis);
+    });
   }
 
   /** `changed` says that a primary is new, that the store has lost its contents, or that its clock has jumped. */
@@ -144,17 +194,29 @@ export class RedisMonitor {
     this.headroom.update(shards);
     const sentAtMs = performance.now();
     const bound = await this.client.eval(BIND_IDENTITY.source, 1, IDENTITY_KEY, this.options.fingerprint);
-    this.options.observer.measured?.(shards, performance.now() - sentAtMs);
+    this.#report(shards, performance.now() - sentAtMs, bound === null && this.approved);
     if (bound !== null && bound !== this.options.fingerprint) {
       throw new RedisRefusedError(
         'This Redis is in use by a relay with another identity. Give every replica the same identity.json (--data-dir), or use an empty Redis.',
       );
     }
-    const changed =
-      bound === null || this.#needsNewMark || shards.some(({ run }) => !this.#checkedRuns.has(run));
+    const hasNewPrimary = shards.some(({ run }) => !this.#checkedRuns.has(run));
+    if (hasNewPrimary && this.approved) this.onNewPrimary();
+    const changed = bound === null || this.#needsNewMark || hasNewPrimary;
     this.#checkedRuns = new Set(shards.map(({ run }) => run));
     this.#safety?.auditIfDue(primariesOf(this.client));
     return { changed, generation: await this.#generationOf(shards) };
+  }
+
+  #report(shards: Shard[], roundTripMs: number, wasEmptied: boolean): void {
+    const { observer, minReplicas } = this.options;
+    const fewestReplicas = Math.min(...shards.map(({ replicas }) => replicas));
+    if (fewestReplicas >= minReplicas) this.#fewReplicasSince = undefined;
+    else this.#fewReplicasSince ??= performance.now();
+    if (this.#lacksReplicas) observer.warn(this.#fewReplicasText);
+    if (wasEmptied) observer.warn('Redis has come back empty. The mail that waited in it is lost.');
+    const isUnsafe = (this.#safety?.harms.length ?? 0) > 0;
+    observer.measured?.({ shards, roundTripMs, fewestReplicas, isUnsafe, wasEmptied });
   }
 
   async #generationOf(shards: Shard[]): Promise<string> {
@@ -175,22 +237,35 @@ export class RedisMonitor {
     const info = (
       await Promise.all([node.info('server'), node.info('memory'), node.info('replication')])
     ).join('\n');
-    const run = field(info, 'run_id');
+    const run = infoField(info, 'run_id');
     if (!this.#checkedRuns.has(run)) {
-      checkVersion(field(info, 'redis_version'));
-      await this.#safety?.admit(node);
+      checkVersion(infoField(info, 'redis_version'));
+      await this.#safety?.admit(
+        node,
+        async () => this.approved || (await this.client.exists(IDENTITY_KEY)) === 1,
+      );
     }
-    const wallMs = Number(field(info, 'server_time_usec')) / 1000;
+    this.#nameWatch?.checkIfDue(node, run);
+    const wallMs = Number(infoField(info, 'server_time_usec')) / 1000 || Date.now();
     const clock = this.#clocks.get(run) ?? new ClockWatch(wallMs);
     this.#clocks.set(run, clock);
     if (clock.hasJumped(wallMs)) this.#needsNewMark = true;
     return {
       run,
-      replicationId: field(info, 'master_replid'),
-      usedBytes: Number(field(info, 'used_memory')),
-      maxBytes: Number(field(info, 'maxmemory')),
+      replicationId: infoField(info, 'master_replid'),
+      replicas: replicasIn(info),
+      usedBytes: Number(infoField(info, 'used_memory')),
+      maxBytes: Number(infoField(info, 'maxmemory')),
     };
   }
+}
+
+/** A replica that is frozen or cut off stays connected for a minute, but stops reporting in each second. */
+function replicasIn(info: string): number {
+  const lags = [...info.matchAll(/^slave\d+:.*state=(\w+).*lag=(\d+)/gm)];
+  if (lags.length === 0) return Number(infoField(info, 'connected_slaves'));
+  return lags.filter(([, state, lagSeconds]) => state === 'online' && Number(lagSeconds) <= MOST_LAG_SECONDS)
+    .length;
 }
 
 /** A refusal is an answer, which the deadline must not turn into an outage. */

@@ -1,13 +1,15 @@
 import type { Name } from '@waystation/crypto';
 import { type Amounts, COLUMN_UNIT, TALLY_COLUMNS, type Tallies } from '../tallies.js';
 import type { RedisContext } from './context.js';
+import { FENCE } from './fence.js';
 import { TALLY_PATTERN, nameInKey, tallyKeys } from './layout.js';
 import { scanKeys } from './scan.js';
 import { defineScript } from './script.js';
 
 const ADD = defineScript(
   'allow-oom',
-  `local UNIT, sums = ${COLUMN_UNIT}, {${Array(TALLY_COLUMNS).fill(0).join()}}
+  `${FENCE}
+local UNIT, sums = ${COLUMN_UNIT}, {${Array(TALLY_COLUMNS).fill(0).join()}}
 for i = 1, #ARGV, 2 do redis.call('HINCRBY', KEYS[tonumber(ARGV[i]) < UNIT and 1 or 2], ARGV[i], ARGV[i + 1]) end
 local now = tonumber(redis.call('TIME')[1])
 for _, key in ipairs(KEYS) do

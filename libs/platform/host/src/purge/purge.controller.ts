@@ -102,7 +102,7 @@ export class PurgeController {
       // The caller has gone.
       if (error instanceof Error && error.name === 'AbortError') return;
       const isRoutine = error instanceof EngineUnavailableError;
-      if (!isRoutine) this.log.error('A purge failed.', error);
+      if (!isRoutine) this.log.fault('host', 'A purge failed.', error);
       yield {
         ...report,
         error: isRoutine ? 'The store is unavailable.' : "The purge failed. See the relay's log.",

@@ -72,7 +72,7 @@ export class ClusterStatus implements OnApplicationBootstrap, OnApplicationShutd
       if (!this.#stopped) this.#broadcast({ ...this.#describe(), ...sample });
       this.#history.record(performance.now());
     } catch (error) {
-      this.log.error('A status report failed.', error);
+      this.log.fault('host', 'A status report failed.', error);
     }
     if (!this.#stopped) this.#timer = setTimeout(() => void this.#report(), REPORT_INTERVAL_MS);
   }

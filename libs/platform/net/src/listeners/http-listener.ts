@@ -97,7 +97,11 @@ export class HttpListener {
     if (request.method !== 'GET' || request.url?.split('?')[0] !== WELL_KNOWN_PATH) {
       return this.service.request(request, response);
     }
-    response.writeHead(200, { 'Content-Type': 'application/json', 'Access-Control-Allow-Origin': '*' });
+    response.writeHead(200, {
+      'Content-Type': 'application/json',
+      'Access-Control-Allow-Origin': '*',
+      ...this.edge.directory.headers,
+    });
     response.end(JSON.stringify(this.edge.directory.document));
   };
 }

@@ -214,7 +214,7 @@ export class SsbListener {
 
   #failed(error: unknown): void {
     if (error instanceof EngineUnavailableError) this.#drops.count('unavailable');
-    else this.parts.log.error('A Scuttlebutt call failed.', error);
+    else this.parts.log.fault(this.service.role, 'A Scuttlebutt call failed.', error);
   }
 }
 

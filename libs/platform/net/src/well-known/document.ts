@@ -1,6 +1,7 @@
 // The well-known document, as its readers see it. This file loads no listener, so that commands start quickly.
 
 export const WELL_KNOWN_PATH = '/.well-known/waystation.json';
+export const STORE_HEADER = 'X-Relay-Store';
 
 /** An entry for each protocol that a relay serves. Whoever reads an entry checks its shape. */
 export type WellKnownDocument = Readonly<Record<string, unknown>>;

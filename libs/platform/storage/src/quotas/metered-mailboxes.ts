@@ -86,14 +86,14 @@ export class MeteredMailboxes {
     return this.#store(mailbox, entry, quota, receipt, true);
   }
 
-  async remove(mailbox: Name, matches: EntryMatch[]): Promise<Change> {
-    const change = await this.engine.mailboxes.remove(mailbox, matches).catch(this.#failed);
+  async remove(mailbox: Name, matches: EntryMatch[], deadlineMs?: number): Promise<Change> {
+    const change = await this.engine.mailboxes.remove(mailbox, matches, deadlineMs).catch(this.#failed);
     this.#refund(change);
     return change;
   }
 
-  async clear(mailbox: Name): Promise<void> {
-    this.#refund(await this.engine.mailboxes.clear(mailbox).catch(this.#failed));
+  async clear(mailbox: Name, deadlineMs?: number): Promise<void> {
+    this.#refund(await this.engine.mailboxes.clear(mailbox, deadlineMs).catch(this.#failed));
   }
 
   async #appendInNewRoom(mailbox: Name, entry: MeteredEntry, quota: Quota, payer: Payer): Promise<boolean> {
@@ -133,13 +133,17 @@ export class MeteredMailboxes {
     receipt: Receipt,
     fromReserve = false,
   ): Promise<Appended> {
-    const { label, sender, body, size, ttlMs, owner, keepsEarlier } = entry;
+    const { label, sender, body, size, ttlMs, owner, keepsEarlier, deadlineMs } = entry;
     this.accounts.postEntry(receipt, size, this.#charge);
     let stored = false;
     try {
       const note = encodeReceipt(receipt);
       const appended = await this.engine.mailboxes
-        .append(mailbox, { label, sender, body, size, ttlMs, owner, keepsEarlier, note, fromReserve }, quota)
+        .append(
+          mailbox,
+          { label, sender, body, size, ttlMs, owner, keepsEarlier, deadlineMs, note, fromReserve },
+          quota,
+        )
         .catch(this.#failed);
       stored = appended.stored;
       if (appended.paysForMailbox) this.accounts.postMailbox(receipt, this.#charge);

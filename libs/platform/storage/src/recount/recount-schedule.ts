@@ -65,7 +65,7 @@ export class RecountSchedule {
       .catch((error: unknown) => {
         if (error instanceof RecountEnded || error instanceof EngineFullError) return;
         if (error instanceof EngineUnavailableError) this.doubt();
-        else this.log.error('A recount of the mail failed.', error);
+        else this.log.fault('host', 'A recount of the mail failed.', error);
       })
       .finally(() => (this.#working = undefined));
   }
