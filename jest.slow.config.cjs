@@ -3,5 +3,6 @@ module.exports = {
   roots: ['<rootDir>/test/slow'],
   testPathIgnorePatterns: ['/node_modules/'],
   testTimeout: 300_000,
-  maxWorkers: 2,
+  // These suites mostly wait, for timers and for failovers.
+  maxWorkers: 3,
 };

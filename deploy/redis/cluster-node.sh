@@ -11,29 +11,35 @@ table=$REDIS_DIR/nodes.conf
 # An election needs most primaries. If none has happened in this many seconds, they may all be waiting.
 patience=$((REDIS_DOWN_AFTER_MS * 2 / 1000 + 4))
 
-# Prints the replicas that still follow this node and may hold data.
+# This node's id, if it was a primary.
+id=$([ ! -f "$table" ] || awk '$3 ~ /myself,master/ { print $1 }' "$table")
+
+# Prints each other node's HOST:PORT, and the id of the primary that it followed.
+other_nodes() { awk '$2 ~ /@/ && $3 !~ /myself/ { sub(/@.*/, "", $2); print $2, $4 }' "$table"; }
+
+# Prints the replicas that still follow this node and may hold data. A node that is not running holds none.
 heirs() {
-  [ -f "$table" ] || return 0
-  id=$(awk '$3 ~ /myself,master/ { print $1 }' "$table")
   # The table can be behind on who follows whom, so every node is asked about itself.
-  [ -z "$id" ] || awk '$2 ~ /@/ && $3 !~ /myself/ { sub(/@.*/, "", $2); print $2, $4 }' "$table" |
-    while read -r node followed; do
-      view=$(ask "$node" cluster nodes)
-      [ "$view" = silent ] || followed=$(echo "$view" | awk '$3 ~ /myself/ { print $4 }')
-      if [ "$followed" = "$id" ] && may_hold_data "$node"; then echo "$node"; fi
-    done
+  [ -z "$id" ] || other_nodes | while read -r node followed; do
+    view=$(ask "$node" cluster nodes)
+    [ "$view" != refused ] || continue
+    followed=$(echo "$view" | awk -v last="$followed" '$3 ~ /myself/ { last = $4 } END { print last }')
+    if [ "$followed" = "$id" ] && ! says_empty "$node"; then echo "$node"; fi
+  done
 }
 
-most_advanced() {
-  for node in "$@"; do
-    ask "$node" info replication | sed -n "s/^slave_repl_offset:\(.*\)/\1 $node/p"
-  done | sort -rn | awk 'NR == 1 { print $2 }'
+# Whether some node knows this one as having no slots. Then a replica has been promoted, and silent ones do not matter.
+was_replaced() {
+  for node in $(other_nodes | cut -d ' ' -f 1); do
+    ask "$node" cluster nodes | awk -v id="$id" '$1 == id && NF == 8 { found = 1 } END { exit !found }' && return
+  done
+  return 1
 }
 
-since=$(date +%s)
-while waiting=$(heirs) && [ -n "$waiting" ]; do
-  if [ $(($(date +%s) - since)) -ge $patience ]; then
-    since=$(date +%s)
+since=$(uptime_seconds)
+while waiting=$(heirs) && [ -n "$waiting" ] && ! was_replaced; do
+  if [ $(($(uptime_seconds) - since)) -ge $patience ]; then
+    since=$(uptime_seconds)
     # shellcheck disable=SC2086 # One word for each replica.
     heir=$(most_advanced $waiting)
     [ -z "$heir" ] || say "promoting $heir: $(ask "$heir" cluster failover takeover)"
@@ -42,5 +48,6 @@ while waiting=$(heirs) && [ -n "$waiting" ]; do
   sleep 1
 done
 
+self=$(own_address)
 run_node --cluster-enabled yes --cluster-node-timeout "$REDIS_DOWN_AFTER_MS" \
-  --cluster-announce-ip "$REDIS_HOST" --cluster-require-full-coverage no "$@"
+  --cluster-announce-ip "${self%:*}" --cluster-require-full-coverage no "$@"

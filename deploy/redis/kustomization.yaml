@@ -5,11 +5,11 @@ labels:
   - includeTemplates: true
     pairs:
       app.kubernetes.io/part-of: waystation-redis
-resources: [nodes.yaml, sentinels.yaml, network-policy.yaml]
+resources: [nodes.yaml, sentinels.yaml, stable-addresses.yaml, network-policy.yaml]
 configMapGenerator:
   - name: redis-scripts
-    files: [shared.sh, sentinel-node.sh, sentinel.sh]
+    files: [shared.sh, sentinel-node.sh, sentinel.sh, ready.sh, hand-over.sh]
   - name: redis
     literals:
-      - REDIS_NODES=redis-0.redis:6379 redis-1.redis:6379 redis-2.redis:6379
-      - REDIS_SENTINELS=sentinel-0.sentinel:26379 sentinel-1.sentinel:26379 sentinel-2.sentinel:26379
+      - REDIS_NODES=redis-0-stable:6379 redis-1-stable:6379 redis-2-stable:6379
+      - REDIS_SENTINELS=sentinel-0-stable:26379 sentinel-1-stable:26379 sentinel-2-stable:26379

@@ -20,6 +20,7 @@ spec:
   replicas: 3
   # A pod that waits for a failover must not hold up the others.
   podManagementPolicy: Parallel
+  # Some versions of Kubernetes ignore this under that policy, so it is readiness that paces a rollout.
   minReadySeconds: 20
   selector:
     matchLabels:
@@ -55,7 +56,7 @@ spec:
               valueFrom:
                 fieldRef: { fieldPath: metadata.name }
             - name: REDIS_HOST
-              value: $(POD).redis
+              value: $(POD)-stable
             - name: REDIS_PASSWORD
               valueFrom:
                 secretKeyRef: { name: waystation-redis, key: password }
@@ -63,15 +64,15 @@ spec:
               value: 1gb
           ports:
             - { name: redis, containerPort: 6379 }
-          # A replica is ready once it has all the data, so that a rollout never leaves too few copies.
+          lifecycle:
+            preStop:
+              exec:
+                command: [sh, /scripts/hand-over.sh]
           readinessProbe:
             exec:
-              command:
-                - sh
-                - -c
-                - REDISCLI_AUTH=$REDIS_PASSWORD redis-cli role | grep -qxE 'master|connected'
+              command: [sh, /scripts/ready.sh, node]
             periodSeconds: 2
-            timeoutSeconds: 2
+            timeoutSeconds: 10
           # Twice maxmemory, since the fork that feeds a new replica may copy every page.
           resources:
             requests: { cpu: 500m, memory: 2Gi }

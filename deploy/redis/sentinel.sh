@@ -1,25 +1,47 @@
 #!/bin/sh
 # Starts a Sentinel, which learns the present primary from the others. Arguments go to redis-server.
+#
+# A Sentinel looks names up on its only thread, and stops failing over for half a minute whenever that has stalled.
+# So it is given only IP addresses.
 . "$(dirname "$0")/shared.sh"
 : "${REDIS_NODES:?must list every data node as HOST:PORT}" "${REDIS_SENTINELS:?must list every Sentinel as HOST:PORT}"
 : "${REDIS_PORT:=26379}"
 
-primary=$(present_primary)
+# Prints the primary that a replica follows, if any does.
+primary_by_replicas() {
+  for node in $REDIS_NODES; do
+    # shellcheck disable=SC2046 # The reply is split into words.
+    set -- $(ask "$node" role)
+    if [ "${1:-}" = slave ] && [ "$2 $3" != "$NOWHERE" ]; then echo "$2:$3" && return; fi
+  done
+}
+
+find_primary() {
+  found=$(primary_by_sentinels)
+  [ -n "$found" ] || found=$(primary_by_nodes)
+  [ -n "$found" ] || found=$(primary_by_replicas)
+  [ -n "$found" ] && resolved "$found"
+}
+
+until primary=$(find_primary); do
+  say 'waiting to hear of a primary'
+  sleep 0.5
+done
+self=$(own_address)
 
 # Sentinels never forget each other, so one that returned under a new id would raise the majority.
 id=$(printf %s "$REDIS_HOST:$REDIS_PORT" | sha1sum | cut -c 1-40)
-majority=$(($(echo "$REDIS_SENTINELS" | wc -w) / 2 + 1))
 config=$REDIS_DIR/sentinel.conf
 
+# Names are still understood, since servers that were started by version 0.1.0 announce them.
 umask 077
 cat >"$config" <<EOF
 port $REDIS_PORT
 dir $(quoted "$REDIS_DIR")
 sentinel myid $id
 sentinel resolve-hostnames yes
-sentinel announce-hostnames yes
-sentinel announce-ip $REDIS_HOST
-sentinel monitor $REDIS_NAME ${primary%:*} ${primary##*:} $majority
+sentinel announce-ip ${self%:*}
+sentinel monitor $REDIS_NAME ${primary%:*} ${primary##*:} $(sentinel_majority)
 sentinel down-after-milliseconds $REDIS_NAME $REDIS_DOWN_AFTER_MS
 sentinel failover-timeout $REDIS_NAME $REDIS_DOWN_AFTER_MS
 sentinel parallel-syncs $REDIS_NAME 1
@@ -30,9 +52,12 @@ if [ -n "$REDIS_PASSWORD" ]; then
 fi
 # Sentinel learns of replicas only from the primary, which may be unavailable just now.
 for node in $REDIS_NODES; do
-  if [ "$node" != "$primary" ] && [ "$(ask "$node" role | head -n 1)" = slave ]; then
-    echo "sentinel known-replica $REDIS_NAME ${node%:*} ${node##*:}" >>"$config"
+  announced=$(ask "$node" config get replica-announce-ip | sed -n 2p)
+  if [ -n "$announced" ] && [ "$(role_of "$node")" = slave ] && replica=$(resolved "$announced:${node##*:}"); then
+    [ "$replica" = "$primary" ] || echo "sentinel known-replica $REDIS_NAME ${replica%:*} ${replica##*:}" >>"$config"
   fi
 done
 
+# The name may still have given the address of this Sentinel's predecessor.
+{ self=$(confirmed_own_address) && ask_self sentinel config set announce-ip "${self%:*}"; } >/dev/null &
 exec "$REDIS_SERVER" "$config" --sentinel "$@"

@@ -20,6 +20,7 @@ spec:
   replicas: 3
   # A pod that waits for a failover must not hold up the others.
   podManagementPolicy: Parallel
+  # Some versions of Kubernetes ignore this under that policy, so it is readiness that paces a rollout.
   minReadySeconds: 20
   selector:
     matchLabels:
@@ -55,7 +56,7 @@ spec:
               valueFrom:
                 fieldRef: { fieldPath: metadata.name }
             - name: REDIS_HOST
-              value: $(POD).sentinel
+              value: $(POD)-stable
             - name: REDIS_PASSWORD
               valueFrom:
                 secretKeyRef: { name: waystation-redis, key: password }
@@ -63,12 +64,9 @@ spec:
             - { name: sentinel, containerPort: 26379 }
           readinessProbe:
             exec:
-              command:
-                - sh
-                - -c
-                - REDISCLI_AUTH=$REDIS_PASSWORD redis-cli -p 26379 ping | grep -qx PONG
+              command: [sh, /scripts/ready.sh, sentinel]
             periodSeconds: 2
-            timeoutSeconds: 2
+            timeoutSeconds: 10
           resources:
             requests: { cpu: 50m, memory: 64Mi }
             limits: { memory: 64Mi }

@@ -5,13 +5,18 @@ import { temporaryFolder } from './cleanup';
 import { TestRedis } from './redis';
 import { freePort } from './wait';
 
+export function buildClockPreload() {
+  const library = join(temporaryFolder(), 'clock.so');
+  execFileSync('cc', ['-shared', '-fPIC', '-o', library, join(__dirname, 'stepped-clock.c')]);
+  return library;
+}
+
 /** A Redis whose wall clock can be stepped. It needs a C compiler, and a Redis that runs as a process. */
 export class SteppedRedis extends TestRedis {
   static async start() {
     const folder = temporaryFolder();
     const redis = new SteppedRedis(await freePort());
-    redis.env = { LD_PRELOAD: join(folder, 'clock.so'), CLOCK_OFFSET_FILE: join(folder, 'offset') };
-    execFileSync('cc', ['-shared', '-fPIC', '-o', redis.env.LD_PRELOAD, join(__dirname, 'stepped-clock.c')]);
+    redis.env = { LD_PRELOAD: buildClockPreload(), CLOCK_OFFSET_FILE: join(folder, 'offset') };
     writeFileSync(redis.env.CLOCK_OFFSET_FILE, BigInt64Array.of(0n));
     return redis.restart();
   }

@@ -2,15 +2,14 @@
 import { join } from 'node:path';
 import * as currentLibrary from '@waystation/client';
 import { loadClientLibrary } from '../../releases/drivers/client-library';
+import { chosenSeeds } from '../../support/seeds';
 import { SteppedRedis } from '../../support/stepped-redis';
 import { SteppedRelay } from '../../support/stepped-relay';
 import { eventually } from '../../support/wait';
 import { Life } from './simulation/life';
 import { outstanding, violations } from './simulation/promise';
 
-const { SEEDS = '1-3', RELEASE } = process.env;
-const [first, last = first] = SEEDS.split('-').map(Number);
-const seeds = Array.from({ length: last - first + 1 }, (_, i) => first + i);
+const { RELEASE } = process.env;
 const RECOVERY_LIMIT_MS = 45_000;
 
 const trueNow = Date.now;
@@ -30,7 +29,7 @@ beforeEach(async () => {
 
 afterEach(() => (Date.now = trueNow));
 
-test.each(seeds)(
+test.each(chosenSeeds('1-3'))(
   'in life %i, every accepted text arrives in order, and its sender learns so',
   async (seed) => {
     const life = new Life(seed, library, world);

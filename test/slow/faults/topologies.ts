@@ -14,7 +14,7 @@ const PASSWORD = 'a "quoted" \\ $password';
 let tools;
 
 /** The scripts run here as processes, so a Redis in a container will not do. */
-function toolsEnvironment() {
+export function toolsEnvironment() {
   const found = JSON.parse(process.env.TEST_REDIS);
   const source = found.image ? unpackDebianRedis(join(ROOT, 'node_modules/.cache/fault-redis')) : found;
   const cli = source.binary.endsWith('valkey-server') ? 'valkey-cli' : 'redis-cli';

@@ -1,11 +1,8 @@
-// Needs root, iproute2 and nftables. Every interface is made inside a namespace, and goes with it.
 //   ann 10.1.0.2 - nat1 203.0.113.2 - internet (relay 198.51.100.1) - nat2 203.0.113.6 - bob 10.2.0.2
-import { execFileSync } from 'node:child_process';
-import { randomBytes } from 'node:crypto';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { onCleanup, temporaryFolder } from '../../support/cleanup';
-import { Child } from '../../support/process';
+import { temporaryFolder } from '../../support/cleanup';
+import { namespace } from '../../support/namespace';
 import { BIN, FREE_PORTS, ROOT, toFlags } from '../../support/relay';
 import { eventually } from '../../support/wait';
 
@@ -13,23 +10,6 @@ const RELAY_IP = '198.51.100.1';
 const BOB_PUBLIC_IP = '203.0.113.6';
 const KEEPS_PORTS = 'masquerade';
 const NEW_PORT_FOR_EACH_PEER = 'masquerade fully-random';
-
-function namespace() {
-  const name = `waystation-${randomBytes(6).toString('hex')}`;
-  execFileSync('ip', ['netns', 'add', name]);
-  onCleanup(() => execFileSync('ip', ['netns', 'delete', name]));
-  const inside = ['netns', 'exec', name];
-  const run = (args, input?) => execFileSync('ip', [...inside, ...args], { input, encoding: 'utf8' });
-  const ip = (line) => execFileSync('ip', ['-n', name, ...line.split(' ')]);
-  ip('link set lo up');
-  return {
-    name,
-    ip,
-    nft: (rules) => run(['nft', '-f', '-'], rules),
-    forward: () => run(['sh', '-c', 'echo 1 > /proc/sys/net/ipv4/ip_forward']),
-    node: (...args) => new Child('ip', [...inside, process.execPath, ...args]),
-  };
-}
 
 function wire(upper, device, upperIp, lower, lowerIp) {
   upper.ip(`link add ${device} type veth peer name uplink netns ${lower.name}`);

@@ -1,17 +1,12 @@
 // A stretch of three phones' lives on two relays. A seed fixes the events, though not how they interleave.
-import { createHash } from 'node:crypto';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { Network } from '../../../support/network';
+import { seededRandom } from '../../../support/seeds';
 import { Phone } from './phone';
 
 const EVENTS = 60;
 const CLOCK_STEPS_MS = [-3_600_000, -120_000, -30_000, 0, 30_000, 120_000, 3_600_000];
 const FILE_BYTES = 600_000;
-
-function seededRandom(seed) {
-  let count = 0;
-  return () => createHash('sha256').update(`${seed} ${count++}`).digest().readUInt32BE() / 2 ** 32;
-}
 
 export class Life {
   /** Every text in the order of its first `send`, and whether a call for it has resolved. */
