@@ -22,12 +22,16 @@ x-role: &role
   depends_on:
     identity: { condition: service_completed_successfully }
     redis: { condition: service_healthy }
+  # Every WAYSTATION_ setting in .env reaches the roles.
+  env_file: [{ path: .env, required: false }]
   environment:
-    WAYSTATION_REDIS: redis://redis:6379
-    WAYSTATION_PUBLIC_HOST: ${PUBLIC_HOST:-127.0.0.1}
-    WAYSTATION_ZAX_URL: ${ZAX_URL:-}
-    WAYSTATION_TELEHASH_HTTP_URL: ${TELEHASH_HTTP_URL:-}
-    WAYSTATION_TRUSTED_PROXIES: ${TRUSTED_PROXIES:-}
+    WAYSTATION_REDIS: ${WAYSTATION_REDIS:-redis://redis:6379}
+    # As many as fit mem_limit.
+    WAYSTATION_ZAX_MAX_CONNECTIONS: ${WAYSTATION_ZAX_MAX_CONNECTIONS:-60000}
+    WAYSTATION_PUBLIC_HOST: ${WAYSTATION_PUBLIC_HOST:-${PUBLIC_HOST:-127.0.0.1}}
+    WAYSTATION_ZAX_URL: ${WAYSTATION_ZAX_URL:-${ZAX_URL:-}}
+    WAYSTATION_TELEHASH_HTTP_URL: ${WAYSTATION_TELEHASH_HTTP_URL:-${TELEHASH_HTTP_URL:-}}
+    WAYSTATION_TRUSTED_PROXIES: ${WAYSTATION_TRUSTED_PROXIES:-${TRUSTED_PROXIES:-}}
 
 services:
   # Builds the image, makes the identity and its keyless copy on first use, and exits.

@@ -12,7 +12,8 @@ tests:
         eval_time: 40m
         exp_alerts:
           - exp_labels: { severity: warning, job: relay, instance: a }
-            exp_annotations: { summary: 'a does not answer scrapes.' }
+            exp_annotations:
+              { summary: 'a does not answer scrapes.', runbook_url: 'docs/runbook.md#waystationreplicadown' }
   - name: WaystationReplicaDown stays quiet
     interval: 1m
     input_series:
@@ -33,7 +34,8 @@ tests:
         eval_time: 40m
         exp_alerts:
           - exp_labels: { severity: critical }
-            exp_annotations: { summary: 'No replica is reporting.' }
+            exp_annotations:
+              { summary: 'No replica is reporting.', runbook_url: 'docs/runbook.md#waystationabsent' }
   - name: WaystationAbsent stays quiet
     interval: 1m
     input_series:
@@ -52,7 +54,7 @@ tests:
         eval_time: 40m
         exp_alerts:
           - exp_labels: { severity: warning, job: relay, instance: a }
-            exp_annotations: { summary: 'a is not ready.' }
+            exp_annotations: { summary: 'a is not ready.', runbook_url: 'docs/runbook.md#waystationnotready' }
   - name: WaystationNotReady stays quiet
     interval: 1m
     input_series:
@@ -71,7 +73,8 @@ tests:
         eval_time: 40m
         exp_alerts:
           - exp_labels: { severity: critical, role: router }
-            exp_annotations: { summary: 'No replica runs router.' }
+            exp_annotations:
+              { summary: 'No replica runs router.', runbook_url: 'docs/runbook.md#waystationrolegone' }
   - name: WaystationRoleGone stays quiet
     interval: 1m
     input_series:
@@ -90,7 +93,8 @@ tests:
         eval_time: 40m
         exp_alerts:
           - exp_labels: { severity: critical, job: relay, instance: a }
-            exp_annotations: { summary: 'a cannot use Redis.' }
+            exp_annotations:
+              { summary: 'a cannot use Redis.', runbook_url: 'docs/runbook.md#waystationredisunreachable' }
   - name: WaystationRedisUnreachable stays quiet
     interval: 1m
     input_series:
@@ -111,7 +115,11 @@ tests:
         eval_time: 40m
         exp_alerts:
           - exp_labels: { severity: warning }
-            exp_annotations: { summary: 'One Redis round trip in a hundred takes over 100 ms.' }
+            exp_annotations:
+              {
+                summary: 'One Redis round trip in a hundred takes over 100 ms.',
+                runbook_url: 'docs/runbook.md#waystationredisslow',
+              }
   - name: WaystationRedisSlow stays quiet
     interval: 1m
     input_series:
@@ -132,7 +140,11 @@ tests:
         eval_time: 40m
         exp_alerts:
           - exp_labels: { severity: warning }
-            exp_annotations: { summary: 'A Redis shard is over 60% of maxmemory. Mail is refused at 70%.' }
+            exp_annotations:
+              {
+                summary: 'A Redis shard is over 60% of maxmemory. Mail is refused at 70%.',
+                runbook_url: 'docs/runbook.md#waystationredismemoryhigh',
+              }
   - name: WaystationRedisMemoryHigh stays quiet
     interval: 1m
     input_series:
@@ -152,7 +164,11 @@ tests:
         eval_time: 40m
         exp_alerts:
           - exp_labels: { severity: warning }
-            exp_annotations: { summary: 'Mail and files take over 85% of the capacity.' }
+            exp_annotations:
+              {
+                summary: 'Mail and files take over 85% of the capacity.',
+                runbook_url: 'docs/runbook.md#waystationstoragehigh',
+              }
   - name: WaystationStorageHigh stays quiet
     interval: 1m
     input_series:
@@ -172,7 +188,11 @@ tests:
         eval_time: 40m
         exp_alerts:
           - exp_labels: { severity: critical, role: zax-relay, reason: relay_full }
-            exp_annotations: { summary: 'zax-relay has no room for new mail.' }
+            exp_annotations:
+              {
+                summary: 'zax-relay has no room for new mail.',
+                runbook_url: 'docs/runbook.md#waystationrefusingmail',
+              }
   - name: WaystationRefusingMail stays quiet
     interval: 1m
     input_series:
@@ -191,7 +211,11 @@ tests:
         eval_time: 40m
         exp_alerts:
           - exp_labels: { severity: warning, role: zax-relay }
-            exp_annotations: { summary: 'zax-relay met an unexpected error.' }
+            exp_annotations:
+              {
+                summary: 'zax-relay met an unexpected error.',
+                runbook_url: 'docs/runbook.md#waystationfaults',
+              }
   - name: WaystationFaults stays quiet
     interval: 1m
     input_series:
@@ -210,7 +234,11 @@ tests:
         eval_time: 40m
         exp_alerts:
           - exp_labels: { severity: warning, role: router, reason: handshake_backlog }
-            exp_annotations: { summary: 'router is shedding load: handshake_backlog.' }
+            exp_annotations:
+              {
+                summary: 'router is shedding load: handshake_backlog.',
+                runbook_url: 'docs/runbook.md#waystationsheddingload',
+              }
   - name: WaystationSheddingLoad stays quiet
     interval: 1m
     input_series:
@@ -230,7 +258,11 @@ tests:
         eval_time: 40m
         exp_alerts:
           - exp_labels: { severity: warning, job: relay, instance: a }
-            exp_annotations: { summary: 'a is busy over 85% of the time.' }
+            exp_annotations:
+              {
+                summary: 'a is busy over 85% of the time.',
+                runbook_url: 'docs/runbook.md#waystationsaturated',
+              }
   - name: WaystationSaturated stays quiet
     interval: 1m
     input_series:
@@ -251,7 +283,11 @@ tests:
         eval_time: 40m
         exp_alerts:
           - exp_labels: { severity: warning }
-            exp_annotations: { summary: 'One Zax request in a hundred takes over 500 ms.' }
+            exp_annotations:
+              {
+                summary: 'One Zax request in a hundred takes over 500 ms.',
+                runbook_url: 'docs/runbook.md#waystationzaxslow',
+              }
   - name: WaystationZaxSlow stays quiet
     interval: 1m
     input_series:
@@ -272,7 +308,11 @@ tests:
         eval_time: 40m
         exp_alerts:
           - exp_labels: { severity: warning }
-            exp_annotations: { summary: 'Every Zax login takes 12 bits of work or more.' }
+            exp_annotations:
+              {
+                summary: 'Every Zax login takes 12 bits of work or more.',
+                runbook_url: 'docs/runbook.md#waystationdifficultyhigh',
+              }
   - name: WaystationDifficultyHigh stays quiet
     interval: 1m
     input_series:
@@ -292,12 +332,17 @@ tests:
         eval_time: 40m
         exp_alerts:
           - exp_labels: { severity: warning }
-            exp_annotations: { summary: 'Over half of all wake-up requests fail.' }
+            exp_annotations:
+              {
+                summary: 'Over half of all wake-up requests fail.',
+                runbook_url: 'docs/runbook.md#waystationwakeupsfailing',
+              }
   - name: WaystationWakeUpsFailing stays quiet
     interval: 1m
     input_series:
       - { series: 'waystation_wake_requests_total{result="rejected"}', values: 0+4x60 }
-      - { series: 'waystation_wake_requests_total{result="gone"}', values: 0+6x60 }
+      - { series: 'waystation_wake_requests_total{result="gone"}', values: 0+5x60 }
+      - { series: 'waystation_wake_requests_total{result="sent"}', values: 0+1x60 }
     alert_rule_test:
       - alertname: WaystationWakeUpsFailing
         eval_time: 40m
@@ -312,7 +357,11 @@ tests:
         eval_time: 40m
         exp_alerts:
           - exp_labels: { severity: warning, job: relay, instance: a }
-            exp_annotations: { summary: 'a cannot load its new certificate.' }
+            exp_annotations:
+              {
+                summary: 'a cannot load its new certificate.',
+                runbook_url: 'docs/runbook.md#waystationtlsreloadfailed',
+              }
   - name: WaystationTlsReloadFailed stays quiet
     interval: 1m
     input_series:
@@ -331,7 +380,11 @@ tests:
         eval_time: 40m
         exp_alerts:
           - exp_labels: { severity: warning, job: relay, instance: a }
-            exp_annotations: { summary: 'The certificate of a expires within 14 days.' }
+            exp_annotations:
+              {
+                summary: 'The certificate of a expires within 14 days.',
+                runbook_url: 'docs/runbook.md#waystationtlsexpiring',
+              }
   - name: WaystationTlsExpiring stays quiet
     interval: 1m
     input_series:
@@ -350,7 +403,11 @@ tests:
         eval_time: 40m
         exp_alerts:
           - exp_labels: { severity: warning, job: relay, instance: a }
-            exp_annotations: { summary: 'a cannot use a changed list or key file.' }
+            exp_annotations:
+              {
+                summary: 'a cannot use a changed list or key file.',
+                runbook_url: 'docs/runbook.md#waystationaccessfilebad',
+              }
   - name: WaystationAccessFileBad stays quiet
     interval: 1m
     input_series:
@@ -369,7 +426,11 @@ tests:
         eval_time: 40m
         exp_alerts:
           - exp_labels: { severity: critical, check: zax }
-            exp_annotations: { summary: "The doctor's zax check fails." }
+            exp_annotations:
+              {
+                summary: "The doctor's zax check fails.",
+                runbook_url: 'docs/runbook.md#waystationdoctorfailing',
+              }
   - name: WaystationDoctorFailing stays quiet
     interval: 1m
     input_series:
@@ -388,7 +449,11 @@ tests:
         eval_time: 40m
         exp_alerts:
           - exp_labels: { severity: warning }
-            exp_annotations: { summary: "Tunnels between the room's replicas keep breaking." }
+            exp_annotations:
+              {
+                summary: "Tunnels between the room's replicas keep breaking.",
+                runbook_url: 'docs/runbook.md#waystationroomtunnelsbreaking',
+              }
   - name: WaystationRoomTunnelsBreaking stays quiet
     interval: 1m
     input_series:
@@ -408,7 +473,11 @@ tests:
         eval_time: 40m
         exp_alerts:
           - exp_labels: { severity: warning }
-            exp_annotations: { summary: "Feeds take over 85% of the pub's capacity." }
+            exp_annotations:
+              {
+                summary: "Feeds take over 85% of the pub's capacity.",
+                runbook_url: 'docs/runbook.md#waystationpubstoragehigh',
+              }
   - name: WaystationPubStorageHigh stays quiet
     interval: 1m
     input_series:
@@ -429,7 +498,11 @@ tests:
         eval_time: 40m
         exp_alerts:
           - exp_labels: { severity: warning }
-            exp_annotations: { summary: "Blobs take over 85% of the pub's room for them." }
+            exp_annotations:
+              {
+                summary: "Blobs take over 85% of the pub's room for them.",
+                runbook_url: 'docs/runbook.md#waystationpubblobshigh',
+              }
   - name: WaystationPubBlobsHigh stays quiet
     interval: 1m
     input_series:
@@ -449,7 +522,11 @@ tests:
         eval_time: 40m
         exp_alerts:
           - exp_labels: { severity: critical }
-            exp_annotations: { summary: "The pub's own feed is shorter than it was." }
+            exp_annotations:
+              {
+                summary: "The pub's own feed is shorter than it was.",
+                runbook_url: 'docs/runbook.md#waystationpubfeedshrank',
+              }
   - name: WaystationPubFeedShrank stays quiet
     interval: 1m
     input_series:
@@ -468,7 +545,11 @@ tests:
         eval_time: 40m
         exp_alerts:
           - exp_labels: { severity: warning, pool: zax_connections }
-            exp_annotations: { summary: The zax_connections pool is refusing clients that use little of it. }
+            exp_annotations:
+              {
+                summary: The zax_connections pool is refusing clients that use little of it.,
+                runbook_url: 'docs/runbook.md#waystationlightusersrefused',
+              }
   - name: WaystationLightUsersRefused stays quiet
     interval: 1m
     input_series:
@@ -477,3 +558,230 @@ tests:
       - alertname: WaystationLightUsersRefused
         eval_time: 40m
         exp_alerts: []
+
+  - name: WaystationRelayGone fires
+    interval: 1m
+    input_series:
+      - { series: 'waystation_ready{namespace="a"}', values: 1 stale }
+      - { series: 'waystation_ready{namespace="b"}', values: 1x60 }
+    alert_rule_test:
+      - alertname: WaystationRelayGone
+        eval_time: 40m
+        exp_alerts:
+          - exp_labels: { severity: critical, namespace: a }
+            exp_annotations:
+              {
+                summary: 'No replica of this relay is reporting.',
+                runbook_url: 'docs/runbook.md#waystationrelaygone',
+              }
+  - name: WaystationRelayGone stays quiet
+    interval: 1m
+    input_series:
+      - { series: 'waystation_ready{namespace="a",instance="old"}', values: 1 stale }
+      - { series: 'waystation_ready{namespace="a",instance="new"}', values: 1x60 }
+    alert_rule_test:
+      - alertname: WaystationRelayGone
+        eval_time: 40m
+        exp_alerts: []
+
+  - name: WaystationRestarting fires
+    interval: 1m
+    input_series:
+      - {
+          series: 'waystation_process_start_time_seconds{job="relay",instance="a"}',
+          values: 0x2 1x2 2x2 3x2 4x2 5x2 6x2 7x2 8x2 9x2 10x2 11x2 12x2 13x2 14x2 15x2 16x2 17x2 18x2 19x2,
+        }
+    alert_rule_test:
+      - alertname: WaystationRestarting
+        eval_time: 40m
+        exp_alerts:
+          - exp_labels: { severity: warning, job: relay, instance: a }
+            exp_annotations:
+              { summary: 'a keeps restarting.', runbook_url: 'docs/runbook.md#waystationrestarting' }
+  - name: WaystationRestarting stays quiet
+    interval: 1m
+    input_series:
+      - { series: 'waystation_process_start_time_seconds{job="relay",instance="a"}', values: 1x20 2x10 3x30 }
+    alert_rule_test:
+      - alertname: WaystationRestarting
+        eval_time: 40m
+        exp_alerts: []
+
+  - name: WaystationDegraded fires
+    interval: 1m
+    input_series:
+      - { series: 'waystation_degraded{job="relay",instance="a"}', values: 1x60 }
+    alert_rule_test:
+      - alertname: WaystationDegraded
+        eval_time: 40m
+        exp_alerts:
+          - exp_labels: { severity: warning, job: relay, instance: a }
+            exp_annotations:
+              { summary: 'a serves, but has a problem.', runbook_url: 'docs/runbook.md#waystationdegraded' }
+  - name: WaystationDegraded stays quiet
+    interval: 1m
+    input_series:
+      - { series: 'waystation_degraded{job="relay",instance="a"}', values: 0x38 1 1 }
+    alert_rule_test:
+      - alertname: WaystationDegraded
+        eval_time: 40m
+        exp_alerts: []
+
+  - name: WaystationRequestsFailing fires
+    interval: 1m
+    input_series:
+      - { series: 'waystation_drops_total{reason="unavailable"}', values: 0+2x60 }
+      - { series: 'waystation_zax_request_seconds_count', values: 0+2x60 }
+    alert_rule_test:
+      - alertname: WaystationRequestsFailing
+        eval_time: 40m
+        exp_alerts:
+          - exp_labels: { severity: critical }
+            exp_annotations:
+              {
+                summary: 'Many requests fail because the store is unavailable.',
+                runbook_url: 'docs/runbook.md#waystationrequestsfailing',
+              }
+  - name: WaystationRequestsFailing stays quiet
+    interval: 1m
+    input_series:
+      - { series: 'waystation_drops_total{reason="unavailable"}', values: 0x35 900x25 }
+      - { series: 'waystation_zax_request_seconds_count', values: 0+100x60 }
+    alert_rule_test:
+      - alertname: WaystationRequestsFailing
+        eval_time: 40m
+        exp_alerts: []
+
+  - name: WaystationRedisLacksReplicas fires
+    interval: 1m
+    input_series:
+      - { series: 'waystation_redis_replicas', values: 0x60 }
+      - { series: 'waystation_redis_min_replicas', values: 1x60 }
+    alert_rule_test:
+      - alertname: WaystationRedisLacksReplicas
+        eval_time: 40m
+        exp_alerts:
+          - exp_labels: { severity: critical }
+            exp_annotations:
+              {
+                summary: 'Redis has fewer replicas than required, so new mail is refused.',
+                runbook_url: 'docs/runbook.md#waystationredislacksreplicas',
+              }
+  - name: WaystationRedisLacksReplicas stays quiet
+    interval: 1m
+    input_series:
+      - { series: 'waystation_redis_replicas', values: 1x60 }
+      - { series: 'waystation_redis_min_replicas', values: 1x60 }
+    alert_rule_test:
+      - alertname: WaystationRedisLacksReplicas
+        eval_time: 40m
+        exp_alerts: []
+
+  - name: WaystationRedisUnsafe fires
+    interval: 1m
+    input_series:
+      - { series: 'waystation_redis_unsafe', values: 1x60 }
+    alert_rule_test:
+      - alertname: WaystationRedisUnsafe
+        eval_time: 40m
+        exp_alerts:
+          - exp_labels: { severity: critical }
+            exp_annotations:
+              {
+                summary: 'Redis puts mail on a disk, or evicts it.',
+                runbook_url: 'docs/runbook.md#waystationredisunsafe',
+              }
+  - name: WaystationRedisUnsafe stays quiet
+    interval: 1m
+    input_series:
+      - { series: 'waystation_redis_unsafe', values: 0x60 }
+    alert_rule_test:
+      - alertname: WaystationRedisUnsafe
+        eval_time: 40m
+        exp_alerts: []
+
+  - name: WaystationMailVanished fires
+    interval: 1m
+    input_series:
+      - { series: 'waystation_stored_bytes', values: 5e8x37 0x20 }
+    alert_rule_test:
+      - alertname: WaystationMailVanished
+        eval_time: 40m
+        exp_alerts:
+          - exp_labels: { severity: critical }
+            exp_annotations:
+              { summary: 'The stored mail has gone.', runbook_url: 'docs/runbook.md#waystationmailvanished' }
+  - name: WaystationMailVanished stays quiet
+    interval: 1m
+    input_series:
+      - { series: 'waystation_stored_bytes', values: 5e8-8e6x60 }
+      - { series: 'waystation_redis_losses_total', values: 1x60 }
+    alert_rule_test:
+      - alertname: WaystationMailVanished
+        eval_time: 40m
+        exp_alerts: []
+
+  - name: WaystationMemoryHigh fires
+    interval: 1m
+    input_series:
+      - { series: 'waystation_process_resident_memory_bytes{job="relay",instance="a"}', values: 95x60 }
+      - { series: 'waystation_memory_limit_bytes{job="relay",instance="a"}', values: 100x60 }
+    alert_rule_test:
+      - alertname: WaystationMemoryHigh
+        eval_time: 40m
+        exp_alerts:
+          - exp_labels: { severity: warning, job: relay, instance: a }
+            exp_annotations:
+              {
+                summary: 'a uses over 90% of its memory limit.',
+                runbook_url: 'docs/runbook.md#waystationmemoryhigh',
+              }
+  - name: WaystationMemoryHigh stays quiet
+    interval: 1m
+    input_series:
+      - { series: 'waystation_process_resident_memory_bytes{job="relay",instance="a"}', values: 95x60 }
+      - { series: 'waystation_memory_limit_bytes{job="relay",instance="a"}', values: 0x60 }
+    alert_rule_test:
+      - alertname: WaystationMemoryHigh
+        eval_time: 40m
+        exp_alerts: []
+
+  - name: WaystationMailVanished fires when Redis was found empty
+    interval: 1m
+    input_series:
+      - { series: 'waystation_redis_losses_total', values: 0x35 1x25 }
+    alert_rule_test:
+      - alertname: WaystationMailVanished
+        eval_time: 40m
+        exp_alerts:
+          - exp_labels: { severity: critical }
+            exp_annotations:
+              { summary: 'The stored mail has gone.', runbook_url: 'docs/runbook.md#waystationmailvanished' }
+  - name: WaystationMailVanished fires when an embedded relay restarts
+    interval: 1m
+    input_series:
+      - { series: 'waystation_mail_heap_ratio', values: 0x60 }
+      - { series: 'waystation_stored_bytes', values: 900x35 0x25 }
+      - { series: 'waystation_process_start_time_seconds', values: 1x35 2x25 }
+    alert_rule_test:
+      - alertname: WaystationMailVanished
+        eval_time: 40m
+        exp_alerts:
+          - exp_labels: { severity: critical }
+            exp_annotations:
+              { summary: 'The stored mail has gone.', runbook_url: 'docs/runbook.md#waystationmailvanished' }
+  - name: WaystationWakeUpsFailing fires on a quiet relay
+    interval: 1m
+    input_series:
+      - { series: 'waystation_wake_requests_total{result="rejected"}', values: 0x5 1x14 2x14 3x30 }
+      - { series: 'waystation_wake_requests_total{result="sent"}', values: 0x60 }
+    alert_rule_test:
+      - alertname: WaystationWakeUpsFailing
+        eval_time: 40m
+        exp_alerts:
+          - exp_labels: { severity: warning }
+            exp_annotations:
+              {
+                summary: 'Over half of all wake-up requests fail.',
+                runbook_url: 'docs/runbook.md#waystationwakeupsfailing',
+              }

@@ -13,3 +13,5 @@ configMapGenerator:
     literals:
       # Longer than the readiness probe takes to fail. With more, raise terminationGracePeriodSeconds too.
       - WAYSTATION_DRAIN_DELAY=8s
+      # At 8 KiB each, these fit a pod's memory limit beside the buffers. Raise the two together.
+      - WAYSTATION_ZAX_MAX_CONNECTIONS=60000

@@ -11,6 +11,11 @@ spec:
       resource:
         name: cpu
         target: { type: Utilization, averageUtilization: 100 }
+    # Idle connections take memory and hardly any CPU. This is reached before a pod has its most connections.
+    - type: Resource
+      resource:
+        name: memory
+        target: { type: AverageValue, averageValue: 512Mi }
   behavior:
     # Each pod that goes makes its clients connect or shake hands again.
     scaleDown:

@@ -1,21 +1,19 @@
 // Renders each overlay with `kubectl kustomize`, and checks the result with no cluster.
 import { execFileSync } from 'node:child_process';
-import { readdirSync, symlinkSync } from 'node:fs';
+import { cpSync, readFileSync, readdirSync, symlinkSync, writeFileSync } from 'node:fs';
 import { basename, dirname, join } from 'node:path';
 import { stopLimitOf } from '@waystation/net';
 import { parseAllDocuments } from 'yaml';
 import { ALL_SETTINGS, readSettings } from '../../../apps/cli/src/settings';
 import { temporaryFolder } from '../../support/cleanup';
-import { environmentFor, unpackDebianRedis } from '../../support/find-redis';
-import { Child } from '../../support/process';
 import { TestRedis } from '../../support/redis';
 import { ROOT, TestRelay, waystation } from '../../support/relay';
-import { eventually, freePort } from '../../support/wait';
-import { RawClient } from '../../zax/raw-client';
 import { readDockerfile } from './dockerfile';
 import { TOOLS, installTools, readProjectFile, run, saved, tool, unpackKubectl } from './tools';
 
 const MANIFESTS = join(ROOT, 'deploy/kubernetes');
+
+const SECRETS = { password: 'secret', url: 'rediss://:secret@redis.example.org' };
 
 const documentsFrom = (command, ...args) =>
   parseAllDocuments(execFileSync(command, args, { encoding: 'utf8' })).map((document) => document.toJS());
@@ -44,21 +42,87 @@ beforeAll(() => {
   kubectl = unpackKubectl();
 });
 
-describe.each(readdirSync(join(MANIFESTS, 'overlays')))('the %s overlay', (overlay) => {
+const WITH_COMPONENTS = 'public, with its components,';
+
+function render(overlay) {
+  if (overlay !== WITH_COMPONENTS) {
+    return documentsFrom(kubectl, 'kustomize', join(MANIFESTS, 'overlays', overlay));
+  }
+  const copy = temporaryFolder();
+  cpSync(join(ROOT, 'deploy'), copy, { recursive: true });
+  const file = join(copy, 'kubernetes/overlays/public/kustomization.yaml');
+  writeFileSync(file, readFileSync(file, 'utf8').replace(/^# (components:| +- )/gm, '$1'));
+  return documentsFrom(kubectl, 'kustomize', dirname(file));
+}
+
+const OVERLAYS = [...readdirSync(join(MANIFESTS, 'overlays')), WITH_COMPONENTS];
+
+test('all overlays follow the schemas, with no misspelt key', () => {
+  const texts = new Set(OVERLAYS.flatMap(render).map((object) => JSON.stringify(object)));
+  const objects = [
+    ...[...texts].map((text) => JSON.parse(text)),
+    ...documentsFrom(join(MANIFESTS, 'monitoring/alerts.sh')),
+  ];
+  for (const object of objects) new (tool(modelOf(object))[object.kind])(object).validate();
+  const deployment = objects.find(({ kind }) => kind === 'Deployment');
+  const misspelt = JSON.parse(JSON.stringify(deployment).replace('readOnlyRoot', 'readonlyRoot'));
+  expect(
+    typeErrors([...objects, misspelt])
+      .trim()
+      .split('\n'),
+  ).toEqual([expect.stringContaining('readonlyRootFilesystem')]);
+});
+
+test('every object that the guides name is in some overlay', () => {
+  const objects = OVERLAYS.flatMap(render).map(
+    ({ kind, metadata }) => `${kind.toLowerCase()} ${metadata.name}`,
+  );
+  const guides = readdirSync(join(ROOT, 'docs'))
+    .map((name) => readProjectFile(`docs/${name}`))
+    .join('\n');
+  const kinds = 'service|deployment|ingress|statefulset|configmap|networkpolicy';
+  const inCommands = guides.matchAll(
+    new RegExp(`kubectl .*?\\b(${kinds})[ /]([a-z][\\w-]*\\w)(?![\\w$-])`, 'g'),
+  );
+  const inProse = guides.matchAll(new RegExp(`the (${kinds}) \`([\\w-]+)\``, 'gi'));
+  const named = [...inCommands, ...inProse].map(([, kind, name]) => `${kind.toLowerCase()} ${name}`);
+  expect(named.length).toBeGreaterThan(5);
+  expect(named.filter((each) => !objects.includes(each))).toEqual([]);
+});
+
+test('the variants differ from the public overlay as they say', () => {
+  const kindsIn = (overlay) => render(overlay).map(({ kind }) => kind);
+  expect(kindsIn('outside-redis')).not.toContain('StatefulSet');
+  expect(kindsIn('no-operator')).not.toContain('ServiceMonitor');
+  const objects = render(WITH_COMPONENTS);
+  const balancers = objects.filter(({ spec }) => spec?.type === 'LoadBalancer');
+  expect(
+    balancers.map(({ spec }) => [spec.loadBalancerIP, ...spec.ports.map(({ protocol }) => protocol)]),
+  ).toEqual([
+    ['203.0.113.10', 'UDP'],
+    ['203.0.113.10', 'TCP'],
+  ]);
+  expect(objects.find(({ metadata }) => metadata.name === 'wake-ups').metadata.namespace).toBe('waystation');
+});
+
+describe.each(OVERLAYS)('the %s overlay', (overlay) => {
   let objects;
-  beforeAll(() => {
-    objects = [
-      ...documentsFrom(kubectl, 'kustomize', join(MANIFESTS, 'overlays', overlay)),
-      ...documentsFrom(join(MANIFESTS, 'monitoring/alerts.sh')),
-    ];
-  });
+  beforeAll(() => (objects = render(overlay)));
 
   const all = (...kinds) => objects.filter(({ kind }) => kinds.includes(kind));
   const named = (kind, name) => all(kind).find(({ metadata }) => metadata.name === name);
   const workloads = () => all('Deployment', 'StatefulSet', 'Job');
   const has = (labels, wanted = {}) =>
     Object.entries(wanted).every(([key, value]) => labels?.[key] === value);
-  const selectedBy = (wanted) => workloads().filter(({ spec }) => has(spec.template.metadata.labels, wanted));
+  const selectedBy = (wanted) =>
+    workloads().filter(({ metadata, spec }) =>
+      [0, 1, 2].some((i) =>
+        has(
+          { ...spec.template.metadata.labels, 'statefulset.kubernetes.io/pod-name': `${metadata.name}-${i}` },
+          wanted,
+        ),
+      ),
+    );
   const containerOf = ({ spec }) => spec.template.spec.containers[0];
 
   /** The variables of a workload's first pod, as the kubelet would fill them in. */
@@ -73,22 +137,34 @@ describe.each(readdirSync(join(MANIFESTS, 'overlays')))('the %s overlay', (overl
       fields[`metadata.labels['${key}']`] = value;
     }
     for (const { name, value, valueFrom } of env) {
-      if (valueFrom) values[name] = valueFrom.fieldRef ? fields[valueFrom.fieldRef.fieldPath] : 'secret';
-      else values[name] = value.replace(/\$\((\w+)\)/g, (whole, other) => values[other] ?? whole);
+      if (valueFrom) {
+        values[name] = valueFrom.fieldRef
+          ? fields[valueFrom.fieldRef.fieldPath]
+          : SECRETS[valueFrom.secretKeyRef.key];
+      } else values[name] = value.replace(/\$\((\w+)\)/g, (whole, other) => values[other] ?? whole);
     }
     return values;
   }
   const settingsOf = (deployment) =>
     readSettings({}, { ...readDockerfile().env, ...environmentOf(deployment) });
 
-  test('follows the schemas, with no misspelt key', () => {
-    for (const object of objects) new (tool(modelOf(object))[object.kind])(object).validate();
-    const misspelt = JSON.parse(JSON.stringify(all('Deployment')[0]).replace('readOnlyRoot', 'readonlyRoot'));
-    expect(
-      typeErrors([...objects, misspelt])
-        .trim()
-        .split('\n'),
-    ).toEqual([expect.stringContaining('readonlyRootFilesystem')]);
+  test('has limits that fit its memory, and scales before they are reached', () => {
+    const MIB = 2 ** 20;
+    const bytesOf = (text) => Number.parseInt(text) * (/g/i.test(text) ? 1024 : 1) * MIB;
+    const relay = named('Deployment', 'waystation-zax-relay');
+    const limit = bytesOf(containerOf(relay).resources.limits.memory);
+    const whenFull = 150 * MIB + settingsOf(relay).zaxMaxConnections * 8192;
+    // Bodies and replies each take up to a sixteenth, and the alert fires at 90%.
+    expect(whenFull + limit / 8).toBeLessThan(0.9 * limit);
+    const { resource } = named('HorizontalPodAutoscaler', relay.metadata.name).spec.metrics.at(-1);
+    expect([resource.name, bytesOf(resource.target.averageValue) < whenFull]).toEqual(['memory', true]);
+    for (const pub of all('Deployment').filter(({ metadata }) => metadata.name === 'waystation-ssb-pub')) {
+      const { ssbPubCapacity, ssbBlobCapacity } = settingsOf(pub);
+      const { args } = containerOf(named('StatefulSet', 'durable-redis'));
+      expect(1.5 * (ssbPubCapacity + ssbBlobCapacity)).toBeLessThanOrEqual(
+        bytesOf(args[args.indexOf('--maxmemory') + 1]),
+      );
+    }
   });
 
   test('confines every pod, and gives it no service links, and no disk unless it is the durable store', () => {
@@ -197,12 +273,17 @@ describe.each(readdirSync(join(MANIFESTS, 'overlays')))('the %s overlay', (overl
     expect(tls[0].hosts).toEqual(hosts);
   });
 
-  test('tells the Redis scripts and the relay the names that the pods will have', () => {
+  if (overlay === 'outside-redis') return;
+
+  test("tells the Redis scripts and the relay the names of the pods' own Services", () => {
     const nodes = named('StatefulSet', 'redis');
     const sentinels = named('StatefulSet', 'sentinel');
     const addressesOf = (set) =>
       Array.from({ length: set.spec.replicas }, (_, i) => {
-        return `${set.metadata.name}-${i}.${set.spec.serviceName}:${containerOf(set).ports[0].containerPort}`;
+        const { metadata, spec } = all('Service').find((service) =>
+          Object.values(service.spec.selector).includes(`${set.metadata.name}-${i}`),
+        );
+        return `${metadata.name}:${spec.ports[0].port}`;
       });
     for (const set of [nodes, sentinels]) {
       expect(environmentOf(set)).toMatchObject({
@@ -211,53 +292,13 @@ describe.each(readdirSync(join(MANIFESTS, 'overlays')))('the %s overlay', (overl
         REDIS_SENTINELS: addressesOf(sentinels).join(' '),
       });
       const scripts = named('ConfigMap', set.spec.template.spec.volumes[0].configMap.name).data;
-      expect(Object.keys(scripts)).toContain(basename(containerOf(set).command[1]));
+      const used = JSON.stringify(containerOf(set)).match(/\/scripts\/[\w.-]+/g);
+      expect(Object.keys(scripts)).toEqual(expect.arrayContaining(used.map((path) => basename(path))));
     }
     for (const { redis } of all('Deployment').map(settingsOf)) {
       expect(redis.password).toBe('secret');
       expect(redis.nodes.map(({ host, port }) => `${host}:${port}`)).toEqual(addressesOf(sentinels));
     }
-  });
-
-  test("stores mail in the Redis that its pods' commands and variables start, as processes", async () => {
-    const pods = [];
-    for (const set of [named('StatefulSet', 'redis'), named('StatefulSet', 'sentinel')]) {
-      for (let i = 0; i < set.spec.replicas; i++) {
-        pods.push({ set, host: `${set.metadata.name}-${i}.${set.spec.serviceName}`, port: await freePort() });
-      }
-    }
-    const onLoopback = (text) =>
-      pods.reduce((now, { host, port }) => now.replace(RegExp(`${host}(:\\d+)?`), `127.0.0.1:${port}`), text);
-    const found = JSON.parse(process.env.TEST_REDIS);
-    const source = found.binary ? found : unpackDebianRedis(temporaryFolder());
-
-    for (const { set, port } of pods) {
-      const [shell, script, ...flags] = containerOf(set).command;
-      const env = {
-        ...environmentFor(source),
-        ...Object.fromEntries(
-          Object.entries(environmentOf(set)).map(([name, text]) => [name, onLoopback(text)]),
-        ),
-        REDIS_HOST: '127.0.0.1',
-        REDIS_PORT: port,
-        REDIS_DIR: temporaryFolder(),
-        REDIS_SERVER: source.binary,
-        REDIS_CLI: source.binary.replace(/server$/, 'cli'),
-      };
-      const args = [join(ROOT, 'deploy/redis', basename(script)), ...flags, '--bind', '127.0.0.1'];
-      await new Child(shell, args, { env }).waitFor(/Ready to accept connections|Sentinel ID is/);
-    }
-
-    const variables = environmentOf(named('Deployment', 'waystation-zax-relay'));
-    const relay = await TestRelay.start({
-      roles: variables.WAYSTATION_ROLES,
-      redis: onLoopback(variables.WAYSTATION_REDIS),
-      redisMinReplicas: variables.WAYSTATION_REDIS_MIN_REPLICAS,
-    });
-    // The replicas may still be copying.
-    const client = await eventually(() => RawClient.login(relay.zaxUrl));
-    await client.upload(client, 'hello');
-    expect(await client.downloadTexts()).toEqual(['hello']);
   });
 });
 

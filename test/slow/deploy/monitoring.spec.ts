@@ -42,8 +42,14 @@ describe('the alert rules and the dashboard', () => {
         .map((each) => each.alertname);
       expect([...new Set(covered)].sort()).toEqual(names);
     }
+    for (const { alert, annotations } of alerts) {
+      expect(annotations.runbook_url).toMatch(`/runbook.md#${alert.toLowerCase()}`);
+    }
     expect(matches(read('docs/runbook.md'), /^## (Waystation\w+)\n\n\w/gm)).toEqual(names);
   });
+
+  test("the dashboard's queries keep to the chosen namespace", () =>
+    expect(queries.filter((query) => !query.includes('namespace=~"$namespace"'))).toEqual([]));
 
   test("the dashboard's queries are valid PromQL", () => {
     const rules = queries.map((query, i) => ({
@@ -86,7 +92,8 @@ describe('all that a relay with every role, Redis and TLS exports, and the docto
     const named = matches(text, /(waystation_\w+)/g);
     const exported = series.map((each) => each.split('{')[0]);
     expect(named.length).toBeGreaterThan(20);
-    expect(named.filter((name) => !exported.includes(name))).toEqual([]);
+    // Only an embedded relay has that one.
+    expect(named.filter((name) => !exported.includes(name))).toEqual(['waystation_mail_heap_ratio']);
   });
 
   test('includes every label value that an alert selects', () => {

@@ -74,12 +74,32 @@ test("the image's default command passes doctor and its own health check, and st
   expect(await checkHealth()).toBe(1);
 });
 
+/** The compose file as Compose reads it beside a .env of these variables. */
+function composeWith(dotEnv) {
+  const file = parse(readProjectFile('docker-compose.yml'), { merge: true });
+  const innermost = /\$\{(\w+):-([^$]*?)\}/;
+  const filled = (text) =>
+    innermost.test(text) ? filled(text.replace(innermost, (_, name, usual) => dotEnv[name] || usual)) : text;
+  for (const service of Object.values(file.services)) {
+    const own = Object.entries(service.environment ?? {}).map(([name, text]) => [name, filled(text)]);
+    const passed = service.env_file?.some(({ path }) => path === '.env') ? dotEnv : {};
+    service.environment = { ...passed, ...Object.fromEntries(own) };
+  }
+  return file;
+}
+
+test('every setting in .env reaches every role, and so do the short names', () => {
+  const dotEnv = Object.fromEntries(ALL_SETTINGS.map(({ variable }) => [variable, 'from .env']));
+  for (const role of ['gateway', 'zax-relay', 'router', 'box-cache']) {
+    expect(composeWith(dotEnv).services[role].environment).toEqual(dotEnv);
+    expect(composeWith({ PUBLIC_HOST: 'a.example' }).services[role].environment.WAYSTATION_PUBLIC_HOST).toBe(
+      'a.example',
+    );
+  }
+});
+
 test("the compose file's commands and variables make a relay that passes doctor", async () => {
-  const withDefaults = readProjectFile('docker-compose.yml').replace(
-    /\$\{\w+:-(.*?)\}/g,
-    (_, text) => text || "''",
-  );
-  const { services, volumes } = parse(withDefaults, { merge: true });
+  const { services, volumes } = composeWith({});
   const folders = Object.fromEntries(Object.keys(volumes).map((name) => [name, temporaryFolder()]));
   const redis = await TestRedis.start(...services.redis.command.slice(1));
   const start = (name) => {

@@ -7,6 +7,10 @@ resources:
   - ../../base
   - ../../monitoring
   - ../../../redis
+# Uncomment what you need.
+# components:
+#   - ../../components/wake-ups
+#   - ../../components/split-balancer
 images:
   - { name: waystation, newName: registry.example.org/waystation, newTag: 0.1.0 }
 configMapGenerator:

@@ -8,4 +8,4 @@
   path: /spec/template/spec/containers/0/env/-
   value:
     name: WAYSTATION_REDIS
-    value: redis+sentinel://:$(REDIS_PASSWORD)@sentinel-0.sentinel,sentinel-1.sentinel,sentinel-2.sentinel/waystation
+    value: redis+sentinel://:$(REDIS_PASSWORD)@sentinel-0-stable,sentinel-1-stable,sentinel-2-stable/waystation

@@ -27,3 +27,6 @@ patches:
       - op: add
         path: /spec/template/spec/containers/0/env/-
         value: { name: WAYSTATION_PUBLIC_HOST, value: pub.example.org }
+  # With Redis's own overhead, feeds and blobs together fit the durable Redis's maxmemory.
+  - target: { kind: Deployment, name: waystation-ssb-pub }
+    path: pub-capacity.yaml
