@@ -1,6 +1,6 @@
 import { Inject, Injectable } from '@nestjs/common';
 import { ClusterSecret, type Name } from '@waystation/crypto';
-import { Engine, type EntryMatch, LABEL_BYTES } from '@waystation/engine';
+import { Engine, type EntryMatch, type NewEntry, LABEL_BYTES } from '@waystation/engine';
 import { SETTINGS } from '@waystation/settings';
 import { MeteredMailboxes, type Payer, SeenRecipients } from '@waystation/storage';
 import {
@@ -85,7 +85,12 @@ export class Messages {
   }
 
   /** Gives the storage token. */
-  async store(caller: Caller, to: string, message: Message, { keepsEarlier = false } = {}): Promise<string> {
+  async store(
+    caller: Caller,
+    to: string,
+    message: Message,
+    { keepsEarlier, generation }: Pick<NewEntry, 'keepsEarlier' | 'generation'> = {},
+  ): Promise<string> {
     const payer = this.payer(caller, Buffer.from(to, 'base64'), false);
     const mailbox = payer.recipient;
     const label = this.#labelOf(mailbox, hashableId(message.id));
@@ -98,6 +103,7 @@ export class Messages {
       size: body.length,
       ttlMs: this.lifeMsOf(message),
       keepsEarlier,
+      generation,
       deadlineMs: caller.deadlineMs,
     };
     const standing = await this.rules.standingOf(mailbox, sender);

@@ -33,7 +33,7 @@ export class Tracking {
     if (expected !== undefined && expected !== generation) return { generation };
     const now = this.engine.storeTimeMs() / 1000;
     try {
-      const token = await this.messages.store(caller, to, message, { keepsEarlier: true });
+      const token = await this.messages.store(caller, to, message, { keepsEarlier: true, generation });
       return { token, generation, time: now, expiresAt: now + this.messages.lifeMsOf(message) / 1000 };
     } catch (error) {
       if (!(error instanceof Refusal || error instanceof EngineFullError)) throw error;

@@ -33,6 +33,8 @@ export interface NewEntry extends EntryId {
   /** If an entry has this id, that one stays where it is, and this one is refused. */
   readonly keepsEarlier?: boolean;
   readonly deadlineMs?: number;
+  /** Where the store can tell, it is unavailable for this entry once its generation is another. So the entry overtakes no lost mail. */
+  readonly generation?: string;
 }
 
 export interface Entry extends EntryId {

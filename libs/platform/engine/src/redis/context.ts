@@ -10,6 +10,8 @@ export interface RedisContext {
   /** For writes that must reach the replicas. Waiting for them blocks a connection, so it is another one. */
   readonly replicated: RedisConnection;
   readonly headroom: Headroom;
+  /** What the generation key holds in this generation. Undefined on a cluster, whose scripts cannot read it. */
+  readonly contentsMarkOf: (generation: string) => string | undefined;
   readonly troubles: Troubles;
   readonly secret: ClusterSecret;
   readonly observer: EngineObserver;

@@ -229,3 +229,16 @@ test('the generation changes as soon as Redis has been emptied, and when a node 
   generations.push(await engine.currentGeneration());
   expect(generations.map((generation) => generations.indexOf(generation))).toEqual([0, 0, 2, 3]);
 });
+
+test('an entry for one generation is not stored in a Redis that has just been emptied', async () => {
+  const redis = await TestRedis.start();
+  const engine = await openTestEngine(redis.url);
+  const append = (generation) =>
+    engine.mailboxes.append(box, entryOf('1', 'alice', 'mail', { generation }), ROOMY);
+  const before = await engine.currentGeneration();
+  await redis.client.flushall();
+  await expect(append(before)).rejects.toThrow(EngineUnavailableError);
+  const after = await engine.currentGeneration();
+  await expect(append(before)).rejects.toThrow(EngineUnavailableError);
+  expect((await append(after)).stored).toBe(true);
+});

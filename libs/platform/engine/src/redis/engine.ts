@@ -77,7 +77,15 @@ export class RedisEngine extends Engine {
     const redis = new RedisConnection(commands, { minReplicas: 0, blockedBy, onDenied });
     const replicated =
       minReplicas > 0 ? new RedisConnection(this.#replicated, { minReplicas, blockedBy, onDenied }) : redis;
-    const context = { redis, replicated, headroom: monitor.headroom, troubles, secret, observer };
+    const context = {
+      redis,
+      replicated,
+      headroom: monitor.headroom,
+      contentsMarkOf: monitor.contentsMarkOf,
+      troubles,
+      secret,
+      observer,
+    };
 
     this.keys = new RedisKeys(context);
     this.mailboxes = new RedisMailboxes(context);

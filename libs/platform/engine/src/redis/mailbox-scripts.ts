@@ -15,12 +15,15 @@
 // `expiry` for as long as the mark. Otherwise the retry would store it again.
 import { BEYOND_ALL_CURSORS } from '../mailboxes.js';
 import { FENCE, READ_FENCE } from './fence.js';
+import { GENERATION_KEY } from './layout.js';
 import { defineScript } from './script.js';
 
 export const REF = { label: 0, sender: 8, attempt: 16, size: 24, end: 28 } as const;
 
 /** A script's reply when it spent its turn on expired entries, and must be run again. */
 export const AGAIN = -1;
+/** `APPEND`'s reply when the store's contents are not those that its caller expects. */
+export const OTHER_GENERATION = -2;
 
 /** How many records one run of `LIST_RECORDS` gives. */
 export const RECORDS_PER_PAGE = 512;
@@ -138,6 +141,11 @@ if held[5] then
   return refuse(change(1, count))
 end
 if late then return refuse(late) end
+if ARGV[5] ~= '' then
+  -- That key is in another slot, so a service that shards behind one address gives an error.
+  local mark = redis.pcall('GET', '${GENERATION_KEY}')
+  if type(mark) ~= 'table' and mark ~= ARGV[5] then return refuse(${OTHER_GENERATION}) end
+end
 if behind or (body == '' and redis.call('HEXISTS', bodies, attemptOf(ref)) == 0) then return refuse(AGAIN) end
 if replaced and keeps == 1 then return refuse(change(0, count)) end
 
@@ -174,7 +182,7 @@ if extends then
   local deadline = whole(now + ttl + math.min(ttl / 64, 60000))
   formerPayer = held[6] or formerPayer
   redis.call('HSET', totals, 'until', deadline, 'payer', payerOf(record))
-  if ARGV[5] then redis.call('HSET', totals, 'owner', ARGV[5]) end
+  if ARGV[6] then redis.call('HSET', totals, 'owner', ARGV[6]) end
   for _, key in ipairs(KEYS) do redis.call('PEXPIREAT', key, deadline) end
 end
 

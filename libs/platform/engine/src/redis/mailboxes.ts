@@ -1,4 +1,5 @@
 import { type Name, nameFromBytes, nameToBytes, randomBytes } from '@waystation/crypto';
+import { EngineUnavailableError } from '../engine.js';
 import type {
   Appended,
   Change,
@@ -25,6 +26,7 @@ import {
   LIST,
   LIST_RECORDS,
   LOOK_UP,
+  OTHER_GENERATION,
   RECORDS_PER_PAGE,
   REF,
   REMOVE,
@@ -66,7 +68,8 @@ export class RedisMailboxes implements Mailboxes {
     const record = this.#recordOf(mailbox, entry);
     const body = secret.seal(entry.body, placeOf(mailbox, record));
     const keys = mailboxKeys(mailbox);
-    const terms = [Math.ceil(entry.ttlMs), packQuota(quota, entry)];
+    const mark = entry.generation && this.context.contentsMarkOf(entry.generation);
+    const terms = [Math.ceil(entry.ttlMs), packQuota(quota, entry), mark ?? ''];
     if (entry.owner) terms.push(this.#maskOwner(mailbox, nameToBytes(entry.owner)));
     const [stored, count, pays, formerPayer, ...removed] = await repeatWhileExpiring<ChangeReply>(() =>
       body.length > BULK_BYTES
@@ -250,6 +253,7 @@ export class RedisMailboxes implements Mailboxes {
 async function repeatWhileExpiring<Reply>(step: () => Promise<unknown>): Promise<Reply> {
   for (;;) {
     const reply = await step();
+    if (reply === OTHER_GENERATION) throw new EngineUnavailableError('Redis may just have lost mail.');
     if (reply !== AGAIN) return reply as Reply;
   }
 }

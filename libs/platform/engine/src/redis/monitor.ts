@@ -62,6 +62,7 @@ export class RedisMonitor {
   readonly #generationWaiters: ((generation: string | undefined) => void)[] = [];
   /** By run. */
   #clocks = new Map<string, ClockWatch>();
+  #marked = { generation: '', mark: '' };
   #needsNewMark = false;
   readonly #deadline = new Deadline();
   readonly #safety: SafetyAudit | undefined;
@@ -113,6 +114,12 @@ export class RedisMonitor {
   onRecovered(listener: () => void): void {
     this.#listeners.push(listener);
   }
+
+  /** For a generation that is over, a mark that matches none. */
+  readonly contentsMarkOf = (generation: string): string | undefined => {
+    if (this.options.address.kind === 'cluster') return undefined;
+    return generation === this.#marked.generation ? this.#marked.mark : 'over';
+  };
 
   async nextGeneration(): Promise<string> {
     const generation = await new Promise<string | undefined>((resolve) => {
@@ -230,7 +237,12 @@ export class RedisMonitor {
       ...replaces,
     );
     if (replaces.length > 0) this.#needsNewMark = false;
-    return generationOf([String(mark), ...shards.map(({ run, replicationId }) => run + replicationId)]);
+    const generation = generationOf([
+      String(mark),
+      ...shards.map(({ run, replicationId }) => run + replicationId),
+    ]);
+    this.#marked = { generation, mark: String(mark) };
+    return generation;
   }
 
   async #inspectShard(node: Redis): Promise<Shard> {

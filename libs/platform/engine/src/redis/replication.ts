@@ -15,6 +15,7 @@ export class Replication {
   pending: Promise<void> | undefined;
   #online = 0;
   #countedAt = -Infinity;
+  #countedOn: unknown;
   #minimumOnlyUntil = 0;
 
   constructor(
@@ -29,16 +30,22 @@ export class Replication {
 
   async #wait(): Promise<void> {
     const now = performance.now();
-    if (now - this.#countedAt > COUNT_INTERVAL_MS) this.#count();
+    const { stream } = this.node;
+    // A new connection may be to another primary, which has other replicas.
+    if (this.#countedOn !== stream) await this.#count();
+    else if (now - this.#countedAt > COUNT_INTERVAL_MS) void this.#count();
+    // WAIT on another connection would confirm none of these writes.
+    if (stream !== this.node.stream) throw new Error('the connection was lost');
     const wanted = now < this.#minimumOnlyUntil ? this.minimum : Math.max(this.minimum, this.#online);
     const confirmed = await this.node.wait(wanted, WAIT_MS);
     if (confirmed < this.minimum) throw new Error(`fewer than ${this.minimum} replicas have the write`);
     if (confirmed < wanted) this.#minimumOnlyUntil = performance.now() + STALL_GRACE_MS;
   }
 
-  #count(): void {
+  async #count(): Promise<void> {
     this.#countedAt = performance.now();
-    this.node.role().then(
+    this.#countedOn = this.node.stream;
+    await this.node.role().then(
       ([, , replicas]) => (this.#online = Array.isArray(replicas) ? replicas.length : 0),
       () => undefined, // Where ROLE is forbidden, the minimum stands.
     );

@@ -133,7 +133,7 @@ export class MeteredMailboxes {
     receipt: Receipt,
     fromReserve = false,
   ): Promise<Appended> {
-    const { label, sender, body, size, ttlMs, owner, keepsEarlier, deadlineMs } = entry;
+    const { label, sender, body, size, ttlMs, owner, keepsEarlier, deadlineMs, generation } = entry;
     this.accounts.postEntry(receipt, size, this.#charge);
     let stored = false;
     try {
@@ -141,7 +141,19 @@ export class MeteredMailboxes {
       const appended = await this.engine.mailboxes
         .append(
           mailbox,
-          { label, sender, body, size, ttlMs, owner, keepsEarlier, deadlineMs, note, fromReserve },
+          {
+            label,
+            sender,
+            body,
+            size,
+            ttlMs,
+            owner,
+            keepsEarlier,
+            deadlineMs,
+            generation,
+            note,
+            fromReserve,
+          },
           quota,
         )
         .catch(this.#failed);
