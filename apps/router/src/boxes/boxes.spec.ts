@@ -100,6 +100,7 @@ it("an address's requests wait at the router, so that a box-cache has room for a
   const requests = new BoxRequests({
     boxCaches,
     routers: { members: ['router'] },
+    storeTimeMs: Date.now,
     limits: { hasShares: true },
   });
   const ask = (address) => void requests.ask({ closed: false }, address, 'read', { recipient: address });

@@ -1,10 +1,12 @@
 import { Drops } from './drops.js';
+import { Log } from './log.js';
 import { Metrics } from './metrics.js';
 import { Refusal } from './refusal.js';
 
 test('each error is counted under its reason, and only a fault of our own is logged', async () => {
   const metrics = new Metrics();
-  const log = { error: jest.fn() };
+  const log = new Log('silent', (role) => metrics.drops(role, ['fault']).count('fault'));
+  jest.spyOn(log, 'fault');
   const drops = new Drops(metrics, log, {
     role: 'role',
     reasons: ['malformed', 'full', 'fault', 'unused'],
@@ -18,6 +20,15 @@ test('each error is counted under its reason, and only a fault of our own is log
   );
 
   expect(told).toEqual(['malformed', 'full', 'fault']);
-  expect(log.error.mock.calls).toEqual([['It failed.', bug]]);
+  expect(log.fault.mock.calls).toEqual([['role', 'It failed.', bug]]);
   expect((await metrics.read('drops_total')).map(({ value }) => value)).toEqual([1, 1, 1, 0]);
+});
+
+test("a guarded handler's exception is its role's fault, and ends only that call", () => {
+  const faults = [];
+  const handled = [];
+  const log = new Log('silent', (role) => faults.push(role));
+  const handle = log.guarded('gateway', (packet) => handled.push(packet.length));
+  [undefined, 'next'].forEach(handle);
+  expect([faults, handled]).toEqual([['gateway'], [4]]);
 });
