@@ -12,15 +12,13 @@ import { infoField } from './info.js';
 import { GENERATION_KEY, IDENTITY_KEY } from './layout.js';
 import { NameWatch } from './name-watch.js';
 import { RedisRefusedError } from './refused-error.js';
+import { ReplicaShortage, replicasIn } from './replica-shortage.js';
 import { SafetyAudit, checkVersion } from './safety-audit.js';
 import { defineScript } from './script.js';
 
 const PROBE_INTERVAL_MS = 500;
 /** Bounds how often writes and deletes can ask for an early probe. */
 const MIN_PROBE_GAP_MS = 10;
-/** A failover leaves a primary without replicas for a moment. */
-const FEW_REPLICAS_GRACE_MS = 3000;
-const MOST_LAG_SECONDS = 2;
 const DIAGNOSIS_INTERVAL_MS = 1000;
 
 /** Gives the fingerprint that the store had, or nothing if this call was the first to set one. */
@@ -69,11 +67,11 @@ export class RedisMonitor {
   readonly #listeners: (() => void)[] = [];
   #checkedRuns = new Set<string>();
   readonly #nameWatch: NameWatch | undefined;
+  readonly #shortage: ReplicaShortage;
   #connectionError = '';
   /** Why probes fail, as far as a closer look has shown. */
   #diagnosis: string | undefined;
   #diagnoseAt = 0;
-  #fewReplicasSince: number | undefined;
   #timer: NodeJS.Timeout | undefined;
   #probeRequested = false;
   #stopped = false;
@@ -85,6 +83,7 @@ export class RedisMonitor {
   ) {
     this.#safety = options.allowUnsafe ? undefined : new SafetyAudit(options.address, options.observer);
     this.#nameWatch = options.address.kind === 'standalone' ? new NameWatch(options.address) : undefined;
+    this.#shortage = new ReplicaShortage(options.minReplicas);
     client.on('error', (error: Error) => {
       this.#connectionError = error.message;
       if (error.message.includes('DB index')) {
@@ -100,15 +99,7 @@ export class RedisMonitor {
 
   /** What is wrong with a Redis that answers. */
   get degradations(): string[] {
-    return [...(this.#safety?.harms ?? []), ...(this.#lacksReplicas ? [this.#fewReplicasText] : [])];
-  }
-
-  get #lacksReplicas(): boolean {
-    return performance.now() - (this.#fewReplicasSince ?? Infinity) > FEW_REPLICAS_GRACE_MS;
-  }
-
-  get #fewReplicasText(): string {
-    return `A Redis primary has fewer replicas than --redis-min-replicas ${this.options.minReplicas}, so new mail gets 503. Start a replica, or lower that.`;
+    return [...(this.#safety?.harms ?? []), ...this.#shortage.problems];
   }
 
   onRecovered(listener: () => void): void {
@@ -216,11 +207,10 @@ export class RedisMonitor {
   }
 
   #report(shards: Shard[], roundTripMs: number, wasEmptied: boolean): void {
-    const { observer, minReplicas } = this.options;
+    const { observer } = this.options;
     const fewestReplicas = Math.min(...shards.map(({ replicas }) => replicas));
-    if (fewestReplicas >= minReplicas) this.#fewReplicasSince = undefined;
-    else this.#fewReplicasSince ??= performance.now();
-    if (this.#lacksReplicas) observer.warn(this.#fewReplicasText);
+    this.#shortage.update(fewestReplicas);
+    for (const problem of this.#shortage.problems) observer.warn(problem);
     if (wasEmptied) observer.warn('Redis has come back empty. The mail that waited in it is lost.');
     const isUnsafe = (this.#safety?.harms.length ?? 0) > 0;
     observer.measured?.({ shards, roundTripMs, fewestReplicas, isUnsafe, wasEmptied });
@@ -270,14 +260,6 @@ export class RedisMonitor {
       maxBytes: Number(infoField(info, 'maxmemory')),
     };
   }
-}
-
-/** A replica that is frozen or cut off stays connected for a minute, but stops reporting in each second. */
-function replicasIn(info: string): number {
-  const lags = [...info.matchAll(/^slave\d+:.*state=(\w+).*lag=(\d+)/gm)];
-  if (lags.length === 0) return Number(infoField(info, 'connected_slaves'));
-  return lags.filter(([, state, lagSeconds]) => state === 'online' && Number(lagSeconds) <= MOST_LAG_SECONDS)
-    .length;
 }
 
 /** A refusal is an answer, which the deadline must not turn into an outage. */
