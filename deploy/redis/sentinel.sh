@@ -23,6 +23,25 @@ find_primary() {
   [ -n "$found" ] && resolved "$found"
 }
 
+# A node that joins has its former address forgotten, but not by a Sentinel that was starting just then.
+forget_surplus_replicas() {
+  most=$(($(echo "$REDIS_NODES" | wc -w) - 1))
+  [ "$(ask_self sentinel replicas "$REDIS_NAME" | grep -cx name)" -gt $most ] || return 0
+  watched=$(ask_self sentinel get-master-addr-by-name "$REDIS_NAME" | tr '\n' :)
+  # It learns them again from the primary, so that must have them all.
+  [ "$(ask "${watched%:}" info replication | replicas_in | wc -l)" -ne $most ] || ask_self sentinel reset "$REDIS_NAME"
+}
+
+keep_addresses_current() {
+  # The name may still have given the address of this Sentinel's predecessor.
+  self=$(confirmed_own_address)
+  ask_self sentinel config set announce-ip "${self%:*}"
+  while is_running; do
+    forget_surplus_replicas
+    sleep 3
+  done
+}
+
 until primary=$(find_primary); do
   say 'waiting to hear of a primary'
   sleep 0.5
@@ -58,6 +77,5 @@ for node in $REDIS_NODES; do
   fi
 done
 
-# The name may still have given the address of this Sentinel's predecessor.
-{ self=$(confirmed_own_address) && ask_self sentinel config set announce-ip "${self%:*}"; } >/dev/null &
+keep_addresses_current >/dev/null 2>&1 &
 exec "$REDIS_SERVER" "$config" --sentinel "$@"
