@@ -12,6 +12,7 @@ import {
   senderTokenOf,
   tokenBytes,
 } from '@waystation/telehash';
+import pTimeout from 'p-timeout';
 import { onCleanup } from '../support/cleanup';
 import { eventually, eventuallyPasses } from '../support/wait';
 import { Endpoint } from './endpoint';
@@ -112,9 +113,15 @@ export class BareEndpoint {
 
   /** Resolves to the path that the router sees, once it has dealt with all that was sent before. */
   roundTrip() {
-    return new Promise((resolve) => {
-      this.link.channels.openUnreliable({ type: 'path' }, { packet: ({ json }) => resolve(json.path) });
-    });
+    const ask = () =>
+      new Promise((resolve) => {
+        this.link.channels.openUnreliable(
+          { type: 'path' },
+          { packet: ({ json }) => resolve({ path: json.path }) },
+        );
+      });
+    // The request is one datagram, which a link that is just being made again may drop.
+    return eventually(() => pTimeout(ask(), { milliseconds: 5000 })).then(({ path }) => path);
   }
 
   peer(hashname, attached) {

@@ -1,5 +1,4 @@
 import {
-  type ProcessSettings,
   type ValuesOf,
   count,
   duration,
@@ -12,6 +11,7 @@ import {
   settingGroup,
   size,
 } from '@waystation/settings';
+import type { StorageSettings } from '@waystation/storage/settings';
 
 const difficulty = integer(0, 32, 'BITS');
 
@@ -67,4 +67,4 @@ export const zaxSettings = settingGroup('Zax', {
   ),
 });
 
-export type ZaxSettings = ProcessSettings & ValuesOf<typeof zaxSettings>;
+export type ZaxSettings = StorageSettings & ValuesOf<typeof zaxSettings>;

@@ -46,7 +46,7 @@ export class Commands {
 
   async answer(lines: Buffer[], request: PendingRequest): Promise<CommandReply> {
     const authentic = await this.authenticator.authenticate(lines, request.address, 'http');
-    request.expectAwaited();
+    await request.expectAwaited();
     const reply = await this.#run(authentic, request);
     if (typeof reply === 'string') this.rates.chargeHpk(authentic.session.hpk, reply.length);
     this.#accepted.count(authentic.command.cmd);

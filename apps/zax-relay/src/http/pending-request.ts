@@ -1,4 +1,5 @@
 import type { Socket } from 'node:net';
+import { setImmediate as nextTurn } from 'node:timers/promises';
 import { RETRY_SOON_MS, refuse } from '../refusals.js';
 
 /** A request that has been read, and is not answered yet. */
@@ -7,11 +8,15 @@ export class PendingRequest {
     readonly address: string,
     /** When it is answered with 503, by `performance.now()`. */
     readonly deadlineMs: number,
-    private readonly socket: Socket,
+    /** Undefined where no other replica shares the store, so that no repeat can overtake this request. */
+    private readonly socket: Socket | undefined,
   ) {}
 
   /** A client that has hung up, or been told to retry, has gone on elsewhere. Its request must not undo that. */
-  expectAwaited(): void {
+  async expectAwaited(): Promise<void> {
+    if (!this.socket) return;
+    // Node sees a hang-up one turn after the request, and may read the store's reply first in that turn.
+    await nextTurn();
     const hasHungUp = this.socket.destroyed || this.socket.readableEnded;
     if (hasHungUp || performance.now() >= this.deadlineMs) refuse('abandoned', RETRY_SOON_MS);
   }

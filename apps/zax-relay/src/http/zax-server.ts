@@ -118,7 +118,7 @@ export class ZaxServer implements OnApplicationBootstrap {
         startedAt,
         route.answer(
           splitLines(body),
-          new PendingRequest(address, startedAt + ANSWER_LIMIT_MS, request.socket),
+          new PendingRequest(address, startedAt + ANSWER_LIMIT_MS, this.settings.redis && request.socket),
         ),
       );
       const text = typeof reply === 'string' ? reply : await reply((stop) => whenClosed(response, stop));

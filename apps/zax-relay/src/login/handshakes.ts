@@ -83,7 +83,7 @@ export class LoginHandshakes {
     if (!(await this.engine.keys.compareAndSet(key, version, PROVED, { ttlMs: PROVED_TTL_MS }))) {
       refuse('no_handshake');
     }
-    request.expectAwaited();
+    await request.expectAwaited();
     this.budget.chargeSession(address);
     const [waiting] = await Promise.all([
       this.messages.countAtLogin({ hpk, address }),
