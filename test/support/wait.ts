@@ -1,3 +1,4 @@
+import { randomInt } from 'node:crypto';
 import { once } from 'node:events';
 import { createServer } from 'node:net';
 import { setTimeout as sleep } from 'node:timers/promises';
@@ -29,10 +30,15 @@ async function repeatUntil(isDone, step, limitMs) {
   }
 }
 
+/** From below the range of the system's own choices, so that no other test's socket takes it before it is used. */
 export async function freePort(): Promise<number> {
-  const server = createServer().listen(0, '127.0.0.1');
-  await once(server, 'listening');
-  const { port } = server.address();
-  await new Promise((resolve) => server.close(resolve));
-  return port;
+  for (;;) {
+    const port = randomInt(10_000, 32_768);
+    const server = createServer().listen(port, '127.0.0.1');
+    const isFree = await once(server, 'listening').then(
+      () => true,
+      (error) => (error.code === 'EADDRINUSE' ? false : Promise.reject(error)),
+    );
+    if (isFree) return new Promise((resolve) => server.close(() => resolve(port)));
+  }
 }
