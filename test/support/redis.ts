@@ -69,7 +69,9 @@ export class TestRedis {
     await this.kill();
     const source = JSON.parse(process.env.TEST_REDIS);
     const args = ['--bind', '127.0.0.1', '--port', String(this.port), ...MEMORY_ONLY, ...this.args];
-    this.#server = await (source.image ? startContainer(source.image, args) : startProcess(source, args, this.env));
+    this.#server = await (source.image
+      ? startContainer(source.image, args)
+      : startProcess(source, args, this.env));
     return this;
   }
 
