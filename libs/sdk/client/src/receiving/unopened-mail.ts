@@ -18,7 +18,8 @@ const charactersOf = ({ item }: UnopenedMessage): number =>
 /** Copies of mail that was acknowledged before its sender's key was known. */
 export class UnopenedMail extends SharedTable<UnopenedMessage> {
   constructor(private readonly store: ClientStore) {
-    super(store, 'unopened');
+    // Not by the clock, so that two instances which keep one message give it the same place.
+    super(store, 'unopened', (last) => last + 1);
   }
 
   async keep(id: string, message: UnopenedMessage): Promise<void> {

@@ -14,7 +14,11 @@ export class SharedTable<Value> {
   /** Changes that show in memory and still wait for the storage. */
   readonly #unwritten = new Set<() => unknown>();
 
-  constructor(store: ClientStore, name: string) {
+  constructor(
+    store: ClientStore,
+    name: string,
+    private readonly nextOrder = orderAfter,
+  ) {
     this.#rows = store.rows(name);
     this.#changes = store.changeMarker(name);
   }
@@ -40,7 +44,7 @@ export class SharedTable<Value> {
   /** A record that is there keeps its place. */
   set(id: string, value: Value): Promise<void> {
     const last = [...this.#held.values()].pop()?.order ?? 0;
-    const row = { order: this.#held.get(id)?.order ?? orderAfter(last), value };
+    const row = { order: this.#held.get(id)?.order ?? this.nextOrder(last), value };
     return this.#change(
       () => this.#held.set(id, row),
       () => this.#rows.write(id, row),
