@@ -111,17 +111,18 @@ export class BareEndpoint {
     this.tap.onPacket = (packet) => this.link.receive(packet);
   }
 
+  /** Sends one path request, and never settles if it or its answer is lost. */
+  askPath() {
+    return new Promise((resolve) => {
+      this.link.channels.openUnreliable({ type: 'path' }, { packet: ({ json }) => resolve(json) });
+    });
+  }
+
   /** Resolves to the path that the router sees, once it has dealt with all that was sent before. */
-  roundTrip() {
-    const ask = () =>
-      new Promise((resolve) => {
-        this.link.channels.openUnreliable(
-          { type: 'path' },
-          { packet: ({ json }) => resolve({ path: json.path }) },
-        );
-      });
+  async roundTrip() {
     // The request is one datagram, which a link that is just being made again may drop.
-    return eventually(() => pTimeout(ask(), { milliseconds: 5000 })).then(({ path }) => path);
+    const answer = await eventually(() => pTimeout(this.askPath(), { milliseconds: 5000 }));
+    return answer.path;
   }
 
   peer(hashname, attached) {

@@ -17,7 +17,7 @@ export async function untilAnswered(bareEndpoint) {
   bareEndpoint.answersPaths = true;
   let isAnswered = false;
   await eventually(() => {
-    if (!isAnswered) void bareEndpoint.roundTrip().then(() => (isAnswered = true));
+    if (!isAnswered) void bareEndpoint.askPath().then(() => (isAnswered = true));
     return isAnswered;
   });
 }
