@@ -19,6 +19,7 @@ import {
   RoleReplicas,
 } from '@waystation/telehash-cluster';
 import { Wakeups } from '@waystation/wake';
+import { LRUCache } from 'lru-cache';
 import { BoxStore } from './box-store.js';
 import { RequestQueues } from './request-queues.js';
 import type { BoxCacheSettings } from './settings.js';
@@ -34,6 +35,9 @@ const DROP_REASONS = [
   'bad_frame',
 ] as const;
 
+/** More than a box-cache writes within one request's deadline. */
+const MAX_FINISHED_WRITES = 32_768;
+
 type RequestFrame<K extends keyof typeof BOX_CACHE.frames> = Frame<typeof BOX_CACHE, K>;
 
 /** Each box has its own queue, so that no sender can crowd out another, or the recipient. */
@@ -46,6 +50,8 @@ export class BoxCache implements OnApplicationBootstrap, BeforeApplicationShutdo
   readonly #drops: CounterBy<(typeof DROP_REASONS)[number]>;
   readonly #stored: Counter;
   readonly #registry: EndpointRegistry;
+  /** After a failover a router sends the same copy of a request again, and it must be carried out only once. */
+  readonly #finishedWrites = new LRUCache<string, true>({ max: MAX_FINISHED_WRITES });
 
   constructor(
     @Inject(SETTINGS) private readonly settings: BoxCacheSettings,
@@ -148,11 +154,14 @@ export class BoxCache implements OnApplicationBootstrap, BeforeApplicationShutdo
     bytes = 0,
   ): void {
     const deadlineMs = performance.now() + (request.deadline ?? Infinity) - this.engine.storeTimeMs();
+    const copyId = `${router} ${request.request} ${request.deadline}`;
     const work = async (): Promise<void> => {
+      if (this.#finishedWrites.has(copyId)) return this.#reply(router, request.request);
       const presence = request.requester && (await this.#registry.presences.get(request.requester));
       const hasMoved = presence !== undefined && presence.router !== router;
-      if (!hasMoved && performance.now() < deadlineMs) await write(deadlineMs);
-      else this.#drops.count('too_late');
+      if (hasMoved || performance.now() >= deadlineMs) return this.#drops.count('too_late');
+      await write(deadlineMs);
+      this.#finishedWrites.set(copyId, true);
     };
     this.#enqueue(queueKeyOf(request), work, bytes);
   }

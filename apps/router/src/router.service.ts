@@ -35,7 +35,7 @@ export class RouterService implements OnApplicationBootstrap, BeforeApplicationS
   }
 
   async onApplicationBootstrap(): Promise<void> {
-    this.engine.onRecovered(() => this.router.saveAllAgain());
+    this.engine.onRecovered(() => this.router.storeRecovered(monotonicMs()));
     this.#timers.push(
       setInterval(() => this.router.tick(monotonicMs()), TICK_MS),
       setInterval(() => this.router.sweep(monotonicMs()), SWEEP_MS),

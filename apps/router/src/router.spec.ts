@@ -107,7 +107,7 @@ it('asks for the boxes again once the store is back, since a notice may have bee
   frames = [];
   await sweepLater();
   expect(sent('list')).toHaveLength(0);
-  router.saveAllAgain();
+  router.storeRecovered(0);
   await sweepLater();
   expect(sent('list')).toHaveLength(1);
 });
@@ -146,7 +146,7 @@ it('keeps counting routes when the store may have been emptied, and renews none 
   for (const handshake of handshakes) {
     link.channels.notify({ type: 'peer', peer: new Self(relay).hashname }, handshake);
     await nextTurn();
-    router.saveAllAgain();
+    router.storeRecovered(0);
   }
   const tokens = handshakes.map(senderTokenOf);
   handlers.renewRoute({ endpoint: registry.endpointOf(hashname), token: tokens[0] });

@@ -199,8 +199,9 @@ export class Router {
     this.#revocations.listsChanged();
   }
 
-  /** The store may have come back empty, and notices of mail may have been lost while it was unavailable. */
-  saveAllAgain(): void {
+  /** The store may have come back empty, and the bus may have lost notices and requests while it was unavailable. */
+  storeRecovered(nowMs: number): void {
+    this.#boxes.requests.resendSoon(nowMs);
     for (const link of this.parts.links.all()) {
       if (link.address) {
         link.saveAtMs = 0;

@@ -113,6 +113,29 @@ it("an address's requests wait at the router, so that a box-cache has room for a
   expect(sent).toHaveLength(4096);
 });
 
+it('after a failover, sends a waiting request again at once, as the same copy to the same box-cache', () => {
+  const sent = [];
+  const caches = ['first', 'second'];
+  const boxCaches = { pick: () => caches.shift(), send: (to, _type, frame) => sent.push({ to, frame }) };
+  let storeTimeMs = 0;
+  const requests = new BoxRequests({
+    boxCaches,
+    routers: { members: ['router'] },
+    storeTimeMs: () => storeTimeMs++,
+    limits: {},
+  });
+  void requests.ask({ closed: false }, 'address', 'remove', { recipient: to });
+  const startMs = monotonicMs();
+  requests.tick(startMs + 500);
+  expect(sent).toHaveLength(1);
+
+  requests.resendSoon(startMs + 600);
+  for (let ms = 600; ms < 2400; ms += 100) requests.tick(startMs + ms);
+  expect(sent).toEqual(Array(5).fill(sent[0]));
+  requests.tick(startMs + 2500);
+  expect(sent.at(-1).to).toBe('second');
+});
+
 it("boxes that one address never opens leave room to repeat another's notices", () => {
   const notices = new BoxNotices();
   const [heavy, light] = ['192.0.2.1', '192.0.2.2'].map((ip) => linkTo(start(), ip));

@@ -3,9 +3,9 @@ import {
   type Bus,
   type BusHandler,
   REPLICA_ID_BYTES,
+  ROLE_OF_TOPIC,
   type ReplicaId,
   type Topic,
-  roleOfTopic,
 } from './bus.js';
 import type { EngineObserver } from './observer.js';
 
@@ -64,7 +64,7 @@ export class BatchingBus implements Bus {
         if (handler) handler(message, from);
         else this.observer.dropped('bus_no_handler', 1);
       } catch (error) {
-        this.observer.failed(error, roleOfTopic(topic));
+        this.observer.failed(error, ROLE_OF_TOPIC[topic]);
       }
     }
   }

@@ -20,22 +20,21 @@ export const TOPICS = {
   roomCommunity: 40,
 } as const;
 
-const ROLES_BY_TOPIC_PREFIX = {
-  zax: 'zax-relay',
-  pub: 'ssb-pub',
-  room: 'ssb-room',
-  gateway: 'gateway',
-  router: 'router',
-  box: 'box-cache',
-};
-
-/** The role that handles a topic, unless every role does. */
-export function roleOfTopic(topic: Topic): string | undefined {
-  const [name = ''] = Object.entries(TOPICS).find(([, number]) => number === topic) ?? [];
-  return Object.entries(ROLES_BY_TOPIC_PREFIX).find(([prefix]) => name.startsWith(prefix))?.[1];
-}
-
 export type Topic = (typeof TOPICS)[keyof typeof TOPICS];
+
+/** The role that handles each topic, unless every role does. */
+export const ROLE_OF_TOPIC: Readonly<Record<Topic, string | undefined>> = {
+  [TOPICS.zaxMail]: 'zax-relay',
+  [TOPICS.status]: undefined,
+  [TOPICS.pubFeeds]: 'ssb-pub',
+  [TOPICS.pubBlobs]: 'ssb-pub',
+  [TOPICS.gateway]: 'gateway',
+  [TOPICS.router]: 'router',
+  [TOPICS.boxCache]: 'box-cache',
+  [TOPICS.roomAttendants]: 'ssb-room',
+  [TOPICS.roomTunnels]: 'ssb-room',
+  [TOPICS.roomCommunity]: 'ssb-room',
+};
 
 export type BusHandler = (message: Buffer, from: ReplicaId) => void;
 

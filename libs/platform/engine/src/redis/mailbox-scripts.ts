@@ -14,7 +14,7 @@
 // An entry that is removed while its append may still be retried leaves a mark, and its ref stays in
 // `expiry` for as long as the mark. Otherwise the retry would store it again.
 import { BEYOND_ALL_CURSORS } from '../mailboxes.js';
-import { FENCE, READ_FENCE } from './fence.js';
+import { READ_FENCE, READ_TIME } from './fence.js';
 import { GENERATION_KEY } from './layout.js';
 import { defineScript } from './script.js';
 
@@ -39,9 +39,7 @@ const FEW_ENTRIES = 8;
 
 const PRELUDE = `
 local ids, order, expiry, totals, bodies = unpack(KEYS)
-local time = redis.call('TIME')
-local nowMicros = time[1] * 1e6 + time[2]
-local now = math.floor(nowMicros / 1000)
+${READ_TIME}
 local BATCH, AGAIN, AFTER_ALL = ${BATCH}, ${AGAIN}, '${'\\255'.repeat(64)}'
 
 local function whole(number) return string.format('%d', number) end
@@ -262,7 +260,8 @@ export const SUMMARY = onLiveEntries(`
 return {redis.call('ZCARD', ids), tonumber(redis.call('HGET', totals, 'bytes')) or 0, redis.call('ZRANGE', ids, '-1', '-1')[1]}`);
 
 /** Removes records by prefix. Replies like `APPEND`, with finished (0 or 1) first. */
-export const REMOVE = onLiveEntries(`${FENCE}
+export const REMOVE = onLiveEntries(`${READ_FENCE}
+if late then return late end
 local removed, finished = {}, 1
 for _, prefix in ipairs(ARGV) do
   for _, record in ipairs(find(prefix, BATCH)) do
