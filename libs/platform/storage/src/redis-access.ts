@@ -1,8 +1,7 @@
 import { X509Certificate } from 'node:crypto';
-import { readFileSync } from 'node:fs';
 import { createSecureContext } from 'node:tls';
 import type { RedisAddress } from '@waystation/engine';
-import { OperatorError, messageOf } from '@waystation/settings';
+import { OperatorError, messageOf, readTextFile } from '@waystation/settings';
 import type { StorageSettings } from './settings.js';
 
 /** Adds to a Redis URL what other settings say of the way in. Throws if a file that they name is unusable. */
@@ -26,7 +25,7 @@ function pemReader(
 ): (() => Buffer) | undefined {
   if (path === undefined) return undefined;
   const read = (): Buffer => {
-    const pem = readFileSync(path);
+    const pem = Buffer.from(readTextFile(path));
     check(pem);
     return pem;
   };
