@@ -185,6 +185,28 @@ test('kept mail goes first also when the instance that stored its key died befor
   await mail.return();
 });
 
+test('kept mail keeps its place when the instance that kept it died before announcing that', async () => {
+  const storage = new Map();
+  const [alice, bob] = [await clientOf(url), await clientOf(url, { storage })];
+  await alice.send(bob.publicKey, 'early');
+  await waiting(bob);
+
+  const dying = await clientOf(url, { storage });
+  const [unreadable] = await waiting(dying);
+  const write = jest.spyOn(storage, 'set').mockImplementation((key, value) => {
+    if (!key.includes('/announcer/')) return Map.prototype.set.call(storage, key, value);
+    dying.close();
+    return new Promise(() => write.mockRestore());
+  });
+  void unreadable.ack();
+  await eventually(() => !jest.isMockFunction(storage.set));
+  // A new instance finds the copy, and deletes the message at the relay.
+  expect(await waiting(await clientOf(url, { storage }))).toEqual([]);
+
+  await alice.send(bob.publicKey, 'late');
+  expect(textsOf(await waiting(bob, { senders: [alice.publicKey] }))).toEqual(['early', 'late']);
+});
+
 test('our own ciphertext, filed back under the other side, is not read as theirs', async () => {
   const secretKey = generateSecretKey();
   const [alice, bob] = await pairOn(url, {}, { secretKey });

@@ -178,8 +178,11 @@ class MergedInbox {
         [...copies.values()].map((copy) => (unopened.get(id) ? { ...copy, uploadID: undefined } : copy)),
       );
     };
+    const isKept = unopened.get(id) !== undefined;
+    // Once it has left the relays, an instance that does not know of the kept copy would skip it.
+    if (isKept) await unopened.announce();
     // Asked last, since another instance may have acknowledged it meanwhile.
-    if (unopened.get(id) ?? (await acknowledged.get(id))) {
+    if (isKept || (await acknowledged.get(id))) {
       deleteCopies();
       return undefined;
     }

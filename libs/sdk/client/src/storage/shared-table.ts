@@ -33,6 +33,11 @@ export class SharedTable<Value> {
     this.revision++;
   }
 
+  /** Has the other instances read the table again. Whoever wrote a record may have died before doing so. */
+  announce(): Promise<void> {
+    return this.#inOrder(() => this.#changes.announce());
+  }
+
   get(id: string): Value | undefined {
     return this.#held.get(id)?.value;
   }
