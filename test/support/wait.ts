@@ -30,10 +30,15 @@ async function repeatUntil(isDone, step, limitMs) {
   }
 }
 
-/** From below the range of the system's own choices, so that no other test's socket takes it before it is used. */
+/** Each of jest's workers has its own part of the ports below the range of the system's own choices. */
+const PORTS_PER_WORKER = 2800;
+const FIRST_PORT = 10_000 + (Number(process.env.JEST_WORKER_ID ?? 0) % 8) * PORTS_PER_WORKER;
+let portCount = randomInt(PORTS_PER_WORKER);
+
+/** A port that no other test's socket takes before it is used, or while its server restarts. */
 export async function freePort(): Promise<number> {
   for (;;) {
-    const port = randomInt(10_000, 32_768);
+    const port = FIRST_PORT + (portCount++ % PORTS_PER_WORKER);
     const server = createServer().listen(port, '127.0.0.1');
     const isFree = await once(server, 'listening').then(
       () => true,
