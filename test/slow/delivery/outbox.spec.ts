@@ -206,3 +206,35 @@ test("lost mail goes ahead of newer mail also if another instance's record of it
   await eventuallyPasses(async () => expect(await waiting(bob)).toHaveLength(2));
   expect(textsOf(await waiting(bob))).toEqual(['one', 'two']);
 });
+
+test("lost mail goes ahead of newer mail also if another instance's record of it comes while older mail is looked for", async () => {
+  const relay = await SteppedRelay.start();
+  const { url } = relay;
+  const [storage, elsewhere] = [new Map(), new Map()];
+  const takeIn = (records) => records.forEach((value, key) => storage.set(key, value));
+  const [first, bob] = await pairOn(url, { storage: elsewhere }, {});
+  takeIn(elsewhere);
+  await first.send('bob', 'one');
+  const withOne = new Map(elsewhere);
+  await first.send('bob', 'two');
+  first.close();
+  await relay.restart();
+  const second = await clientOf(url, { storage });
+  await second.send(second.publicKey, 'logs in, and looks for lost mail');
+  // A third instance puts the first back, so that the second finds nothing missing before the newest.
+  const third = await clientOf(url, { storage: new Map(withOne) });
+  await third.send(second.publicKey, 'logs in too');
+  await eventually(async () => (await waiting(bob)).length === 1);
+  third.close();
+
+  takeIn(withOne);
+  const { fetch } = globalThis;
+  jest.spyOn(globalThis, 'fetch').mockImplementationOnce(async (...request) => {
+    takeIn(elsewhere);
+    await second.outbox();
+    return fetch(...request);
+  });
+  await second.send('bob', 'three');
+  await eventuallyPasses(async () => expect(await waiting(bob)).toHaveLength(3));
+  expect(textsOf(await waiting(bob))).toEqual(['one', 'two', 'three']);
+});

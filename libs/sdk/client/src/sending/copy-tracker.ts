@@ -68,13 +68,12 @@ export class CopyTracker {
     });
   }
 
-  /** Asks about those of these that were last seen in another generation. Another instance's record can bring one in at any time. */
-  async checkOutdated(entries: readonly OutboxEntry[]): Promise<void> {
+  /** Those of these that were last seen in another generation. Another instance's record can bring one in at any time. */
+  outdatedIn(entries: readonly OutboxEntry[]): OutboxEntry[] {
     const { url } = this.relay;
     const isOutdated = ({ record }: OutboxEntry): boolean =>
       record.terms?.[url]?.generation !== this.generation;
-    const outdated = this.relay.offers('tracking') ? this.#waiting(entries).filter(isOutdated) : [];
-    if (outdated.length > 0) await this.check(outdated);
+    return this.relay.offers('tracking') ? this.#waiting(entries).filter(isOutdated) : [];
   }
 
   /** Asks now, about these entries or about all. */

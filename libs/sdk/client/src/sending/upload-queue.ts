@@ -58,11 +58,22 @@ export class UploadQueue {
     return this.parts.store.queueTo(this.to).find(({ record }) => !record.tokens[url] && !record.ends?.[url]);
   }
 
+  /** It chooses in the same turn in which it finds no copy left that may be lost, so that none is overtaken. */
+  async #nextAfterLostMail(): Promise<OutboxEntry | undefined> {
+    const checked = new Set<OutboxEntry>();
+    for (;;) {
+      const outdated = this.tracker.outdatedIn(this.parts.store.queueTo(this.to));
+      const unchecked = outdated.filter((entry) => !checked.has(entry));
+      if (unchecked.length === 0) return this.#next();
+      for (const entry of unchecked) checked.add(entry);
+      await this.tracker.check(unchecked);
+    }
+  }
+
   async #uploadNext(): Promise<void> {
     const { relay, tracker, parts } = this;
     await tracker.catchUp();
-    await tracker.checkOutdated(parts.store.queueTo(this.to));
-    const entry = this.#next();
+    const entry = await this.#nextAfterLostMail();
     if (!entry || (await parts.store.isSettled(entry))) return;
     const { to, payload, storedUntil } = entry.record;
     if (relay.time > (storedUntil ?? Infinity) + CLOCK_ERROR_SECONDS) {
