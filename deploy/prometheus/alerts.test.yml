@@ -785,3 +785,68 @@ tests:
                 summary: 'Over half of all wake-up requests fail.',
                 runbook_url: 'docs/runbook.md#waystationwakeupsfailing',
               }
+  - name: WaystationWakeUpsFailing fires with one wake-up a day
+    interval: 1h
+    input_series:
+      - { series: 'waystation_wake_requests_total{result="rejected"}', values: 0x1 1x23 2x5 }
+      - { series: 'waystation_wake_requests_total{result="sent"}', values: 0x31 }
+    alert_rule_test:
+      - alertname: WaystationWakeUpsFailing
+        eval_time: 27h
+        exp_alerts:
+          - exp_labels: { severity: warning }
+            exp_annotations:
+              {
+                summary: 'Over half of all wake-up requests fail.',
+                runbook_url: 'docs/runbook.md#waystationwakeupsfailing',
+              }
+  - name: WaystationMailVanished fires when the relay and Redis restart together
+    interval: 1m
+    input_series:
+      - { series: 'waystation_redis_contents_start_time_seconds{instance="old"}', values: 5x20 stale }
+      - { series: 'waystation_stored_bytes{instance="old"}', values: 900x20 stale }
+      - { series: 'waystation_redis_contents_start_time_seconds{instance="new"}', values: _x35 NaN 2100x20 }
+    alert_rule_test:
+      - alertname: WaystationMailVanished
+        eval_time: 40m
+        exp_alerts:
+          - exp_labels: { severity: critical }
+            exp_annotations:
+              { summary: 'The stored mail has gone.', runbook_url: 'docs/runbook.md#waystationmailvanished' }
+
+  - name: WaystationReplicasShortLived fires
+    interval: 1m
+    input_series:
+      - { series: 'waystation_process_start_time_seconds{instance="0"}', values: _x1 0x3 stale }
+      - { series: 'waystation_process_start_time_seconds{instance="1"}', values: _x5 240x3 stale }
+      - { series: 'waystation_process_start_time_seconds{instance="2"}', values: _x9 480x3 stale }
+      - { series: 'waystation_process_start_time_seconds{instance="3"}', values: _x13 720x3 stale }
+      - { series: 'waystation_process_start_time_seconds{instance="4"}', values: _x17 960x3 stale }
+      - { series: 'waystation_process_start_time_seconds{instance="5"}', values: _x21 1200x3 stale }
+      - { series: 'waystation_process_start_time_seconds{instance="6"}', values: _x25 1440x3 stale }
+      - { series: 'waystation_process_start_time_seconds{instance="7"}', values: _x29 1680x3 stale }
+      - { series: 'waystation_process_start_time_seconds{instance="8"}', values: _x33 1920x3 stale }
+      - { series: 'waystation_process_start_time_seconds{instance="9"}', values: _x37 2160x3 stale }
+      - { series: 'waystation_process_start_time_seconds{instance="10"}', values: _x41 2400x3 stale }
+      - { series: 'waystation_process_start_time_seconds{instance="11"}', values: _x45 2640x3 stale }
+      - { series: 'waystation_process_start_time_seconds{instance="12"}', values: _x49 2880x3 stale }
+    alert_rule_test:
+      - alertname: WaystationReplicasShortLived
+        eval_time: 50m
+        exp_alerts:
+          - exp_labels: { severity: warning }
+            exp_annotations:
+              {
+                summary: 'Replicas keep being replaced soon after they start.',
+                runbook_url: 'docs/runbook.md#waystationreplicasshortlived',
+              }
+  - name: WaystationReplicasShortLived stays quiet after two rollouts in a row
+    interval: 1m
+    input_series:
+      - { series: 'waystation_process_start_time_seconds{instance="a"}', values: _x5 300x4 stale }
+      - { series: 'waystation_process_start_time_seconds{instance="b"}', values: _x5 300x4 stale }
+      - { series: 'waystation_process_start_time_seconds{instance="c"}', values: _x5 300x4 stale }
+    alert_rule_test:
+      - alertname: WaystationReplicasShortLived
+        eval_time: 41m
+        exp_alerts: []

@@ -115,11 +115,13 @@ groups:
           runbook_url: '{{ or $externalLabels.waystation_docs "docs" }}/runbook.md#waystationdifficultyhigh'
 
       - alert: WaystationWakeUpsFailing
-        # The long window is for a quiet relay, whose rate is often zero.
+        # The long windows are for a quiet relay, whose rate is often zero.
         expr: >-
           sum by (namespace) (rate(waystation_wake_requests_total{result=~"rejected|unavailable"}[5m])) / sum by (namespace) (rate(waystation_wake_requests_total[5m])) > 0.5
           or sum by (namespace) (increase(waystation_wake_requests_total{result=~"rejected|unavailable"}[6h])) > 1.5
           unless sum by (namespace) (increase(waystation_wake_requests_total{result="sent"}[6h])) > 0
+          or sum by (namespace) (increase(waystation_wake_requests_total{result=~"rejected|unavailable"}[7d])) > 1.5
+          unless sum by (namespace) (increase(waystation_wake_requests_total{result="sent"}[7d])) > 0
         for: 15m
         labels: { severity: warning }
         annotations:
@@ -213,6 +215,16 @@ groups:
           summary: '{{ $labels.instance }} keeps restarting.'
           runbook_url: '{{ or $externalLabels.waystation_docs "docs" }}/runbook.md#waystationrestarting'
 
+      - alert: WaystationReplicasShortLived
+        # They started within half an hour, and are gone. After a rollout that holds for less than the `for`.
+        expr: >-
+          count by (namespace, job) (last_over_time(waystation_process_start_time_seconds[30m]) > time() - 1800 unless waystation_process_start_time_seconds) > 2
+        for: 30m
+        labels: { severity: warning }
+        annotations:
+          summary: 'Replicas keep being replaced soon after they start.'
+          runbook_url: '{{ or $externalLabels.waystation_docs "docs" }}/runbook.md#waystationreplicasshortlived'
+
       - alert: WaystationDegraded
         expr: waystation_degraded == 1
         for: 5m
@@ -250,6 +262,8 @@ groups:
       - alert: WaystationMailVanished
         expr: >-
           sum by (namespace) (increase(waystation_redis_losses_total[15m])) > 0
+          or max by (namespace) (max_over_time(waystation_redis_contents_start_time_seconds[1h])) > min by (namespace) (min_over_time(waystation_redis_contents_start_time_seconds[1h]))
+          and max by (namespace) (max_over_time(waystation_stored_bytes[1h])) > 0
           or max by (namespace) (max_over_time(waystation_stored_bytes[10m]) > 32 * 2^20) > 20 * max by (namespace) (min_over_time(waystation_stored_bytes[2m]))
           or count by (namespace) (waystation_mail_heap_ratio and changes(waystation_process_start_time_seconds[10m]) > 0 and max_over_time(waystation_stored_bytes[10m]) > 0)
         labels: { severity: critical }

@@ -45,6 +45,8 @@ while waiting=$(heirs) && [ -n "$waiting" ] && ! was_replaced; do
     [ -z "$heir" ] || say "promoting $heir: $(ask "$heir" cluster failover takeover)"
   fi
   say 'waiting for the cluster to promote a replica'
+  # shellcheck disable=SC2086 # One word for each replica.
+  if has_waited_long; then check_password_at $waiting; fi
   sleep 1
 done
 

@@ -18,8 +18,15 @@ sentinels_that_count_on() {
   done
 }
 
+# After a failover, a replica can still follow the former primary for a while.
+is_or_follows_primary() {
+  # shellcheck disable=SC2046 # The reply is split into words.
+  set -- $(ask_self role)
+  [ "$1" = master ] || { [ "${4:-}" = connected ] && [ "$(role_of "$2:$3")" = master ]; }
+}
+
 node_is_ready() {
-  [ "$(ask_self ping)" = PONG ] && ask_self role | grep -qxE 'master|connected' || return 1
+  [ "$(ask_self ping)" = PONG ] && is_or_follows_primary || return 1
   if [ -z "$REDIS_SENTINELS" ]; then
     ask_self cluster info | grep -qx cluster_state:ok
   else

@@ -39,6 +39,25 @@ become_first_primary() {
   [ -z "$watched" ] || [ "$watched" = "$chosen" ] || redirect_sentinels
 }
 
+# A Sentinel never promotes a replica that lost its primary long before that Sentinel started, in case another is
+# newer. Once every node answers, the newest is known, and following anew makes it forget when it lost its primary.
+make_best_replica_eligible() {
+  holders=
+  for node in $REDIS_NODES; do
+    [ "$(role_of "$node")" = slave ] || return 1
+    says_empty "$node" || holders="$holders $node"
+  done
+  # shellcheck disable=SC2086 # One word for each replica.
+  best=$(most_advanced $holders)
+  [ -n "$best" ] || return 1
+  # shellcheck disable=SC2046 # The reply is split into words.
+  set -- $(ask "$best" role)
+  [ "$1" = slave ] && [ "$4" != connected ] || return 1
+  say "letting Sentinel promote $best, which has the newest data"
+  ask "$best" replicaof no one
+  ask "$best" replicaof "$2" "$3"
+}
+
 # A Sentinel that knew a node under two addresses could make it a replica of itself.
 forget_former_addresses() {
   attached=$(ask "$1" info replication | replicas_in)
@@ -70,6 +89,11 @@ join() {
       break
     else
       say 'waiting for Sentinel to promote a replica, or for every node to answer that it is empty'
+      if has_waited_long; then
+        # shellcheck disable=SC2086 # One word for each server.
+        check_password_at $REDIS_NODES $REDIS_SENTINELS
+        make_best_replica_eligible || true
+      fi
       sleep 1
     fi
   done

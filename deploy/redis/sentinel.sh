@@ -44,6 +44,8 @@ keep_addresses_current() {
 
 until primary=$(find_primary); do
   say 'waiting to hear of a primary'
+  # shellcheck disable=SC2086 # One word for each server.
+  if has_waited_long; then check_password_at $REDIS_NODES $REDIS_SENTINELS; fi
   sleep 0.5
 done
 self=$(own_address)

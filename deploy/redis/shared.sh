@@ -4,6 +4,8 @@ set -eu
 : "${REDIS_HOST:?must be the name or address at which others reach this server}"
 : "${REDIS_NAME:=waystation}" "${REDIS_DIR:=/data}" "${REDIS_DOWN_AFTER_MS:=3000}" "${REDIS_PASSWORD:=}"
 : "${REDIS_SERVER:=redis-server}" "${REDIS_CLI:=redis-cli}" "${REDIS_NODES:=}" "${REDIS_SENTINELS:=}"
+# A password from a file often ends in a line break, which this drops.
+REDIS_PASSWORD=$(printf %s "$REDIS_PASSWORD")
 
 # A shell that is a container's first process would ignore these while it waits.
 trap 'exit 0' TERM INT
@@ -39,6 +41,19 @@ ask_self() (
   reply=$(ask "$here:$REDIS_PORT" "$@")
   if [ "$reply" = refused ]; then ask "$REDIS_HOST:$REDIS_PORT" "$@"; else printf '%s\n' "$reply"; fi
 )
+
+# Names each of these servers that refuses the password, which a wait for them would otherwise hide.
+check_password_at() {
+  for peer in "$@"; do
+    if ask "$peer" ping | grep -qE 'WRONGPASS|NOAUTH'; then echo "$peer"; fi &
+  done | while read -r peer; do say "$peer does not accept REDIS_PASSWORD"; done
+}
+
+# For a loop that waits. Succeeds each time that it has waited ten seconds more.
+has_waited_long() {
+  : "${waiting_since:=$(uptime_seconds)}"
+  [ $(($(uptime_seconds) - waiting_since)) -ge 10 ] && waiting_since=$(uptime_seconds)
+}
 
 role_of() { ask "$1" role | head -n 1; }
 

@@ -116,10 +116,12 @@ async function startContainer(image, args) {
 }
 
 /** Three primaries with no replicas. */
-export async function startRedisCluster() {
+export async function startRedisCluster(flagsForNode = () => []) {
   const busPorts = [await freePort(), await freePort(), await freePort()];
   const nodes = await Promise.all(
-    busPorts.map((port) => TestRedis.start('--cluster-enabled', 'yes', '--cluster-port', String(port))),
+    busPorts.map((port) =>
+      TestRedis.start('--cluster-enabled', 'yes', '--cluster-port', String(port), ...flagsForNode()),
+    ),
   );
   const ends = [0, 5461, 10922, 16384];
   for (const [i, { client }] of nodes.entries()) {

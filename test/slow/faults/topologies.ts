@@ -44,7 +44,7 @@ class ScriptedRedis extends TestRedis {
     args = [],
   ) {
     super(port, args);
-    this.client.options.password = variables.REDIS_PASSWORD;
+    this.client.options.password = variables.REDIS_PASSWORD?.trimEnd();
     onCleanup(() => this.kill());
   }
 
@@ -103,13 +103,14 @@ async function revive(servers) {
   for (const server of servers) await (server.child.running ? server.thaw() : server.restart());
 }
 
-export async function startSentinelTopology() {
+export async function startSentinelTopology(moreVariables = {}, passwordEnding = '') {
   const ports = await freePorts(6);
   const list = (some) => some.map((port) => addressOf({ port })).join(' ');
   const variables = {
     REDIS_NODES: list(ports.slice(0, 3)),
     REDIS_SENTINELS: list(ports.slice(3)),
-    REDIS_PASSWORD: PASSWORD,
+    REDIS_PASSWORD: PASSWORD + passwordEnding,
+    ...moreVariables,
   };
   const servers = ports.map(
     (port, i) => new ScriptedRedis(port, i < 3 ? 'sentinel-node.sh' : 'sentinel.sh', variables),

@@ -50,6 +50,15 @@ test('writes that waited in a frozen Redis past their deadline do nothing', asyn
   expect([await keys.get(key), (await keys.get(kept))?.value]).toEqual([undefined, Buffer.of(1)]);
 });
 
+test("a record is neither set nor deleted after its request's deadline", async () => {
+  const { keys } = await openTestEngine((await TestRedis.start()).url);
+  await keys.set(key, Buffer.of(1), LONG);
+  const passedMs = performance.now();
+  await expect(keys.set(key, Buffer.of(2), LONG, passedMs)).rejects.toThrow(EngineUnavailableError);
+  await expect(keys.delete(key, undefined, passedMs)).rejects.toThrow(EngineUnavailableError);
+  expect((await keys.get(key)).value).toEqual(Buffer.of(1));
+});
+
 test("no write fails when Redis's clock is stepped either way", async () => {
   const redis = await SteppedRedis.start();
   const { mailboxes } = await openTestEngine(redis.url);

@@ -2,6 +2,7 @@ import { copyFileSync, readFileSync } from 'node:fs';
 import { createServer } from 'node:http';
 import { once } from 'node:events';
 import { parseRedisUrl } from '@waystation/engine';
+import { diagnose } from '../../../libs/platform/engine/src/redis/diagnosis';
 import { openTestEngine, recordingObserver } from '../../../libs/platform/engine/src/redis/engine.fixture';
 import { onCleanup, temporaryFolder } from '../../support/cleanup';
 import { TestRedis, startRedisCluster } from '../../support/redis';
@@ -50,6 +51,14 @@ test.each([
       const node = await startTlsCluster(files, 'ip', ...RESTRICTED);
       await setPassword(node, 'secret');
       return { redis: `rediss+cluster://:secret@localhost:${node.tlsPort}`, redisTlsCa: files.ca };
+    },
+  ],
+  [
+    'a TLS cluster whose certificate is only for the address that its name leads to',
+    async () => {
+      const own = await makeAuthority('127.0.0.1');
+      const node = await startTlsCluster(own, 'ip');
+      return { redis: `rediss+cluster://localhost:${node.tlsPort}`, redisTlsCa: own.ca };
     },
   ],
   [
@@ -148,6 +157,8 @@ const onTls = async (login, settings, options) => ({
 test.each([
   ['an ACL without channels', /may not use the channels w1:\*/, () => withUser(['~*', '+@all'])],
   ['an ACL without INFO', /may not run INFO/, () => withUser(['~*', '&*', '+@all', '-info'])],
+  ['an ACL without GETRANGE', /may not run GETRANGE/, () => withUser([...LEAST_ACL, '-getrange'])],
+  ['an ACL without MULTI', /may not run MULTI/, () => withUser([...LEAST_ACL, '-multi'])],
   ['an ACL without our keys', /may not use the keys w1:\*/, () => withUser(['~other:*', '&*', '+@all'])],
   [
     'a wrong Cluster password',
@@ -221,6 +232,24 @@ test.each([
     expect([...engine.problems(), ...engine.degradations()].join()).toMatch(cause),
   );
   expect([engine.hasWorked, observer.warnings.join()]).toEqual([false, expect.stringMatching(cause)]);
+});
+
+test.each([
+  ['that it may not select', async () => `${(await withUser([...LEAST_ACL, '-select'])).redis}/3`],
+  ['that Redis lacks', async () => `${(await TestRedis.start()).url}/99`],
+])('given a database %s, a relay says that it uses database 0', async (_, start) => {
+  const engine = await openTestEngine(await start(), { observer: recordingObserver() });
+  expect(engine.degradations()).toEqual([expect.stringMatching(/uses database 0/)]);
+});
+
+test.each([
+  ['missing', /needs a client certificate/, async () => ({})],
+  ['from another authority', /does not accept the certificate/, () => makeAuthority()],
+])('a client certificate that is %s is named every time', async (_, cause, start) => {
+  const { redis } = await onTls('localhost', {}, { needsClientCertificate: true });
+  const paths = Object.entries({ ...(await start()), ca: files.ca });
+  const tlsFiles = Object.fromEntries(paths.map(([use, path]) => [use, () => readFileSync(path)]));
+  for (let i = 0; i < 20; i++) expect(await diagnose({ ...parseRedisUrl(redis), tlsFiles })).toMatch(cause);
 });
 
 test('a gateway that has never reached Redis is not ready, and says why', async () => {

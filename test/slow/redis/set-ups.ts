@@ -1,5 +1,6 @@
 // Redis as managed services and careful operators run it: behind TLS, with users, and with commands taken away.
 import { readFileSync, writeFileSync } from 'node:fs';
+import { isIP } from 'node:net';
 import { join } from 'node:path';
 import { generate } from 'selfsigned';
 import { temporaryFolder } from '../../support/cleanup';
@@ -23,7 +24,9 @@ export async function makeAuthority(name = 'localhost') {
   const pair = await generate([{ name: 'commonName', value: name }], {
     ...options,
     ca: { key: ca.private, cert: ca.cert },
-    extensions: [{ name: 'subjectAltName', altNames: [{ type: 2, value: name }] }],
+    extensions: [
+      { name: 'subjectAltName', altNames: [isIP(name) ? { type: 7, ip: name } : { type: 2, value: name }] },
+    ],
   });
   const folder = temporaryFolder();
   const save = (file, text) => {

@@ -101,7 +101,7 @@ export class Commands {
           : sealed({ status: 'NOT_FOUND' });
       }
       case 'deleteFile':
-        return sealed(await files.delete(hpk, fields));
+        return sealed(await files.delete(caller, fields));
       case 'fetch': {
         const page = await messages.fetch(messages.mailboxOf(hpk), fields.after, fields.count);
         if (page.count > 0 || fields.wait === 0) return seal(`{${page.fields}}`, key);
@@ -109,14 +109,14 @@ export class Commands {
           seal(`{${(await this.push.longPoll(session, fields, abandoned)).fields}}`, key);
       }
       case 'registerWake': {
-        const seconds = await wakeups.register(messages.mailboxOf(hpk), fields, address);
+        const seconds = await wakeups.register(messages.mailboxOf(hpk), fields, address, deadlineMs);
         return sealed({ status: 'OK', seconds: seconds ?? refuse('bad_command') });
       }
       case 'unregisterWake':
-        await wakeups.unregister(messages.mailboxOf(hpk), address);
+        await wakeups.unregister(messages.mailboxOf(hpk), address, deadlineMs);
         return sealed({ status: 'OK' });
       case 'setSenderRules': {
-        const seconds = await this.rules.set(messages.mailboxOf(hpk), fields, address);
+        const seconds = await this.rules.set(messages.mailboxOf(hpk), fields, address, deadlineMs);
         return () => this.rules.inForceEverywhere().then(() => sealed({ status: 'OK', seconds }));
       }
       case 'subscribe':

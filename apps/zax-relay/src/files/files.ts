@@ -96,12 +96,12 @@ export class Files {
       .store(caller, to, { kind: 'file', id: metadata.nonce, data })
       .catch(async (error: unknown) => {
         if (isNew && (error instanceof Refusal || error instanceof EngineFullError)) {
-          await this.metered.clear(file.name);
+          await this.metered.clear(file.name, caller.deadlineMs);
         }
         throw error;
       });
     if (!isNew) {
-      await this.metered.clear(file.name);
+      await this.metered.clear(file.name, caller.deadlineMs);
       await this.#write(caller, file, headerOf(file));
     }
     return { uploadID, max_chunk_size: MAX_CHUNK_BYTES, storage_token: token };
@@ -125,7 +125,7 @@ export class Files {
     // The file may have been deleted while the chunk was on its way.
     const current = await this.#find(caller.hpk, uploadID);
     if (current && (!last_chunk || current.sawLast || (await this.#markLast(caller, current)))) return OK;
-    await this.metered.clear(file.name);
+    await this.metered.clear(file.name, caller.deadlineMs);
     return NOT_FOUND;
   }
 
@@ -152,10 +152,10 @@ export class Files {
     return decodeChunk(await this.engine.mailboxes.body(file.name, idOfPart(part))) ?? refuse('no_such_part');
   }
 
-  async delete(hpk: Buffer, { uploadID }: Fields<'deleteFile'>): Promise<FileOutcome> {
+  async delete({ hpk, deadlineMs }: Caller, { uploadID }: Fields<'deleteFile'>): Promise<FileOutcome> {
     const file = await this.#find(hpk, uploadID);
     if (!file) return NOT_FOUND;
-    await this.metered.clear(file.name);
+    await this.metered.clear(file.name, deadlineMs);
     return OK;
   }
 
@@ -171,7 +171,11 @@ export class Files {
 
   /** False if the file has just been deleted, so that this header is all there is of it. */
   async #markLast(caller: Caller, file: StoredFile): Promise<boolean> {
-    const entry = { ...headerOf({ ...file, sawLast: true }), ttlMs: lifeOf(file) };
+    const entry = {
+      ...headerOf({ ...file, sawLast: true }),
+      ttlMs: lifeOf(file),
+      deadlineMs: caller.deadlineMs,
+    };
     const payer = this.messages.payer(caller, file.to, true);
     const { removed, count } = await this.metered.repair(file.name, entry, quotaOf(file), payer);
     return removed.length > 0 || count > 1;
@@ -179,7 +183,8 @@ export class Files {
 
   async #write(caller: Caller, file: StoredFile, entry: FileEntry): Promise<void> {
     const payer = this.messages.payer(caller, file.to, true);
-    if (!(await this.metered.append(file.name, { ...entry, ttlMs: lifeOf(file) }, quotaOf(file), payer))) {
+    const timed = { ...entry, ttlMs: lifeOf(file), deadlineMs: caller.deadlineMs };
+    if (!(await this.metered.append(file.name, timed, quotaOf(file), payer))) {
       refuse('beyond_file_size');
     }
   }

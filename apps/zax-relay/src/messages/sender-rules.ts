@@ -57,9 +57,10 @@ export class SenderRules {
     mailbox: Name,
     { blocked, approved }: Fields<'setSenderRules'>,
     address: string,
+    deadlineMs?: number,
   ): Promise<number> {
     const key = this.#keyOf(mailbox);
-    const writer = { kind: 'rules', address: () => address } as const;
+    const writer = { kind: 'rules', address: () => address, deadlineMs } as const;
     if (blocked.length === 0 && !approved) await this.records.delete(key, writer);
     else {
       const tags = [...blocked, ...(approved ?? [])].map((hpk) =>

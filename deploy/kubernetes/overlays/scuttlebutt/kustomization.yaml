@@ -27,6 +27,17 @@ patches:
       - op: add
         path: /spec/template/spec/containers/0/env/-
         value: { name: WAYSTATION_PUBLIC_HOST, value: pub.example.org }
-  # With Redis's own overhead, feeds and blobs together fit the durable Redis's maxmemory.
+  # First, so that a value in the ConfigMap `waystation` wins.
   - target: { kind: Deployment, name: waystation-ssb-pub }
-    path: pub-capacity.yaml
+    patch: |
+      - op: add
+        path: /spec/template/spec/containers/0/envFrom/0
+        value: { configMapRef: { name: waystation-pub-capacity } }
+configMapGenerator:
+  # With Redis's own overhead, feeds and blobs together fit the durable Redis's maxmemory.
+  - name: waystation-pub-capacity
+    literals:
+      - WAYSTATION_SSB_PUB_CAPACITY=1GiB
+      - WAYSTATION_SSB_BLOB_CAPACITY=1GiB
+      - WAYSTATION_SSB_BLOB_QUOTA=128MiB
+      - WAYSTATION_SSB_BLOB_GUEST_QUOTA=256MiB

@@ -41,7 +41,8 @@ export type Claim = 'claimed' | 'taken' | 'stale';
 export interface Keys {
   get(key: Key): Promise<Stored | undefined>;
 
-  set(key: Key, value: Buffer, lifetime: Lifetime): Promise<Version>;
+  /** A shared store does nothing after `deadlineMs`, by `performance.now()`. */
+  set(key: Key, value: Buffer, lifetime: Lifetime, deadlineMs?: number): Promise<Version>;
 
   /** Writes only if the key holds the `expected` write, or is absent when none is given. Undefined if not. */
   compareAndSet(
@@ -52,7 +53,7 @@ export interface Keys {
   ): Promise<Version | undefined>;
 
   /** With `expected`, removes the key only if it still holds that write. */
-  delete(key: Key, expected?: Version): Promise<void>;
+  delete(key: Key, expected?: Version, deadlineMs?: number): Promise<void>;
 
   /** Marks a key as used, for exactly one of any number of callers. Such a key has no value to get. */
   claim(key: Key, lifetime: Lifetime, guard?: Guard): Promise<Claim>;

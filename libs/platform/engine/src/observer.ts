@@ -12,6 +12,8 @@ export interface RedisReading {
   readonly isUnsafe: boolean;
   /** Whether this probe was the first of any replica's to find that Redis has lost its contents. */
   readonly wasEmptied: boolean;
+  /** When Redis, or any shard of it, was last found empty, in Unix seconds. */
+  readonly contentsStartAt: number;
 }
 
 /** How an engine reports what no caller is waiting to hear. */

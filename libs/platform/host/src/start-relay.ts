@@ -48,7 +48,11 @@ export async function startRelay(
   const health = new Health();
   const identity = RelayIdentity.load(settings.dataDir);
   const engine = await openEngine(settings, identity, log, metrics);
-  const directory = new ListenerDirectory(() => engine.problems().length > 0);
+  const stores: { problems(): string[] }[] = [engine];
+  const directory = new ListenerDirectory(() => {
+    if (stores.some((store) => store.problems().length > 0)) return 'unavailable';
+    return engine.degradations().length > 0 ? 'degraded' : undefined;
+  });
   const edge = new Edge(settings, directory, log, metrics);
   const storage = new MailStorage(engine, identity.secret, settings);
 
@@ -83,6 +87,7 @@ export async function startRelay(
 
   const durableRoles = roles.filter((role) => role.needsDurableStore).map(({ name }) => name);
   const durable = await openDurable(settings, durableRoles, { engine, secret: identity.secret, health, log });
+  if (durable) stores.push(durable);
 
   const root = HostModule.with(roleModules, [
     [SETTINGS, settings],

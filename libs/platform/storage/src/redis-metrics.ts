@@ -15,11 +15,16 @@ export function redisMetrics(metrics: Metrics, minReplicas: number): (reading: R
   metrics.gauge(
     'redis_replicas',
     'The replicas that keep up with the Redis primary that has fewest.',
-    () => latest?.fewestReplicas ?? 0,
+    () => latest?.fewestReplicas ?? NaN,
   );
   metrics.gauge('redis_min_replicas', 'The value of --redis-min-replicas.', () => minReplicas);
   metrics.gauge('redis_unsafe', 'Whether the Redis in use is known to snapshot, log or evict.', () =>
     Number(latest?.isUnsafe ?? false),
+  );
+  metrics.gauge(
+    'redis_contents_start_time_seconds',
+    'When Redis, or any shard of it, was last found empty.',
+    () => latest?.contentsStartAt ?? NaN,
   );
   const losses = metrics.counter(
     'redis_losses_total',

@@ -26,7 +26,11 @@ const DROP_REASONS = [
 /** The name of a Zax mailbox or of a telehash endpoint. */
 export type Recipient = Name;
 
-const writerAt = (address: string): RecordWriter => ({ kind: 'wake-up', address: () => address });
+const writerAt = (address: string, deadlineMs?: number): RecordWriter => ({
+  kind: 'wake-up',
+  address: () => address,
+  deadlineMs,
+});
 
 /** Tells absent recipients that they have mail, and nothing more. While it is off, it never calls the engine. */
 @Injectable()
@@ -72,19 +76,29 @@ export class Wakeups implements BeforeApplicationShutdown {
   }
 
   /** Replaces any earlier registration. Gives its life in seconds, or undefined for a target that is refused. */
-  async register(recipient: Recipient, request: unknown, address: string): Promise<number | undefined> {
+  async register(
+    recipient: Recipient,
+    request: unknown,
+    address: string,
+    deadlineMs?: number,
+  ): Promise<number | undefined> {
     const target = parseTarget(request);
     if (!target || !this.#allows(target)) {
       this.#drops.count(target ? 'target_not_allowed' : 'bad_target');
       return undefined;
     }
     const ttlMs = this.settings.wakeTtl;
-    await this.records.write(this.#keyOf(recipient), targetRecord.encode(target), ttlMs, writerAt(address));
+    await this.records.write(
+      this.#keyOf(recipient),
+      targetRecord.encode(target),
+      ttlMs,
+      writerAt(address, deadlineMs),
+    );
     return Math.floor(ttlMs / 1000);
   }
 
-  unregister(recipient: Recipient, address: string): Promise<void> {
-    return this.records.delete(this.#keyOf(recipient), writerAt(address));
+  unregister(recipient: Recipient, address: string, deadlineMs?: number): Promise<void> {
+    return this.records.delete(this.#keyOf(recipient), writerAt(address, deadlineMs));
   }
 
   /** Starts a registration's life again, in the background. */

@@ -41,12 +41,12 @@ export async function* runChecks(
   const remedy = "Give the URL of a running relay's Zax, telehash HTTP or admin port.";
   yield await runCheck({ name: 'document', target, remedy, run }, limitMs);
   const checks = Object.entries(document).flatMap(([protocol, entry]) => checksFor(protocol, entry, caller));
-  let store = checks.length > 0 ? await storeFailure(url) : undefined;
+  let store = checks.length > 0 ? await storeFailure(url, ['unavailable']) : undefined;
   let next = 0;
   for (const check of store ? [] : checks) {
     const result = isOffered(check) ? await runCheck(check, limitMs) : undefined;
-    // The relay may only just have noticed.
-    if (result?.ok === false) store = await storeFailure(url);
+    // The relay may only just have noticed. A degraded store is blamed only once something has failed.
+    if (result?.ok === false) store = await storeFailure(url, ['unavailable', 'degraded']);
     if (store) break;
     if (result) yield result;
     next++;
@@ -59,7 +59,7 @@ const isOffered = (check: Check): boolean => check.offered?.() ?? true;
 /** Names the shared cause first, and then runs the rest all at once. */
 async function* runWithoutStore(store: Check, checks: Check[], limitMs: number): AsyncGenerator<CheckResult> {
   yield await runCheck(store, limitMs);
-  const remedy = 'Bring Redis back first.';
+  const remedy = 'Fix Redis first.';
   yield* await Promise.all(checks.filter(isOffered).map((check) => runCheck({ ...check, remedy }, limitMs)));
 }
 

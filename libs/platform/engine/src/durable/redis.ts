@@ -16,6 +16,7 @@ const PREFIX = 'wd1';
 const CHECK_INTERVAL_MS = 1000;
 /** How long a start waits for this Redis. The pub's key comes from it, so nothing can start without it. */
 const START_LIMIT_MS = 30_000;
+const UNAVAILABLE = 'The durable Redis is unavailable.';
 
 /** ARGV is a list of steps, each of three: what to do, a key, and a value. Expectations come first. */
 const COMMIT = defineScript(
@@ -48,6 +49,9 @@ export class RedisStore extends DurableStore {
   readonly #redis: RedisConnection;
   readonly #checks = setInterval(() => void this.#check(), CHECK_INTERVAL_MS);
   #problem: string | undefined;
+  #loggedProblem: string | undefined;
+  #isDiagnosing = false;
+  #isClosed = false;
 
   static async open(options: RedisStoreOptions): Promise<RedisStore> {
     const client = createClient(options.address, 'commands');
@@ -66,7 +70,7 @@ export class RedisStore extends DurableStore {
       if (!options.allowUnsafe) {
         await Promise.all(primariesOf(client).map((node) => checkDurable(node, options)));
       }
-      return new RedisStore(client, unchecked, await firstRecordOf(unchecked));
+      return new RedisStore(client, unchecked, await firstRecordOf(unchecked), options);
     } catch (error) {
       client.disconnect();
       throw error;
@@ -77,12 +81,13 @@ export class RedisStore extends DurableStore {
     private readonly client: RedisClient,
     private readonly unchecked: Table,
     private readonly firstRecord: Buffer,
+    private readonly options: RedisStoreOptions,
   ) {
     super();
     this.seed = firstRecord.subarray(1);
     this.#redis = new RedisConnection(client, { minReplicas: 0, blockedBy: () => this.#problem });
     // It may come back empty, so nothing is written until it has been seen to be the same store.
-    client.on('close', () => (this.#problem = 'The durable Redis is unavailable.'));
+    client.on('close', () => (this.#problem ??= UNAVAILABLE));
     client.on('ready', () => void this.#check());
   }
 
@@ -95,6 +100,7 @@ export class RedisStore extends DurableStore {
   }
 
   close(): Promise<void> {
+    this.#isClosed = true;
     clearInterval(this.#checks);
     this.client.disconnect();
     return Promise.resolve();
@@ -103,12 +109,29 @@ export class RedisStore extends DurableStore {
   async #check(): Promise<void> {
     try {
       const same = (await this.unchecked.get(SEED_KEY))?.equals(this.firstRecord);
-      this.#problem = same
-        ? undefined
-        : 'The durable Redis is empty or has been replaced. Restore it, or restart to begin anew.';
+      this.#setProblem(
+        same
+          ? undefined
+          : 'The durable Redis is empty or has been replaced. Restore it, or restart to begin anew.',
+      );
     } catch {
-      this.#problem = 'The durable Redis is unavailable.';
+      if (!this.#problem?.startsWith(UNAVAILABLE)) this.#problem = UNAVAILABLE;
+      await this.#diagnose();
     }
+  }
+
+  async #diagnose(): Promise<void> {
+    if (this.#isDiagnosing || this.#isClosed) return;
+    this.#isDiagnosing = true;
+    const cause = await diagnose(this.options.address);
+    this.#isDiagnosing = false;
+    if (this.#problem?.startsWith(UNAVAILABLE)) this.#setProblem(`${UNAVAILABLE} ${cause ?? ''}`.trim());
+  }
+
+  #setProblem(problem: string | undefined): void {
+    if (problem && problem !== this.#loggedProblem && !this.#isClosed) this.options.warn(problem);
+    this.#problem = problem;
+    this.#loggedProblem = problem;
   }
 }
 
@@ -159,7 +182,7 @@ async function checkDurable(node: Redis, { warn }: RedisStoreOptions): Promise<v
     .call('config', 'get', 'appendonly', 'appendfsync', 'maxmemory-policy')
     .catch((error: unknown) => {
       if (error instanceof Error && error.name === 'ReplyError') return undefined;
-      throw new EngineUnavailableError('The durable Redis is unavailable.');
+      throw new EngineUnavailableError(UNAVAILABLE);
     });
   const wanted = 'appendonly yes, maxmemory-policy noeviction';
   if (!reply) return warn(`The durable Redis hides CONFIG. Make sure yourself that it has: ${wanted}.`);

@@ -33,6 +33,9 @@ test.each([
   'redis+cluster://a/1',
 ])('"%s" is refused', (url) => expect(() => parseRedisUrl(url)).toThrow('must be redis://'));
 
+test('a bare % in a password is refused with the remedy', () =>
+  expect(() => parseRedisUrl('redis://:100%@a')).toThrow('%25'));
+
 test('any password survives percent-encoding', () => {
   const survives = (password) =>
     parseRedisUrl(`redis://:${encodeURIComponent(password)}@a`).password === password;

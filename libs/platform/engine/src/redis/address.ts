@@ -40,7 +40,7 @@ export function parseRedisUrl(url: string): RedisAddress {
   const wellFormed = /^\d+$/.test(db) && path.length === 0 && (kind !== 'standalone' || nodes.length === 1);
   if (!wellFormed || (kind === 'sentinel' && !primary)) throw new Error(USAGE);
 
-  const [username, ...password] = (parts.login ?? '').split(':').map(decodeURIComponent);
+  const [username, ...password] = (parts.login ?? '').split(':').map(decodeLogin);
   return {
     kind,
     tls: parts.tls !== undefined,
@@ -50,6 +50,14 @@ export function parseRedisUrl(url: string): RedisAddress {
     db: Number(db),
     primary,
   };
+}
+
+function decodeLogin(text: string): string {
+  try {
+    return decodeURIComponent(text);
+  } catch {
+    throw new Error('must have its user and password percent-encoded: write % as %25');
+  }
 }
 
 function parseNode(text: string, defaultPort: number): RedisNode {

@@ -1,7 +1,7 @@
 import { Cluster, Redis, type RedisOptions } from 'ioredis';
 import { EngineUnavailableError } from '../engine.js';
 import type { RedisAddress, RedisNode } from './address.js';
-import { tlsOptionsFor } from './tls.js';
+import { keepName, tlsOptionsFor } from './tls.js';
 
 export type RedisClient = Redis | Cluster;
 export type Login = Pick<RedisAddress, 'username' | 'password'>;
@@ -48,8 +48,7 @@ export function createClient(address: RedisAddress, use: 'commands' | 'subscribe
           enableOfflineQueue,
           clusterRetryStrategy: reconnectDelayMs,
           maxRedirections: 4,
-          // Names stay names, since certificates are for them.
-          dnsLookup: (name, callback) => callback(null, name),
+          dnsLookup: (name, callback) => keepName(address, name, callback),
           slotsRefreshInterval: 1000,
           shardedSubscribers: use === 'subscriber',
         })

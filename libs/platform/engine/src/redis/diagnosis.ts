@@ -41,8 +41,12 @@ type Step<T> = (client: Redis, title: string, address: RedisAddress) => Promise<
 
 async function visit<T>(address: RedisAddress, node: RedisNode, step: Step<T>, login?: Login): Promise<T> {
   const title = `${login ? 'The Sentinel' : 'Redis'} at ${node.host}:${node.port}`;
+  const connection = { wasMade: false };
   try {
-    const ask = (client: Redis): Promise<T> => step(client, title, address);
+    const ask = (client: Redis): Promise<T> => {
+      client.once('connect', () => (connection.wasMade = true));
+      return step(client, title, address);
+    };
     return await askBriefly({ ...address, ...login }, node, ask, STEP_LIMIT_MS);
   } catch (thrown) {
     const error = thrown as Error;
@@ -51,7 +55,7 @@ async function visit<T>(address: RedisAddress, node: RedisNode, step: Step<T>, l
     if (denial) throw new Cause(login ? denial.replace('Redis user', "Sentinels' user") : denial);
     const wantsPassword = login && /WRONGPASS|NOAUTH/.test(error.message);
     const remedy = wantsPassword ? ' If it has its own, pass --redis-sentinel-password.' : '';
-    const failure = connectionFailureIn(error, address.tls);
+    const failure = connectionFailureIn(error, address, connection.wasMade);
     throw new Cause(`${title} ${failure}.${remedy}`, error.name === 'ReplyError');
   }
 }

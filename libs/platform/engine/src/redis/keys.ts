@@ -60,10 +60,10 @@ export class RedisKeys implements Keys {
     return value && { value, version: versionOf(sealed) };
   }
 
-  async set(key: Key, value: Buffer, lifetime: Lifetime): Promise<Version> {
+  async set(key: Key, value: Buffer, lifetime: Lifetime, deadlineMs?: number): Promise<Version> {
     const path = recordKey(key);
     const sealed = this.context.secret.seal(value, path);
-    await this.#writer(sealed, lifetime).run(SET, [path], [sealed, Math.ceil(lifetime.ttlMs)]);
+    await this.#writer(sealed, lifetime).run(SET, [path], [sealed, Math.ceil(lifetime.ttlMs)], deadlineMs);
     return versionOf(sealed);
   }
 
@@ -81,8 +81,8 @@ export class RedisKeys implements Keys {
       : undefined;
   }
 
-  async delete(key: Key, expected?: Version): Promise<void> {
-    if (expected === undefined) await this.context.redis.run(DELETE, [recordKey(key)], []);
+  async delete(key: Key, expected?: Version, deadlineMs?: number): Promise<void> {
+    if (expected === undefined) await this.context.redis.run(DELETE, [recordKey(key)], [], deadlineMs);
     else await this.context.redis.run(DELETE_IF, [recordKey(key)], [bytesOf(expected)]);
   }
 

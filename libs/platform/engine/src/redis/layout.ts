@@ -11,6 +11,7 @@ export const ROSTER_KEY = `${PREFIX}:{cluster}:roster`;
 export const SWEEP_KEY = `${PREFIX}:{cluster}:sweep`;
 export const JOBS_PREFIX = `${PREFIX}:{jobs}`;
 
+export const lossMarkKey = (number: number): string => `${PREFIX}:{${number}}:since`;
 export const recordKey = ({ group, item }: Key): string => `${PREFIX}:{${group}}:k${item ?? ''}`;
 export const busChannel = (replica: ReplicaId): string => `${PREFIX}:{${replica}}:bus`;
 

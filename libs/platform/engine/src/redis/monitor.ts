@@ -3,6 +3,7 @@ import { ClockWatch } from '../clock-watch.js';
 import { EngineUnavailableError } from '../engine.js';
 import { generationOf, newGeneration } from '../generation.js';
 import type { EngineObserver } from '../observer.js';
+import { checkAcl } from './acl-check.js';
 import type { RedisAddress } from './address.js';
 import { type RedisClient, primariesOf } from './client.js';
 import { Deadline } from './deadline.js';
@@ -10,6 +11,7 @@ import { diagnose } from './diagnosis.js';
 import { Headroom, type ShardMemory } from './headroom.js';
 import { infoField } from './info.js';
 import { GENERATION_KEY, IDENTITY_KEY } from './layout.js';
+import { SET_ONCE, renewLossMarks } from './loss-marks.js';
 import { NameWatch } from './name-watch.js';
 import { RedisRefusedError } from './refused-error.js';
 import { ReplicaShortage, replicasIn } from './replica-shortage.js';
@@ -20,9 +22,6 @@ const PROBE_INTERVAL_MS = 500;
 /** Bounds how often writes and deletes can ask for an early probe. */
 const MIN_PROBE_GAP_MS = 10;
 const DIAGNOSIS_INTERVAL_MS = 1000;
-
-/** Gives the fingerprint that the store had, or nothing if this call was the first to set one. */
-const BIND_IDENTITY = defineScript('allow-oom', `return redis.call('SET', KEYS[1], ARGV[1], 'NX', 'GET')`);
 
 /** Gives a random mark that lasts as long as the store's contents, or with a second argument replaces it. */
 const MARK_CONTENTS = defineScript(
@@ -69,6 +68,9 @@ export class RedisMonitor {
   readonly #nameWatch: NameWatch | undefined;
   readonly #shortage: ReplicaShortage;
   #connectionError = '';
+  #wrongDatabase: string[] = [];
+  /** The generation in which the loss marks were last read, and when the newest had been set. */
+  #lossMarks = { generation: '', setAt: NaN };
   /** Why probes fail, as far as a closer look has shown. */
   #diagnosis: string | undefined;
   #diagnoseAt = 0;
@@ -86,10 +88,9 @@ export class RedisMonitor {
     this.#shortage = new ReplicaShortage(options.minReplicas);
     client.on('error', (error: Error) => {
       this.#connectionError = error.message;
-      if (error.message.includes('DB index')) {
-        options.observer.warn(`Redis has no database ${options.address.db}, so the relay uses database 0.`);
-      }
+      if (/DB index|'select'/.test(error.message)) this.#noteWrongDatabase(error);
     });
+    client.on('connect', () => (this.#wrongDatabase = []));
     client.on('ready', () => {
       this.#connectionError = '';
       this.#probeSoon();
@@ -99,7 +100,7 @@ export class RedisMonitor {
 
   /** What is wrong with a Redis that answers. */
   get degradations(): string[] {
-    return [...(this.#safety?.harms ?? []), ...this.#shortage.problems];
+    return [...(this.#safety?.harms ?? []), ...this.#shortage.problems, ...this.#wrongDatabase];
   }
 
   onRecovered(listener: () => void): void {
@@ -125,6 +126,13 @@ export class RedisMonitor {
     for (const tell of this.#generationWaiters.splice(0)) tell(undefined);
     this.#stopped = true;
     clearTimeout(this.#timer);
+  }
+
+  #noteWrongDatabase(error: Error): void {
+    const { address, observer } = this.options;
+    const cause = error.message.includes('DB index') ? 'Redis has no' : 'The Redis user may not SELECT';
+    this.#wrongDatabase = [`${cause} database ${address.db}, so the relay uses database 0.`];
+    for (const problem of this.#wrongDatabase) observer.warn(problem);
   }
 
   #probeSoon(): void {
@@ -191,8 +199,8 @@ export class RedisMonitor {
     const shards = await Promise.all(primariesOf(this.client).map((node) => this.#inspectShard(node)));
     this.headroom.update(shards);
     const sentAtMs = performance.now();
-    const bound = await this.client.eval(BIND_IDENTITY.source, 1, IDENTITY_KEY, this.options.fingerprint);
-    this.#report(shards, performance.now() - sentAtMs, bound === null && this.approved);
+    const bound = await this.client.eval(SET_ONCE.source, 1, IDENTITY_KEY, this.options.fingerprint);
+    const roundTripMs = performance.now() - sentAtMs;
     if (bound !== null && bound !== this.options.fingerprint) {
       throw new RedisRefusedError(
         'This Redis is in use by a relay with another identity. Give every replica the same identity.json (--data-dir), or use an empty Redis.',
@@ -203,7 +211,18 @@ export class RedisMonitor {
     const changed = bound === null || this.#needsNewMark || hasNewPrimary;
     this.#checkedRuns = new Set(shards.map(({ run }) => run));
     this.#safety?.auditIfDue(primariesOf(this.client));
-    return { changed, generation: await this.#generationOf(shards) };
+    const generation = await this.#generationOf(shards);
+    const wasEmptied = await this.#findLoss(generation);
+    this.#report(shards, roundTripMs, wasEmptied);
+    return { changed: changed || wasEmptied, generation };
+  }
+
+  /** Whether this replica is the first to find that a shard has lost its contents. */
+  async #findLoss(generation: string): Promise<boolean> {
+    if (generation === this.#lossMarks.generation) return false;
+    const { wereMissing, setAt } = await renewLossMarks(this.client);
+    this.#lossMarks = { generation, setAt };
+    return wereMissing && this.approved;
   }
 
   #report(shards: Shard[], roundTripMs: number, wasEmptied: boolean): void {
@@ -213,7 +232,8 @@ export class RedisMonitor {
     for (const problem of this.#shortage.problems) observer.warn(problem);
     if (wasEmptied) observer.warn('Redis has come back empty. The mail that waited in it is lost.');
     const isUnsafe = (this.#safety?.harms.length ?? 0) > 0;
-    observer.measured?.({ shards, roundTripMs, fewestReplicas, isUnsafe, wasEmptied });
+    const contentsStartAt = this.#lossMarks.setAt;
+    observer.measured?.({ shards, roundTripMs, fewestReplicas, isUnsafe, wasEmptied, contentsStartAt });
   }
 
   async #generationOf(shards: Shard[]): Promise<string> {
@@ -242,6 +262,8 @@ export class RedisMonitor {
     const run = infoField(info, 'run_id');
     if (!this.#checkedRuns.has(run)) {
       checkVersion(infoField(info, 'redis_version'));
+      // A replica that could serve no request must not replace a good one in a rollout.
+      if (!this.approved) await checkAcl(this.options.address, node);
       await this.#safety?.admit(
         node,
         async () => this.approved || (await this.client.exists(IDENTITY_KEY)) === 1,

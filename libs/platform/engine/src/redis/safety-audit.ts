@@ -149,7 +149,9 @@ async function auditNode(
 
 function unsafe(title: string, wrong: RequiredSetting[], shownBy: Finding['shownBy']): Finding {
   const harms = wrong.map(({ harm }) => harm).join(' and ');
-  return { shownBy, text: `${title} ${harms}. In its configuration set: ${listOf(wrong)}.` };
+  const hasSaved = shownBy === 'INFO' && wrong.some(({ name }) => name === 'save');
+  const backups = hasSaved ? ' Turn off its backups too. A snapshot counts against it for a day.' : '';
+  return { shownBy, text: `${title} ${harms}. In its configuration set: ${listOf(wrong)}.${backups}` };
 }
 
 function unknown(why: string, settings: RequiredSetting[]): Finding {

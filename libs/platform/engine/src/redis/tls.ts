@@ -1,6 +1,23 @@
+import { lookup } from 'node:dns';
 import { isIP } from 'node:net';
 import { type ConnectionOptions, checkServerIdentity } from 'node:tls';
 import type { RedisAddress } from './address.js';
+
+/** The IP address that each of a cluster's names last led to. */
+const resolved = new Map<string, string>();
+
+/** For a cluster. Names stay names, since certificates are mostly for them, but one may be for the address instead. */
+export function keepName(
+  { tls }: RedisAddress,
+  name: string,
+  callback: (error: null, name: string) => void,
+): void {
+  if (!tls) return callback(null, name);
+  lookup(name, (error, ip) => {
+    if (!error) resolved.set(name, ip);
+    callback(null, name);
+  });
+}
 
 export function tlsOptionsFor({ tls, kind, nodes, tlsFiles }: RedisAddress): ConnectionOptions | undefined {
   if (!tls) return undefined;
@@ -21,7 +38,10 @@ export function tlsOptionsFor({ tls, kind, nodes, tlsFiles }: RedisAddress): Con
     // A cluster or a Sentinel may give a node's IP address, though its certificate is for a name in the URL.
     checkServerIdentity(host, certificate) {
       const mismatch = checkServerIdentity(host, certificate);
-      return mismatch && names.every((name) => checkServerIdentity(name, certificate)) ? mismatch : undefined;
+      const others = [...names, ...(kind === 'cluster' ? [resolved.get(host) ?? host] : [])];
+      return mismatch && others.every((name) => checkServerIdentity(name, certificate))
+        ? mismatch
+        : undefined;
     },
   };
 }

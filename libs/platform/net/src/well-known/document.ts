@@ -2,6 +2,8 @@
 
 export const WELL_KNOWN_PATH = '/.well-known/waystation.json';
 export const STORE_HEADER = 'X-Relay-Store';
+/** That header's values. A degraded store can still be read. */
+export type StoreTrouble = 'unavailable' | 'degraded';
 
 /** An entry for each protocol that a relay serves. Whoever reads an entry checks its shape. */
 export type WellKnownDocument = Readonly<Record<string, unknown>>;

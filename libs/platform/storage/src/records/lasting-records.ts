@@ -22,6 +22,8 @@ export interface RecordWriter {
   readonly kind: 'mark' | 'wake-up' | 'rules';
   /** From `addressGroup`. Asked for only if the record's size changes. */
   readonly address: () => string | Promise<string>;
+  /** When its client is told to retry, by `performance.now()`. */
+  readonly deadlineMs?: number;
 }
 
 const lifeOf = (ttlMs: number): number => coarseTtlMs(ttlMs, Math.ceil(ttlMs * EXPIRY_STEP_SHARE));
@@ -63,7 +65,8 @@ export class LastingRecords implements PoolUsage {
     this.#charge(holder, growth);
     try {
       const replicated = writer.kind !== 'mark';
-      await this.engine.keys.set(key, value, { ttlMs: lifeOf(ttlMs), replicated, expendable: growth > 0 });
+      const lifetime = { ttlMs: lifeOf(ttlMs), replicated, expendable: growth > 0 };
+      await this.engine.keys.set(key, value, lifetime, writer.deadlineMs);
     } catch (error) {
       this.#charge(holder, -growth);
       if (holder && error instanceof EngineFullError && this.#isLight(holder)) this.lightRefusals++;
@@ -73,7 +76,7 @@ export class LastingRecords implements PoolUsage {
 
   async delete(key: Key, writer: RecordWriter): Promise<void> {
     const bytes = bytesOf((await this.engine.keys.get(key))?.value);
-    await this.engine.keys.delete(key);
+    await this.engine.keys.delete(key, undefined, writer.deadlineMs);
     this.#charge(await this.#holderOf(writer, bytes), -bytes);
   }
 
