@@ -1,6 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { clientOf, follow, numbers, pairOn, proxyTo, textsOf, waiting } from '../../client/clients';
 import { temporaryFolder } from '../../support/cleanup';
+import { Network } from '../../support/network';
 import { TestRedis } from '../../support/redis';
 import { TestRelay, toFlags, waystation } from '../../support/relay';
 import { SteppedRelay } from '../../support/stepped-relay';
@@ -237,4 +238,20 @@ test("lost mail goes ahead of newer mail also if another instance's record of it
   await second.send('bob', 'three');
   await eventuallyPasses(async () => expect(await waiting(bob)).toHaveLength(3));
   expect(textsOf(await waiting(bob))).toEqual(['one', 'two', 'three']);
+});
+
+test('mail that one relay has refused is not overtaken there while it waits for the other', async () => {
+  const small = await TestRelay.start({ roles: 'zax-relay', zaxSenderMessages: 2 });
+  const other = await Network.to((await TestRelay.start({ roles: 'zax-relay' })).zaxUrl);
+  const [alice, bob] = await pairOn([small.zaxUrl, other.url]);
+  other.cut();
+  for (const text of ['one', 'two']) await alice.send('bob', text);
+  const refused = alice.send('bob', 'three');
+  await eventually(() => small.metric('drops_total', { reason: 'mailbox_full' }));
+
+  const texts = follow(bob);
+  await eventuallyPasses(async () => expect(await statesOf(alice)).toEqual(['taken', 'taken', 'queued']));
+  await alice.send('bob', 'four');
+  await eventuallyPasses(() => expect(texts).toEqual(['one', 'two', 'three', 'four']));
+  await refused;
 });

@@ -1,4 +1,5 @@
 import { ClusterSecret } from '@waystation/crypto';
+import { Refusal } from '@waystation/observe';
 import { NO_SUCH_MESSAGE } from '@waystation/zax';
 import { Tracking } from './tracking.js';
 
@@ -20,4 +21,15 @@ test('a message that is lost just after its look-up is not reported as waiting i
     generation: 'second',
     secondsLeft: [NO_SUCH_MESSAGE, NO_SUCH_MESSAGE],
   });
+});
+
+test('a repeat is not refused when its first copy is taken just as it arrives', async () => {
+  const store = jest.fn().mockRejectedValueOnce(new Refusal('mailbox_full')).mockResolvedValue('token');
+  const messages = { store, tokenFor: () => 'token', secondsLeft: () => NO_SUCH_MESSAGE, lifeMsOf: () => 1 };
+  const engine = { generation: 'first', storeTimeMs: Date.now };
+  const tracking = new Tracking(engine, messages, new ClusterSecret(Buffer.alloc(32)));
+  expect(await tracking.upload({}, 'bob', {}, 'first')).toMatchObject({ token: 'token' });
+
+  store.mockRejectedValue(new Refusal('mailbox_full'));
+  await expect(tracking.upload({}, 'bob', {}, 'first')).rejects.toThrow('mailbox_full');
 });

@@ -31,6 +31,19 @@ export class Tracking {
     const { generation } = this.engine;
     // Mail may have been lost, which its sender will want to put ahead of this.
     if (expected !== undefined && expected !== generation) return { generation };
+    // A repeat is refused by its first copy. If that is taken before it is looked up, the refusal says nothing.
+    return this.#storeOrFind(caller, to, message, generation).catch((error: unknown) => {
+      if (!(error instanceof Refusal)) throw error;
+      return this.#storeOrFind(caller, to, message, generation);
+    });
+  }
+
+  async #storeOrFind(
+    caller: Caller,
+    to: string,
+    message: Message,
+    generation: string,
+  ): Promise<TrackedUpload> {
     const now = this.engine.storeTimeMs() / 1000;
     try {
       const token = await this.messages.store(caller, to, message, { keepsEarlier: true, generation });

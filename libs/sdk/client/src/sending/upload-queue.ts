@@ -53,9 +53,19 @@ export class UploadQueue {
     done();
   }
 
+  /** One that this relay has refused is tried again once a later one is due, which would otherwise overtake it. */
   #next(): OutboxEntry | undefined {
-    const { url } = this.relay;
-    return this.parts.store.queueTo(this.to).find(({ record }) => !record.tokens[url] && !record.ends?.[url]);
+    const queue = this.parts.store.queueTo(this.to);
+    const due = queue.find((entry) => this.#isDue(entry));
+    return due && queue.find((entry) => entry === due || this.#wasRefused(entry));
+  }
+
+  #isDue({ record }: OutboxEntry): boolean {
+    return !record.tokens[this.relay.url] && !record.ends?.[this.relay.url];
+  }
+
+  #wasRefused({ record }: OutboxEntry): boolean {
+    return record.ends?.[this.relay.url] === 'refused';
   }
 
   /** It chooses in the same turn in which it finds no copy left that may be lost, so that none is overtaken. */
@@ -88,18 +98,23 @@ export class UploadQueue {
       const command = { cmd: 'upload', to, payload, ...tracking };
       this.#noteStored(entry, await relay.command(command, parts.life, { beforeEachTry }));
     } catch (error) {
-      const mayGiveUp = isStored(entry) || (parts.isAwaited(entry) && !wasStored(entry));
       if (!hasCode(error, 'refused', 'mailbox-full', 'relay-full')) throw error;
-      if (mayGiveUp) return parts.end(entry, relay, 'refused', error as Error);
-      // New mail may not overtake it, and its callers must not wait for room that may never come.
-      for (const later of parts.store
-        .queueTo(to)
-        .filter((other) => parts.isAwaited(other) && !wasStored(other))) {
-        await parts.end(later, relay, 'refused', error as Error);
-      }
-      throw error;
+      return this.#noteRefused(entry, error as Error);
     }
     await parts.store.save(entry);
+  }
+
+  /** Rejects if some message must go on trying here. */
+  async #noteRefused(entry: OutboxEntry, refusal: Error): Promise<void> {
+    const { relay, parts } = this;
+    const mayGiveUp = (each: OutboxEntry): boolean =>
+      this.#isDue(each) && (isStored(each) || (parts.isAwaited(each) && !wasStored(each)));
+    if (mayGiveUp(entry)) return parts.end(entry, relay, 'refused', refusal);
+    // New mail may not overtake it, and its callers must not wait for room that may never come.
+    for (const later of parts.store.queueTo(this.to).filter(mayGiveUp)) {
+      await parts.end(later, relay, 'refused', refusal);
+    }
+    if (this.#next()) throw refusal;
   }
 
   /** A replica of version 0.1.0 answers as stock Zax does, whatever it was asked. */
@@ -112,6 +127,7 @@ export class UploadQueue {
     const token = tracked?.token ?? reply.lines[0] ?? '';
     if (!TOKEN.test(token)) throw new ClientError('unreachable', `${url} gave no storage token.`);
     record.tokens[url] = token;
+    if (record.ends) record.ends = { ...record.ends, [url]: undefined };
     record.terms = {
       ...record.terms,
       [url]: tracked && {
