@@ -14,6 +14,7 @@ const MAX_WAITING = 50_000;
  * serving them any later would spend the whole capacity on answers that nobody reads.
  */
 const PAUSE_LIMIT_MS = 8000;
+const OVERDUE_CHECK_MS = 100;
 
 /** Time for resumed connections to be read. */
 const READ_GRACE_MS = 250;
@@ -29,6 +30,18 @@ interface Pausable {
   readonly writableLength: number;
 }
 
+/** Plain data with no timer of its own, since thousands of these outlive the young heap. */
+interface Pause {
+  readonly sinceMs: number;
+  /** A connection to be read again, or the means to send a reply. */
+  readonly held: Pausable | (() => void);
+}
+
+function resume(pause: Pause | undefined): void {
+  if (typeof pause?.held === 'function') pause.held();
+  else pause?.held.resume();
+}
+
 /**
  * Lets a bounded number of requests be worked on at once. The rest wait briefly, or are shed, and addresses
  * take turns. Reading a request only to shed it costs half as much as serving it, so while an address has
@@ -38,11 +51,11 @@ interface Pausable {
 export class ConcurrencyLimiter {
   /** Each lets its request in. */
   readonly #waiting = new RoundRobinQueue<() => void>();
-  /** Each has its connection read again, or its reply sent. */
-  readonly #paused = new RoundRobinQueue<() => void>();
+  readonly #paused = new RoundRobinQueue<Pause>();
   readonly #turns = new LoopTurns();
   #running = 0;
   #resumeScheduled = false;
+  #overdueCheck: NodeJS.Timeout | undefined;
   #pausedHaveTurn = false;
   #pausing = true;
 
@@ -79,7 +92,7 @@ export class ConcurrencyLimiter {
     if (this.#placesForPaused > 0) return;
     // Paused connections get every other place, or clients that connect for each request would keep them out.
     this.#pausedHaveTurn = !this.#pausedHaveTurn;
-    if (this.#pausedHaveTurn) this.#paused.shift()?.();
+    if (this.#pausedHaveTurn) resume(this.#paused.shift());
   }
 
   noteAccept(): void {
@@ -103,7 +116,7 @@ export class ConcurrencyLimiter {
    */
   delayIfOverloaded(address: string): Promise<void> | undefined {
     if (!this.#mustWait(address) || !this.#pausing) return undefined;
-    return new Promise((resolve) => this.#awaitTurn(address, resolve));
+    return new Promise<void>((resolve) => this.#awaitTurn(address, resolve));
   }
 
   #mustWait(address: string): boolean {
@@ -114,34 +127,35 @@ export class ConcurrencyLimiter {
   #pause(address: string, connection: Pausable): void {
     if (!this.#pausing) return;
     connection.pause();
-    const closeUnread = (): void => {
-      // Its last reply may still be on its way.
-      if (connection.writableLength > 0 || connection.destroyed) return;
-      connection.destroy();
-      this.closedUnread();
-    };
-    this.#awaitTurn(address, () => connection.resume(), closeUnread);
+    this.#awaitTurn(address, connection);
   }
 
-  #awaitTurn(address: string, proceed: () => void, afterLimit?: () => void): void {
-    const resume = (): void => {
-      clearTimeout(limit);
-      this.#paused.delete(address, resume);
-      proceed();
-    };
-    const limit = setTimeout(() => {
-      resume();
-      afterLimit?.();
-    }, PAUSE_LIMIT_MS);
-    this.#paused.add(address, resume);
+  #awaitTurn(address: string, held: Pause['held']): void {
+    this.#paused.add(address, { sinceMs: performance.now(), held });
+    this.#overdueCheck ??= setInterval(() => this.#endOverdue(), OVERDUE_CHECK_MS).unref();
     this.#scheduleResume(setImmediate);
+  }
+
+  #endOverdue(): void {
+    const oldestMs = performance.now() - PAUSE_LIMIT_MS;
+    for (const pause of this.#paused.removeOldestWhile(({ sinceMs }) => sinceMs <= oldestMs)) {
+      resume(pause);
+      const { held } = pause;
+      // Its last reply may still be on its way.
+      if (typeof held === 'function' || held.writableLength > 0 || held.destroyed) continue;
+      held.destroy();
+      this.closedUnread();
+    }
+    if (this.#paused.size > 0) return;
+    clearInterval(this.#overdueCheck);
+    this.#overdueCheck = undefined;
   }
 
   /** For a stop, which would take a paused connection for idle and close it with its request unread. */
   async stopPausing(): Promise<void> {
     this.#pausing = false;
     if (this.#paused.size === 0) return;
-    while (this.#paused.size > 0) this.#paused.shift()?.();
+    while (this.#paused.size > 0) resume(this.#paused.shift());
     await sleep(READ_GRACE_MS);
   }
 
@@ -160,7 +174,7 @@ export class ConcurrencyLimiter {
     this.#resumeScheduled = false;
     const places = this.#placesForPaused;
     const room = Math.min(places, this.#turns.readsAllowed);
-    for (let resumed = 0; resumed < room && this.#paused.size > 0; resumed++) this.#paused.shift()?.();
+    for (let resumed = 0; resumed < room && this.#paused.size > 0; resumed++) resume(this.#paused.shift());
     if (this.#paused.size > 0) this.#scheduleResume(places > 0 ? setImmediate : setTimeout);
   }
 }

@@ -5,6 +5,8 @@ export class RoundRobinQueue<Item> {
   readonly #lengths = new Holdings();
   /** In the order of their turns. */
   readonly #queues = new Map<string, Set<Item>>();
+  /** A new iterator would step over all that has been removed from the front of a set. */
+  readonly #fronts = new WeakMap<Set<Item>, Iterator<Item, undefined>>();
 
   get size(): number {
     return this.#lengths.total;
@@ -42,9 +44,24 @@ export class RoundRobinQueue<Item> {
     const [first] = this.#queues;
     if (!first) return undefined;
     const [holder, queue] = first;
-    const [item] = queue;
+    const front = this.#fronts.get(queue) ?? queue.values();
+    const item = front.next().value;
     this.delete(holder, item as Item);
-    if (this.#queues.delete(holder)) this.#queues.set(holder, queue);
+    if (queue.size > 0) this.#fronts.set(queue, front);
+    if (this.#queues.size > 1 && this.#queues.delete(holder)) this.#queues.set(holder, queue);
     return item;
+  }
+
+  /** Removes each holder's oldest items for as long as they match, and gives them. */
+  removeOldestWhile(matches: (item: Item) => boolean): Item[] {
+    const removed: Item[] = [];
+    for (const [holder, queue] of this.#queues) {
+      for (const item of queue) {
+        if (!matches(item)) break;
+        this.delete(holder, item);
+        removed.push(item);
+      }
+    }
+    return removed;
   }
 }
