@@ -112,6 +112,24 @@ it('asks for the boxes again once the store is back, since a notice may have bee
   expect(sent('list')).toHaveLength(1);
 });
 
+it.each([
+  ['gives way to a later link at another router', 5, 'ff'.repeat(8)],
+  ['replaces an earlier link at another router', -5, REPLICA],
+])('a link that was made while the store was unavailable %s', async (_, secondsLater, winner) => {
+  const write = failOnce(registry.presences);
+  await linked();
+  const [endpoint, ours, options] = write.mock.calls[0];
+  const theirs = {
+    router: 'ff'.repeat(8),
+    routerToken: 't'.repeat(16),
+    atCeiling: ours.atCeiling + secondsLater,
+  };
+  await registry.presences.write(endpoint, { ...ours, ...theirs }, options);
+  await sweepLater();
+  expect((await registry.presences.get(endpoint)).router).toBe(winner);
+  expect(links.liveCount).toBe(winner === REPLICA ? 1 : 0);
+});
+
 it('leaves no route behind for a link that its endpoint has replaced', async () => {
   const identity = generateIdentity(['3a']);
   const earlier = await linked(identity);

@@ -46,6 +46,7 @@ export class Presences {
       return kept;
     } catch {
       this.parts.drops.count('store_unavailable');
+      link.hasFailedToSave = true;
       link.saveAtMs = monotonicMs() + RETRY_MS;
       return false;
     } finally {
@@ -82,12 +83,14 @@ export class Presences {
 
   async #writePresence(link: RouterLink, presence: Presence, moved: boolean): Promise<boolean> {
     const { registry, links, routers, gateways } = this.parts;
-    // A new link replaces any other. One that finds its record replaced has lost its endpoint.
-    const isNew = link.presenceVersion === undefined;
+    // A new link replaces any other, unless it has waited for the store and its endpoint has linked again since.
+    // One that finds its record replaced has lost its endpoint.
+    const isNewerThan = ({ atCeiling }: Presence): boolean =>
+      link.presenceVersion === undefined && (!link.hasFailedToSave || atCeiling <= presence.atCeiling);
     const written = await registry.presences.write(link.endpoint, presence, {
       ttlMs: RECORD_TTL_MS,
       expected: link.presenceVersion,
-      mayReplace: ({ routerToken }) => !link.closed && (isNew || routerToken === presence.routerToken),
+      mayReplace: (held) => !link.closed && (held.routerToken === presence.routerToken || isNewerThan(held)),
     });
     if (!written) {
       links.remove(link);

@@ -53,6 +53,7 @@ export class RouterLink implements Carrier {
   atCeiling = 0;
   saveAtMs = Infinity;
   saving = false;
+  hasFailedToSave = false;
   chargedUntilMs = 0;
   /** How it came to its address, until a write has recorded that. */
   arrival: 'linked' | 'moved' | undefined;
