@@ -5,7 +5,7 @@
 
 TRIES=10
 # Writes resume by themselves after this long, should this script be killed.
-PAUSE_MS=8000
+PAUSE_MS=12000
 
 is_primary() { [ "$(ask_self role | head -n 1)" = master ]; }
 is_replica() { ! is_primary; }
@@ -26,6 +26,18 @@ replicas_have_all() {
   done
 }
 
+# Sentinel takes a second to notice its own promotion. A replica that stayed here meanwhile could need a full copy.
+follow_promoted() {
+  for promoted in $replicas; do
+    [ "$(role_of "$promoted")" = master ] || continue
+    for replica in $replicas; do
+      [ "$replica" = "$promoted" ] || ask "$replica" replicaof "${promoted%:*}" "${promoted##*:}"
+    done
+    return 0
+  done
+  return 1
+}
+
 watched_by() { ask "$1" sentinel get-master-addr-by-name "$REDIS_NAME" | tr '\n' ' '; }
 has_switched() { now=$(watched_by "$sentinel") && [ "$now" != "$before" ] && [ "$now" != 'silent ' ]; }
 
@@ -36,7 +48,7 @@ by_sentinel() {
     before=$(watched_by "$sentinel")
     ask_self client pause $PAUSE_MS write
     soon replicas_have_all || say 'a replica is behind'
-    if [ "$(ask "$sentinel" sentinel failover "$REDIS_NAME")" = OK ] && soon has_switched; then
+    if [ "$(ask "$sentinel" sentinel failover "$REDIS_NAME")" = OK ] && { soon follow_promoted || true; } && soon has_switched; then
       # shellcheck disable=SC2086 # A host and a port.
       ask_self replicaof $NOWHERE
     fi

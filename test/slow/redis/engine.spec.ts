@@ -1,5 +1,6 @@
 import dns from 'node:dns';
-import { EngineUnavailableError } from '@waystation/engine';
+import { setImmediate as nextTurn } from 'node:timers/promises';
+import { EngineUnavailableError, TOPICS } from '@waystation/engine';
 import {
   ROOMY,
   SECRET,
@@ -57,6 +58,20 @@ test("a record is neither set nor deleted after its request's deadline", async (
   await expect(keys.set(key, Buffer.of(2), LONG, passedMs)).rejects.toThrow(EngineUnavailableError);
   await expect(keys.delete(key, undefined, passedMs)).rejects.toThrow(EngineUnavailableError);
   expect((await keys.get(key)).value).toEqual(Buffer.of(1));
+});
+
+test('bus messages that are sent while the connections are made anew arrive once, and in order', async () => {
+  const redis = await TestRedis.start();
+  const [sender, receiver] = [await openTestEngine(redis.url), await openTestEngine(redis.url)];
+  const received = [];
+  receiver.bus.handle(TOPICS.router, (message) => received.push(message[0]));
+  await Promise.all(['normal', 'pubsub'].map((type) => redis.client.call('client', 'kill', 'type', type)));
+  while (sender.problems().length === 0) await nextTurn();
+  for (const number of [1, 2, 3]) {
+    sender.bus.send(receiver.bus.self, TOPICS.router, Buffer.of(number));
+    await nextTurn();
+  }
+  await eventuallyPasses(() => expect(received).toEqual([1, 2, 3]), 5000);
 });
 
 test("no write fails when Redis's clock is stepped either way", async () => {

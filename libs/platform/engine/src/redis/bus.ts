@@ -16,10 +16,16 @@ const MAX_PENDING_FRAME_BYTES = 64 * 1024;
 const ECHO_INTERVAL_MS = 1000;
 const ECHO_LIMIT_MS = 3500;
 const RECONNECT_AFTER_MS = ECHO_LIMIT_MS + 2 * ECHO_INTERVAL_MS;
+/** In a failover, replicas subscribe again at different moments. A frame that surely reached nobody waits for that. */
+const HOLD = { retryMs: 50, mostMs: 1500 };
 
 interface PendingFrame {
   readonly messages: BusMessage[];
   bytes: number;
+}
+
+interface UnsentFrame extends PendingFrame {
+  readonly heldSinceMs: number;
 }
 
 export class RedisBus extends BatchingBus {
@@ -29,6 +35,8 @@ export class RedisBus extends BatchingBus {
   #unconfirmedBytes = 0;
   #heardAt = -Infinity;
   #connectedAt = 0;
+  #closedAt = -Infinity;
+  #isStopped = false;
 
   constructor(
     private readonly context: RedisContext,
@@ -40,7 +48,10 @@ export class RedisBus extends BatchingBus {
       this.#connectedAt = performance.now();
       this.subscribe();
     });
-    subscriber.on('close', () => (this.#heardAt = -Infinity));
+    subscriber.on('close', () => {
+      this.#heardAt = -Infinity;
+      this.#closedAt = performance.now();
+    });
     this.#echoes = setInterval(() => this.#echo(), ECHO_INTERVAL_MS);
   }
 
@@ -64,6 +75,7 @@ export class RedisBus extends BatchingBus {
   }
 
   stop(): void {
+    this.#isStopped = true;
     clearInterval(this.#echoes);
     this.flush();
     for (const [to, { messages }] of this.#pendingFrames) {
@@ -81,7 +93,7 @@ export class RedisBus extends BatchingBus {
     if (pending.bytes >= MAX_PENDING_FRAME_BYTES) this.#publish(to, pending.messages);
   }
 
-  #publish(to: ReplicaId, messages: BusMessage[]): void {
+  #publish(to: ReplicaId, messages: BusMessage[], heldSinceMs?: number): void {
     this.#pendingFrames.delete(to);
     if (this.#unconfirmedBytes > MAX_UNCONFIRMED_BYTES) {
       return this.observer.dropped('bus_backlog', messages.length);
@@ -91,14 +103,33 @@ export class RedisBus extends BatchingBus {
     this.#unconfirmedBytes += frame.length;
     const next: PendingFrame = { messages: [], bytes: 0 };
     this.#pendingFrames.set(to, next);
+    const wasConnected = this.context.redis.client.status === 'ready';
+    // Undefined stands for a frame that may or may not have gone.
     const confirm = (receivers: unknown): void => {
       this.#unconfirmedBytes -= frame.length;
-      if (receivers === 0) this.observer.dropped('bus_unavailable', messages.length);
-      if (this.#pendingFrames.get(to) !== next) return;
+      const isLatest = this.#pendingFrames.get(to) === next;
+      const isFailingOver = !wasConnected || performance.now() - this.#closedAt < HOLD.mostMs;
+      const unsent = { messages, bytes: frame.length, heldSinceMs: heldSinceMs ?? performance.now() };
+      if (receivers === 0 && isLatest && isFailingOver && this.#hold(to, unsent, next)) return;
+      if (!receivers) this.observer.dropped('bus_unavailable', messages.length);
+      if (!isLatest) return;
       if (next.messages.length > 0) this.#publish(to, next.messages);
       else this.#pendingFrames.delete(to);
     };
-    this.context.redis.publish(channel, frame).then(confirm, () => confirm(0));
+    this.context.redis.publish(channel, frame).then(confirm, () => confirm(wasConnected ? undefined : 0));
+  }
+
+  /** Puts messages back at the front of the next frame, unless they are too many or have waited long enough. */
+  #hold(to: ReplicaId, { messages, bytes, heldSinceMs }: UnsentFrame, next: PendingFrame): boolean {
+    const isOver = this.#isStopped || performance.now() - heldSinceMs > HOLD.mostMs;
+    if (isOver || messages.length === 0 || bytes >= MAX_PENDING_FRAME_BYTES) return false;
+    next.messages.unshift(...messages);
+    next.bytes += bytes;
+    const retry = (): void => {
+      if (this.#pendingFrames.get(to) === next) this.#publish(to, next.messages, heldSinceMs);
+    };
+    setTimeout(retry, HOLD.retryMs).unref();
+    return true;
   }
 
   #echo(): void {

@@ -68,6 +68,8 @@ export class RedisMonitor {
   readonly #nameWatch: NameWatch | undefined;
   readonly #shortage: ReplicaShortage;
   #connectionError = '';
+  /** Even a moment without a connection may have lost messages on the bus. */
+  #hasReconnected = false;
   #wrongDatabase: string[] = [];
   /** The generation in which the loss marks were last read, and when the newest had been set. */
   #lossMarks = { generation: '', setAt: NaN };
@@ -93,6 +95,7 @@ export class RedisMonitor {
     client.on('connect', () => (this.#wrongDatabase = []));
     client.on('ready', () => {
       this.#connectionError = '';
+      this.#hasReconnected = true;
       this.#probeSoon();
     });
     this.#timer = setTimeout(() => void this.#probe(), PROBE_INTERVAL_MS);
@@ -158,7 +161,8 @@ export class RedisMonitor {
     try {
       const outcome = await this.#deadline.once(() => this.#inspect().catch(keepRefusal));
       if (outcome instanceof RedisRefusedError) throw outcome;
-      recovered = outcome.changed || this.problem !== undefined;
+      recovered = outcome.changed || this.problem !== undefined || this.#hasReconnected;
+      this.#hasReconnected = false;
       this.problem = undefined;
       this.refusal = undefined;
       this.#diagnosis = undefined;
