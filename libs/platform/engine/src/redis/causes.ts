@@ -62,7 +62,8 @@ export function connectionFailureIn(
   }
   if (!/ECONNRESET|EPIPE|closed|disconnected/i.test(text)) return `fails: ${error.message}`;
   // TLS 1.3 judges our certificate after the handshake, and the reset can overtake the alert.
-  if (tls && hadConnected)
+  if (tls && hadConnected) {
     return `hangs up, so it probably ${tlsFiles?.cert ? REJECTS_CERTIFICATE : NEEDS_CERTIFICATE}`;
+  }
   return `hangs up. ${hint}`;
 }
