@@ -32,7 +32,7 @@ function typeErrors(objects) {
   );
   const cwd = dirname(saved('objects.ts', checks.join('\n')));
   symlinkSync(join(TOOLS, 'node_modules'), join(cwd, 'node_modules'));
-  const flags = ['--noEmit', '--strict', '--skipLibCheck', '--module', 'nodenext'];
+  const flags = ['--noEmit', '--strict', '--skipLibCheck', '--module', 'nodenext', '--pretty', 'false'];
   return run(join(ROOT, 'node_modules/.bin/tsc'), [...flags, 'objects.ts'], { cwd }).output;
 }
 
