@@ -7,6 +7,8 @@ import { WebRtcSession } from './session.js';
 import { type WebRtcSignal, readSignal } from './signal.js';
 
 const PATH = { type: 'webrtc' };
+/** On a busy machine a connection can fail just as it is made, and the next then works. */
+const RETRY = { attempts: 3, withinMs: 10_000 };
 
 export interface WebRtcOptions {
   /** Such as `stun:stun.example.com:3478`. By default there are none, and only local addresses are offered. */
@@ -50,9 +52,18 @@ export class WebRtc implements MeshPlugin {
   /** Resolves once a data channel is open. The link then moves to it, unless it has direct UDP. */
   async connect(link: MeshLink, { signal }: { readonly signal?: AbortSignal } = {}): Promise<void> {
     await link.whenUp({ signal });
-    const connection = this.#connections.get(link) ?? this.#begin(link);
-    if (!connection.open && this.#connections.has(link)) await once(connection.events, 'settled', { signal });
-    if (!connection.open) throw new Error(`No WebRTC connection to ${link.hashname} could be made.`);
+    const retryUntilMs = performance.now() + RETRY.withinMs;
+    for (let attempt = 1; ; attempt++) {
+      const connection = this.#connections.get(link) ?? this.#begin(link);
+      if (!connection.open && this.#connections.has(link)) {
+        await once(connection.events, 'settled', { signal });
+      }
+      if (connection.open) return;
+      const mayRetry = attempt < RETRY.attempts && performance.now() < retryUntilMs;
+      if (!mayRetry || !this.#started || link.state !== 'up') {
+        throw new Error(`No WebRTC connection to ${link.hashname} could be made.`);
+      }
+    }
   }
 
   close(): void {
