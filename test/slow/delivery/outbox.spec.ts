@@ -255,3 +255,23 @@ test('mail that one relay has refused is not overtaken there while it waits for 
   await eventuallyPasses(() => expect(texts).toEqual(['one', 'two', 'three', 'four']));
   await refused;
 });
+
+test('a message stays taken when a slower instance stores its record again', async () => {
+  const relay = await TestRelay.start({ roles: 'zax-relay' });
+  const storage = new Map();
+  const seen = [];
+  const [alice, bob] = await pairOn(
+    relay.zaxUrl,
+    { storage, onDelivery: ({ state }) => seen.push(state) },
+    {},
+  );
+  await alice.send('bob', 'one');
+  const whileStored = [...storage].filter(([key]) => /\/sent\/|\/changes\/outbox/.test(key));
+  follow(bob);
+  await expectStates(alice, ['taken']);
+
+  for (const [key, value] of whileStored) storage.set(key, value);
+  expect(await statesOf(alice)).toEqual(['taken']);
+  expect(seen).toEqual(['queued', 'stored', 'taken']);
+  expect([...storage.keys()].filter((key) => key.includes('/sent/'))).toEqual([]);
+});

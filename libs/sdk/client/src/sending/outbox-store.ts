@@ -211,15 +211,25 @@ export class OutboxStore {
       return entry !== undefined && wasStored(entry);
     };
     const sent = await this.#sent.readAll(sentKeys.filter((key) => !isKnownAsSent(key)));
-    for (const [key, row] of [...unsent, ...sent].sort(([, a], [, b]) => a.order - b.order)) {
-      this.#hold(key, row);
-    }
+    const open = await this.#withoutSettled([...unsent, ...sent]);
+    for (const [key, row] of open.sort(([, a], [, b]) => a.order - b.order)) this.#hold(key, row);
 
     const stored = new Set([...(await this.#unsent.ids()), ...sentKeys]);
     for (const entry of this.all().filter(({ key }) => !stored.has(key))) {
       const settled = await this.settledWithId(entry.id);
       if (settled) await this.#remove(entry, settled);
     }
+  }
+
+  /** Deletes the records that a slower instance has stored again after their end was known. */
+  async #withoutSettled(rows: [string, Row<OutboxRecord>][]): Promise<[string, Row<OutboxRecord>][]> {
+    const open: typeof rows = [];
+    for (const [key, row] of rows) {
+      const settled = this.#entries.has(key) ? undefined : await this.settledWithId(row.value.id ?? key);
+      if (settled?.wasStored) await Promise.all([this.#unsent.delete(key), this.#sent.delete(key)]);
+      else open.push([key, row]);
+    }
+    return open;
   }
 
   #hold(key: string, { order, value: record }: Row<OutboxRecord>): OutboxEntry {
