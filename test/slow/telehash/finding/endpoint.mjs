@@ -21,7 +21,7 @@ mesh.handle('note', (link, { body }) => report('note', [link.path.type, body.toS
 
 const commands = {
   announce: () => lan.announce(),
-  link: (peer) => mesh.link(peer),
+  link: (peer) => mesh.link(peer).then((link) => report('linked', link.hashname)),
   paths: () => report('paths', mesh.paths),
   connect: () =>
     webRtc.connect(mesh.links[0]).then(

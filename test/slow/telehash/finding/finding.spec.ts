@@ -10,14 +10,20 @@ beforeEach(async () => {
 const sees = (machine, type, value) =>
   eventuallyPasses(() => expect(machine.seen(type)).toContainEqual(value), 60_000);
 
+/** Waits for both sides: either may be the last to come up, and closing a mesh fails its pending `link`. */
+async function link(caller, callee, description = callee.ready) {
+  caller.tell('link', description);
+  await sees(caller, 'linked', callee.ready.hashname);
+  await sees(callee, 'link', caller.ready.hashname);
+}
+
 describe('LAN discovery', () => {
   test('reports only the endpoint that announces, which can then be linked', async () => {
     const listener = await lan.gateway('endpoint.mjs', { lan: {} });
     const speaker = await lan.home('endpoint.mjs', { lan: {} });
     speaker.tell('announce');
     await sees(listener, 'discovered', speaker.ready);
-    listener.tell('link', listener.seen('discovered')[0]);
-    await sees(speaker, 'link', listener.ready.hashname);
+    await link(listener, speaker, listener.seen('discovered')[0]);
     expect(speaker.seen('discovered')).toEqual([]);
     expect([await speaker.close(), await listener.close()]).toEqual([0, 0]);
   });
@@ -90,8 +96,7 @@ describe('port mapping', () => {
     const neighbour = await lan.gateway('neighbour.mjs', { address: GATEWAY });
     const home = await startHome();
     const other = await lan.gateway('endpoint.mjs');
-    home.tell('link', other.ready);
-    await sees(other, 'link', home.ready.hashname);
+    await link(home, other);
     expect(await home.close()).toBe(0);
     expect([gateway.seen('pmp'), gateway.seen('search'), neighbour.seen('heard')]).toEqual([[], [], []]);
   });
@@ -102,9 +107,8 @@ describe('WebRTC', () => {
   async function linkedPair(webRtc) {
     const callee = await lan.gateway('endpoint.mjs', { listen: { host: GATEWAY, tcp: true }, webRtc });
     const caller = await lan.home('endpoint.mjs', { listen: { host: '::1' }, webRtc: {} });
-    caller.tell('link', { ...callee.ready, paths: callee.ready.paths.filter(({ type }) => type === 'tcp4') });
-    await sees(caller, 'link', callee.ready.hashname);
-    await sees(callee, 'link', caller.ready.hashname);
+    const paths = callee.ready.paths.filter(({ type }) => type === 'tcp4');
+    await link(caller, callee, { ...callee.ready, paths });
     return [caller, callee];
   }
 
