@@ -36,6 +36,7 @@ beforeEach(() => {
     links,
     records: new ReserveBudget(engine, { role: 'router', share: 0.5, isOn: true }),
     wakeups: { renew() {} },
+    storeTimeMs: Date.now,
     drops: { count: (reason) => dropped.push(reason) },
     handshakeCounter: { count() {} },
     limits: { linkIdleMs: 600_000, routesPerLink: 9, routeTtlMs: 60_000, maxMessageBytes: 9 },
@@ -122,7 +123,9 @@ it.each([
   const theirs = {
     router: 'ff'.repeat(8),
     routerToken: 't'.repeat(16),
-    atCeiling: ours.atCeiling + secondsLater,
+    linkedAtMs: Date.now() + secondsLater * 1000,
+    // Each link that could read its predecessor's record runs further ahead of the clock.
+    atCeiling: ours.atCeiling - secondsLater * 200,
   };
   await registry.presences.write(endpoint, { ...ours, ...theirs }, options);
   await sweepLater();

@@ -29,6 +29,7 @@ export class Presences {
     link.saving = true;
     link.saveAtMs = monotonicMs() + RECORD_TTL_MS / 2;
     link.atCeiling = exchange.at + AT_MARGIN;
+    link.linkedAtMs ||= this.parts.storeTimeMs();
     try {
       const { hashname, csid, key } = exchange.remote;
       const presence = {
@@ -40,6 +41,7 @@ export class Presences {
         routerToken: exchange.token,
         endpointToken: link.remoteToken,
         atCeiling: link.atCeiling,
+        linkedAtMs: link.linkedAtMs,
       };
       const [kept] = await Promise.all([this.#writePresence(link, presence, moved), this.#writeToken(link)]);
       this.#charge(link);
@@ -85,8 +87,8 @@ export class Presences {
     const { registry, links, routers, gateways } = this.parts;
     // A new link replaces any other, unless it has waited for the store and its endpoint has linked again since.
     // One that finds its record replaced has lost its endpoint.
-    const isNewerThan = ({ atCeiling }: Presence): boolean =>
-      link.presenceVersion === undefined && (!link.hasFailedToSave || atCeiling <= presence.atCeiling);
+    const isNewerThan = ({ linkedAtMs = 0 }: Presence): boolean =>
+      link.presenceVersion === undefined && (!link.hasFailedToSave || linkedAtMs <= link.linkedAtMs);
     const written = await registry.presences.write(link.endpoint, presence, {
       ttlMs: RECORD_TTL_MS,
       expected: link.presenceVersion,

@@ -51,6 +51,8 @@ export class RouterLink implements Carrier {
   presenceVersion: Version | undefined;
   tokenVersion: Version | undefined;
   atCeiling = 0;
+  /** By the store's clock, from its first save. */
+  linkedAtMs = 0;
   saveAtMs = Infinity;
   saving = false;
   hasFailedToSave = false;

@@ -13,6 +13,7 @@ import {
   replica,
   struct,
   text,
+  trailing,
   versioned,
 } from '@waystation/engine/codec';
 import { type Token, tokenBytes } from '@waystation/telehash';
@@ -36,6 +37,8 @@ const presence = struct({
   key: bytes,
   /** No `at` of this link is higher. It is set ahead, so that a keepalive needs no write. */
   atCeiling: float,
+  /** By the store's clock. Version 0.1.0 leaves it out. */
+  linkedAtMs: trailing(float),
 });
 
 const route = struct({
