@@ -248,23 +248,49 @@ test('mail that one relay has refused is not overtaken there while it waits for 
   for (const text of ['one', 'two']) await alice.send('bob', text);
   const refused = alice.send('bob', 'three');
   await eventually(() => small.metric('drops_total', { reason: 'mailbox_full' }));
+  const later = alice.send('bob', 'four');
+  await eventually(async () => (await small.metric('drops_total', { reason: 'mailbox_full' })) > 1);
 
   const texts = follow(bob);
-  await eventuallyPasses(async () => expect(await statesOf(alice)).toEqual(['taken', 'taken', 'queued']));
-  await alice.send('bob', 'four');
   await eventuallyPasses(() => expect(texts).toEqual(['one', 'two', 'three', 'four']));
-  await refused;
+  await Promise.all([refused, later]);
+});
+
+test('a refused message has not failed while its next try is under way', async () => {
+  const relays = await Promise.all(
+    [1, 2].map(() => TestRelay.start({ roles: 'zax-relay', zaxSenderMessages: 1 })),
+  );
+  const far = await Network.to(relays[1].zaxUrl);
+  // Only the long message makes so large a request. Each try after its first is lost, as a reply could be.
+  let [tries, isLosing] = [0, true];
+  const near = await proxyTo(relays[0].zaxUrl, {
+    intercept: (request) =>
+      request.headers['content-length'] > 5000 && ++tries > 1 && isLosing && request.destroy(),
+  });
+  const [alice, bob] = await pairOn([near, far.url]);
+  await alice.send('bob', 'one');
+  far.cut();
+  const sends = Promise.allSettled([alice.send('bob', 'two'.repeat(2000)), alice.send('bob', 'three')]);
+  await eventually(() => tries > 1);
+
+  far.change();
+  await eventually(async () => (await relays[1].metric('drops_total', { reason: 'mailbox_full' })) > 1);
+  expect(await statesOf(alice)).toEqual(['stored', 'queued', 'queued']);
+  isLosing = false;
+  expect((await sends).map(({ reason }) => reason.code)).toEqual(['mailbox-full', 'mailbox-full']);
+  expect(textsOf(await waiting(bob))).toEqual(['one']);
 });
 
 test('a message stays taken when a slower instance stores its record again', async () => {
   const relay = await TestRelay.start({ roles: 'zax-relay' });
   const storage = new Map();
   const seen = [];
-  const [alice, bob] = await pairOn(
-    relay.zaxUrl,
-    { storage, onDelivery: ({ state }) => seen.push(state) },
-    {},
-  );
+  let whileQueued;
+  const onDelivery = ({ state }) => {
+    seen.push(state);
+    whileQueued ??= [...storage].filter(([key]) => /\/outbox\//.test(key));
+  };
+  const [alice, bob] = await pairOn(relay.zaxUrl, { storage, onDelivery }, {});
   await alice.send('bob', 'one');
   const whileStored = [...storage].filter(([key]) => /\/sent\/|\/changes\/outbox/.test(key));
   follow(bob);
@@ -274,4 +300,9 @@ test('a message stays taken when a slower instance stores its record again', asy
   expect(await statesOf(alice)).toEqual(['taken']);
   expect(seen).toEqual(['queued', 'stored', 'taken']);
   expect([...storage.keys()].filter((key) => key.includes('/sent/'))).toEqual([]);
+
+  alice.close();
+  for (const [key, value] of whileQueued) storage.set(key, value);
+  const reopened = await clientOf(`http://127.0.0.1:${await freePort()}`, { storage });
+  expect([whileQueued.length, reopened.status.unsent, await statesOf(reopened)]).toEqual([1, 0, ['taken']]);
 });

@@ -49,7 +49,8 @@ export class OutboxStore {
 
   /** Reads only what no relay has had, so that opening a client is quick. `refresh` reads the rest. */
   async loadUnsent(): Promise<void> {
-    for (const [key, row] of await this.#unsent.readAll()) this.#hold(key, row);
+    const rows = await this.#withoutSettled([...(await this.#unsent.readAll())]);
+    for (const [key, row] of rows) this.#hold(key, row);
   }
 
   /** Takes in what other instances have stored or settled. */

@@ -53,11 +53,13 @@ export class UploadQueue {
     done();
   }
 
-  /** One that this relay has refused is tried again once a later one is due, which would otherwise overtake it. */
+  /** One that this relay has refused is tried again while no relay has it, or a later one would overtake it. */
   #next(): OutboxEntry | undefined {
     const queue = this.parts.store.queueTo(this.to);
-    const due = queue.find((entry) => this.#isDue(entry));
-    return due && queue.find((entry) => entry === due || this.#wasRefused(entry));
+    const isNeeded = (entry: OutboxEntry): boolean =>
+      this.#isDue(entry) || (this.#wasRefused(entry) && !isStored(entry));
+    const needed = queue.find(isNeeded);
+    return needed && queue.find((entry) => entry === needed || this.#wasRefused(entry));
   }
 
   #isDue({ record }: OutboxEntry): boolean {
@@ -90,6 +92,9 @@ export class UploadQueue {
       return parts.end(entry, relay, 'unknown');
     }
 
+    // This try may store it, so another relay's refusal must not end it meanwhile.
+    const isRetry = this.#wasRefused(entry);
+    if (isRetry) entry.record.ends = { ...entry.record.ends, [relay.url]: undefined };
     const beforeEachTry = (): void => {
       if (!tracker.isUpToDate || entry !== this.#next()) throw new NotUpToDate();
     };
@@ -99,17 +104,21 @@ export class UploadQueue {
       this.#noteStored(entry, await relay.command(command, parts.life, { beforeEachTry }));
     } catch (error) {
       if (!hasCode(error, 'refused', 'mailbox-full', 'relay-full')) throw error;
-      return this.#noteRefused(entry, error as Error);
+      return this.#noteRefused(entry, error as Error, isRetry);
     }
     await parts.store.save(entry);
   }
 
   /** Rejects if some message must go on trying here. */
-  async #noteRefused(entry: OutboxEntry, refusal: Error): Promise<void> {
+  async #noteRefused(entry: OutboxEntry, refusal: Error, isRetry: boolean): Promise<void> {
     const { relay, parts } = this;
     const mayGiveUp = (each: OutboxEntry): boolean =>
       this.#isDue(each) && (isStored(each) || (parts.isAwaited(each) && !wasStored(each)));
-    if (mayGiveUp(entry)) return parts.end(entry, relay, 'refused', refusal);
+    if (mayGiveUp(entry) && !isRetry) {
+      await parts.end(entry, relay, 'refused', refusal);
+      if (this.#next() === entry) throw refusal;
+      return;
+    }
     // New mail may not overtake it, and its callers must not wait for room that may never come.
     for (const later of parts.store.queueTo(this.to).filter(mayGiveUp)) {
       await parts.end(later, relay, 'refused', refusal);
