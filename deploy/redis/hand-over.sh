@@ -4,8 +4,8 @@
 : "${REDIS_PORT:=6379}"
 
 TRIES=10
-# Writes resume by themselves after this long, should this script be killed.
-PAUSE_MS=12000
+# How long writes may be paused for a replica to catch up.
+CATCH_UP_MS=1500
 
 is_primary() { [ "$(ask_self role | head -n 1)" = master ]; }
 is_replica() { ! is_primary; }
@@ -15,60 +15,84 @@ soon() {
   give_up_at=$(($(uptime_seconds) + 3))
   until "$@"; do
     [ "$(uptime_seconds)" -lt $give_up_at ] || return 1
-    sleep 0.05
+    sleep 0.02
   done
 }
 
-replicas_have_all() {
-  written=$(ask_self info replication | info_field master_repl_offset)
+own_replicas() { ask_self info replication | replicas_in; }
+
+# A replica that is still joining refuses PING, and must not be promoted.
+best_replica() {
+  # shellcheck disable=SC2046 # One word for each replica.
+  most_advanced $(for replica in $(own_replicas); do [ "$(ask "$replica" ping)" != PONG ] || echo "$replica"; done)
+}
+
+failover_has_ended() { [ "$(ask_self info replication | info_field master_failover_state)" = no-failover ]; }
+
+# Redis pauses writes, and swaps the roles once the replica has them all. There are never two primaries.
+swap_roles_with() {
+  ask_self failover to "${1%:*}" "${1##*:}" timeout $CATCH_UP_MS
+  soon failover_has_ended || ask_self failover abort
+}
+
+# Prints a field of the first entry in a Sentinel's reply, which it reads from its input.
+sentinel_field() { awk -v name="$1" 'NR % 2 { key = $0; next } key == name { print; exit }'; }
+
+# Prints the epoch of the latest failover that any Sentinel knows, and succeeds if that made this node the primary.
+epoch_if_watched() {
+  run=$(ask_self info server | info_field run_id)
+  for sentinel in $REDIS_SENTINELS; do
+    {
+      view=$(ask "$sentinel" sentinel master "$REDIS_NAME")
+      echo "$(echo "$view" | sentinel_field config-epoch) $(echo "$view" | sentinel_field runid)"
+    } &
+  done | sort -rn | awk -v run="$run" 'NR == 1 && NF == 2 && $2 == run { print $1; found = 1 } END { exit !found }'
+}
+
+# Tells a Sentinel of the new primary as its peers would: by a hello message with a later epoch. It must be in
+# the name of a known peer, or the Sentinel would count one more. SENTINEL FAILOVER would hold writes up for a
+# second or two, since it polls for its own promotion.
+announce_to() {
+  peers=$(ask "$1" sentinel sentinels "$REDIS_NAME")
+  peer=$(for field in ip port runid; do echo "$peers" | sentinel_field $field; done | tr '\n' ,)
+  [ -n "$peer" ] || return 0
+  ask "$1" publish __sentinel__:hello "$peer$epoch,$REDIS_NAME,${primary%:*},${primary##*:},$epoch"
+}
+
+# Has the Sentinels and the other replicas follow the node that this one has swapped roles with.
+announce_primary() {
+  # shellcheck disable=SC2046 # The reply is split into words.
+  set -- $(ask_self role)
+  [ "$1" = slave ] && primary=$(resolved "$2:$3") && [ "$(role_of "$primary")" = master ] || return 1
+  for sentinel in $REDIS_SENTINELS; do announce_to "$sentinel" & done
   for replica in $replicas; do
-    [ "$(ask "$replica" info replication | info_field slave_repl_offset)" = "$written" ] || return 1
+    [ "$replica" = "$2:$3" ] || ask "$replica" replicaof "${primary%:*}" "${primary##*:}" &
   done
+  wait
 }
 
-# Sentinel takes a second to notice its own promotion. A replica that stayed here meanwhile could need a full copy.
-follow_promoted() {
-  for promoted in $replicas; do
-    [ "$(role_of "$promoted")" = master ] || continue
-    for replica in $replicas; do
-      [ "$replica" = "$promoted" ] || ask "$replica" replicaof "${promoted%:*}" "${promoted##*:}"
-    done
-    return 0
-  done
-  return 1
-}
-
-watched_by() { ask "$1" sentinel get-master-addr-by-name "$REDIS_NAME" | tr '\n' ' '; }
-has_switched() { now=$(watched_by "$sentinel") && [ "$now" != "$before" ] && [ "$now" != 'silent ' ]; }
-
-# Sentinel would promote a replica while this node still takes writes, so they are paused first.
+# Only the node that the Sentinels watch may name a successor: any other primary has been replaced already.
+# If it is a replica, a hand-over was cut short, and this finishes it.
 by_sentinel() {
-  for name in $REDIS_SENTINELS; do
-    sentinel=$(resolved "$name") && [ "$(ask "$sentinel" ping)" = PONG ] || continue
-    before=$(watched_by "$sentinel")
-    ask_self client pause $PAUSE_MS write
-    soon replicas_have_all || say 'a replica is behind'
-    if [ "$(ask "$sentinel" sentinel failover "$REDIS_NAME")" = OK ] && { soon follow_promoted || true; } && soon has_switched; then
-      # shellcheck disable=SC2086 # A host and a port.
-      ask_self replicaof $NOWHERE
-    fi
-    ask_self client unpause
-    is_primary || return 0
-  done
-  return 1
+  epoch=$(epoch_if_watched) || { is_replica; return; }
+  epoch=$((epoch + 1))
+  replicas=$(own_replicas)
+  if is_primary; then
+    heir=$(best_replica)
+    [ -n "$heir" ] && swap_roles_with "$heir" || return 1
+  fi
+  announce_primary && ! epoch_if_watched
 }
 
 by_cluster() {
-  # shellcheck disable=SC2086 # One word for each replica.
-  ask "$(most_advanced $replicas)" cluster failover
+  is_primary || return 0
+  ask "$(best_replica)" cluster failover
   soon is_replica
 }
 
 for _ in $(seq $TRIES); do
-  is_primary || exit 0
-  replicas=$(ask_self info replication | replicas_in)
-  [ -n "$replicas" ] || break
   if [ -n "$REDIS_SENTINELS" ]; then by_sentinel; else by_cluster; fi >/dev/null && exit 0
+  is_replica || [ -n "$(own_replicas)" ] || break
   sleep 1
 done
 say 'no replica has taken over'

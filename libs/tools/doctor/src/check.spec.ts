@@ -17,3 +17,11 @@ test('a failure is reported by its innermost cause', async () => {
   const run = () => Promise.reject(new Error('fetch failed', { cause: new Error('ECONNREFUSED') }));
   expect(await runCheck({ ...check, run }, 1000)).toMatchObject({ ok: false, error: 'ECONNREFUSED' });
 });
+
+test.each(['relay-full', 'mailbox-full'])(
+  'a relay that answers %s is not blamed on a proxy',
+  async (code) => {
+    const run = () => Promise.reject(Object.assign(new Error('full'), { code }));
+    expect((await runCheck({ ...check, run }, 1000)).mend).toMatch(/--capacity/);
+  },
+);

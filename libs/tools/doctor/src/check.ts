@@ -1,4 +1,4 @@
-import { messageOf } from '@waystation/settings';
+import { codeOf, messageOf } from '@waystation/settings';
 import pTimeout from 'p-timeout';
 
 export interface Check {
@@ -37,6 +37,13 @@ export interface DoctorIdentity {
 /** Makes the checks for one entry of the well-known document. Throws if the entry is misshapen. */
 export type ProtocolChecks = (entry: unknown, caller: DoctorIdentity) => Check[];
 
+/** A relay that says it is full has been reached, so a check's own advice would mislead. */
+const FULL = {
+  codes: ['relay-full', 'mailbox-full'] as unknown[],
+  remedy:
+    'The relay has no room for this. See its status page, and raise --capacity or run `waystation purge`.',
+};
+
 export async function runCheck(check: Check, limitMs: number): Promise<CheckResult> {
   const startedAt = performance.now();
   const stop = new AbortController();
@@ -49,7 +56,8 @@ export async function runCheck(check: Check, limitMs: number): Promise<CheckResu
     await pTimeout(check.run(stop.signal), { milliseconds: limitMs, fallback: overdue });
     return { ...outcome, ok: true, seconds: elapsed() };
   } catch (error) {
-    return { ...outcome, ok: false, seconds: elapsed(), error: causeOf(error), mend: check.remedy };
+    const mend = FULL.codes.includes(codeOf(error)) ? FULL.remedy : check.remedy;
+    return { ...outcome, ok: false, seconds: elapsed(), error: causeOf(error), mend };
   } finally {
     stop.abort();
   }

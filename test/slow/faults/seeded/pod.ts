@@ -59,13 +59,17 @@ export class Pod {
     return (await this.#spawn(this.spec.ready).exited) === 0;
   }
 
+  /** Gives the exit code. */
+  async runPreStop() {
+    const hook = this.#spawn(this.spec.preStop);
+    const code = await hook.exited;
+    this.#log += hook.output;
+    return code;
+  }
+
   /** As the kubelet stops it. */
   async stop() {
-    if (this.spec.preStop) {
-      const hook = this.#spawn(this.spec.preStop);
-      await hook.exited;
-      this.#log += hook.output;
-    }
+    if (this.spec.preStop) await this.runPreStop();
     this.child.signal('SIGTERM');
     await this.child.exited;
   }

@@ -8,7 +8,7 @@ const MAX_PENDING_STEPS = 50_000;
 
 /** Replies that a failover, a restart or a slot move causes for a moment. */
 const TRANSIENT_REPLY =
-  /^(MOVED|ASK|TRYAGAIN|CLUSTERDOWN|LOADING|READONLY|MASTERDOWN|BUSY|NOREPLICAS|UNBLOCKED|EXECABORT)\b/;
+  /^(MOVED|ASK|TRYAGAIN|CLUSTERDOWN|LOADING|READONLY|MASTERDOWN|BUSY|NOREPLICAS|UNBLOCKED|EXECABORT|ERR WAIT cannot be used)\b/;
 
 export const isLastingReply = ({ name, message }: Error): boolean =>
   name === 'ReplyError' && !TRANSIENT_REPLY.test(message);

@@ -5,10 +5,11 @@ import { RedisBus } from './bus.js';
 import { type RedisClient, createClient, reconnect } from './client.js';
 import { RedisConnection } from './connection.js';
 import { REDIS_COSTS } from './costs.js';
+import type { InspectionOptions } from './inspector.js';
 import { RedisJobs } from './jobs.js';
 import { RedisKeys } from './keys.js';
 import { RedisMailboxes } from './mailboxes.js';
-import { type MonitorOptions, RedisMonitor } from './monitor.js';
+import { RedisMonitor } from './monitor.js';
 import { RedisRoster } from './roster.js';
 import { RedisTallies } from './tallies.js';
 import { Troubles } from './troubles.js';
@@ -16,7 +17,7 @@ import { Troubles } from './troubles.js';
 /** How long a start waits for Redis before it goes on unready. */
 const START_LIMIT_MS = 2000;
 
-export interface RedisEngineOptions extends MonitorOptions {
+export interface RedisEngineOptions extends InspectionOptions {
   readonly secret: ClusterSecret;
 }
 
@@ -81,7 +82,7 @@ export class RedisEngine extends Engine {
       redis,
       replicated,
       headroom: monitor.headroom,
-      contentsMarkOf: monitor.contentsMarkOf,
+      contentsMarkOf: monitor.inspector.contentsMarkOf,
       troubles,
       secret,
       observer,

@@ -62,7 +62,7 @@ export const zaxChecks: ProtocolChecks = (entry, { secrets }) => {
     clock,
     asClient(
       'zax-message',
-      `See the relay's /readyz, and whether it is full. A private relay must allow the hpk ${hpk} (see --key).`,
+      `See the relay's /readyz. A private relay must allow the hpk ${hpk} (see --key).`,
       {},
       async (client, signal) => {
         const text = randomBytes(12).toString('hex');
@@ -83,7 +83,7 @@ export const zaxChecks: ProtocolChecks = (entry, { secrets }) => {
       offered: () => fileBytes > 0,
       ...asClient(
         'zax-file',
-        'Let request bodies of 1 MiB through any proxy, and see whether the relay is full.',
+        'Let request bodies of 1 MiB through any proxy.',
         {},
         async (client, signal) => {
           const name = randomBytes(12).toString('hex');

@@ -1,0 +1,42 @@
+import { onCleanup } from '../../support/cleanup';
+import { eventually } from '../../support/wait';
+import { PodNetwork } from './seeded/pod-network';
+import { SentinelPods, ask } from './seeded/redis-pods';
+import { PATIENCE_MS } from './topologies';
+
+const roleOf = async (pod) => (await ask(pod, 'role'))?.[0];
+
+test('a hand-over that was cut short is finished by the next, and later failovers still work', async () => {
+  const redis = new SentinelPods(await PodNetwork.open());
+  onCleanup(() => redis.close());
+  const [first] = await redis.start();
+  await ask(first, 'set', 'mail', 'kept');
+  const watchedBy = async (sentinel) =>
+    String(await ask(sentinel, 'sentinel', 'get-master-addr-by-name', 'waystation'));
+  const before = await watchedBy(redis.sentinels[0]);
+
+  // The script's first half. The replica that stays with the former primary must not count as ready.
+  await ask(first, 'failover');
+  await eventually(async () => (await ask(first, 'role'))[3] === 'connected', PATIENCE_MS);
+  const roles = await Promise.all(redis.nodes.map(roleOf));
+  const second = redis.nodes[roles.indexOf('master')];
+  const third = redis.nodes.find((node) => node !== first && node !== second);
+  await eventually(async () => (await ask(third, 'role'))[3] === 'connected', PATIENCE_MS);
+  expect(await third.isReady()).toBe(false);
+
+  const [absent, ...present] = redis.sentinels;
+  absent.signal('SIGSTOP');
+  expect(await first.runPreStop()).toBe(0);
+  const [, primaryIp, primaryPort] = await ask(first, 'role');
+  expect(`${primaryIp},${primaryPort}`).not.toBe(before);
+  for (const sentinel of present) expect(await watchedBy(sentinel)).toBe(`${primaryIp},${primaryPort}`);
+  await absent.kill();
+  absent.start();
+  expect(await redis.whole()).toEqual([second]);
+
+  await second.kill();
+  second.start();
+  const [last] = await redis.whole();
+  expect(last).not.toBe(second);
+  expect(await ask(last, 'get', 'mail')).toBe('kept');
+});
