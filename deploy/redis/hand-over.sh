@@ -39,14 +39,13 @@ swap_roles_with() {
 sentinel_field() { awk -v name="$1" 'NR % 2 { key = $0; next } key == name { print; exit }'; }
 
 # Prints the epoch of the latest failover that any Sentinel knows, and succeeds if that made this node the primary.
+# A Sentinel may know it by a name, or not know its run id yet, so either of the two is enough.
 epoch_if_watched() {
   run=$(ask_self info server | info_field run_id)
-  for sentinel in $REDIS_SENTINELS; do
-    {
-      view=$(ask "$sentinel" sentinel master "$REDIS_NAME")
-      echo "$(echo "$view" | sentinel_field config-epoch) $(echo "$view" | sentinel_field runid)"
-    } &
-  done | sort -rn | awk -v run="$run" 'NR == 1 && NF == 2 && $2 == run { print $1; found = 1 } END { exit !found }'
+  self=$(ask_self config get replica-announce-ip | sed -n 2p):$REDIS_PORT
+  # shellcheck disable=SC2046 # The reply is split into words.
+  set -- $(latest_view_of_sentinels)
+  { [ "${2:-}" = "$self" ] || [ "${3:-none}" = "$run" ]; } && echo "$1"
 }
 
 # Tells a Sentinel of the new primary as its peers would: by a hello message with a later epoch. It must be in

@@ -135,13 +135,15 @@ replicas_in() { sed -n 's/^slave[0-9]*:ip=\(.*\),port=\([0-9]*\),.*/\1:\2/p'; }
 
 sentinel_majority() { echo $(($(echo "$REDIS_SENTINELS" | wc -w) / 2 + 1)); }
 
-# Prints the primary by the word of the Sentinel that knows of the latest failover, if any answers.
-primary_by_sentinels() {
+# Prints the epoch, the primary and its run id, by the Sentinel that knows of the latest failover, if any answers.
+latest_view_of_sentinels() {
   for sentinel in $REDIS_SENTINELS; do
     ask "$sentinel" sentinel master "$REDIS_NAME" |
-      awk 'NR % 2 { key = $0; next } { is[key] = $0 } END { if (is["ip"] != "") print is["config-epoch"], is["ip"] ":" is["port"] }' &
-  done | sort -rn | awk 'NR == 1 { print $2 }'
+      awk 'NR % 2 { key = $0; next } { is[key] = $0 } END { if (is["ip"] != "") print is["config-epoch"], is["ip"] ":" is["port"], is["runid"] }' &
+  done | sort -rn | head -n 1
 }
+
+primary_by_sentinels() { latest_view_of_sentinels | cut -d ' ' -f 2; }
 
 # Prints a line for each replica that a Sentinel knows: its HOST:PORT and its flags.
 replicas_known_to() {

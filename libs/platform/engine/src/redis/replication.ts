@@ -1,7 +1,9 @@
 import type { Redis } from 'ioredis';
 
-/** How long one WAIT may take. It leaves time for a second try within the deadline. */
+/** How long a write waits for replicas. It leaves time for a second try within the deadline. */
 const WAIT_MS = 900;
+/** The replicas are counted again after each such part of the wait, since one may have left. */
+const WAIT_STEP_MS = 150;
 const COUNT_INTERVAL_MS = 250;
 /** How long writes settle for the minimum after a replica has stalled, so that it holds them up only once. */
 const STALL_GRACE_MS = 5000;
@@ -34,12 +36,20 @@ export class Replication {
     // A new connection may be to another primary, which has other replicas.
     if (this.#countedOn !== stream) await this.#count();
     else if (now - this.#countedAt > COUNT_INTERVAL_MS) void this.#count();
-    // WAIT on another connection would confirm none of these writes.
-    if (stream !== this.node.stream) throw new Error('the connection was lost');
-    const wanted = now < this.#minimumOnlyUntil ? this.minimum : Math.max(this.minimum, this.#online);
-    const confirmed = await this.node.wait(wanted, WAIT_MS);
+    for (let waitedMs = WAIT_STEP_MS; ; waitedMs += WAIT_STEP_MS) {
+      // WAIT on another connection would confirm none of these writes.
+      if (stream !== this.node.stream) throw new Error('the connection was lost');
+      const wanted = now < this.#minimumOnlyUntil ? this.minimum : Math.max(this.minimum, this.#online);
+      const confirmed = await this.node.wait(wanted, WAIT_STEP_MS);
+      if (confirmed >= wanted) return;
+      if (waitedMs >= WAIT_MS) return this.#settleFor(confirmed);
+      await this.#count();
+    }
+  }
+
+  #settleFor(confirmed: number): void {
     if (confirmed < this.minimum) throw new Error(`fewer than ${this.minimum} replicas have the write`);
-    if (confirmed < wanted) this.#minimumOnlyUntil = performance.now() + STALL_GRACE_MS;
+    this.#minimumOnlyUntil = performance.now() + STALL_GRACE_MS;
   }
 
   async #count(): Promise<void> {
