@@ -27,16 +27,24 @@ best_replica() {
   most_advanced $(for replica in $(own_replicas); do [ "$(ask "$replica" ping)" != PONG ] || echo "$replica"; done)
 }
 
-failover_has_ended() { [ "$(ask_self info replication | info_field master_failover_state)" = no-failover ]; }
+failover_has_ended() {
+  state=$(ask_self info replication)
+  case $state in *master_failover_state:no-failover*) ;; *) return 1 ;; esac
+}
 
 # Redis pauses writes, and swaps the roles once the replica has them all. There are never two primaries.
 swap_roles_with() {
   ask_self failover to "${1%:*}" "${1##*:}" timeout $CATCH_UP_MS
-  soon failover_has_ended || ask_self failover abort
+  soon failover_has_ended || { ask_self failover abort && return 1; }
+  case $state in *role:slave*) ;; *) return 1 ;; esac
 }
 
-# Prints a field of the first entry in a Sentinel's reply, which it reads from its input.
-sentinel_field() { awk -v name="$1" 'NR % 2 { key = $0; next } key == name { print; exit }'; }
+# Prints the primary that this replica follows, if that is one.
+own_primary() {
+  # shellcheck disable=SC2046 # The reply is split into words.
+  set -- $(ask_self role)
+  [ "$1" = slave ] && [ "$(role_of "$2:$3")" = master ] && echo "$2:$3"
+}
 
 # Prints the epoch of the latest failover that any Sentinel knows, and succeeds if that made this node the primary.
 # A Sentinel may know it by a name, or not know its run id yet, so either of the two is enough.
@@ -48,39 +56,41 @@ epoch_if_watched() {
   { [ "${2:-}" = "$self" ] || [ "${3:-none}" = "$run" ]; } && echo "$1"
 }
 
-# Tells a Sentinel of the new primary as its peers would: by a hello message with a later epoch. It must be in
-# the name of a known peer, or the Sentinel would count one more. SENTINEL FAILOVER would hold writes up for a
-# second or two, since it polls for its own promotion.
-announce_to() {
-  peers=$(ask "$1" sentinel sentinels "$REDIS_NAME")
-  peer=$(for field in ip port runid; do echo "$peers" | sentinel_field $field; done | tr '\n' ,)
-  [ -n "$peer" ] || return 0
-  ask "$1" publish __sentinel__:hello "$peer$epoch,$REDIS_NAME,${primary%:*},${primary##*:},$epoch"
+# Prints SENTINEL=IP,PORT,RUN_ID for each Sentinel that answers, with one of the peers that it knows.
+sentinels_with_a_peer() {
+  for sentinel in $REDIS_SENTINELS; do
+    {
+      address=$(resolved "$sentinel") && ask "$address" sentinel sentinels "$REDIS_NAME" | awk -v at="$address" \
+        'NR % 2 { key = $0; next } { is[key] = $0 } END { if (is["runid"]) print at "=" is["ip"] "," is["port"] "," is["runid"] }'
+    } &
+  done
 }
 
-# Has the Sentinels and the other replicas follow the node that this one has swapped roles with.
+# Tells each Sentinel of the new primary as its peers would: by a hello message with a later epoch. It is in the name
+# of a known peer, or the Sentinel would count one more. SENTINEL FAILOVER would hold writes up for a second or
+# two more, since it polls for its own promotion.
 announce_primary() {
-  # shellcheck disable=SC2046 # The reply is split into words.
-  set -- $(ask_self role)
-  [ "$1" = slave ] && primary=$(resolved "$2:$3") && [ "$(role_of "$primary")" = master ] || return 1
-  for sentinel in $REDIS_SENTINELS; do announce_to "$sentinel" & done
+  for pair in $sentinels; do
+    ask "${pair%=*}" publish __sentinel__:hello "${pair#*=},$epoch,$REDIS_NAME,${1%:*},${1##*:},$epoch" &
+  done
   for replica in $replicas; do
-    [ "$replica" = "$2:$3" ] || ask "$replica" replicaof "${primary%:*}" "${primary##*:}" &
+    [ "$replica" = "$heir" ] || ask "$replica" replicaof "${1%:*}" "${1##*:}" &
   done
   wait
 }
 
 # Only the node that the Sentinels watch may name a successor: any other primary has been replaced already.
-# If it is a replica, a hand-over was cut short, and this finishes it.
+# If it is a replica, a hand-over was cut short, and this finishes it. All look-ups come before the swap, since
+# nobody is served from then until the announcement.
 by_sentinel() {
+  sentinels=$(sentinels_with_a_peer)
   epoch=$(epoch_if_watched) || { is_replica; return; }
-  epoch=$((epoch + 1))
-  replicas=$(own_replicas)
-  if is_primary; then
-    heir=$(best_replica)
-    [ -n "$heir" ] && swap_roles_with "$heir" || return 1
-  fi
-  announce_primary && ! epoch_if_watched
+  epoch=$((epoch + 1)) replicas=$(own_replicas)
+  heir=$(own_primary || best_replica)
+  [ -n "$sentinels" ] && [ -n "$heir" ] && address=$(resolved "$heir") || return 1
+  is_replica || swap_roles_with "$heir" || return 1
+  announce_primary "$address"
+  ! epoch_if_watched
 }
 
 by_cluster() {
