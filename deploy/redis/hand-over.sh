@@ -4,8 +4,8 @@
 : "${REDIS_PORT:=6379}"
 
 TRIES=10
-# How long writes may be paused for a replica to catch up.
-CATCH_UP_MS=1500
+# Writes resume by themselves after this long, should this script be killed.
+PAUSE_MS=10000
 
 is_primary() { [ "$(ask_self role | head -n 1)" = master ]; }
 is_replica() { ! is_primary; }
@@ -32,10 +32,21 @@ failover_has_ended() {
   case $state in *master_failover_state:no-failover*) ;; *) return 1 ;; esac
 }
 
-# Redis pauses writes, and swaps the roles once the replica has them all. There are never two primaries.
+has_every_write() {
+  written=$(ask_self info replication | info_field master_repl_offset)
+  [ -n "$written" ] && [ "$(ask "$1" info replication | info_field slave_repl_offset)" = "$written" ]
+}
+
+# FAILOVER demotes this node first, so there are never two primaries. It is forced once the replica is seen to have
+# every write, since it would wait up to a second for that replica's own report.
 swap_roles_with() {
-  ask_self failover to "${1%:*}" "${1##*:}" timeout $CATCH_UP_MS
-  soon failover_has_ended || { ask_self failover abort && return 1; }
+  state=
+  ask_self client pause $PAUSE_MS write
+  if soon has_every_write "$1"; then
+    ask_self failover to "${1%:*}" "${1##*:}" force timeout 1
+    soon failover_has_ended || { state= && ask_self failover abort; }
+  fi
+  ask_self client unpause
   case $state in *role:slave*) ;; *) return 1 ;; esac
 }
 
