@@ -36,11 +36,11 @@ export function addBenchCommand(program: Command): void {
     .optionsGroup('Load:')
     .option(
       '--duration <TIME>',
-      'Of measured load, in all rounds together. Default: 10s',
+      'Of the load whose rate and latency are measured. Default: 10s',
       argumentOf(duration),
     )
-    .option('--rounds <N>', 'Turns that the floor and the relay each take. Default: 5', upTo(100))
-    .option('--no-floor', 'Measure no floor, and so load the relay without a pause.')
+    .option('--rounds <N>', 'Of measuring the cost beside a floor, after that load. Default: 5', upTo(100))
+    .option('--no-floor', 'Measure no floor, and take the CPU time from the load itself.')
     .option('--warm-up <N>', 'Unmeasured operations, for at most 30s. Default: 10000', argumentOf(orNone))
     .option('--in-flight <N>', 'The most operations at once. Default: 32', upTo(50_000))
     .option('--rate <N>', 'Operations a second, in an open loop. Default: a closed loop', argumentOf(count))

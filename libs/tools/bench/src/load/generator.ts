@@ -1,5 +1,6 @@
 import { OperatorError } from '@waystation/settings';
 import pTimeout from 'p-timeout';
+import { sum } from '../results/statistics.js';
 import type { Audit, LoadSetup } from '../scenarios/scenario.js';
 import type { Processes, WorkerProcess } from '../servers/processes.js';
 import type { Pace } from './pace.js';
@@ -7,8 +8,6 @@ import type { Outcomes, WorkerEffort } from './worker.js';
 
 /** How long operations may outlast the load. A relay can keep one operation going for ever, with a trickle of bytes or with mail that never ends. */
 const OVERRUN_LIMIT_MS = 60_000;
-
-export const sum = (values: readonly number[]): number => values.reduce((a, b) => a + b, 0);
 
 /** The worker processes as one: it shares work out and adds results up. */
 export class LoadGenerator {

@@ -1,15 +1,15 @@
 import { type Histogram, createHistogram } from 'node:perf_hooks';
-import { sum } from '../load/generator.js';
 import type { Outcomes } from '../load/worker.js';
 import type { ServerProcess } from '../servers/processes.js';
 import type { Sample } from './result.js';
+import { sum } from './statistics.js';
 
 const MAX_ERROR_KINDS = 20;
 
 const msAt = (histogram: Histogram, percentile: number): number | null =>
   histogram.count > 0 ? histogram.percentile(percentile) / 1000 : null;
 
-/** Keeps the totals of the measured load, and its course over time. Its clock stops between rounds. */
+/** Keeps the totals of the measured load, and its course over time. */
 export class Recorder {
   readonly series: Sample[] = [];
   readonly errors = new Map<string, number>();
@@ -41,7 +41,7 @@ export class Recorder {
     return msAt(this.#all, percentile);
   }
 
-  resume(): void {
+  start(): void {
     this.#last = { atMs: performance.now(), cpuMicros: this.servers.map((one) => one.usage().cpuMicros) };
   }
 

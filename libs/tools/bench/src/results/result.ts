@@ -51,6 +51,8 @@ export interface BenchResult {
     readonly name: FloorName;
     readonly micros: number | null;
     readonly ratio: number | null;
+    /** Whether every process shared one core while the cost was measured. */
+    readonly pinned: boolean;
   } | null;
   /** The router named by `--beside`. */
   readonly beside: {

@@ -1,6 +1,6 @@
-import { sum } from '../load/generator.js';
 import { figure } from './report/figures.js';
 import type { BenchResult } from './result.js';
+import { sum } from './statistics.js';
 
 export interface Thresholds {
   readonly minRate?: number;

@@ -3,7 +3,8 @@ import { pathToFileURL } from 'node:url';
 import { OperatorError } from '@waystation/settings';
 import { LoadGenerator } from '../load/generator.js';
 import type { OtherRouter, Plan } from '../plan.js';
-import { type Processes, usageOf } from './processes.js';
+import type { Processes } from './processes.js';
+import { usageOf } from './usage.js';
 
 export class OtherRouterLoad {
   /** For one operation, by round. */
@@ -26,11 +27,11 @@ export class OtherRouterLoad {
     await this.#generator.run(name, { ms: warmUpLimitMs, operations: warmUp, rate });
   }
 
-  async runRound(): Promise<void> {
-    const { name, durationMs, rounds, rate } = this.plan;
+  async runRound(ms: number): Promise<void> {
+    const { name, rate } = this.plan;
     const before = this.#usedMicros();
     let operations = 0;
-    await this.#generator.run(name, { ms: durationMs / rounds, operations: Infinity, rate }, (outcomes) => {
+    await this.#generator.run(name, { ms, operations: Infinity, rate }, (outcomes) => {
       operations += outcomes.latenciesMs.length;
       this.errors += outcomes.errors.length;
     });

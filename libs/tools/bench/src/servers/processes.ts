@@ -1,21 +1,16 @@
-import { type ChildProcess, execFileSync, fork, spawn } from 'node:child_process';
-import { mkdtempSync, readFileSync, rmSync } from 'node:fs';
+import { type ChildProcess, fork, spawn } from 'node:child_process';
+import { mkdtempSync, rmSync } from 'node:fs';
 import { constants, tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { OperatorError, codeOf } from '@waystation/settings';
 import type { Outcomes, WorkerCalls, WorkerMessage } from '../load/worker.js';
+import { sum } from '../results/statistics.js';
+import { type Usage, usageOf, withChildren } from './usage.js';
 
 export const BIN = process.argv[1] ?? '';
 const START_LIMIT_MS = 60_000;
 const STOP_LIMIT_MS = 10_000;
 const KEPT_OUTPUT_CHARS = 4000;
-/** Linux reports CPU time in hundredths of a second on every architecture that Node.js runs on. */
-const TICK_MICROS = 10_000;
-
-export interface Usage {
-  readonly cpuMicros: number;
-  readonly rssBytes: number;
-}
 
 const isRunning = (child: ChildProcess): boolean =>
   child.pid !== undefined && child.exitCode === null && child.signalCode === null;
@@ -38,6 +33,10 @@ export class Processes {
   /** Made on first use, so that a run against a named relay needs no disk. */
   get folder(): string {
     return (this.#folder ??= mkdtempSync(join(tmpdir(), 'waystation-bench-')));
+  }
+
+  get pids(): number[] {
+    return this.#children.filter(isRunning).flatMap(({ pid }) => withChildren(Number(pid)));
   }
 
   /** Waits until the server prints `ready`, and gives that pattern's first group. */
@@ -91,32 +90,15 @@ export class ServerProcess {
     private readonly child: ChildProcess,
   ) {}
 
-  /** Of all its threads, in user and kernel mode. */
   usage(): Usage {
     const { pid, exitCode, signalCode } = this.child;
     if (!isRunning(this.child)) {
       throw new OperatorError(`${this.name} ended during the run (${String(signalCode ?? exitCode)}).`);
     }
-    return usageOf(Number(pid));
+    const usages = withChildren(Number(pid)).map(usageOf);
+    const total = (field: keyof Usage): number => sum(usages.map((usage) => usage[field]));
+    return { cpuMicros: total('cpuMicros'), rssBytes: total('rssBytes') };
   }
-}
-
-export function usageOf(pid: number): Usage {
-  return process.platform === 'linux' ? usageFromProc(String(pid)) : usageFromPs(String(pid));
-}
-
-function usageFromProc(pid: string): Usage {
-  const stat = readFileSync(`/proc/${pid}/stat`, 'latin1');
-  const [user, system] = stat.slice(stat.lastIndexOf(')')).split(' ').slice(12, 14);
-  const kib = /^VmRSS:\s*(\d+)/m.exec(readFileSync(`/proc/${pid}/status`, 'latin1'))?.[1] ?? 0;
-  return { cpuMicros: (Number(user) + Number(system)) * TICK_MICROS, rssBytes: Number(kib) * 1024 };
-}
-
-function usageFromPs(pid: string): Usage {
-  const row = execFileSync('ps', ['-o', 'time=', '-o', 'rss=', '-p', pid], { encoding: 'latin1' });
-  const [time = '', kib] = row.trim().split(/\s+/);
-  const seconds = time.split(':').reduce((sum, part) => sum * 60 + Number(part), 0);
-  return { cpuMicros: seconds * 1e6, rssBytes: Number(kib) * 1024 };
 }
 
 /** Takes one call at a time. */

@@ -32,7 +32,9 @@ export function figuresOf(result: BenchResult): string[][] {
     Lost: figure(result.lost),
     'Never sent': result.unsent && figure(result.unsent),
     'CPU per operation': cpuMicros && figure(cpuMicros, 'µs'),
-    Floor: floor && `${floor.name} = ${figure(floor.micros, 'µs')}`,
+    Floor:
+      floor &&
+      `${floor.name} = ${figure(floor.micros, 'µs')}${floor.pinned ? '' : ', not pinned to one core'}`,
     Cost: floor && figure(floor.ratio, floor.name),
     'Router beside it':
       beside &&
