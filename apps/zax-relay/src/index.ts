@@ -6,5 +6,6 @@ export const zaxRelayRole: Role = {
   settings: [zaxSettings],
   storesMail: true,
   loadModule: async () => (await import('./zax-relay.module.js')).ZaxRelayModule,
+  loadModuleBesideWorkers: async () => (await import('@waystation/access')).AccessModule,
   loadMailSelector: async () => (await import('./mail-selector.js')).selectZaxMail,
 };

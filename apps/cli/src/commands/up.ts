@@ -1,4 +1,5 @@
 import type { Relay } from '@waystation/host';
+import { WORKER_COMMAND } from '@waystation/host/role';
 import { WELL_KNOWN_PATH } from '@waystation/net/well-known';
 import { settingsReference } from '@waystation/settings';
 import { type Command, Option } from 'commander';
@@ -25,6 +26,7 @@ export function addUpCommand(program: Command): void {
     '\nEach flag is also a variable (WAYSTATION_ZAX_PORT) and a key in the --config file (zax-port).',
   );
   up.action((flags: Record<string, string>) => run(readSettings(flags)));
+  program.command(WORKER_COMMAND, { hidden: true }).action(runWorker);
 }
 
 export function addSettingsCommand(program: Command): void {
@@ -37,13 +39,32 @@ export function addSettingsCommand(program: Command): void {
 async function run(settings: Settings): Promise<void> {
   const stopAsked = stopSignal();
   const { startRelay } = await import('@waystation/host');
-  const { drainDelayOf, stopLimitOf } = await import('@waystation/net');
   const relay = await startRelay(settings, ROLES, manifest.version);
   console.log(banner(relay, settings));
+  await stopAndExit(relay, await delayAfter(stopAsked, settings));
+}
+
+/** A service manager or a terminal may signal every process, so a worker too heeds signals. */
+async function runWorker(): Promise<void> {
+  const signalled = stopSignal();
+  const { startWorker } = await import('@waystation/host');
+  const worker = await startWorker(ROLES, manifest.version);
+  await stopAndExit(worker, await Promise.race([worker.stopAsked, delayAfter(signalled, worker.settings)]));
+}
+
+async function delayAfter(
+  signal: Promise<NodeJS.Signals>,
+  settings: Pick<Settings, 'drainDelay' | 'host'>,
+): Promise<number> {
+  const { drainDelayOf } = await import('@waystation/net');
   // Ctrl-C comes from a person, who is waiting.
-  const delayMs = (await stopAsked) === 'SIGINT' ? 0 : drainDelayOf(settings);
+  return (await signal) === 'SIGINT' ? 0 : drainDelayOf(settings);
+}
+
+async function stopAndExit(running: Pick<Relay, 'stop'>, delayMs: number): Promise<never> {
+  const { stopLimitOf } = await import('@waystation/net');
   setTimeout(() => process.exit(1), stopLimitOf(delayMs));
-  await relay.stop(delayMs);
+  await running.stop(delayMs);
   process.exit(0);
 }
 

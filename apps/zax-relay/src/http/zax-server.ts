@@ -1,7 +1,7 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import type { Duplex } from 'node:stream';
 import { Inject, Injectable, type OnApplicationBootstrap } from '@nestjs/common';
-import { Edge, HttpListener, addressGroup } from '@waystation/net';
+import { Edge, HttpListener, WorkerGroup, addressGroup } from '@waystation/net';
 import { type Histogram, Metrics } from '@waystation/observe';
 import { SETTINGS } from '@waystation/settings';
 import { MAX_COMMAND_BYTES, PUSH_PATH } from '@waystation/zax';
@@ -45,14 +45,15 @@ export class ZaxServer implements OnApplicationBootstrap {
     private readonly bodies: Bodies,
     private readonly pages: Pages,
     private readonly push: Push,
+    workers: WorkerGroup,
     metrics: Metrics,
     handshakes: LoginHandshakes,
     commands: Commands,
   ) {
     const refused = (): void => drops.count('overloaded');
-    this.#limiter = new ConcurrencyLimiter(settings.zaxMaxPending, refused);
+    this.#limiter = new ConcurrencyLimiter(workers.partOf(settings.zaxMaxPending), refused);
     this.#listener = new HttpListener(edge, {
-      maxConnections: settings.zaxMaxConnections,
+      maxConnections: workers.partOf(settings.zaxMaxConnections),
       accepted: (socket) => {
         this.#limiter.noteAccept();
         if (!socket || edge.proxies.trusts(socket.remoteAddress)) return;

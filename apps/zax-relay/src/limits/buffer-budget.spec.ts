@@ -1,3 +1,4 @@
+import { WorkerGroup } from '@waystation/net';
 import { BufferBudget } from './buffer-budget.js';
 
 const ADDRESS_LIMIT_BYTES = 64 * 1024 ** 2;
@@ -6,7 +7,7 @@ beforeEach(() => jest.useFakeTimers());
 afterEach(() => jest.useRealTimers());
 
 test("a slow upload keeps its room from a neighbour's while bytes come, and loses it once they have stopped", () => {
-  const budget = new BufferBudget({ count() {} }, { watchPool() {} });
+  const budget = new BufferBudget({ count() {} }, { watchPool() {} }, new WorkerGroup());
   const connection = { destroy: jest.fn() };
   const slow = budget.open('request', 'carrier', connection);
   const neighbour = budget.open('request', 'carrier', {});

@@ -1,5 +1,5 @@
 import { Injectable } from '@nestjs/common';
-import { FairPool } from '@waystation/net';
+import { FairPool, WorkerGroup } from '@waystation/net';
 import { Metrics } from '@waystation/observe';
 import { memoryLimits } from '@waystation/storage';
 import { ZaxDrops } from '../drops.js';
@@ -9,7 +9,8 @@ import { RETRY_SOON_MS, refuse } from '../refusals.js';
 export const SMALL_BUFFER_BYTES = 16 * 1024;
 /** Of each direction. In a small container it is a part of the memory limit. */
 const MAX_BYTES = Math.floor(Math.min(128 * 1024 ** 2, (memoryLimits().containerBytes ?? Infinity) / 16));
-const MAX_BYTES_PER_ADDRESS = MAX_BYTES / 2;
+/** However many workers share that, each has room for the largest bodies. */
+const LEAST_BYTES = 8 * 1024 ** 2;
 /** A body that has stopped for this long makes room for its own address. A reply's progress cannot be seen. */
 const STALE_AFTER_MS = { request: 10_000, reply: Infinity };
 
@@ -33,11 +34,12 @@ interface HeldBuffer {
 export class BufferBudget {
   readonly #pools: Record<Direction, FairPool<HeldBuffer>>;
 
-  constructor(drops: ZaxDrops, metrics: Metrics) {
+  constructor(drops: ZaxDrops, metrics: Metrics, workers: WorkerGroup) {
+    const limit = workers.partOf(MAX_BYTES, LEAST_BYTES);
     const poolFor = (direction: Direction): FairPool<HeldBuffer> => {
       const pool = new FairPool<HeldBuffer>({
-        limit: MAX_BYTES,
-        limitPerHolder: MAX_BYTES_PER_ADDRESS,
+        limit,
+        limitPerHolder: limit / 2,
         staleAfterMs: STALE_AFTER_MS[direction],
         idleMs: ({ progressAtMs }) => performance.now() - progressAtMs,
         evict: ({ connection }) => {

@@ -1,5 +1,5 @@
 import { Inject, Injectable } from '@nestjs/common';
-import { RateLimiter } from '@waystation/net';
+import { type RateLimiter, WorkerGroup } from '@waystation/net';
 import { SETTINGS } from '@waystation/settings';
 import { refuse } from '../refusals.js';
 import type { ZaxSettings } from '../settings.js';
@@ -16,11 +16,14 @@ export class RequestRates {
   readonly #hpks: RateLimiter;
   readonly #addresses: RateLimiter;
 
-  constructor(@Inject(SETTINGS) settings: ZaxSettings) {
-    const limiter = (perSecond: number): RateLimiter =>
-      new RateLimiter(settings.rateLimits ? { perSecond, burst: perSecond * BURST_SECONDS } : undefined);
-    this.#hpks = limiter(settings.zaxCommandsPerSecond);
-    this.#addresses = limiter(settings.zaxAddressRequestsPerSecond);
+  constructor(@Inject(SETTINGS) settings: ZaxSettings, workers: WorkerGroup) {
+    const limiter = (name: string, perSecond: number): RateLimiter =>
+      workers.rateLimiter(
+        name,
+        settings.rateLimits ? { perSecond, burst: perSecond * BURST_SECONDS } : undefined,
+      );
+    this.#hpks = limiter('zax hpks', settings.zaxCommandsPerSecond);
+    this.#addresses = limiter('zax addresses', settings.zaxAddressRequestsPerSecond);
   }
 
   admitAddress(address: string, bytes: number): void {

@@ -69,6 +69,7 @@ export class Push {
       'zax_subscriptions',
       'Push sockets and long polls that are waiting for mail.',
       () => all.size,
+      'sum',
     );
     access.onChange(() => {
       for (const subscription of all) subscription.endUnlessAllowed();

@@ -9,8 +9,12 @@ export type SharedValue = readonly [
   value: unknown,
 ];
 
-/** The root module: the admin routes, the chosen roles, and what every role may inject. */
+/** The admin routes, and the status reports. A worker has neither. */
 @Module({ controllers: [AdminController, PurgeController, StatusController], providers: [ClusterStatus] })
+export class AdminModule {}
+
+/** The root module: the chosen modules, and what every one of them may inject. */
+@Module({})
 export class HostModule {
   static with(roles: Type[], shared: SharedValue[]): DynamicModule {
     return {

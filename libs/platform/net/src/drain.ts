@@ -36,6 +36,14 @@ export class Drain {
     this.#atClose.push(task);
   }
 
+  /** For what drains by itself: begun with the delay, and awaited as the ports close. */
+  alongside(drain: (delayMs: number) => Promise<unknown>): void {
+    this.#atStart.push(() => {
+      const drained = drain(this.#delayMs);
+      return Promise.resolve(this.atClose(() => drained));
+    });
+  }
+
   /** Leaves the roster during the delay, once another replica is seen to take the work. The last one serves to the end. */
   handsOver(roster: Roster, role: string, finished: () => boolean = () => true): void {
     this.#atStart.push(async () => {

@@ -22,11 +22,13 @@ export class Edge {
       'tls_reload_failed',
       'Whether the TLS files are unfit, so that an older pair is in use.',
       () => Number(this.#certificate?.reloadFailed ?? false),
+      'max',
     );
     metrics.gauge(
       'tls_expiry_timestamp_seconds',
       'When the certificate in use expires, or 0 without one.',
       () => (this.#certificate?.expiresAtMs ?? 0) / 1000,
+      'max',
     );
   }
 

@@ -12,3 +12,4 @@ export { FairPool } from './fairness/fair-pool.js';
 export { SharedLimit } from './fairness/shared-limit.js';
 export { Holdings } from './fairness/holdings.js';
 export { RoundRobinQueue } from './fairness/round-robin-queue.js';
+export * from './worker-group.js';

@@ -22,7 +22,7 @@ export class Health {
     const failing = this.#checks
       .map(({ severity, problems }) => ({ severity, found: problems() }))
       .filter(({ found }) => found.length > 0);
-    const problems = failing.flatMap(({ found }) => found);
+    const problems = [...new Set(failing.flatMap(({ found }) => found))];
     if (this.phase !== 'serving') return { status: this.phase, problems };
     if (failing.some(({ severity }) => severity === 'unready')) return { status: 'unready', problems };
     return { status: failing.length > 0 ? 'degraded' : 'ready', problems };

@@ -1,9 +1,12 @@
-// The only module that knows prom-client. Every label has a closed list of values, so the number of series is fixed.
+// Metrics, over prom-client. Every label has a closed list of values, so the number of series is fixed.
 import * as prom from 'prom-client';
+import { type MergeRule, type MetricsSnapshot, type OtherProcesses, merge } from './merged-metrics.js';
 import type { PoolUsage } from './pool-usage.js';
 
 const PREFIX = 'waystation_';
 const SECONDS_BUCKETS = [0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5];
+/** `read` is called for one metric after another, which should not each ask the other processes. */
+const MERGED_FOR_MS = 250;
 const GC_KINDS = ['minor', 'major', 'incremental', 'weakcb'];
 
 export interface Counter {
@@ -37,6 +40,8 @@ export class Metrics {
   readonly #labelled = new Map<string, Series & { total: number }>();
   readonly #poolNames: string[] = [];
   readonly #pools = new Map<string, () => PoolUsage>();
+  #others: OtherProcesses | undefined;
+  #merged: { readonly registry: prom.Registry; readonly atMs: number } | undefined;
 
   get contentType(): string {
     return this.#registry.contentType;
@@ -49,12 +54,20 @@ export class Metrics {
       prefix: PREFIX,
       eventLoopMonitoringPrecision: 50,
     });
-    this.#addSeries('event_loop_busy_seconds_total', 'Time that the event loop spent working.', {
+    const busySeconds = (): number =>
+      this.#others?.busiestSeconds ?? performance.eventLoopUtilization().active / 1000;
+    const busy = {
       labels: {},
       get total() {
-        return performance.eventLoopUtilization().active / 1000;
+        return busySeconds();
       },
-    });
+    };
+    this.#addSeries(
+      'event_loop_busy_seconds_total',
+      'Time that the event loop spent working.',
+      busy,
+      'first',
+    );
     // The collector adds a series for each kind of collection as it first happens.
     const collections = this.#registry.getSingleMetric(`${PREFIX}nodejs_gc_duration_seconds`);
     if (collections instanceof prom.Histogram) for (const kind of GC_KINDS) collections.zero({ kind });
@@ -118,14 +131,27 @@ export class Metrics {
   }
 
   #poolRatio(name: string, help: string, field: 'used' | 'heaviestAmount'): void {
-    this.gaugeBy(name, help, 'pool', this.#poolNames, (pool) => {
-      const usage = this.#pools.get(pool)?.();
-      return usage ? usage[field] / usage.limit : 0;
-    });
+    this.gaugeBy(
+      name,
+      help,
+      'pool',
+      this.#poolNames,
+      (pool) => {
+        const usage = this.#pools.get(pool)?.();
+        return usage ? usage[field] / usage.limit : 0;
+      },
+      'max',
+    );
   }
 
-  gauge(name: string, help: string, read: () => number | Promise<number>): void {
+  gauge(
+    name: string,
+    help: string,
+    read: () => number | Promise<number>,
+    aggregator: MergeRule = 'first',
+  ): void {
     new prom.Gauge({
+      aggregator,
       name: PREFIX + name,
       help,
       registers: [this.#registry],
@@ -141,8 +167,10 @@ export class Metrics {
     label: string,
     values: readonly Value[],
     read: (value: Value) => number,
+    aggregator: MergeRule = 'first',
   ): void {
     new prom.Gauge({
+      aggregator,
       name: PREFIX + name,
       help,
       labelNames: [label],
@@ -184,20 +212,40 @@ export class Metrics {
 
   /** The series of one metric, or none if this process lacks it. A histogram is read by `_sum` or `_count`. */
   async read(name: string): Promise<MetricSample[]> {
-    const family = this.#registry.getSingleMetric(PREFIX + name.replace(/(?<=_seconds)_(sum|count)$/, ''));
+    const registry = await this.#whole(MERGED_FOR_MS);
+    const family = registry.getSingleMetric(PREFIX + name.replace(/(?<=_seconds)_(sum|count)$/, ''));
     const samples: (MetricSample & { metricName?: string })[] = (await family?.get())?.values ?? [];
     return samples.filter(({ metricName }) => metricName === undefined || metricName === PREFIX + name);
   }
 
-  render(): Promise<string> {
-    return this.#registry.metrics();
+  async render(): Promise<string> {
+    return (await this.#whole(0)).metrics();
   }
 
-  #addSeries(name: string, help: string, series: Series): void {
+  /** This process's own, for another that includes it. */
+  snapshot(): Promise<MetricsSnapshot> {
+    return this.#registry.getMetricsAsJSON();
+  }
+
+  /** From now on, what is read and rendered covers those processes too. */
+  include(others: OtherProcesses): void {
+    this.#others = others;
+  }
+
+  async #whole(maxAgeMs: number): Promise<prom.Registry> {
+    if (!this.#others) return this.#registry;
+    if (this.#merged && performance.now() - this.#merged.atMs < maxAgeMs) return this.#merged.registry;
+    const [own, others] = await Promise.all([this.snapshot(), this.#others.snapshots()]);
+    this.#merged = { registry: merge([own, ...others]), atMs: performance.now() };
+    return this.#merged.registry;
+  }
+
+  #addSeries(name: string, help: string, series: Series, aggregator: MergeRule = 'sum'): void {
     const family = this.#counters.get(name) ?? [];
     if (!this.#counters.has(name)) {
       this.#counters.set(name, family);
       new prom.Counter({
+        aggregator,
         name: PREFIX + name,
         help,
         labelNames: Object.keys(series.labels),

@@ -1,5 +1,6 @@
 import type { ClusterSecret } from '@waystation/crypto';
 import type { Engine } from '@waystation/engine';
+import type { WorkerGroup } from '@waystation/net';
 import type { Health, Log, Metrics } from '@waystation/observe';
 import { sizeText } from '@waystation/settings';
 import { MeteredMailboxes } from './quotas/metered-mailboxes.js';
@@ -23,9 +24,10 @@ export class MailStorage {
     private readonly engine: Engine,
     private readonly secret: ClusterSecret,
     private readonly settings: StorageSettings,
+    workers?: WorkerGroup,
   ) {
     this.tallies = new TallyCache(engine.tallies);
-    this.records = new LastingRecords(engine, this.tallies, secret, settings.rateLimits);
+    this.records = new LastingRecords(engine, this.tallies, secret, settings.rateLimits, workers);
     this.seenRecipients = new SeenRecipients(engine.keys, this.records, secret, settings.rateLimits);
     this.mailboxes = new MeteredMailboxes(engine, this.tallies, this.seenRecipients, secret, settings);
   }

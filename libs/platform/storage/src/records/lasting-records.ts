@@ -1,6 +1,6 @@
 import type { ClusterSecret, Name } from '@waystation/crypto';
 import { type Engine, EngineFullError, type Key, coarseTtlMs } from '@waystation/engine';
-import { RateLimiter } from '@waystation/net';
+import { type RateLimiter, WorkerGroup } from '@waystation/net';
 import { LIGHT_SHARE, type PoolUsage } from '@waystation/observe';
 import { type TallyCache, lapseAfter } from '../quotas/tally-cache.js';
 
@@ -41,6 +41,7 @@ export class LastingRecords implements PoolUsage {
     private readonly tallies: TallyCache,
     secret: ClusterSecret,
     private readonly hasShares: boolean,
+    private readonly workers = new WorkerGroup(),
   ) {
     this.#total = secret.name('lasting records');
   }
@@ -94,7 +95,10 @@ export class LastingRecords implements PoolUsage {
   /** Made late, since the size of a Redis is known only once it has answered. */
   get #allowances(): RateLimiter {
     const burst = this.#reserveBytes * RESERVE_SHARE.address;
-    this.#limiter ??= new RateLimiter({ burst, perSecond: (1000 * burst) / PERIOD_MS });
+    this.#limiter ??= this.workers.rateLimiter('lasting records', {
+      burst,
+      perSecond: (1000 * burst) / PERIOD_MS,
+    });
     return this.#limiter;
   }
 
