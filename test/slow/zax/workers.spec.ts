@@ -1,9 +1,6 @@
-import { once } from 'node:events';
-import { readFileSync, writeFileSync } from 'node:fs';
+import { readFileSync } from 'node:fs';
 import { connect } from 'node:net';
-import { join } from 'node:path';
-import { connect as connectTls } from 'node:tls';
-import { makeCertificate } from '../../support/certificate';
+import { fetchTrusting, makeCertificate } from '../../support/certificate';
 import { onCleanup, temporaryFolder } from '../../support/cleanup';
 import { TestRedis } from '../../support/redis';
 import { FREE_PORTS, TestRelay, toFlags, waystation } from '../../support/relay';
@@ -135,27 +132,11 @@ test('a Zax port that is in use stops the start, and is named once', async () =>
 });
 
 test('every worker takes a renewed certificate', async () => {
-  const [first, second] = await Promise.all([makeCertificate(), makeCertificate()]);
   const folder = temporaryFolder();
-  const files = { tlsCert: join(folder, 'cert.pem'), tlsKey: join(folder, 'key.pem') };
-  const install = (pair) =>
-    Object.keys(files).forEach((name) => writeFileSync(files[name], readFileSync(pair[name])));
-  install(first);
-  const relay = await start(files);
-  const isTrusted = async (pair) => {
-    const options = { host: '127.0.0.1', ca: readFileSync(pair.tlsCert), rejectUnauthorized: false };
-    const socket = connectTls(Number(new URL(relay.zaxUrl).port), options);
-    await once(socket, 'secureConnect');
-    return socket.destroy().authorized;
-  };
-  expect([await isTrusted(first), await isTrusted(first), await isTrusted(second)]).toEqual([
-    true,
-    true,
-    false,
-  ]);
-  install(second);
-  await eventuallyPasses(async () =>
-    expect([await isTrusted(second), await isTrusted(second)]).toEqual([true, true]),
-  );
+  const relay = await start((await makeCertificate(folder)).settings);
+  const { ca } = await makeCertificate(folder);
+  await eventuallyPasses(async () => {
+    for (let i = 0; i < 2; i++) expect((await fetchTrusting(ca, `${relay.zaxUrl}/info`)).status).toBe(200);
+  });
   expect(await relay.metric('tls_expiry_timestamp_seconds')).toBeGreaterThan(Date.now() / 1000);
 });

@@ -38,6 +38,7 @@ export class WorkerPool implements OtherProcesses {
   #formerTotals: MetricsSnapshot = [];
   #checks: NodeJS.Timeout | undefined;
   #ownUse = performance.eventLoopUtilization();
+  #hasBeenWhole = false;
   #isStopping = false;
 
   constructor(
@@ -64,8 +65,8 @@ export class WorkerPool implements OtherProcesses {
       throw error;
     }
     for (const worker of first) void this.#replaceWhenEnded(worker);
-    health.check('unready', () => (this.#readyCount > 0 ? [] : this.#problems()));
-    health.check('degraded', () => (this.#readyCount > 0 ? this.#problems() : []));
+    health.check('unready', () => (this.#canServe() ? [] : this.#problems()));
+    health.check('degraded', () => (this.#canServe() ? this.#problems() : []));
     metrics.include(this);
   }
 
@@ -82,6 +83,11 @@ export class WorkerPool implements OtherProcesses {
 
   get #readyCount(): number {
     return [...this.#workers].filter(({ readiness }) => isReady(readiness)).length;
+  }
+
+  /** At first it takes all of them, since one that is not ready yet is given connections too. */
+  #canServe(): boolean {
+    return this.#readyCount >= (this.#hasBeenWhole ? 1 : this.settings.workers);
   }
 
   #problems(): string[] {
@@ -128,6 +134,7 @@ export class WorkerPool implements OtherProcesses {
   }
 
   #check(): void {
+    this.#hasBeenWhole ||= this.#readyCount === this.settings.workers;
     const use = performance.eventLoopUtilization();
     const { utilization, active, idle } = performance.eventLoopUtilization(use, this.#ownUse);
     this.#ownUse = use;
