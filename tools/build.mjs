@@ -39,6 +39,7 @@ await build({
   format: 'esm',
   platform: 'node',
   target: 'node20',
+  inject: ['./tools/node-globals.mjs'],
   // No keepNames: it redefines a property of every named closure each time that one is made.
   plugins: [compileWithSwc, leavePackagesOut],
 });

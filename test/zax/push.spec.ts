@@ -131,7 +131,7 @@ test('/info tells the limits, and a socket closes when its session expires', asy
   } = await DEPLOYMENTS.embedded({ zaxSessionTtl: '2s' });
   expect(await (await fetch(`${url}/info`)).json()).toMatchObject({
     time: expect.closeTo(Date.now() / 1000, -2),
-    extensions: ['fetch', 'push', 'sender-rules', 'tracking', 'sessions', 'nudge'],
+    extensions: ['fetch', 'push', 'sender-rules', 'tracking', 'sessions', 'nudge', 'batch'],
     limits: { sessionSeconds: 2, mailboxMessages: 10_000, chunkBytes: 512_000 },
   });
   expect(await (await subscribe(url, await RawClient.login(url))).closed).toBe('4401');

@@ -17,6 +17,7 @@ import { RequestRates } from './limits/request-rates.js';
 import { Difficulty } from './login/difficulty.js';
 import { LoginHandshakes } from './login/handshakes.js';
 import { Sessions } from './login/sessions.js';
+import { BatchUploads } from './messages/batch-uploads.js';
 import { MailNotifier } from './messages/mail-notifier.js';
 import { MailboxRoom } from './messages/mailbox-room.js';
 import { Messages } from './messages/messages.js';
@@ -42,6 +43,7 @@ import { Push } from './push/push.js';
     Messages,
     SenderRules,
     Tracking,
+    BatchUploads,
     Pages,
     Push,
     ReplayBudget,

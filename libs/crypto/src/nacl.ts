@@ -72,3 +72,10 @@ export function sha256(...parts: Uint8Array[]): Buffer {
   for (const part of parts) hash.update(part);
   return hash.digest();
 }
+
+/** For a few hundred bytes, where setting up node:crypto's hash costs more than the hashing. */
+export function shortSha256(message: Buffer): Buffer {
+  const digest = Buffer.allocUnsafe(sodium.crypto_hash_sha256_BYTES);
+  sodium.crypto_hash_sha256(digest, message);
+  return digest;
+}

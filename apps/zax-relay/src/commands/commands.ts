@@ -2,21 +2,36 @@ import { Injectable } from '@nestjs/common';
 import { randomBytes } from '@waystation/crypto';
 import { type CounterBy, Metrics } from '@waystation/observe';
 import { Wakeups } from '@waystation/wake';
-import { COMMAND_NAMES, type CommandName, LINE_END } from '@waystation/zax';
+import { COMMAND_NAMES, type CommandName } from '@waystation/zax';
 import { Files } from '../files/files.js';
 import type { PendingRequest } from '../http/pending-request.js';
 import { RequestRates } from '../limits/request-rates.js';
+import { BatchUploads } from '../messages/batch-uploads.js';
 import { MailNotifier } from '../messages/mail-notifier.js';
+import { mailJson } from '../messages/mail-page.js';
 import { Messages } from '../messages/messages.js';
 import { SenderRules } from '../messages/sender-rules.js';
 import { Tracking } from '../messages/tracking.js';
 import { Push } from '../push/push.js';
 import { refuse } from '../refusals.js';
 import { type AuthenticCommand, CommandAuthenticator } from './command-authenticator.js';
-import { newNonce, seal } from './seal.js';
+import { jsonText, newNonce, seal, sealAsBytes } from './seal.js';
+
+/** Commands that change nothing, and so cannot undo what their client did after giving up on them. */
+const READING_COMMANDS = new Set<CommandName>([
+  'download',
+  'fetch',
+  'messageStatus',
+  'mailStatus',
+  'fileStatus',
+  'downloadFileChunk',
+  'getEntropy',
+]);
+
+type ReplyText = string | Buffer;
 
 /** The text of a response, or a function that waits for it without taking a turn, until the request is `abandoned`. */
-export type CommandReply = string | ((abandoned: (stop: () => void) => void) => Promise<string>);
+export type CommandReply = ReplyText | ((abandoned: (stop: () => void) => void) => Promise<ReplyText>);
 
 /** `/command`: runs each command and words its reply. */
 @Injectable()
@@ -29,6 +44,7 @@ export class Commands {
     private readonly messages: Messages,
     private readonly rules: SenderRules,
     private readonly tracking: Tracking,
+    private readonly batches: BatchUploads,
     private readonly notifier: MailNotifier,
     private readonly files: Files,
     private readonly push: Push,
@@ -45,12 +61,21 @@ export class Commands {
   }
 
   async answer(lines: Buffer[], request: PendingRequest): Promise<CommandReply> {
-    const authentic = await this.authenticator.authenticate(lines, request.address, 'http');
-    await request.expectAwaited();
-    const reply = await this.#run(authentic, request);
-    if (typeof reply === 'string') this.rates.chargeHpk(authentic.session.hpk, reply.length);
+    const authentic = await this.authenticator.open(lines, 'http');
+    const reply = await this.#runOnceAdmitted(authentic, request);
+    if (typeof reply !== 'function') this.rates.chargeHpk(authentic.session.hpk, reply.length);
     this.#accepted.count(authentic.command.cmd);
     return reply;
+  }
+
+  async #runOnceAdmitted(authentic: AuthenticCommand, request: PendingRequest): Promise<CommandReply> {
+    const { cmd } = authentic.command;
+    const admitted = this.authenticator.admit(authentic, request.address);
+    // A count costs so little that it goes to the store together with its nonce. It is told only if that is accepted.
+    if (cmd === 'count') return (await Promise.all([this.#run(authentic, request), admitted]))[0];
+    await admitted;
+    if (!READING_COMMANDS.has(cmd)) await request.expectAwaited();
+    return this.#run(authentic, request);
   }
 
   async #run(
@@ -74,6 +99,8 @@ export class Commands {
           ? sealed(await this.tracking.upload(caller, fields.to, message, fields.track.generation))
           : messages.store(caller, fields.to, message);
       }
+      case 'uploadBatch':
+        return sealed(await this.batches.upload(caller, fields));
       case 'mailStatus': {
         this.rates.chargeLookups(caller, fields.tokens.length);
         const status = await this.tracking.status(hpk, fields.tokens);
@@ -83,7 +110,7 @@ export class Commands {
         this.notifier.announce(messages.mailboxOf(hpk), 'nudge');
         return sealed({ status: 'OK' });
       case 'download':
-        return seal(await messages.download(hpk, fields), key);
+        return sealAsBytes(await messages.download(hpk, fields), key);
       case 'delete':
         return String(await messages.delete(hpk, fields.ids, deadlineMs));
       case 'messageStatus':
@@ -97,16 +124,16 @@ export class Commands {
       case 'downloadFileChunk': {
         const found = await files.chunk(hpk, fields);
         return found
-          ? sealed({ nonce: found.nonce }) + LINE_END + found.bytes.toString('base64')
+          ? sealAsBytes(jsonText(JSON.stringify({ nonce: found.nonce })), key, found.bytes)
           : sealed({ status: 'NOT_FOUND' });
       }
       case 'deleteFile':
         return sealed(await files.delete(caller, fields));
       case 'fetch': {
         const page = await messages.fetch(messages.mailboxOf(hpk), fields.after, fields.count);
-        if (page.count > 0 || fields.wait === 0) return seal(`{${page.fields}}`, key);
+        if (page.count > 0 || fields.wait === 0) return sealAsBytes(mailJson(page), key);
         return async (abandoned) =>
-          seal(`{${(await this.push.longPoll(session, fields, abandoned)).fields}}`, key);
+          sealAsBytes(mailJson(await this.push.longPoll(session, fields, abandoned)), key);
       }
       case 'registerWake': {
         const seconds = await wakeups.register(messages.mailboxOf(hpk), fields, address, deadlineMs);

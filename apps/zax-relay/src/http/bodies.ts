@@ -3,9 +3,11 @@ import type { Socket } from 'node:net';
 import { Injectable } from '@nestjs/common';
 import { BufferBudget, type Reservation, SMALL_BUFFER_BYTES } from '../limits/buffer-budget.js';
 import { refusal } from '../refusals.js';
+import { buffers } from './buffers.js';
 
 /** How much larger than what has arrived a body's buffer may be. A smaller factor would copy a chunk more often. */
 const GROWTH_FACTOR = 4;
+const NOTHING_YET = Buffer.alloc(0);
 
 /** Reads request bodies, and keeps them and their replies within the budget. */
 @Injectable()
@@ -28,7 +30,7 @@ export class Bodies {
     if (request.headers.expect) response.writeContinue();
 
     return new Promise((resolve, reject) => {
-      let body: Buffer = Buffer.alloc(0);
+      let body: Buffer = NOTHING_YET;
       let length = 0;
       let reservation: Reservation | undefined;
       const charge = (bytes: number): void => {
@@ -43,8 +45,9 @@ export class Bodies {
         const size = needed > body.length ? Math.min(declared ?? limit, GROWTH_FACTOR * needed) : body.length;
         charge(size);
         if (size > body.length) {
-          const grown = Buffer.allocUnsafe(size);
+          const grown = buffers.borrow(size);
           body.copy(grown, 0, 0, length);
+          buffers.giveBack(body);
           body = grown;
         }
         length += part.copy(body, length);
@@ -61,7 +64,7 @@ export class Bodies {
         }
       };
       request.on('data', onData);
-      request.on('end', () => resolve(body.subarray(0, length)));
+      request.on('end', () => resolve(length === body.length ? body : body.subarray(0, length)));
       request.on('error', () => resolve(undefined));
     });
   }

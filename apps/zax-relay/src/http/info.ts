@@ -33,6 +33,7 @@ export class Info {
         'tracking',
         'sessions',
         'nudge',
+        'batch',
       ],
       wake,
       limits: {

@@ -1,5 +1,6 @@
 import fc from 'fast-check';
-import { decodeLine, fromBase64, splitLines } from './lines.js';
+import { fromBase64 } from './base64.js';
+import { decodeLine, splitLines } from './lines.js';
 
 const SEEDED = { seed: 1, numRuns: 300 };
 

@@ -1,6 +1,18 @@
 import type { Socket } from 'node:net';
-import { setImmediate as nextTurn } from 'node:timers/promises';
 import { RETRY_SOON_MS, refuse } from '../refusals.js';
+
+let turnEnd: Promise<void> | undefined;
+
+/** One promise serves all requests of a turn. */
+function nextTurn(): Promise<void> {
+  turnEnd ??= new Promise((resolve) =>
+    setImmediate(() => {
+      turnEnd = undefined;
+      resolve();
+    }),
+  );
+  return turnEnd;
+}
 
 /** A request that has been read, and is not answered yet. */
 export class PendingRequest {

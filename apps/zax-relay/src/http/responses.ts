@@ -1,6 +1,7 @@
 import { type IncomingMessage, type OutgoingHttpHeaders, STATUS_CODES, type ServerResponse } from 'node:http';
 import type { Duplex } from 'node:stream';
 import { type ZaxRefusal, answerTo } from '../refusals.js';
+import { buffers } from './buffers.js';
 
 const CORS = {
   'Access-Control-Allow-Origin': '*',
@@ -27,9 +28,14 @@ const PREFLIGHT = {
 /** How much of a refused body is read before closing. Unread data resets a socket, which can lose our answer. */
 const LINGER = { ms: 1000, bytes: 4 * 1024 ** 2 };
 
-/** `text` is ASCII. */
-export function sendText(response: ServerResponse, text: string): void {
-  response.writeHead(200, [...SUCCESS, 'Content-Length', String(text.length)]).end(text, 'latin1');
+/** `text` is ASCII. Its buffer is given back once the system has all of it, and never while a socket holds it. */
+export function sendText(response: ServerResponse, text: string | Buffer): void {
+  response.writeHead(200, [...SUCCESS, 'Content-Length', String(text.length)]);
+  if (typeof text === 'string') return void response.end(text, 'latin1');
+  const { socket } = response.req;
+  response.end(text, () => {
+    if (!socket.destroyed) buffers.giveBack(text);
+  });
 }
 
 export function sendPreflight(response: ServerResponse): void {

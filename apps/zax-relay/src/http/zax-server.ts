@@ -1,6 +1,7 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import type { Duplex } from 'node:stream';
 import { Inject, Injectable, type OnApplicationBootstrap } from '@nestjs/common';
+import { Timeouts } from '@waystation/engine';
 import { Edge, HttpListener, WorkerGroup, addressGroup } from '@waystation/net';
 import { type Histogram, Metrics } from '@waystation/observe';
 import { SETTINGS } from '@waystation/settings';
@@ -14,6 +15,7 @@ import { Push } from '../push/push.js';
 import { RETRY_SOON_MS, refusal, refuse } from '../refusals.js';
 import type { ZaxSettings } from '../settings.js';
 import { Bodies } from './bodies.js';
+import { buffers } from './buffers.js';
 import { splitLines } from './lines.js';
 import { Pages } from './pages.js';
 import { PendingRequest } from './pending-request.js';
@@ -36,6 +38,7 @@ export class ZaxServer implements OnApplicationBootstrap {
   readonly #listener: HttpListener;
   readonly #routes: Map<string, ZaxRoute>;
   readonly #limiter: ConcurrencyLimiter;
+  readonly #answerLimits = new Timeouts();
 
   constructor(
     @Inject(SETTINGS) private readonly settings: ZaxSettings,
@@ -104,7 +107,7 @@ export class ZaxServer implements OnApplicationBootstrap {
     let address = '';
     let send: () => void;
     try {
-      const path = pathOf(request);
+      const path = this.#routes.has(request.url ?? '') ? (request.url ?? '') : pathOf(request);
       address = this.#addressOf(request);
       if (request.method !== 'POST') return this.#servePage(path, address, response);
       const route = this.#routes.get(path) ?? refuse('no_route');
@@ -122,7 +125,9 @@ export class ZaxServer implements OnApplicationBootstrap {
           new PendingRequest(address, startedAt + ANSWER_LIMIT_MS, this.settings.redis && request.socket),
         ),
       );
-      const text = typeof reply === 'string' ? reply : await reply((stop) => whenClosed(response, stop));
+      const text = typeof reply === 'function' ? await reply((stop) => whenClosed(response, stop)) : reply;
+      // Only after a success. The work of a request that has failed may go on.
+      buffers.giveBack(body);
       this.rates.chargeAddress(address, text.length);
       this.bodies.reserveReply(text.length, address, response);
       send = () => sendText(response, text);
@@ -142,14 +147,25 @@ export class ZaxServer implements OnApplicationBootstrap {
   }
 
   #withDeadline(seconds: Histogram, startedAt: number, answer: Promise<CommandReply>): Promise<CommandReply> {
-    const leftMs = ANSWER_LIMIT_MS - Math.floor(performance.now() - startedAt);
     return new Promise((resolve, reject) => {
-      const limit = setTimeout(() => reject(refusal('unavailable', RETRY_SOON_MS)), leftMs);
-      void answer.then(resolve, reject).then(() => {
+      const limit = this.#answerLimits.add(startedAt + ANSWER_LIMIT_MS, () =>
+        reject(refusal('unavailable', RETRY_SOON_MS)),
+      );
+      const end = (): void => {
         this.#limiter.leave();
-        clearTimeout(limit);
+        this.#answerLimits.cancel(limit);
         seconds.observe((performance.now() - startedAt) / 1000);
-      });
+      };
+      answer.then(
+        (reply) => {
+          resolve(reply);
+          end();
+        },
+        (error: unknown) => {
+          reject(error as Error);
+          end();
+        },
+      );
     });
   }
 

@@ -8,7 +8,9 @@ import { RETRY_SOON_MS, refuse } from '../refusals.js';
 /** Buffers up to this size are not counted. The number of connections bounds them, and slow clients must not keep them out. */
 export const SMALL_BUFFER_BYTES = 16 * 1024;
 /** Of each direction. In a small container it is a part of the memory limit. */
-const MAX_BYTES = Math.floor(Math.min(128 * 1024 ** 2, (memoryLimits().containerBytes ?? Infinity) / 16));
+export const MAX_BUFFERED_BYTES = Math.floor(
+  Math.min(128 * 1024 ** 2, (memoryLimits().containerBytes ?? Infinity) / 16),
+);
 /** However many workers share that, each has room for the largest bodies. */
 const LEAST_BYTES = 8 * 1024 ** 2;
 /** A body that has stopped for this long makes room for its own address. A reply's progress cannot be seen. */
@@ -35,7 +37,7 @@ export class BufferBudget {
   readonly #pools: Record<Direction, FairPool<HeldBuffer>>;
 
   constructor(drops: ZaxDrops, metrics: Metrics, workers: WorkerGroup) {
-    const limit = workers.partOf(MAX_BYTES, LEAST_BYTES);
+    const limit = workers.partOf(MAX_BUFFERED_BYTES, LEAST_BYTES);
     const poolFor = (direction: Direction): FairPool<HeldBuffer> => {
       const pool = new FairPool<HeldBuffer>({
         limit,

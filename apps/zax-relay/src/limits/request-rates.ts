@@ -10,6 +10,11 @@ const BYTES_PER_REQUEST = 32 * 1024;
 const LOOKUPS_PER_REQUEST = 4;
 const BURST_SECONDS = 10;
 
+interface Payer {
+  readonly hpk: Buffer;
+  readonly address: string;
+}
+
 /** This replica's limits on requests and bandwidth, for each hpk and for each address. */
 @Injectable()
 export class RequestRates {
@@ -35,21 +40,33 @@ export class RequestRates {
     this.#addresses.charge(address, bytes / BYTES_PER_REQUEST);
   }
 
-  /** Runs `record` within the hpk's rate. If it fails the hpk pays nothing, since anyone can send a replay. */
-  async admitHpk(hpk: Buffer, bytes: number, record: () => Promise<void>): Promise<void> {
+  /**
+   * Runs `record` within the hpk's rate. If it fails the hpk pays nothing, since anyone can send a replay.
+   * A batch counts as one request for each of its `messages`.
+   */
+  admitCommand(
+    { hpk, address }: Payer,
+    messages: number,
+    bytes: number,
+    record: () => Promise<void>,
+  ): Promise<void> {
     const subject = hpk.toString('latin1');
-    const cost = 1 + bytes / BYTES_PER_REQUEST;
+    const cost = messages + bytes / BYTES_PER_REQUEST;
     const waitMs = this.#hpks.take(subject, cost);
     if (waitMs > 0) refuse('rate_limited', waitMs);
-    try {
-      await record();
-    } catch (error) {
+    if (messages > 1) this.#addresses.charge(address, messages - 1);
+    const refund = (error: unknown): never => {
       this.#hpks.charge(subject, -cost);
       throw error;
+    };
+    try {
+      return record().catch(refund);
+    } catch (error) {
+      return refund(error);
     }
   }
 
-  chargeLookups({ hpk, address }: { hpk: Buffer; address: string }, count: number): void {
+  chargeLookups({ hpk, address }: Payer, count: number): void {
     this.#hpks.charge(hpk.toString('latin1'), count / LOOKUPS_PER_REQUEST);
     this.#addresses.charge(address, count / LOOKUPS_PER_REQUEST);
   }

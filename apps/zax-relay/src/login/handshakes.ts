@@ -1,8 +1,9 @@
 import { Inject, Injectable } from '@nestjs/common';
-import { ClusterSecret, boxKey, boxKeyPair, openSecretbox, randomBytes } from '@waystation/crypto';
+import { ClusterSecret, type Name, boxKey, boxKeyPair, openSecretbox, randomBytes } from '@waystation/crypto';
 import { Engine, type Key, type Version } from '@waystation/engine';
 import { SETTINGS } from '@waystation/settings';
-import { LINE_END, NONCE_BYTES, TOKEN_BYTES, h2, isProofOfWork, parseProof } from '@waystation/zax';
+import { LINE_END, NONCE_BYTES, TOKEN_BYTES, isProofOfWork, parseProof } from '@waystation/zax';
+import { LRUCache } from 'lru-cache';
 import { decodeLine } from '../http/lines.js';
 import type { PendingRequest } from '../http/pending-request.js';
 import { LoginBudget } from '../limits/login-budget.js';
@@ -12,14 +13,28 @@ import { refuse } from '../refusals.js';
 import type { ZaxSettings } from '../settings.js';
 import { Difficulty } from './difficulty.js';
 import { type LoginHandshake, PROVED, handshakeRecord } from './handshake-record.js';
+import { nativeH2 as h2 } from './native-h2.js';
 import { Sessions } from './sessions.js';
 
 /** Life of a proved handshake's record: long enough for the engine to recognise its own retry of the write that ends a handshake. */
 const PROVED_TTL_MS = 5000;
+/** How many handshakes a replica remembers. Their secret keys are let go when they expire. */
+const RECENT = { maxSize: 5000, sizeCalculation: () => 1, ttlAutopurge: true };
+
+interface StoredHandshake {
+  readonly version: Version;
+  readonly handshake: LoginHandshake;
+}
 
 /** The three requests of a login. Each may come to another replica, and the first two may be repeated. */
 @Injectable()
 export class LoginHandshakes {
+  /**
+   * What this replica last wrote, which spares the next step a read. The step's own write finds out if it is outdated.
+   * Records are Latin-1 strings, which keep no Buffer pool alive.
+   */
+  readonly #recent = new LRUCache<Name, { readonly version: Version; readonly record: string }>(RECENT);
+
   constructor(
     @Inject(SETTINGS) private readonly settings: ZaxSettings,
     private readonly engine: Engine,
@@ -48,10 +63,20 @@ export class LoginHandshakes {
 
   async verify([idLine, answerLine]: Buffer[]): Promise<string> {
     const answer = decodeLine(answerLine, TOKEN_BYTES, 'bad_work');
-    const { key, version, handshake } = await this.#find(idLine);
-    if (!isProofOfWork(handshake, answer)) refuse('bad_work');
+    const key = this.#keyIn(idLine);
+    const recent = this.#takeRecent(key);
+    const isRecentDone = recent && !recent.handshake.keys && isProofOfWork(recent.handshake, answer, h2);
+    const written =
+      isRecentDone && (await this.#write(key, recent.version, { ...recent.handshake, keys: boxKeyPair() }));
+    if (written) return this.#verified(written);
+
+    const { version, handshake } = await this.#read(key);
+    if (!isProofOfWork(handshake, answer, h2)) refuse('bad_work');
     if (handshake.keys) return handshake.keys.publicKey.toString('base64');
-    const { keys } = await this.#advance(key, version, { ...handshake, keys: boxKeyPair() });
+    return this.#verified(await this.#advance(key, version, { ...handshake, keys: boxKeyPair() }));
+  }
+
+  #verified({ keys }: LoginHandshake): string {
     this.difficulty.countLoad();
     return keys?.publicKey.toString('base64') ?? refuse('no_handshake');
   }
@@ -62,11 +87,16 @@ export class LoginHandshakes {
     const nonce = decodeLine(nonceLine, NONCE_BYTES);
     const box = decodeLine(boxLine);
     this.sessions.checkClock(nonce);
-    const { key, version, handshake } = await this.#find(idLine);
-    const { secretKey } = handshake.keys ?? refuse('no_handshake');
-
-    const sessionKey = boxKey(clientKey, secretKey) ?? refuse('bad_box');
-    const outer = openSecretbox(box, nonce, sessionKey) ?? refuse('bad_box');
+    const key = this.#keyIn(idLine);
+    const open = ({ version, handshake }: StoredHandshake) => {
+      const secretKey = handshake.keys?.secretKey;
+      const sessionKey = secretKey && boxKey(clientKey, secretKey);
+      const outer = sessionKey && openSecretbox(box, nonce, sessionKey);
+      return outer && { version, handshake, secretKey, sessionKey, outer };
+    };
+    const recent = this.#takeRecent(key);
+    const { version, handshake, secretKey, sessionKey, outer } =
+      (recent && open(recent)) ?? open(await this.#readVerified(key)) ?? refuse('bad_box');
     const proof = parseProof(outer.toString()) ?? refuse('malformed');
     const publicKey = decodeLine(Buffer.from(proof.pub_key));
     const innerNonce = decodeLine(Buffer.from(proof.nonce), NONCE_BYTES);
@@ -98,20 +128,45 @@ export class LoginHandshakes {
     return { group: this.secret.name('zax handshake', id) };
   }
 
-  async #find(
-    idLine: Buffer | undefined,
-  ): Promise<{ key: Key; version: Version; handshake: LoginHandshake }> {
-    const key = this.#keyOf(decodeLine(idLine, TOKEN_BYTES, 'no_handshake'));
+  #keyIn(idLine: Buffer | undefined): Key {
+    return this.#keyOf(decodeLine(idLine, TOKEN_BYTES, 'no_handshake'));
+  }
+
+  #takeRecent({ group }: Key): StoredHandshake | undefined {
+    const recent = this.#recent.get(group);
+    this.#recent.delete(group);
+    const handshake = recent && handshakeRecord.decode(Buffer.from(recent.record, 'latin1'));
+    return handshake && { version: recent.version, handshake };
+  }
+
+  async #read(key: Key): Promise<StoredHandshake> {
     const { value, version } = (await this.engine.keys.get(key)) ?? refuse('no_handshake');
-    return { key, version, handshake: handshakeRecord.decode(value) ?? refuse('no_handshake') };
+    return { version, handshake: handshakeRecord.decode(value) ?? refuse('no_handshake') };
+  }
+
+  async #readVerified(key: Key): Promise<StoredHandshake> {
+    const stored = await this.#read(key);
+    return stored.handshake.keys ? stored : refuse('no_handshake');
+  }
+
+  /** Undefined if the store holds another write than the `expected` one. */
+  async #write(
+    key: Key,
+    expected: Version | undefined,
+    next: LoginHandshake,
+  ): Promise<LoginHandshake | undefined> {
+    const record = handshakeRecord.encode(next);
+    const lifetime = { ttlMs: Math.max(1, next.expiresAt - Date.now()) };
+    const version = await this.engine.keys.compareAndSet(key, expected, record, lifetime);
+    if (version)
+      this.#recent.set(key.group, { version, record: record.toString('latin1') }, { ttl: lifetime.ttlMs });
+    return version && next;
   }
 
   /** Stores the next state of a handshake, unless a copy of the request was first. Gives the state that holds. */
   async #advance(key: Key, expected: Version | undefined, next: LoginHandshake): Promise<LoginHandshake> {
-    const { keys } = this.engine;
-    const lifetime = { ttlMs: Math.max(1, next.expiresAt - Date.now()) };
-    if (await keys.compareAndSet(key, expected, handshakeRecord.encode(next), lifetime)) return next;
-    const held = await keys.get(key);
+    if (await this.#write(key, expected, next)) return next;
+    const held = await this.engine.keys.get(key);
     const winner = handshakeRecord.decode(held?.value);
     if (winner) return winner;
     // A client may start again with the token of a handshake that has just ended.

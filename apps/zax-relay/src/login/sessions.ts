@@ -34,7 +34,8 @@ interface OpenedBox {
 /** Sessions and their nonces. A cached session only decrypts: the engine says, for every command, if it is current. */
 @Injectable()
 export class Sessions {
-  readonly #cache = new LRUCache<Name, ZaxSession[]>({
+  /** By hpk, as Latin-1. */
+  readonly #cache = new LRUCache<string, ZaxSession[]>({
     maxSize: MAX_CACHED_SESSIONS,
     sizeCalculation: ({ length }) => length,
     ttlAutopurge: true,
@@ -80,17 +81,19 @@ export class Sessions {
     });
   }
 
-  /** A box that does not open gets the same refusal as an hpk with no session. */
+  openIfCached(hpk: Buffer, nonce: Buffer, box: Buffer): OpenedBox | undefined {
+    return openWithAny(this.#cache.get(hpk.toString('latin1')) ?? [], nonce, box);
+  }
+
+  /** Reads the hpk's sessions anew. A box that does not open gets the same refusal as an hpk with no session. */
   async open(hpk: Buffer, nonce: Buffer, box: Buffer): Promise<OpenedBox> {
     const group = this.#groupOf(hpk);
-    const opened = openWithAny(this.#cache.get(group) ?? [], nonce, box);
-    if (opened) return opened;
 
     const sessions = await this.#load(hpk, group);
     // The decoy takes as long, so that timing says little about who is logged in.
     if (sessions.length === 0) openSecretbox(box, nonce, this.#decoyKey);
     const reopened = openWithAny(sessions, nonce, box) ?? refuse('no_session');
-    this.#remember(group, sessions);
+    this.#remember(hpk, sessions);
     return reopened;
   }
 
@@ -102,34 +105,38 @@ export class Sessions {
   }
 
   /** Passes for just one copy of a request across all replicas, and only while the session is current. */
-  async spendNonce(
+  spendNonce(session: ZaxSession, address: string, nonce: Buffer, replicated: boolean): Promise<void> {
+    this.replayBudget.expectRoom(address, session.hpk);
+    return this.#spendWhileCurrent(session, address, nonce, replicated);
+  }
+
+  async #spendWhileCurrent(
     { hpk, key, guard }: ZaxSession,
     address: string,
     nonce: Buffer,
     replicated: boolean,
   ): Promise<void> {
-    this.replayBudget.expectRoom(address, hpk);
     const { group } = guard.key;
     let current = guard;
-    for (let attempt = 1; !(await this.#spend(group, nonce, replicated, current)); attempt++) {
+    for (let attempt = 1; !(await this.#spend(group, [nonce], replicated, current)); attempt++) {
       if (attempt === RETRIES.maxAttempts) refuse('unavailable', RETRY_SOON_MS);
       const sessions = await this.#load(hpk, group);
-      this.#remember(group, sessions);
+      this.#remember(hpk, sessions);
       current = sessions.find((session) => session.key.equals(key))?.guard ?? refuse('no_session');
     }
     this.replayBudget.charge(address, hpk, this.#recordLifeMs(nonce));
   }
 
-  /** One after the other, so that two copies of a request cannot each win one and both fail. */
+  /** In one step, so that two copies of a request cannot each win one and both fail. */
   async spendLoginNonces(hpk: Buffer, ...nonces: Buffer[]): Promise<void> {
-    for (const nonce of nonces) await this.#spend(this.#groupOf(hpk), nonce, false);
+    await this.#spend(this.#groupOf(hpk), nonces, false);
   }
 
   /** False if the guard no longer holds. */
-  async #spend(group: Name, nonce: Buffer, replicated: boolean, guard?: Guard): Promise<boolean> {
-    const ttlMs = this.#recordLifeMs(nonce);
-    const key = { group, item: this.secret.name('zax nonce', nonce) };
-    const claim = await this.engine.keys.claim(key, { ttlMs, replicated }, guard);
+  async #spend(group: Name, nonces: Buffer[], replicated: boolean, guard?: Guard): Promise<boolean> {
+    const ttlMs = Math.max(...nonces.map((nonce) => this.#recordLifeMs(nonce)));
+    const keys = nonces.map((nonce) => ({ group, item: this.secret.name('zax nonce', nonce) }));
+    const claim = await this.engine.keys.claim(keys, { ttlMs, replicated }, guard);
     return claim === 'taken' ? refuse('replay') : claim === 'claimed';
   }
 
@@ -146,10 +153,11 @@ export class Sessions {
   }
 
   /** Until the first of them expires. */
-  #remember(group: Name, sessions: ZaxSession[]): void {
+  #remember(hpk: Buffer, sessions: ZaxSession[]): void {
+    const id = hpk.toString('latin1');
     const leftMs = Math.min(...sessions.map(({ expiresAt }) => expiresAt)) - Date.now();
-    if (sessions.length === 0) this.#cache.delete(group);
-    else this.#cache.set(group, sessions, { ttl: Math.max(1, leftMs) });
+    if (sessions.length === 0) this.#cache.delete(id);
+    else this.#cache.set(id, sessions, { ttl: Math.max(1, leftMs) });
   }
 
   #groupOf(hpk: Buffer): Name {

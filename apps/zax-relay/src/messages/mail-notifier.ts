@@ -56,7 +56,8 @@ export class MailNotifier implements OnApplicationBootstrap {
   readonly #listeners = new Map<Name, MailListener[]>();
   /** Orders the writes to each mailbox's record, so that a leave cannot undo the join that follows it. */
   readonly #recordLock = new KeyedLock<Name>();
-  readonly #item: Name;
+  /** The key, in a mailbox's group, that is there while it has listeners. */
+  readonly listenersItem: Name;
 
   constructor(
     @Inject(SETTINGS) private readonly settings: ZaxSettings,
@@ -64,7 +65,7 @@ export class MailNotifier implements OnApplicationBootstrap {
     private readonly wakeups: Wakeups,
     secret: ClusterSecret,
   ) {
-    this.#item = secret.name('zax listeners');
+    this.listenersItem = secret.name('zax listeners');
     engine.bus.handle(TOPICS.zaxMail, (message) => {
       const received = notice.decode(message);
       if (received?.isNudge) for (const listener of this.listenersOf(received.mailbox)) listener.nudge();
@@ -148,6 +149,6 @@ export class MailNotifier implements OnApplicationBootstrap {
   }
 
   #keyOf(mailbox: Name): Key {
-    return { group: mailbox, item: this.#item };
+    return { group: mailbox, item: this.listenersItem };
   }
 }

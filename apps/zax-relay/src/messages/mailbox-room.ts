@@ -2,7 +2,7 @@
 // address has little in it too. So neither one sender nor one address can fill it.
 import { Inject, Injectable } from '@nestjs/common';
 import type { Name } from '@waystation/crypto';
-import { Engine, type Quota } from '@waystation/engine';
+import { type Appended, Engine, type Quota } from '@waystation/engine';
 import { SETTINGS } from '@waystation/settings';
 import { type MeteredEntry, MeteredMailboxes, type Payer, decodeReceipt } from '@waystation/storage';
 import { LRUCache } from 'lru-cache';
@@ -59,30 +59,31 @@ export class MailboxRoom {
     };
   }
 
-  /** False if the mailbox, or this sender's part of it, is full. */
-  async append(entry: MeteredEntry, payer: Payer, isApproved: boolean): Promise<boolean> {
+  /** Undefined if the mailbox, or this sender's part of it, is full. */
+  async append(entry: MeteredEntry, payer: Payer, isApproved: boolean): Promise<Appended | undefined> {
     const quota = isApproved ? this.#forAnyone : this.#forUnapproved;
-    if (await this.metered.append(payer.recipient, entry, quota, payer)) return true;
-    return isApproved && this.#kept.bytes > 0 && this.#appendInKeptRoom(entry, payer);
+    const appended = await this.metered.append(payer.recipient, entry, quota, payer);
+    const mayUseKeptRoom = isApproved && this.#kept.bytes > 0 && !entry.followers?.length;
+    return appended ?? (mayUseKeptRoom ? this.#appendInKeptRoom(entry, payer) : undefined);
   }
 
-  async #appendInKeptRoom(entry: MeteredEntry, payer: Payer): Promise<boolean> {
+  async #appendInKeptRoom(entry: MeteredEntry, payer: Payer): Promise<Appended | undefined> {
     const mailbox = payer.recipient;
     const { count, bytes } = await this.engine.mailboxes.summary(mailbox);
     const fits = (limits: Usage): boolean => count < limits.entries && bytes + entry.size <= limits.bytes;
     // If it fits the open room, it was the sender's own quota that refused.
-    if (fits(this.#forAnyone) || !fits(this.#whole)) return false;
-    const appendWithin = (limits: Usage): Promise<boolean> =>
+    if (fits(this.#forAnyone) || !fits(this.#whole)) return undefined;
+    const appendWithin = (limits: Usage): Promise<Appended | undefined> =>
       this.metered.append(mailbox, entry, this.#forLightSender(limits, entry.size), payer);
     const forAnyAddress = this.#leaving(1 / 2);
     if (fits(forAnyAddress)) return appendWithin(forAnyAddress);
 
     const byAddress = await this.#usageByAddress.forceFetch(mailbox);
     const usage = usageOf(byAddress, this.metered.accounts.ofAddress(payer.address));
-    if (usage.entries >= this.#little.entries || usage.bytes >= this.#little.bytes) return false;
+    if (usage.entries >= this.#little.entries || usage.bytes >= this.#little.bytes) return undefined;
     // Counted first, so that concurrent uploads see each other.
     addTo(usage, entry.size, 1);
-    let stored = false;
+    let stored: Appended | undefined;
     try {
       stored = await appendWithin(this.#whole);
       return stored;

@@ -1,8 +1,8 @@
 import { Inject, Injectable } from '@nestjs/common';
 import { ClusterSecret, type Name } from '@waystation/crypto';
-import { Engine, type EntryMatch, type NewEntry, LABEL_BYTES } from '@waystation/engine';
+import { Engine, type EntryMatch, type NewEntry, LABEL_BYTES, MAX_FOLLOWER_BYTES } from '@waystation/engine';
 import { SETTINGS } from '@waystation/settings';
-import { MeteredMailboxes, type Payer, SeenRecipients } from '@waystation/storage';
+import { MeteredMailboxes, type Payer, SeenRecipients, unlessFull } from '@waystation/storage';
 import {
   type Fields,
   MAX_COMMAND_BYTES,
@@ -10,9 +10,11 @@ import {
   NO_SUCH_MESSAGE,
   type StoredMessage,
 } from '@waystation/zax';
+import type { JsonWriter } from '../commands/seal.js';
 import { refuse } from '../refusals.js';
 import type { ZaxSettings } from '../settings.js';
 import { MailNotifier } from './mail-notifier.js';
+import { type MailPage, emptyPage, messageList } from './mail-page.js';
 import { mailboxName, senderTag } from './mailbox-names.js';
 import { MailboxRoom, UNAPPROVED } from './mailbox-room.js';
 import { hasLoneSurrogate, hashableId } from './message-id.js';
@@ -27,27 +29,12 @@ export interface Caller {
   readonly deadlineMs?: number;
 }
 
-export interface MailPage {
-  /** The JSON text of a `Mail`, without its braces. */
-  readonly fields: string;
-  readonly count: number;
-  readonly cursor: number;
-  /** Whether a limit may have cut the page short. */
-  readonly more: boolean;
-}
-
-export const emptyPage = (cursor: number): MailPage => ({
-  fields: `"messages":[],"cursor":${cursor}`,
-  count: 0,
-  cursor,
-  more: false,
-});
-
-const MICROS_PER_SECOND = 1e6;
-
 /** Each hpk's mailbox. A message is known by its id and its sender together, so no one can replace another's. */
 @Injectable()
 export class Messages {
+  /** A session keeps one buffer of its hpk, so its mailbox's name is hashed once. */
+  readonly #ownMailboxes = new WeakMap<Buffer, Name>();
+
   constructor(
     @Inject(SETTINGS) private readonly settings: ZaxSettings,
     private readonly engine: Engine,
@@ -67,12 +54,12 @@ export class Messages {
     return count;
   }
 
-  async count(hpk: Buffer): Promise<number> {
-    return (await this.engine.mailboxes.summary(this.mailboxOf(hpk))).count;
+  count(hpk: Buffer): Promise<number> {
+    return this.engine.mailboxes.count(this.mailboxOf(hpk));
   }
 
   payer({ hpk, address }: Caller, to: Buffer, isFile: boolean): Payer {
-    return { sender: hpk, address, recipient: this.mailboxOf(to), isFile };
+    return { sender: hpk, address, recipient: mailboxName(this.secret, to), isFile };
   }
 
   /** Refuses a file that its recipient's rules keep out. */
@@ -92,29 +79,60 @@ export class Messages {
     { keepsEarlier, generation }: Pick<NewEntry, 'keepsEarlier' | 'generation'> = {},
   ): Promise<string> {
     const payer = this.payer(caller, Buffer.from(to, 'base64'), false);
-    const mailbox = payer.recipient;
-    const label = this.#labelOf(mailbox, hashableId(message.id));
-    const sender = this.#senderTag(mailbox, caller.hpk);
-    const body = encodeMessage(caller.hpk, message);
-    const entry = {
-      label,
-      sender,
-      body,
-      size: body.length,
-      ttlMs: this.lifeMsOf(message),
-      keepsEarlier,
-      generation,
-      deadlineMs: caller.deadlineMs,
-    };
-    const standing = await this.rules.standingOf(mailbox, sender);
-    if (standing === 'blocked' || !(await this.room.append(entry, payer, standing === 'approved'))) {
-      refuse('mailbox_full');
-    }
-    this.notifier.announce(mailbox, 'mail', caller.address);
-    return tokenOf(this.secret, { mailbox, label, sender });
+    const [token] = (await this.#store(caller, payer, [message], { keepsEarlier, generation })) ?? [];
+    return token ?? refuse('mailbox_full');
   }
 
-  lifeMsOf({ kind }: Message): number {
+  /** Stores all of them in one step if each is new and small and there is room, and otherwise none. */
+  async storeTogether(
+    caller: Caller,
+    to: string,
+    batch: Message[],
+    generation: string,
+  ): Promise<string[] | undefined> {
+    const areDistinct = new Set(batch.map(({ id }) => id)).size === batch.length;
+    if (!areDistinct || batch.some(({ data }) => data.length > MAX_FOLLOWER_BYTES)) return undefined;
+    const payer = this.payer(caller, Buffer.from(to, 'base64'), false);
+    return this.#store(caller, payer, batch, { keepsEarlier: true, generation }).catch(unlessFull);
+  }
+
+  /** The messages are of one kind. Gives their tokens, or nothing if the mailbox refuses them. */
+  async #store(
+    { hpk, address, deadlineMs }: Caller,
+    payer: Payer,
+    messages: Message[],
+    { keepsEarlier, generation }: Pick<NewEntry, 'keepsEarlier' | 'generation'>,
+  ): Promise<string[] | undefined> {
+    const mailbox = payer.recipient;
+    const sender = this.#senderTag(mailbox, hpk);
+    const contents = messages.map((message) => {
+      const body = encodeMessage(hpk, message);
+      return { label: this.#labelOf(mailbox, hashableId(message.id)), body, size: body.length };
+    });
+    const [first, ...followers] = contents;
+    if (!first || !messages[0]) return [];
+    const entry = {
+      label: first.label,
+      body: first.body,
+      size: first.size,
+      followers,
+      sender,
+      ttlMs: this.lifeMsOf(messages[0]),
+      keepsEarlier,
+      generation,
+      deadlineMs,
+      looksFor: this.notifier.listenersItem,
+    };
+    const standing = await this.rules.standingOf(mailbox, sender);
+    const appended =
+      standing !== 'blocked' && (await this.room.append(entry, payer, standing === 'approved'));
+    if (!appended) return undefined;
+    if (appended.hasFound) this.notifier.announce(mailbox, 'mail', address);
+    else this.notifier.wakeRecipient(mailbox, address);
+    return contents.map(({ label }) => tokenOf(this.secret, { mailbox, label, sender }));
+  }
+
+  lifeMsOf({ kind }: Pick<Message, 'kind'>): number {
     return kind === 'file' ? this.settings.zaxFileTtl : this.settings.zaxMessageTtl;
   }
 
@@ -128,8 +146,7 @@ export class Messages {
     });
   }
 
-  /** Gives the JSON text of the reply, in parts. */
-  async download(hpk: Buffer, { start, count, from }: Fields<'download'>): Promise<string[]> {
+  async download(hpk: Buffer, { start, count, from }: Fields<'download'>): Promise<JsonWriter> {
     const mailbox = this.mailboxOf(hpk);
     const entries = await this.engine.mailboxes.read(mailbox, {
       skip: start ?? 0,
@@ -137,8 +154,7 @@ export class Messages {
       maxBytes: this.settings.zaxDownloadSize,
       senders: from?.map((sender) => this.#senderTag(mailbox, Buffer.from(sender, 'base64'))),
     });
-    const items = entries.flatMap(({ body, cursor }) => messageJson(body, cursor / MICROS_PER_SECOND) ?? []);
-    return ['[', ...items.map((item, i) => (i === 0 ? item : `,${item}`)), ']'];
+    return messageList(entries);
   }
 
   async fetch(mailbox: Name, after: number, limit = MAX_MESSAGES_PER_COMMAND): Promise<MailPage> {
@@ -146,17 +162,9 @@ export class Messages {
     const entries = await this.engine.mailboxes.read(mailbox, { after, limit, maxBytes });
     const cursor = entries.at(-1)?.cursor;
     if (cursor === undefined) return emptyPage(after);
-    const items = entries.flatMap(
-      (entry) =>
-        messageJson(
-          entry.body,
-          entry.cursor / MICROS_PER_SECOND,
-          tokenOf(this.secret, { ...entry, mailbox }),
-        ) ?? [],
-    );
     const bytes = entries.reduce((sum, { body }) => sum + body.length, 0);
     return {
-      fields: `"messages":[${items.join(',')}],"cursor":${cursor}`,
+      messages: messageList(entries, ({ label, sender }) => tokenOf(this.secret, { mailbox, label, sender })),
       count: entries.length,
       cursor,
       more: entries.length === limit || bytes + MAX_COMMAND_BYTES > maxBytes,
@@ -195,7 +203,12 @@ export class Messages {
   }
 
   mailboxOf(hpk: Buffer): Name {
-    return mailboxName(this.secret, hpk);
+    let mailbox = this.#ownMailboxes.get(hpk);
+    if (!mailbox) {
+      mailbox = mailboxName(this.secret, hpk);
+      this.#ownMailboxes.set(hpk, mailbox);
+    }
+    return mailbox;
   }
 
   #labelOf(mailbox: Name, id: string | Buffer): Buffer {

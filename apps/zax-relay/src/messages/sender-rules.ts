@@ -30,7 +30,8 @@ export class SenderRules {
     ttl: CACHE_MS,
   });
   readonly #item: Name;
-  #writes = 0;
+  /** Reads that are under way, which a burst of uploads shares. A write takes its mailbox's away. */
+  readonly #reads = new Map<Name, Promise<string>>();
 
   constructor(
     private readonly engine: Engine,
@@ -73,7 +74,7 @@ export class SenderRules {
       });
       await this.records.write(key, value, LIFE_MS, writer);
     }
-    this.#writes++;
+    this.#reads.delete(mailbox);
     this.#cache.delete(mailbox);
     return LIFE_MS / 1000;
   }
@@ -88,13 +89,21 @@ export class SenderRules {
     await this.records.renew(this.#keyOf(mailbox), LIFE_MS).catch(unlessFull);
   }
 
-  async #read(mailbox: Name): Promise<string> {
+  #read(mailbox: Name): Promise<string> {
+    const underWay = this.#reads.get(mailbox);
+    if (underWay) return underWay;
     const start = performance.now();
-    const writes = this.#writes;
-    const record = (await this.engine.keys.get(this.#keyOf(mailbox)))?.value.toString('latin1') ?? '';
-    // A write that came meanwhile may have outdated it.
-    if (writes === this.#writes) this.#cache.set(mailbox, record, { start });
-    return record;
+    const isCurrent = (): boolean => this.#reads.get(mailbox) === read;
+    const read: Promise<string> = this.engine.keys
+      .get(this.#keyOf(mailbox))
+      .then((stored) => {
+        const record = stored?.value.toString('latin1') ?? '';
+        if (isCurrent()) this.#cache.set(mailbox, record, { start });
+        return record;
+      })
+      .finally(() => isCurrent() && this.#reads.delete(mailbox));
+    this.#reads.set(mailbox, read);
+    return read;
   }
 
   #keyOf(mailbox: Name): Key {

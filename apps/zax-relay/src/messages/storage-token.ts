@@ -3,7 +3,7 @@
 import { type ClusterSecret, NAME_BYTES, type Name, nameFromBytes, nameToBytes } from '@waystation/crypto';
 import { type EntryId, LABEL_BYTES } from '@waystation/engine';
 import { TOKEN_BYTES } from '@waystation/zax';
-import { fromBase64 } from '../http/lines.js';
+import { fromBase64 } from '../http/base64.js';
 
 export interface MessagePlace extends EntryId {
   readonly mailbox: Name;

@@ -1,6 +1,6 @@
 import type { Fields } from '@waystation/zax';
 import type { ZaxSession } from '../login/sessions.js';
-import { type MailPage, emptyPage } from '../messages/messages.js';
+import { type MailPage, emptyPage } from '../messages/mail-page.js';
 import { Subscription, type SubscriptionParts } from './subscription.js';
 
 /** A `fetch` that found nothing, and waits for mail. */

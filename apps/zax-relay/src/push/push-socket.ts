@@ -2,11 +2,11 @@ import { EngineUnavailableError } from '@waystation/engine';
 import type { Counter } from '@waystation/observe';
 import { type Fields, PUSH_CLOSE_BASE } from '@waystation/zax';
 import type { WebSocket } from 'ws';
-import { seal } from '../commands/seal.js';
+import { sealAsBytes } from '../commands/seal.js';
 import type { ZaxDrops } from '../drops.js';
 import { type BufferBudget, SMALL_BUFFER_BYTES } from '../limits/buffer-budget.js';
 import type { ZaxSession } from '../login/sessions.js';
-import { type MailPage, emptyPage } from '../messages/messages.js';
+import { type MailPage, emptyPage, mailJson } from '../messages/mail-page.js';
 import { type ZaxRefusal, answerTo, refusal } from '../refusals.js';
 import { Subscription, type SubscriptionParts } from './subscription.js';
 
@@ -88,9 +88,13 @@ export class PushSocket extends Subscription {
     if (this.#confirmed < this.#sentWithMail) notifier.wakeRecipient(this.mailbox);
   }
 
-  #send({ fields, count }: MailPage, written?: () => void): void {
+  #send(page: MailPage, written?: () => void): void {
+    const { count } = page;
     const { webSocket, address, nonce } = this.subscriber;
-    const frame = seal(`{"subscription":"${nonce}","seq":${this.#sent},${fields}}`, this.session.key);
+    const frame = sealAsBytes(
+      mailJson(page, `"subscription":"${nonce}","seq":${this.#sent},`),
+      this.session.key,
+    );
     const connection = { destroy: () => webSocket.terminate() };
     const isLarge = frame.length > SMALL_BUFFER_BYTES;
     const reservation = isLarge ? this.push.budget.open('reply', address, connection) : undefined;
@@ -101,7 +105,7 @@ export class PushSocket extends Subscription {
     if (count > 0) this.#sentWithMail = this.#sent;
     this.push.pushed.count(count);
     this.#writing = true;
-    webSocket.send(frame, () => {
+    webSocket.send(frame, { binary: false }, () => {
       this.#writing = false;
       reservation?.release();
       written?.();

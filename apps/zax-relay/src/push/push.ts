@@ -14,7 +14,8 @@ import { splitLines } from '../http/lines.js';
 import { BufferBudget } from '../limits/buffer-budget.js';
 import { Sessions, type ZaxSession } from '../login/sessions.js';
 import { MailNotifier } from '../messages/mail-notifier.js';
-import { type MailPage, Messages } from '../messages/messages.js';
+import type { MailPage } from '../messages/mail-page.js';
+import { Messages } from '../messages/messages.js';
 import { RETRY_SOON_MS, refusal, refuse } from '../refusals.js';
 import type { ZaxSettings } from '../settings.js';
 import { LongPoll } from './long-poll.js';
@@ -133,7 +134,9 @@ export class Push {
   }
 
   async #subscribe(webSocket: WebSocket, lines: Buffer[], address: string): Promise<void> {
-    const { session, nonce, command } = await this.authenticator.authenticate(lines, address, 'push');
+    const authentic = await this.authenticator.open(lines, 'push');
+    await this.authenticator.admit(authentic, address);
+    const { session, nonce, command } = authentic;
     if (command.cmd !== 'subscribe') refuse('bad_command');
     if (webSocket.readyState !== webSocket.OPEN) return;
     this.#start(

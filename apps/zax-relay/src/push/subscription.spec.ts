@@ -1,5 +1,5 @@
 import { setImmediate as turn } from 'node:timers/promises';
-import { emptyPage } from '../messages/messages.js';
+import { emptyPage } from '../messages/mail-page.js';
 import { LongPoll } from './long-poll.js';
 
 /** A waiting long poll, whose reads the test answers by hand. */

@@ -1,7 +1,8 @@
 import type { Name } from '@waystation/crypto';
 import type { Sessions, ZaxSession } from '../login/sessions.js';
 import type { MailListener, MailNotifier } from '../messages/mail-notifier.js';
-import type { MailPage, Messages } from '../messages/messages.js';
+import type { MailPage } from '../messages/mail-page.js';
+import type { Messages } from '../messages/messages.js';
 import { refusal } from '../refusals.js';
 
 /** How often a subscription polls unasked. It bounds how late a lost notice makes mail, or a session's end. */

@@ -94,7 +94,47 @@ describe.each(Object.keys(ENGINES))('%s', (kind) => {
     });
   });
 
+  test('keys that are claimed together are claimed all or none', async () => {
+    const [one, two, three] = [1, 2, 3].map(() => ({ group: box, item: fresh() }));
+    expect(await a.keys.claim([one, two], LONG)).toBe('claimed');
+    expect(await b.keys.claim([three, two], LONG)).toBe('taken');
+    expect(await b.keys.claim([one, three], LONG)).toBe('taken');
+    expect(await b.keys.claim(three, LONG)).toBe('claimed');
+  });
+
   describe('mailboxes', () => {
+    test('followers are stored in order behind their entry, all or none', async () => {
+      const followed = (...labels) => ({ followers: labels.map((label) => entryOf(label, 'x', label)) });
+      expect(await put('a', 'x', 'a', followed('c', 'b'))).toMatchObject({ stored: true, count: 3 });
+      for (const refused of [
+        put('d', 'x', 'd', followed('e', 'b')),
+        put('a', 'x', 'a', followed('e')),
+        put('d', 'x', 'd', followed('e', 'f'), { entries: 5 }),
+        put('d', 'x', 'd', followed('e', 'f'), { bytes: 5 }),
+        put('d', 'x', 'd', followed('e', 'f'), { senderEntries: 5 }),
+      ]) {
+        expect(await refused).toMatchObject({ stored: false, count: 3 });
+      }
+      await put('g', 'x', 'g');
+      const [first, second] = await b.mailboxes.read(box, ALL);
+      expect([
+        await held(),
+        await held({ after: first.cursor }),
+        await held({ after: second.cursor }),
+      ]).toEqual(['acbg', 'cbg', 'bg'].map((labels) => [...labels]));
+      await b.mailboxes.remove(box, [{ label: tag('c') }]);
+      expect([await b.mailboxes.count(box), (await b.mailboxes.summary(box)).bytes]).toEqual([3, 3]);
+    });
+
+    test('an append says whether a key is beside its mailbox, and leaves that as it is', async () => {
+      const looksFor = fresh();
+      const key = { group: box, item: looksFor };
+      expect((await put('a', 'x', 'a', { looksFor })).hasFound).toBe(false);
+      await b.keys.set(key, Buffer.of(1), { ttlMs: 1000 });
+      expect((await put('b', 'x', 'b', { looksFor, ttlMs: 1e7 })).hasFound).toBe(true);
+      await eventually(async () => (await b.keys.get(key)) === undefined);
+    });
+
     test('entries come back in order of arrival, however many there are', async () => {
       const bodies = Array.from({ length: 700 }, (_, i) => `m${i}`);
       for (const body of bodies) await put(body, 'alice', body);

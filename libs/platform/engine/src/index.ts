@@ -10,6 +10,7 @@ export * from './observer.js';
 export * from './retry-on-conflict.js';
 export * from './roster.js';
 export * from './tallies.js';
+export { Timeouts } from './timeouts.js';
 export { MemoryEngine } from './memory/engine.js';
 export { type RedisAddress, parseRedisUrl } from './redis/address.js';
 export { RedisRefusedError } from './redis/refused-error.js';

@@ -55,6 +55,6 @@ export interface Keys {
   /** With `expected`, removes the key only if it still holds that write. */
   delete(key: Key, expected?: Version, deadlineMs?: number): Promise<void>;
 
-  /** Marks a key as used, for exactly one of any number of callers. Such a key has no value to get. */
-  claim(key: Key, lifetime: Lifetime, guard?: Guard): Promise<Claim>;
+  /** Marks keys of one group as used, all or none, for exactly one of any number of callers. They have no value to get. */
+  claim(keys: Key | Key[], lifetime: Lifetime, guard?: Guard): Promise<Claim>;
 }

@@ -3,6 +3,8 @@ import type { Name } from '@waystation/crypto';
 export const LABEL_BYTES = 8;
 export const SENDER_BYTES = 8;
 export const MAX_NOTE_BYTES = 32;
+/** About the largest body that entries should have if they are appended together. */
+export const MAX_FOLLOWER_BYTES = 8000;
 /** No clock gives a cursor this high, so a reader that names one asks for nothing. */
 export const BEYOND_ALL_CURSORS = 2 ** 52;
 
@@ -18,14 +20,22 @@ export interface EntryMatch {
   readonly sender?: Buffer;
 }
 
-export interface NewEntry extends EntryId {
+export interface EntryContent {
+  readonly label: Buffer;
   /** Parts are joined. Passing them saves a copy of a large body. */
   readonly body: Buffer | Buffer[];
   /** What the entry counts for against quotas. */
   readonly size: number;
-  readonly ttlMs: number;
   /** A few bytes that come back when the entry is removed, without its body being read. */
   readonly note?: Buffer;
+}
+
+export interface NewEntry extends EntryId, EntryContent {
+  readonly ttlMs: number;
+  /** More entries of this sender and life, each with a label of its own. All are stored or none: none if any is there already. */
+  readonly followers?: readonly EntryContent[];
+  /** An item in the mailbox's group of keys. `Appended.hasFound` says whether it was there once the entry was. */
+  readonly looksFor?: Name;
   /** Whose mailbox it is, where its name does not say. The same for all of its entries. */
   readonly owner?: Name;
   /** It replaces or repairs what is stored, and so may be written when mail is refused. */
@@ -89,6 +99,7 @@ export interface Appended extends Change {
   readonly stored: boolean;
   /** The entry opened the mailbox or made it last longer. Its note now stands for the mailbox's own memory. */
   readonly paysForMailbox: boolean;
+  readonly hasFound?: boolean;
 }
 
 export interface Page {
@@ -125,6 +136,8 @@ export interface Mailboxes {
   body(mailbox: Name, match: EntryMatch): Promise<Buffer | undefined>;
 
   lookUp(mailbox: Name, id: EntryId): Promise<FoundEntry | undefined>;
+
+  count(mailbox: Name): Promise<number>;
 
   summary(mailbox: Name): Promise<Summary>;
 

@@ -33,6 +33,7 @@ export function openStorage({ heapRoomBytes, ...settings } = {}) {
     const entry = { label, sender: Buffer.alloc(8), body: Buffer.alloc(bodyBytes), size, ttlMs: 3_600_000 };
     return storage.mailboxes
       .append(recipient, entry, ROOMY, { sender, address, recipient, isFile })
+      .then(Boolean)
       .catch((error) => {
         if (error instanceof EngineFullError) return false;
         throw error;

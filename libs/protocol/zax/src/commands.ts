@@ -1,7 +1,7 @@
 // The JSON inside a request's box. Where the paper and the deployed relay name a field differently, both are taken.
 import { base64 } from '@scure/base';
 import { z } from 'zod';
-import { KEEPALIVE_SECONDS, MAX_RULED_SENDERS, MAX_WAIT_SECONDS } from './extensions.js';
+import { KEEPALIVE_SECONDS, MAX_BATCH_MESSAGES, MAX_RULED_SENDERS, MAX_WAIT_SECONDS } from './extensions.js';
 import { MAX_ENTROPY_BYTES, MAX_MESSAGES_PER_COMMAND } from './wire.js';
 
 const MAX_ID_LENGTH = 1024;
@@ -52,6 +52,14 @@ const SCHEMAS = {
       .object({ to: token, payload: byteArray(Infinity), nonce_id: messageId })
       .transform(({ to, payload, nonce_id }) => ({ to, data: payload, id: nonce_id || undefined })),
   ]),
+  uploadBatch: z.object({
+    to: token,
+    payloads: z
+      .array(z.object({ ctext: z.string(), nonce: z.string().min(1).max(MAX_ID_LENGTH) }))
+      .min(1)
+      .max(MAX_BATCH_MESSAGES),
+    generation: z.unknown().optional(),
+  }),
   download: z.object({
     start: position.nullish(),
     count: position.nullish(),

@@ -7,10 +7,13 @@
 //   `registerWake`   a command: a WakeTarget -> sealed {status: "OK", seconds}
 //   `unregisterWake` a command -> sealed {status: "OK"}
 //   `upload`         with {track: true, generation?}: leaves an earlier copy in its place -> sealed TrackedUpload
+//   `uploadBatch`    a command: {to, payloads, generation?}, tracked uploads in order -> sealed UploadedBatch
 //   `mailStatus`     a command: {tokens} -> sealed MailStatus
 //   `nudge`          a command: this hpk's sockets get a frame, and its long polls an answer -> sealed {status: "OK"}
 //   /prove           with {instance} in the proof: replaces only that instance's session
 //   `setSenderRules` a command: {blocked?, approved?}, lists of hpks -> sealed {status: "OK", seconds}
+
+import type { RelayReason } from './wire.js';
 
 export const INFO_PATH = '/info';
 export const PUSH_PATH = '/push';
@@ -21,7 +24,10 @@ export const KEEPALIVE_SECONDS = { least: 1, usual: 60, most: 300 } as const;
 /** The most senders in one recipient's rules, blocked and approved together. */
 export const MAX_RULED_SENDERS = 2000;
 
-export type Extension = 'fetch' | 'push' | 'wake' | 'sender-rules' | 'tracking' | 'sessions' | 'nudge';
+export const MAX_BATCH_MESSAGES = 100;
+
+export type Extension =
+  'fetch' | 'push' | 'wake' | 'sender-rules' | 'tracking' | 'sessions' | 'nudge' | 'batch';
 
 export type WakeTarget =
   /** A Web Push or UnifiedPush endpoint. With the subscription's `keys`, a wake-up has an encrypted body. */
@@ -72,6 +78,15 @@ export interface TrackedUpload {
   readonly generation: string;
   readonly time: number;
   readonly expiresAt: number;
+}
+
+/** Once one message of a batch is refused, the rest are `not-tried`, so that they cannot overtake it. */
+export type BatchVerdict =
+  Pick<TrackedUpload, 'token' | 'expiresAt'> | { readonly refused: RelayReason | 'not-tried' };
+
+export interface UploadedBatch extends Pick<TrackedUpload, 'generation' | 'time'> {
+  /** One for each payload. */
+  readonly verdicts: BatchVerdict[];
 }
 
 /** The answer to a tracked upload that named another `generation`. Nothing was stored. */

@@ -1,4 +1,4 @@
-import { h2 } from './h2.js';
+import { h2 as portableH2 } from './h2.js';
 
 export interface Challenge {
   readonly clientToken: Uint8Array;
@@ -10,6 +10,7 @@ export interface Challenge {
 export function isProofOfWork(
   { clientToken, relayToken, difficulty }: Challenge,
   answer: Uint8Array,
+  h2 = portableH2,
 ): boolean {
   if (difficulty === 0) return h2(clientToken, relayToken).every((byte, i) => byte === answer[i]);
   const hash = h2(clientToken, relayToken, answer);

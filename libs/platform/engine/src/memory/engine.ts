@@ -48,6 +48,7 @@ export class MemoryEngine extends Engine {
     this.mailboxes = new MemoryMailboxes(
       () => this.#freeHeapBytes > 0,
       () => this.#nowMs(),
+      (key) => this.keys.has(key),
     );
     this.keys = new MemoryKeys(reserveBytes);
     this.bus = new BatchingBus(observer);

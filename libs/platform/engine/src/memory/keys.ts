@@ -6,6 +6,8 @@ const RECORD_OVERHEAD_BYTES = 200;
 /** Expendable keys may take this much of the reserve. */
 const EXPENDABLE_SHARE = 0.4;
 
+const NO_VALUE = Buffer.alloc(0);
+
 interface HeldRecord {
   /** A string, because a small Buffer would keep its whole pool alive. */
   readonly latin1: string;
@@ -70,9 +72,16 @@ export class MemoryKeys implements Keys {
     return Promise.resolve();
   }
 
-  async claim(key: Key, lifetime: Lifetime, guard?: Guard): Promise<Claim> {
+  async claim(keys: Key | Key[], lifetime: Lifetime, guard?: Guard): Promise<Claim> {
+    const all = Array.isArray(keys) ? keys : [keys];
     if (guard && versionOf(this.#find(guard.key)) !== guard.version) return 'stale';
-    return (await this.compareAndSet(key, undefined, Buffer.alloc(0), lifetime)) ? 'claimed' : 'taken';
+    if (all.some((key) => this.#find(key))) return 'taken';
+    await Promise.all(all.map((key) => this.set(key, NO_VALUE, lifetime)));
+    return 'claimed';
+  }
+
+  has(key: Key): boolean {
+    return this.#find(key) !== undefined;
   }
 
   expire(now: number): void {

@@ -69,8 +69,13 @@ export class MemoryMailbox {
   displacedBy(entry: NewEntry, quota: Quota): HeldEntry[] | undefined {
     const displaced = this.find(entry);
     const [replaced] = displaced;
-    if (replaced && entry.keepsEarlier) return undefined;
-    const growth = { entries: replaced ? 0 : 1, bytes: entry.size - (replaced?.size ?? 0) };
+    const { followers = [], sender } = entry;
+    if (replaced && (entry.keepsEarlier || followers.length > 0)) return undefined;
+    if (followers.some(({ label }) => this.find({ label, sender }).length > 0)) return undefined;
+    const growth = {
+      entries: replaced ? 0 : 1 + followers.length,
+      bytes: followers.reduce((sum, { size }) => sum + size, entry.size) - (replaced?.size ?? 0),
+    };
     if (replaced && growth.bytes <= 0) return displaced;
     const sent = this.#usage.get(entry.sender.toString('latin1')) ?? { entries: 0, bytes: 0 };
     if (sent.entries + growth.entries > (quota.senderEntries ?? Infinity)) return undefined;

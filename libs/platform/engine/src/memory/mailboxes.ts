@@ -1,10 +1,12 @@
 import { setImmediate } from 'node:timers/promises';
 import type { Name } from '@waystation/crypto';
 import { EngineFullError } from '../engine.js';
+import type { Key } from '../keys.js';
 import type {
   Appended,
   Change,
   Entry,
+  EntryContent,
   EntryId,
   EntryMatch,
   EntryReceipt,
@@ -38,6 +40,7 @@ export class MemoryMailboxes implements Mailboxes {
   constructor(
     private readonly hasHeapRoom: () => boolean,
     private readonly nowMs: () => number,
+    private readonly hasKey: (key: Key) => boolean,
   ) {}
 
   get heapBytes(): number {
@@ -54,9 +57,8 @@ export class MemoryMailboxes implements Mailboxes {
         return { stored: false, paysForMailbox: false, removed: [], count: mailbox.entries.size };
       }
       const removed = this.#removeAll(mailbox, displaced);
-      const held = this.#hold(entry, mailbox.lastCursor);
-      mailbox.add(held);
-      this.#entryHeapBytes += entryHeapBytes(held.body.length);
+      const held = this.#add(mailbox, entry, entry);
+      for (const follower of entry.followers ?? []) this.#add(mailbox, entry, follower);
 
       const paysForMailbox = held.expiresAt > (mailbox.terms?.until ?? 0);
       const formerPayerNote = paysForMailbox ? payerNoteOf(mailbox) : undefined;
@@ -65,7 +67,15 @@ export class MemoryMailboxes implements Mailboxes {
         const until = held.expiresAt + Math.min(entry.ttlMs / 64, 60_000);
         mailbox.terms = { payerNote: held.note, owner: entry.owner, until };
       }
-      return { stored: true, paysForMailbox, formerPayerNote, removed, count: mailbox.entries.size };
+      const hasFound = entry.looksFor && this.hasKey({ group: name, item: entry.looksFor });
+      return {
+        stored: true,
+        hasFound,
+        paysForMailbox,
+        formerPayerNote,
+        removed,
+        count: mailbox.entries.size,
+      };
     });
   }
 
@@ -101,6 +111,10 @@ export class MemoryMailboxes implements Mailboxes {
       const [entry] = mailbox.find(id);
       return entry && { ...receiptOf(entry), remainingMs: Math.max(0, entry.expiresAt - this.nowMs()) };
     });
+  }
+
+  count(name: Name): Promise<number> {
+    return this.#with(name, ({ entries }) => entries.size);
   }
 
   summary(name: Name): Promise<Summary> {
@@ -179,20 +193,27 @@ export class MemoryMailboxes implements Mailboxes {
     });
   }
 
-  #hold({ label, sender, note, body, size, ttlMs }: NewEntry, lastCursor: number): HeldEntry {
+  #add(
+    mailbox: MemoryMailbox,
+    { sender, ttlMs }: NewEntry,
+    { label, note, body, size }: EntryContent,
+  ): HeldEntry {
     const now = this.nowMs();
     // The counter tells entries of one millisecond apart. It follows a clock that is put back.
     const isAhead = this.#cursor > (now + MOST_CURSOR_LEAD_MS) * 1000;
     this.#cursor = Math.max(isAhead ? 0 : this.#cursor + 1, now * 1000);
-    return {
+    const held = {
       label: label.toString('latin1'),
       sender: sender.toString('latin1'),
       note: note?.toString('latin1') ?? '',
-      body: copyOf([body].flat()),
+      body: copyOf(Array.isArray(body) ? body : [body]),
       size,
-      cursor: Math.max(this.#cursor, lastCursor + 1),
+      cursor: Math.max(this.#cursor, mailbox.lastCursor + 1),
       expiresAt: now + ttlMs,
     };
+    mailbox.add(held);
+    this.#entryHeapBytes += entryHeapBytes(held.body.length);
+    return held;
   }
 }
 

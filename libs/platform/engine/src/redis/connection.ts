@@ -2,7 +2,7 @@ import calculateSlot from 'cluster-key-slot';
 import { Cluster, type Redis } from 'ioredis';
 import { EngineUnavailableError } from '../engine.js';
 import { type RedisClient, addressOf } from './client.js';
-import { Deadline } from './deadline.js';
+import { Deadline, type Step, type StepOptions } from './deadline.js';
 import { timeInLateError } from './fence.js';
 import { RedisClock } from './redis-clock.js';
 import { Replication } from './replication.js';
@@ -19,8 +19,16 @@ export interface ConnectionOptions {
   readonly onDenied?: (denial: string) => void;
 }
 
-/** Sends a script with these arguments to a node, or to the client, which finds the node. */
-type SendScript = (target: RedisClient, args: Argument[]) => Promise<unknown>;
+/** Sends a script to a node, or to the client, which finds the node. A fenced script takes its deadline last. */
+type SendScript = (target: RedisClient, bySource: boolean, fence: number | undefined) => Promise<unknown>;
+
+function evaluation(script: Script, keys: ScriptKeys, args: Argument[]): SendScript {
+  return (target, bySource, fence) => {
+    const words = [bySource ? script.source : script.sha1, keys.length, ...keys, ...args];
+    if (fence !== undefined) words.push(fence);
+    return target.callBuffer(bySource ? 'eval' : 'evalsha', words);
+  };
+}
 
 /** Runs commands and scripts within a deadline, and writes each turn's commands to the socket at once. */
 export class RedisConnection {
@@ -44,12 +52,14 @@ export class RedisConnection {
   }
 
   run(script: Script, keys: ScriptKeys, args: Argument[], deadlineMs?: number): Promise<unknown> {
-    return this.#deadline.retrying((untilMs) => this.#evaluate(script, keys, args, untilMs), deadlineMs);
+    const { step, corrects } = this.#scriptStep(script, keys[0], evaluation(script, keys, args));
+    return this.#deadline.retrying(step, { deadlineMs, corrects });
   }
 
   /** For a script that must not run twice. */
   runOnce(script: Script, keys: ScriptKeys, args: Argument[]): Promise<unknown> {
-    return this.#deadline.once((untilMs) => this.#evaluate(script, keys, args, untilMs));
+    const { step, corrects } = this.#scriptStep(script, keys[0], evaluation(script, keys, args));
+    return this.#deadline.once(step, { corrects });
   }
 
   /** For a repeatable command that goes to one node and names no key. */
@@ -69,49 +79,46 @@ export class RedisConnection {
     args: Argument[],
     deadlineMs?: number,
   ): Promise<unknown> {
-    const transact: SendScript = async (target, allArgs) => {
+    const transact: SendScript = async (target, _bySource, fence = 0) => {
       // By source, since a missing script would fail only after the field was set.
       const replies = await target
         .multi()
         .hset(...field)
-        .callBuffer('eval', [script.source, keys.length, ...keys, ...allArgs])
+        .callBuffer('eval', [script.source, keys.length, ...keys, ...args, fence])
         .exec();
       const [error, reply] = replies?.[1] ?? [new Error('The transaction was dropped.')];
       if (error) throw error;
       return reply;
     };
-    return this.#deadline.retrying((untilMs) => this.#fenced(keys[0], args, untilMs, transact), deadlineMs);
+    const { step, corrects } = this.#scriptStep(script, keys[0], transact);
+    return this.#deadline.retrying(step, { deadlineMs, corrects });
   }
 
-  #evaluate(script: Script, keys: ScriptKeys, args: Argument[], untilMs: number): Promise<unknown> {
-    const evaluate = (command: string, code: string): Promise<unknown> => {
-      const send: SendScript = (target, allArgs) =>
-        target.callBuffer(command, [code, keys.length, ...keys, ...allArgs]);
-      return script.isFenced
-        ? this.#fenced(keys[0], args, untilMs, send)
-        : this.#on(keys[0], (target) => send(target, args));
+  /** A script that Redis does not have, or that finds itself late, has done nothing. If there is time left, it is sent again. */
+  #scriptStep(
+    script: Script,
+    key: string,
+    send: SendScript,
+  ): { step: Step<unknown> } & Pick<StepOptions, 'corrects'> {
+    let bySource = false;
+    let clock: RedisClock | undefined;
+    let askedAtMs = 0;
+    return {
+      step: (untilMs) => {
+        const node = this.#nodeFor(key);
+        clock = script.isFenced ? this.#clockOf(node ?? this.client) : undefined;
+        if (clock) askedAtMs = performance.now();
+        const fence = clock && Math.floor(clock.at(untilMs));
+        return this.#on(key, (target) => send(target, bySource, fence), node);
+      },
+      corrects(error) {
+        const timeMs = timeInLateError(error);
+        if (timeMs !== undefined) clock?.correct(timeMs, askedAtMs);
+        const isMissing = !bySource && error.message.startsWith('NOSCRIPT');
+        bySource ||= isMissing;
+        return isMissing || timeMs !== undefined;
+      },
     };
-    return evaluate('evalsha', script.sha1).catch((error: unknown) => {
-      if (error instanceof Error && error.message.startsWith('NOSCRIPT')) {
-        return evaluate('eval', script.source);
-      }
-      throw error;
-    });
-  }
-
-  /** A script that finds itself late has done nothing. If there is time left, its clock was misread, and it is sent again. */
-  #fenced(key: string, args: Argument[], untilMs: number, send: SendScript): Promise<unknown> {
-    const node = this.#nodeFor(key);
-    const clock = this.#clockOf(node ?? this.client);
-    const askedAtMs = performance.now();
-    const sent = this.#on(key, (target) => send(target, [...args, Math.floor(clock.at(untilMs))]), node);
-    return sent.catch((error: unknown) => {
-      const timeMs = timeInLateError(error);
-      if (timeMs === undefined) throw error;
-      clock.correct(timeMs, askedAtMs);
-      if (performance.now() >= untilMs) throw new Error('the command came too late');
-      return this.#fenced(key, args, untilMs, send);
-    });
   }
 
   #clockOf(node: RedisClient): RedisClock {

@@ -1,4 +1,5 @@
 import { EngineFullError, EngineUnavailableError } from '../engine.js';
+import { type Timeout, Timeouts } from '../timeouts.js';
 import { denialIn } from './causes.js';
 
 /** How long a step may take, with its repeats. It leaves a role time to answer its client within three seconds. */
@@ -21,72 +22,101 @@ export function isOutOfMemory(error: Error): boolean {
 /** One try of a step. `untilMs` is when its caller gives up, by `performance.now()`. */
 export type Step<T> = (untilMs: number) => Promise<T>;
 
+export interface StepOptions {
+  /** The caller's own, if it is earlier. */
+  readonly deadlineMs?: number | undefined;
+  /** True if the try did nothing, and its cause has been dealt with. The next then follows at once. */
+  readonly corrects?: (error: Error) => boolean;
+}
+
+interface PendingStep extends Pick<StepOptions, 'corrects'> {
+  readonly step: Step<unknown>;
+  readonly isRepeatable: boolean;
+  readonly timeout: Timeout;
+  cause: string;
+  resolve(result: unknown): void;
+  reject(error: Error): void;
+}
+
 /** Repeats a step through transient faults, until a deadline. */
 export class Deadline {
-  #pending = 0;
+  readonly #timeouts = new Timeouts();
   #failingSince: number | undefined;
 
   /** `onDenied` is told what an ACL has forbidden. */
   constructor(private readonly onDenied?: (denial: string) => void) {}
 
-  /** `step` must be safe to repeat after a lost reply. The caller may have an earlier deadline of its own. */
-  retrying<T>(step: Step<T>, deadlineMs = Infinity): Promise<T> {
-    return this.#run(step, true, deadlineMs);
+  /** `step` must be safe to repeat after a lost reply. */
+  retrying<T>(step: Step<T>, options?: StepOptions): Promise<T> {
+    return this.#run(step, true, options);
   }
 
-  once<T>(step: Step<T>): Promise<T> {
-    return this.#run(step, false, Infinity);
+  once<T>(step: Step<T>, options?: StepOptions): Promise<T> {
+    return this.#run(step, false, options);
   }
 
-  #run<T>(step: Step<T>, repeatable: boolean, deadlineMs: number): Promise<T> {
+  #run<T>(step: Step<T>, isRepeatable: boolean, options: StepOptions | undefined): Promise<T> {
     const nowMs = performance.now();
-    const leftMs = Math.min(DEADLINE_MS, Math.floor(deadlineMs - nowMs));
-    if (leftMs <= 0) return Promise.reject(new EngineUnavailableError('The request is too old.'));
-    if (this.#pending >= MAX_PENDING_STEPS) {
+    const untilMs = Math.min(nowMs + DEADLINE_MS, options?.deadlineMs ?? Infinity);
+    if (untilMs < nowMs + 1) return Promise.reject(new EngineUnavailableError('The request is too old.'));
+    if (this.#timeouts.size >= MAX_PENDING_STEPS) {
       return Promise.reject(new EngineUnavailableError('Too many commands are waiting for Redis.'));
     }
     return new Promise((resolve, reject) => {
-      let cause = 'no reply';
-      let settled = false;
-      const settle = (): void => {
-        if (!settled) this.#pending--;
-        settled = true;
-        clearTimeout(timer);
+      const timeout = this.#timeouts.add(untilMs, () => this.#giveUp(pending));
+      const corrects = options?.corrects;
+      const pending: PendingStep = {
+        step,
+        isRepeatable,
+        timeout,
+        corrects,
+        resolve,
+        reject,
+        cause: 'no reply',
       };
-      const fail = (error: Error): void => {
-        settle();
-        reject(error);
-      };
-      const giveUp = (): void => fail(new EngineUnavailableError(`Redis is unavailable: ${cause}`));
-      const succeeded = (result: T): void => {
-        this.#failingSince = undefined;
-        settle();
-        resolve(result);
-      };
-      const failed = (error: Error): void => {
-        if (isOutOfMemory(error)) return fail(new EngineFullError('Redis is at maxmemory.'));
-        const denial = denialIn(error);
-        if (denial) {
-          this.onDenied?.(denial);
-          return fail(new EngineUnavailableError(denial));
-        }
-        // A new error, because the original carries the command's arguments into any log.
-        if (isLastingReply(error)) {
-          return fail(new Error(error.message));
-        }
-        cause = error.message;
-        this.#failingSince ??= performance.now();
-        // In a long outage, waiting out each deadline would only pile up requests.
-        if (repeatable && performance.now() - this.#failingSince < DEADLINE_MS) {
-          setTimeout(attempt, RETRY_DELAY_MS);
-        } else giveUp();
-      };
-      const attempt = (): void => {
-        if (!settled) step(nowMs + leftMs).then(succeeded, failed);
-      };
-      const timer = setTimeout(giveUp, leftMs);
-      this.#pending++;
-      attempt();
+      this.#attempt(pending);
     });
+  }
+
+  #attempt(pending: PendingStep): void {
+    if (!pending.timeout.isPending) return;
+    pending.step(pending.timeout.atMs).then(
+      (result) => {
+        this.#failingSince = undefined;
+        this.#timeouts.cancel(pending.timeout);
+        pending.resolve(result);
+      },
+      (error: unknown) => this.#failed(pending, error as Error),
+    );
+  }
+
+  #failed(pending: PendingStep, error: Error): void {
+    if (pending.corrects?.(error)) {
+      pending.cause = 'the command came too late';
+      return performance.now() < pending.timeout.atMs ? this.#attempt(pending) : this.#giveUp(pending);
+    }
+    if (isOutOfMemory(error)) return this.#reject(pending, new EngineFullError('Redis is at maxmemory.'));
+    const denial = denialIn(error);
+    if (denial) {
+      this.onDenied?.(denial);
+      return this.#reject(pending, new EngineUnavailableError(denial));
+    }
+    // A new error, because the original carries the command's arguments into any log.
+    if (isLastingReply(error)) return this.#reject(pending, new Error(error.message));
+    pending.cause = error.message;
+    this.#failingSince ??= performance.now();
+    // In a long outage, waiting out each deadline would only pile up requests.
+    if (pending.isRepeatable && performance.now() - this.#failingSince < DEADLINE_MS) {
+      setTimeout(() => this.#attempt(pending), RETRY_DELAY_MS);
+    } else this.#giveUp(pending);
+  }
+
+  #giveUp(pending: PendingStep): void {
+    this.#reject(pending, new EngineUnavailableError(`Redis is unavailable: ${pending.cause}`));
+  }
+
+  #reject(pending: PendingStep, error: Error): void {
+    this.#timeouts.cancel(pending.timeout);
+    pending.reject(error);
   }
 }

@@ -8,7 +8,7 @@ import { defineScript } from './script.js';
 
 // A value's version is its seal's header. The random nonce in it also lets a retry recognise its own write.
 // A retry writes again even so, because WAIT covers only what its connection wrote.
-const VERSION_OF = `local function version(key) return redis.call('GETRANGE', key, 0, ${SEAL_HEADER_BYTES - 1}) end`;
+const VERSION_OF = `local function version(key) return redis.call('GETRANGE', key, '0', '${SEAL_HEADER_BYTES - 1}') end`;
 
 const SET = defineScript('allow-oom', `${FENCE}\nreturn redis.call('SET', KEYS[1], ARGV[1], 'PX', ARGV[2])`);
 
@@ -30,18 +30,25 @@ const DELETE_IF = defineScript(
   `${VERSION_OF}\nif version(KEYS[1]) == ARGV[1] then redis.call('DEL', KEYS[1]) end`,
 );
 
+/** The last key is the guard's, if there is one. Replies with a place in `CLAIMS`. */
 const CLAIM = defineScript(
   'allow-oom',
   `${VERSION_OF}
 local attempt, ttl, guard = ARGV[1], ARGV[2], ARGV[3]
-local holder = redis.call('GET', KEYS[1])
-if holder ~= attempt then
-  if guard and version(KEYS[2]) ~= guard then return 'stale' end
-  if holder then return 'taken' end
+local count = guard and #KEYS - 1 or #KEYS
+if guard and version(KEYS[#KEYS]) ~= guard and redis.call('GET', KEYS[1]) ~= attempt then return 2 end
+for i = 2, count do
+  local holder = redis.call('GET', KEYS[i])
+  if holder and holder ~= attempt then return 1 end
 end
-redis.call('SET', KEYS[1], attempt, 'PX', ttl)
-return 'claimed'`,
+if not redis.call('SET', KEYS[1], attempt, 'NX', 'PX', ttl) then
+  if redis.call('GET', KEYS[1]) ~= attempt then return 1 end
+  redis.call('SET', KEYS[1], attempt, 'PX', ttl)
+end
+for i = 2, count do redis.call('SET', KEYS[i], attempt, 'PX', ttl) end
+return 0`,
 );
+const CLAIMS = ['claimed', 'taken', 'stale'] as const;
 
 const ATTEMPT_BYTES = 8;
 
@@ -86,14 +93,16 @@ export class RedisKeys implements Keys {
     else await this.context.redis.run(DELETE_IF, [recordKey(key)], [bytesOf(expected)]);
   }
 
-  async claim(key: Key, lifetime: Lifetime, guard?: Guard): Promise<Claim> {
+  async claim(keys: Key | Key[], lifetime: Lifetime, guard?: Guard): Promise<Claim> {
     const attempt = randomBytes(ATTEMPT_BYTES);
-    const writer = this.#writer(attempt, lifetime);
+    const paths = (Array.isArray(keys) ? keys.map(recordKey) : [recordKey(keys)]) as [string, ...string[]];
     const args = [attempt, Math.ceil(lifetime.ttlMs)];
-    const reply = guard
-      ? writer.run(CLAIM, [recordKey(key), recordKey(guard.key)], [...args, bytesOf(guard.version)])
-      : writer.run(CLAIM, [recordKey(key)], args);
-    return String(await reply) as Claim;
+    if (guard) {
+      paths.push(recordKey(guard.key));
+      args.push(bytesOf(guard.version));
+    }
+    const reply = await this.#writer(attempt, lifetime).run(CLAIM, paths, args);
+    return CLAIMS[reply as 0 | 1 | 2];
   }
 
   #writer(value: Buffer, { replicated, expendable }: Lifetime): RedisConnection {

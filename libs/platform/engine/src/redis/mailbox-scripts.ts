@@ -37,6 +37,9 @@ const RETRY_WINDOW_MS = 5000;
 /** With more entries than this, their charges cover the larger form of the sorted sets. */
 const FEW_ENTRIES = 8;
 
+/** The largest entry whose body a script gives, such as a file's header. */
+const MOST_SIZE_IN_REPLY = 1024;
+
 const PRELUDE = `
 local ids, order, expiry, totals, bodies = unpack(KEYS)
 ${READ_TIME}
@@ -51,7 +54,9 @@ local function sizeOf(ref) return (struct.unpack('>I4', ref, ${REF.size + 1})) e
 local function payerOf(record) return attemptOf(record) .. record:sub(${REF.end + 1}) end
 
 local formerPayer = ''
-local function change(succeeded, count, pays) return {succeeded, count, pays and 1 or 0, formerPayer} end
+local function change(succeeded, count, pays)
+  return {succeeded, count, pays and 1 or 0, KEYS[6] and redis.call('EXISTS', KEYS[6]) or 0, formerPayer}
+end
 
 local function find(prefix, most)
   return redis.call('ZRANGEBYLEX', ids, '[' .. prefix, '[' .. prefix .. AFTER_ALL, 'LIMIT', '0', most or '1')
@@ -110,16 +115,17 @@ const onLiveEntries = (lua: string): ReturnType<typeof defineScript> =>
   defineScript('allow-oom', `${PRELUDE}if behind then return AGAIN end\n${lua}`);
 
 /**
- * Replies: stored (0 or 1), count, whether it pays for the mailbox, the former payer, then the removed records.
- * An empty body means that it is already in `bodies`.
+ * Takes the terms, and then the record and body of each entry. An empty body means that it is already in `bodies`.
+ * Replies: stored (0 or 1), count, whether it pays for the mailbox, whether a sixth key exists, the former payer, then
+ * the removed records.
  */
 export const APPEND = defineScript(
   '',
   `${PRELUDE}
 ${READ_FENCE}
-local record, body, ttl = ARGV[1], ARGV[2], tonumber(ARGV[3])
-local maxEntries, maxBytes, maxSenderEntries, maxSenderBytes, allowance, evict, keeps = struct.unpack('>ddddddd', ARGV[4])
-local ref, size, sender = refOf(record), sizeOf(record), 's' .. senderOf(record)
+local maxEntries, maxBytes, maxSenderEntries, maxSenderBytes, allowance, evict, keeps, ttl, size = struct.unpack('>ddddddddd', ARGV[1])
+local expectedMark, owner, record, body = ARGV[2], ARGV[3], ARGV[4], ARGV[5]
+local ref, sender, added = refOf(record), 's' .. senderOf(record), (#ARGV - 3) / 2
 
 local held = redis.call('HMGET', totals, 'bytes', 'cursor', 'until', sender, markOf(ref), 'payer')
 local count, replaced = redis.call('ZCARD', ids), find(ref:sub(1, ${REF.attempt}))[1]
@@ -139,16 +145,19 @@ if held[5] then
   return refuse(change(1, count))
 end
 if late then return refuse(late) end
-if ARGV[5] ~= '' then
+if expectedMark ~= '' then
   -- That key is in another slot, so a service that shards behind one address gives an error.
   local mark = redis.pcall('GET', '${GENERATION_KEY}')
-  if type(mark) ~= 'table' and mark ~= ARGV[5] then return refuse(${OTHER_GENERATION}) end
+  if type(mark) ~= 'table' and mark ~= expectedMark then return refuse(${OTHER_GENERATION}) end
 end
 if behind or (body == '' and redis.call('HEXISTS', bodies, attemptOf(ref)) == 0) then return refuse(AGAIN) end
-if replaced and keeps == 1 then return refuse(change(0, count)) end
+if replaced and (keeps == 1 or added > 1) then return refuse(change(0, count)) end
+for i = 6, #ARGV, 2 do
+  if find(ARGV[i]:sub(1, ${REF.attempt}))[1] then return refuse(change(0, count)) end
+end
 
 local heldBytes, senderEntries, senderBytes = tonumber(held[1]) or 0, usage(held[4])
-local moreEntries, moreBytes = replaced and 0 or 1, size - (replaced and sizeOf(replaced) or 0)
+local moreEntries, moreBytes = replaced and 0 or added, size - (replaced and sizeOf(replaced) or 0)
 local grows = moreEntries > 0 or moreBytes > 0
 if grows and (senderEntries + moreEntries > maxSenderEntries or senderBytes + moreBytes > maxSenderBytes) then
   return refuse(change(0, count))
@@ -165,14 +174,23 @@ while grows and (entries > maxEntries or bytes > maxBytes + entries * allowance)
   rank = rank + 1
 end
 
-local cursor = whole(math.max((tonumber(held[2]) or 0) + 1, nowMicros))
-if body ~= '' then redis.call('HSET', bodies, attemptOf(ref), body) end
+local cursor, expiresAt = math.max((tonumber(held[2]) or 0) + 1, nowMicros) - 1, whole(now + ttl)
+local newIds, newOrder, newExpiry, newBodies = {}, {}, {}, {}
+for i = 2, 2 * added, 2 do
+  local each = refOf(ARGV[i + 2])
+  cursor = cursor + 1
+  newIds[i - 1], newIds[i] = '0', ARGV[i + 2]
+  newOrder[i - 1], newOrder[i] = whole(cursor), each
+  newExpiry[i - 1], newExpiry[i] = expiresAt, each
+  newBodies[i - 1], newBodies[i] = attemptOf(each), ARGV[i + 3]
+end
+if body ~= '' then redis.call('HSET', bodies, unpack(newBodies)) end
 if count == 0 then redis.call('HSET', totals, 'removed', '0') end
-redis.call('ZADD', ids, '0', record)
-redis.call('ZADD', order, cursor, ref)
-redis.call('ZADD', expiry, whole(now + ttl), ref)
-redis.call('HSET', totals, 'bytes', whole(heldBytes + size), 'cursor', cursor,
-  sender, struct.pack('>I4d', senderEntries + 1, senderBytes + size))
+redis.call('ZADD', ids, unpack(newIds))
+redis.call('ZADD', order, unpack(newOrder))
+redis.call('ZADD', expiry, unpack(newExpiry))
+redis.call('HSET', totals, 'bytes', whole(heldBytes + size), 'cursor', newOrder[2 * added - 1],
+  sender, struct.pack('>I4d', senderEntries + added, senderBytes + size))
 
 -- The keys outlive their last entry a little, so that most appends need not extend them.
 local extends = now + ttl > (tonumber(held[3]) or 0)
@@ -180,8 +198,8 @@ if extends then
   local deadline = whole(now + ttl + math.min(ttl / 64, 60000))
   formerPayer = held[6] or formerPayer
   redis.call('HSET', totals, 'until', deadline, 'payer', payerOf(record))
-  if ARGV[6] then redis.call('HSET', totals, 'owner', ARGV[6]) end
-  for _, key in ipairs(KEYS) do redis.call('PEXPIREAT', key, deadline) end
+  if owner ~= '' then redis.call('HSET', totals, 'owner', owner) end
+  for i = 1, 5 do redis.call('PEXPIREAT', KEYS[i], deadline) end
 end
 
 local reply = change(1, entries, extends)
@@ -192,38 +210,40 @@ end
 return reply`,
 );
 
-/** Replies with one string: each ref, followed by its cursor as a big-endian double. */
+/** Replies with one string: each ref and its cursor in decimal, with spaces between. */
 export const LIST = onLiveEntries(`
-local after, skip, limit, room = ARGV[1], tonumber(ARGV[2]), tonumber(ARGV[3]), tonumber(ARGV[4])
+local after, skip, limit, senders = ARGV[1], tonumber(ARGV[2]), tonumber(ARGV[3]), ARGV[4]
 if after ~= '0' and tonumber(after) < ${BEYOND_ALL_CURSORS} then
   -- A cursor that is neither an entry's nor a removed one's was given out by an earlier mailbox, on another clock.
   local removed = redis.call('HGET', totals, 'removed')
   if removed and tonumber(after) > tonumber(removed) and redis.call('ZCOUNT', order, after, after) == 0 then after = '0' end
 end
-local wanted, offset, batch = nil, skip, limit
-if ARGV[5] then
-  wanted, offset, batch = {}, 0, BATCH
-  for at = 1, #ARGV[5], ${REF.attempt - REF.sender} do wanted[ARGV[5]:sub(at, at + ${REF.attempt - REF.sender - 1})] = true end
+local function following(offset, count)
+  return redis.call('ZRANGEBYSCORE', order, '(' .. after, '+inf', 'WITHSCORES', 'LIMIT', offset, count)
 end
-skip = skip - offset
+if not senders then return table.concat(following(ARGV[2], ARGV[3]), ' ') end
 
-local page = {}
+local wanted, page = {}, {}
+for at = 1, #senders, ${REF.attempt - REF.sender} do wanted[senders:sub(at, at + ${REF.attempt - REF.sender - 1})] = true end
 repeat
-  local found = redis.call('ZRANGEBYSCORE', order, '(' .. after, '+inf', 'WITHSCORES', 'LIMIT', offset, batch)
+  local found = following(0, BATCH)
   for i = 1, #found, 2 do
-    local ref = found[i]
     after = found[i + 1]
-    if not wanted or wanted[senderOf(ref)] then
+    if wanted[senderOf(found[i])] then
       skip = skip - 1
-      if skip < 0 then
-        room = room - sizeOf(ref)
-        if #page == limit or (#page > 0 and room < 0) then return table.concat(page) end
-        page[#page + 1] = ref .. struct.pack('>d', after)
-      end
+      if skip < 0 and #page < 2 * limit then page[#page + 1] = found[i]; page[#page + 1] = after end
     end
   end
-until not wanted or #found < 2 * batch
-return table.concat(page)`);
+until #page == 2 * limit or #found < 2 * BATCH
+return table.concat(page, ' ')`);
+
+/** Replies: the record, and its body if that is small enough for Lua; or nothing. */
+export const FIND_BODY = onLiveEntries(`
+local record = find(ARGV[1])[1]
+if not record then return {} end
+return {record, sizeOf(record) <= ${MOST_SIZE_IN_REPLY} and redis.call('HGET', bodies, attemptOf(record)) or nil}`);
+
+export const COUNT = onLiveEntries(`return redis.call('ZCARD', ids)`);
 
 /** Replies: the record and its remaining milliseconds, or nothing. */
 export const LOOK_UP = onLiveEntries(`

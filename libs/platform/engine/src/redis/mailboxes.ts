@@ -1,9 +1,10 @@
-import { type Name, nameFromBytes, nameToBytes, randomBytes } from '@waystation/crypto';
+import { BufferPool, type Name, nameFromBytes, nameToBytes, randomBytes } from '@waystation/crypto';
 import { EngineUnavailableError } from '../engine.js';
 import type {
   Appended,
   Change,
   Entry,
+  EntryContent,
   EntryId,
   EntryMatch,
   EntryReceipt,
@@ -16,13 +17,16 @@ import type {
   Quota,
   Summary,
 } from '../mailboxes.js';
-import type { Argument } from './connection.js';
+import type { Argument, ScriptKeys } from './connection.js';
 import type { RedisContext } from './context.js';
-import { MAILBOX_PATTERN, mailboxKeys, nameInKey } from './layout.js';
+import { MAILBOX_PATTERN, mailboxKeys, nameInKey, recordKey } from './layout.js';
+import { pageOf } from './listed-entries.js';
 import {
   AGAIN,
   APPEND,
+  COUNT,
   EXPIRE,
+  FIND_BODY,
   LIST,
   LIST_RECORDS,
   LOOK_UP,
@@ -38,8 +42,6 @@ import { sweepMailboxes } from './sweep.js';
 
 /** Bodies above this size go in a transaction beside the script, since Lua copies and hashes every string. */
 const BULK_BYTES = 8192;
-/** An item of the LIST script's reply: a ref, and its cursor as a double. */
-const LISTED_BYTES = REF.end + 8;
 /** A page is listed and then fetched. If entries go in between, it is listed anew, this often at most. */
 const READ_ATTEMPTS = 3;
 /** How many mailboxes a scan lists at once. Requests queue behind no more than these. */
@@ -50,10 +52,13 @@ type ChangeReply = [
   succeeded: number,
   count: number,
   pays: number,
+  hasFound: number,
   formerPayer: Buffer,
   ...removed: Buffer[],
 ];
 type RecordsReply = [payer: Buffer, owner: Buffer, ...records: Buffer[]];
+
+const sealedBodies = new BufferPool(16 * 1024 ** 2);
 
 const attemptOf = (ref: Buffer): Buffer => ref.subarray(REF.attempt, REF.size);
 const prefixOf = ({ label, sender }: EntryMatch): Buffer => (sender ? Buffer.concat([label, sender]) : label);
@@ -64,26 +69,36 @@ export class RedisMailboxes implements Mailboxes {
 
   async append(mailbox: Name, entry: NewEntry, quota: Quota): Promise<Appended> {
     const { replicated, headroom, secret } = this.context;
-    headroom.take(entry.size, entry.fromReserve ? 'reserve' : 'mail');
-    const record = this.#recordOf(mailbox, entry);
-    const body = secret.seal(entry.body, placeOf(mailbox, record));
-    const keys = mailboxKeys(mailbox);
-    const mark = entry.generation && this.context.contentsMarkOf(entry.generation);
-    const terms = [Math.ceil(entry.ttlMs), packQuota(quota, entry), mark ?? ''];
-    if (entry.owner) terms.push(this.#maskOwner(mailbox, nameToBytes(entry.owner)));
-    const [stored, count, pays, formerPayer, ...removed] = await repeatWhileExpiring<ChangeReply>(() =>
-      body.length > BULK_BYTES
-        ? replicated.runAfterSetting(
-            [keys[4], attemptOf(record), body],
-            APPEND,
-            keys,
-            [record, '', ...terms],
-            entry.deadlineMs,
-          )
-        : replicated.run(APPEND, keys, [record, body, ...terms], entry.deadlineMs),
+    const { followers = [], looksFor, deadlineMs } = entry;
+    const size = followers.reduce((sum, follower) => sum + follower.size, entry.size);
+    headroom.take(size, entry.fromReserve ? 'reserve' : 'mail');
+    const ownKeys = mailboxKeys(mailbox);
+    const keys: ScriptKeys = looksFor ? [...ownKeys, recordKey({ group: mailbox, item: looksFor })] : ownKeys;
+    const record = this.#recordOf(mailbox, entry.sender, entry);
+    const body = secret.seal(entry.body, placeOf(mailbox, record), sealedBodies);
+    const isBulk = body.length > BULK_BYTES && followers.length === 0;
+    const args = [
+      packTerms(quota, entry, size),
+      (entry.generation && this.context.contentsMarkOf(entry.generation)) ?? '',
+      entry.owner ? this.#maskOwner(mailbox, nameToBytes(entry.owner)) : '',
+      record,
+      isBulk ? '' : body,
+    ];
+    for (const follower of followers) {
+      const next = this.#recordOf(mailbox, entry.sender, follower);
+      args.push(next, secret.seal(follower.body, placeOf(mailbox, next)));
+    }
+    const [stored, count, pays, hasFound, formerPayer, ...removed] = await repeatWhileExpiring<ChangeReply>(
+      () =>
+        isBulk
+          ? replicated.runAfterSetting([ownKeys[4], attemptOf(record), body], APPEND, keys, args, deadlineMs)
+          : replicated.run(APPEND, keys, args, deadlineMs),
     );
+    // Only after a reply. A step that has been given up may still be sent.
+    sealedBodies.giveBack(body);
     return {
       stored: stored === 1,
+      hasFound: looksFor && hasFound === 1,
       count,
       removed: removed.map((old) => this.#receiptOf(mailbox, old)),
       paysForMailbox: pays === 1,
@@ -92,29 +107,27 @@ export class RedisMailboxes implements Mailboxes {
   }
 
   async read(mailbox: Name, { after = 0, skip = 0, limit, maxBytes, senders }: Page): Promise<Entry[]> {
-    const args = [after, skip, limit, maxBytes, ...(senders ? [Buffer.concat(senders)] : [])];
+    const args = [after, skip, limit, ...(senders ? [Buffer.concat(senders)] : [])];
     for (let attempt = 1; ; attempt++) {
-      const list = await this.#run<Buffer>(LIST, mailbox, args);
-      const refs = Array.from({ length: list.length / LISTED_BYTES }, (_, i) =>
-        list.subarray(i * LISTED_BYTES),
+      const page = pageOf(await this.#run<Buffer>(LIST, mailbox, args), maxBytes);
+      const bodies = await this.#fetch(
+        mailbox,
+        page.map(({ ref }) => ref),
       );
-      const bodies = await this.#fetch(mailbox, refs);
-      const entries: Entry[] = [];
-      refs.forEach((ref, i) => {
-        const label = ref.subarray(REF.label, REF.sender);
-        const sender = ref.subarray(REF.sender, REF.attempt);
-        const body = bodies[i];
-        if (body) entries.push({ label, sender, body, cursor: ref.readDoubleBE(REF.end) });
+      const entries = page.filter((entry, i) => {
+        entry.body = bodies[i] ?? entry.body;
+        return bodies[i] !== undefined;
       });
-      if (entries.length === refs.length || attempt === READ_ATTEMPTS) return entries;
+      if (entries.length === page.length || attempt === READ_ATTEMPTS) return entries;
     }
   }
 
   async body(mailbox: Name, id: EntryMatch): Promise<Buffer | undefined> {
     for (let attempt = 0; attempt < READ_ATTEMPTS; attempt++) {
-      const [ref] = await this.#run<[Buffer?]>(LOOK_UP, mailbox, [prefixOf(id)]);
-      const [body] = ref ? await this.#fetch(mailbox, [ref]) : [];
-      if (body || !ref) return body;
+      const [ref, sealed] = await this.#run<[Buffer?, Buffer?]>(FIND_BODY, mailbox, [prefixOf(id)]);
+      if (!ref) return undefined;
+      const [body] = sealed ? [this.#open(mailbox, ref, sealed)] : await this.#fetch(mailbox, [ref]);
+      if (body) return body;
     }
     return undefined;
   }
@@ -122,6 +135,10 @@ export class RedisMailboxes implements Mailboxes {
   async lookUp(mailbox: Name, id: EntryId): Promise<FoundEntry | undefined> {
     const [record, remainingMs = 0] = await this.#run<[Buffer?, number?]>(LOOK_UP, mailbox, [prefixOf(id)]);
     return record && { ...this.#receiptOf(mailbox, record), remainingMs };
+  }
+
+  count(mailbox: Name): Promise<number> {
+    return this.#run(COUNT, mailbox, []);
   }
 
   async summary(mailbox: Name): Promise<Summary> {
@@ -174,7 +191,7 @@ export class RedisMailboxes implements Mailboxes {
     const removed: EntryReceipt[] = [];
     let formerPayerNote: Buffer | undefined;
     for (;;) {
-      const [finished, count, , formerPayer, ...records] = await this.#run<ChangeReply>(
+      const [finished, count, , , formerPayer, ...records] = await this.#run<ChangeReply>(
         REMOVE,
         mailbox,
         prefixes,
@@ -193,21 +210,22 @@ export class RedisMailboxes implements Mailboxes {
 
   async #fetch(mailbox: Name, refs: Buffer[]): Promise<(Buffer | undefined)[]> {
     if (refs.length === 0) return [];
-    const { redis, secret, observer } = this.context;
-    const bodies = (await redis.call(
+    const bodies = (await this.context.redis.call(
       'hmget',
       mailboxKeys(mailbox)[4],
       ...refs.map(attemptOf),
     )) as (Buffer | null)[];
-    return refs.map((ref, i) => {
-      const sealed = bodies[i];
-      const body = sealed ? secret.open(sealed, placeOf(mailbox, ref), true) : undefined;
-      if (sealed && !body) observer.warn('A message in Redis does not open under the cluster secret.');
-      return body;
-    });
+    return refs.map((ref, i) => (bodies[i] ? this.#open(mailbox, ref, bodies[i]) : undefined));
   }
 
-  #recordOf(mailbox: Name, { label, sender, size, note }: NewEntry): Buffer {
+  #open(mailbox: Name, ref: Buffer, sealed: Buffer): Buffer | undefined {
+    const { secret, observer } = this.context;
+    const body = secret.open(sealed, placeOf(mailbox, ref), true);
+    if (!body) observer.warn('A message in Redis does not open under the cluster secret.');
+    return body;
+  }
+
+  #recordOf(mailbox: Name, sender: Buffer, { label, size, note }: EntryContent): Buffer {
     const attempt = randomBytes(ATTEMPT_BYTES);
     const record = Buffer.allocUnsafe(REF.end + (note?.length ?? 0));
     record.set(label, REF.label);
@@ -250,15 +268,14 @@ export class RedisMailboxes implements Mailboxes {
   }
 }
 
-async function repeatWhileExpiring<Reply>(step: () => Promise<unknown>): Promise<Reply> {
-  for (;;) {
-    const reply = await step();
+function repeatWhileExpiring<Reply>(step: () => Promise<unknown>): Promise<Reply> {
+  return step().then((reply) => {
     if (reply === OTHER_GENERATION) throw new EngineUnavailableError('Redis may just have lost mail.');
-    if (reply !== AGAIN) return reply as Reply;
-  }
+    return reply === AGAIN ? repeatWhileExpiring(step) : (reply as Reply);
+  });
 }
 
-function packQuota(quota: Quota, { keepsEarlier }: NewEntry): Buffer {
+function packTerms(quota: Quota, { keepsEarlier, ttlMs }: NewEntry, size: number): Buffer {
   const { entries, bytes, senderEntries = Infinity, senderBytes = Infinity, allowancePerEntry = 0 } = quota;
   const terms = [
     entries,
@@ -268,6 +285,8 @@ function packQuota(quota: Quota, { keepsEarlier }: NewEntry): Buffer {
     allowancePerEntry,
     quota.evictOldest ? 1 : 0,
     keepsEarlier ? 1 : 0,
+    Math.ceil(ttlMs),
+    size,
   ];
   const packed = Buffer.allocUnsafe(terms.length * 8);
   terms.forEach((term, i) => packed.writeDoubleBE(term, i * 8));

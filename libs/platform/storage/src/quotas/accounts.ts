@@ -23,6 +23,8 @@ export class Accounts {
   readonly all: Name;
   readonly files: Name;
   readonly strangers: Name;
+  /** A session names its sender by the same buffer each time, and never changes it. */
+  readonly #senders = new WeakMap<Buffer, Name>();
 
   constructor(
     private readonly secret: ClusterSecret,
@@ -34,7 +36,11 @@ export class Accounts {
   }
 
   ofSender(sender: Buffer | string): Name {
-    return nameFromBytes(this.secret.hash(ACCOUNT_BYTES, 'sender share', sender));
+    const known = typeof sender === 'string' ? undefined : this.#senders.get(sender);
+    if (known) return known;
+    const account = nameFromBytes(this.secret.hash(ACCOUNT_BYTES, 'sender share', sender));
+    if (typeof sender !== 'string') this.#senders.set(sender, account);
+    return account;
   }
 
   ofAddress(address: string): Name {

@@ -28,6 +28,8 @@ const lapseOf = (ttlMs: number): number =>
 const lengthOf = (body: NewEntry['body']): number =>
   Array.isArray(body) ? body.reduce((sum, part) => sum + part.length, 0) : body.length;
 
+const ifStored = (appended: Appended): Appended | undefined => (appended.stored ? appended : undefined);
+
 export type MeteredEntry = Omit<NewEntry, 'note' | 'fromReserve'>;
 
 /** Whose shares an entry counts against. */
@@ -70,12 +72,19 @@ export class MeteredMailboxes {
     this.shares.expectRoom(claim);
   }
 
-  /** False if the mailbox's own quota refuses the entry. Rejects with `EngineFullError` if the relay does. */
-  async append(mailbox: Name, entry: MeteredEntry, quota: Quota, payer: Payer): Promise<boolean> {
+  /** Undefined if the mailbox's own quota refuses the entry. Rejects with `EngineFullError` if the relay does. */
+  async append(
+    mailbox: Name,
+    entry: MeteredEntry,
+    quota: Quota,
+    payer: Payer,
+  ): Promise<Appended | undefined> {
     try {
       return await this.#appendInNewRoom(mailbox, entry, quota, payer);
     } catch (error) {
-      if (error instanceof EngineFullError && (await this.#replace(mailbox, entry))) return true;
+      const mayBeRetry = error instanceof EngineFullError && !entry.followers?.length;
+      const replaced = mayBeRetry && (await this.#replace(mailbox, entry));
+      if (replaced) return replaced;
       throw error;
     }
   }
@@ -96,18 +105,24 @@ export class MeteredMailboxes {
     this.#refund(await this.engine.mailboxes.clear(mailbox, deadlineMs).catch(this.#failed));
   }
 
-  async #appendInNewRoom(mailbox: Name, entry: MeteredEntry, quota: Quota, payer: Payer): Promise<boolean> {
+  async #appendInNewRoom(
+    mailbox: Name,
+    entry: MeteredEntry,
+    quota: Quota,
+    payer: Payer,
+  ): Promise<Appended | undefined> {
     const { costs } = this.engine;
     const unpriced = await this.#receiptFor(payer);
     // Any entry but a file's may have to open its mailbox.
-    const bytes = costs.entryBytes(lengthOf(entry.body)) + (payer.isFile ? 0 : costs.mailboxBytes);
+    let bytes = costs.entryBytes(lengthOf(entry.body)) + (payer.isFile ? 0 : costs.mailboxBytes);
+    for (const { body } of entry.followers ?? []) bytes += costs.entryBytes(lengthOf(body));
     await this.shares.refresh({ receipt: unpriced, bytes });
     // Checked and charged in one turn, so that concurrent uploads see each other.
     const tallyBytes = this.shares.newTallies(unpriced) * costs.tallyBytes;
     const receipt = this.#priced(unpriced, entry, tallyBytes);
     this.shares.expectRoom({ receipt, bytes: bytes + tallyBytes });
     try {
-      return (await this.#store(mailbox, entry, quota, receipt)).stored;
+      return ifStored(await this.#store(mailbox, entry, quota, receipt));
     } catch (error) {
       if (error instanceof EngineFullError) this.shares.noteRefusal(receipt);
       throw error;
@@ -115,15 +130,15 @@ export class MeteredMailboxes {
   }
 
   /** A retry needs no room. The first copy's accounts go on paying, so that no charge moves to a full one. */
-  async #replace(mailbox: Name, entry: MeteredEntry): Promise<boolean> {
+  async #replace(mailbox: Name, entry: MeteredEntry): Promise<Appended | undefined> {
     const earlier = await this.engine.mailboxes.lookUp(mailbox, entry);
     const earlierReceipt = earlier && decodeReceipt(earlier.note);
-    if (!earlierReceipt) return false;
+    if (!earlierReceipt) return undefined;
     const receipt = this.#priced(earlierReceipt, entry);
     if (this.accounts.costOf(receipt, entry.size) > this.accounts.costOf(earlierReceipt, earlier.size)) {
-      return false;
+      return undefined;
     }
-    return (await this.#store(mailbox, entry, NO_GROWTH, receipt, true)).stored;
+    return ifStored(await this.#store(mailbox, entry, NO_GROWTH, receipt, true));
   }
 
   async #store(
@@ -133,37 +148,45 @@ export class MeteredMailboxes {
     receipt: Receipt,
     fromReserve = false,
   ): Promise<Appended> {
-    const { label, sender, body, size, ttlMs, owner, keepsEarlier, deadlineMs, generation } = entry;
-    this.accounts.postEntry(receipt, size, this.#charge);
+    const { ttlMs } = entry;
+    const charges = [{ receipt, size: entry.size }];
+    const followers = entry.followers?.map(({ label, body, size }) => {
+      const own = this.#priced(receipt, { size, body, ttlMs });
+      charges.push({ receipt: own, size });
+      return { label, body, size, note: encodeReceipt(own) };
+    });
+    const postAll = (post: Posting): void => {
+      for (const charge of charges) this.accounts.postEntry(charge.receipt, charge.size, post);
+    };
+    postAll(this.#charge);
     let stored = false;
     try {
+      // Field by field, since a spread of entries of several shapes is slow.
+      const { label, sender, body, size, owner, keepsEarlier, deadlineMs, generation, looksFor } = entry;
       const note = encodeReceipt(receipt);
-      const appended = await this.engine.mailboxes
-        .append(
-          mailbox,
-          {
-            label,
-            sender,
-            body,
-            size,
-            ttlMs,
-            owner,
-            keepsEarlier,
-            deadlineMs,
-            generation,
-            note,
-            fromReserve,
-          },
-          quota,
-        )
-        .catch(this.#failed);
+      const noted = {
+        label,
+        sender,
+        body,
+        size,
+        ttlMs,
+        owner,
+        keepsEarlier,
+        deadlineMs,
+        generation,
+        looksFor,
+        followers,
+        note,
+        fromReserve,
+      };
+      const appended = await this.engine.mailboxes.append(mailbox, noted, quota).catch(this.#failed);
       stored = appended.stored;
       if (appended.paysForMailbox) this.accounts.postMailbox(receipt, this.#charge);
       this.#refund(appended);
       if (stored && receipt.hasShares && receipt.address) this.shares.noteHolder(receipt.address);
       return appended;
     } finally {
-      if (!stored) this.accounts.postEntry(receipt, size, this.#credit);
+      if (!stored) postAll(this.#credit);
     }
   }
 
@@ -180,7 +203,11 @@ export class MeteredMailboxes {
     };
   }
 
-  #priced(receipt: Receipt, { size, body, ttlMs }: MeteredEntry, moreBytes = 0): Receipt {
+  #priced(
+    receipt: Receipt,
+    { size, body, ttlMs }: Pick<NewEntry, 'size' | 'body' | 'ttlMs'>,
+    moreBytes = 0,
+  ): Receipt {
     const surcharge = this.accounts.surchargeFor(size, lengthOf(body)) + moreBytes;
     const { hasShares, isFile, toStranger, sender, address } = receipt;
     return { lapsesAt: lapseOf(ttlMs), hasShares, isFile, toStranger, sender, address, surcharge };
