@@ -37,7 +37,18 @@ const openRelay = (settings = {}) => TestRelay.start({ roles: 'zax-relay', rateL
 
 test('every Zax scenario runs clean against a named relay', async () => {
   const relay = await openRelay();
-  for (const name of ['handshake', 'upload', 'count', 'download', 'file', 'push', 'idle', 'phones']) {
+  for (const name of [
+    'handshake',
+    'upload',
+    'batch',
+    'count',
+    'download',
+    'file',
+    'file-download',
+    'push',
+    'idle',
+    'phones',
+  ]) {
     const result = await bench([`zax-${name}`, '--relay', relay.zaxUrl, '--size=2KiB']);
     expect(result).toMatchObject({ code: 0, scenario: `zax-${name}`, lost: 0, servers: [], floor: null });
     expect(result.operations).toBeGreaterThan(0);
@@ -59,6 +70,7 @@ test('it starts replicas and a Redis, and gives their cost in floors and their m
   expect(result.servers.map(({ name }) => name)).toEqual(['zax-relay 1', 'zax-relay 2', 'redis-server']);
   for (const { rssBytes } of result.servers) expect(rssBytes).toBeGreaterThan(2 ** 20);
   expect(result.rounds).toHaveLength(3);
+  expect(result.floor.pinned).toBe(true);
   const ratios = result.rounds.flatMap(({ ratio }) => ratio ?? []);
   expect(result.floor.ratio).toBeGreaterThanOrEqual(Math.min(...ratios));
   expect(result.floor.ratio).toBeLessThanOrEqual(Math.max(...ratios));

@@ -1,4 +1,4 @@
-import type { StaleGeneration, TrackedUpload } from '@waystation/zax/portable';
+import type { StaleGeneration, TrackedUpload, UploadedBatch } from '@waystation/zax/portable';
 import { ClientError, hasCode } from '../error.js';
 import type { RelayConnection, RelayReply } from '../relay/relay-connection.js';
 import type { CopyTracker } from './copy-tracker.js';
@@ -7,6 +7,8 @@ import type { OutboxStore } from './outbox-store.js';
 
 /** How wrong our reading of a relay's clock may be. */
 const CLOCK_ERROR_SECONDS = 10;
+/** A batch is kept small enough for a slow network, and its messages for the relay to store them in one step. */
+const BATCH = { messages: 50, characters: 100_000, charactersEach: 8000 };
 const TOKEN = /^[\w+/=-]{20,}$/;
 
 export interface UploadParts {
@@ -28,6 +30,8 @@ export class UploadQueue {
   failures = 0;
   /** Whether a message has had to go on without this relay, and it has not caught up since. */
   isLagging = false;
+  /** Set by a batch that was not stored whole, until a single upload succeeds. */
+  #sendsSingly = false;
 
   constructor(
     private readonly relay: RelayConnection,
@@ -87,10 +91,10 @@ export class UploadQueue {
     await tracker.catchUp();
     const entry = await this.#nextAfterLostMail();
     if (!entry || (await parts.store.isSettled(entry))) return;
-    const { to, payload, storedUntil } = entry.record;
-    if (relay.time > (storedUntil ?? Infinity) + CLOCK_ERROR_SECONDS) {
-      return parts.end(entry, relay, 'unknown');
-    }
+    const { to, payload } = entry.record;
+    if (this.#isOutlived(entry)) return parts.end(entry, relay, 'unknown');
+    const batch = this.#batchFrom(entry);
+    if (batch.length > 1) return this.#uploadBatch(batch);
 
     // This try may store it, so another relay's refusal must not end it meanwhile.
     const isRetry = this.#wasRefused(entry);
@@ -106,7 +110,58 @@ export class UploadQueue {
       if (!hasCode(error, 'refused', 'mailbox-full', 'relay-full')) throw error;
       return this.#noteRefused(entry, error as Error, isRetry);
     }
+    this.#sendsSingly = false;
     await parts.store.save(entry);
+  }
+
+  #isOutlived({ record }: OutboxEntry): boolean {
+    return this.relay.time > (record.storedUntil ?? Infinity) + CLOCK_ERROR_SECONDS;
+  }
+
+  /** The due messages from `first` on, up to the first that must go by itself. */
+  #batchFrom(first: OutboxEntry): OutboxEntry[] {
+    if (this.#sendsSingly || !this.relay.offers('batch')) return [];
+    const queue = this.parts.store.queueTo(this.to);
+    const batch: OutboxEntry[] = [];
+    let characters = 0;
+    for (const entry of queue.slice(queue.indexOf(first))) {
+      const { length } = entry.record.payload.ctext;
+      characters += length;
+      const fits =
+        batch.length < BATCH.messages && characters <= BATCH.characters && length <= BATCH.charactersEach;
+      if (!fits || !this.#isDue(entry) || this.#isOutlived(entry)) break;
+      batch.push(entry);
+    }
+    return batch;
+  }
+
+  /** Whatever is not stored goes again by itself, which deals with the refusal. */
+  async #uploadBatch(batch: OutboxEntry[]): Promise<void> {
+    const { relay, tracker, parts } = this;
+    for (const entry of batch.slice(1)) if (await parts.store.isSettled(entry)) return;
+    const beforeEachTry = (): void => {
+      const isCurrent = batch[0] === this.#next() && batch.every((entry) => !entry.settled);
+      if (!tracker.isUpToDate || !isCurrent) throw new NotUpToDate();
+    };
+    const payloads = batch.map(({ record }) => record.payload);
+    const command = { cmd: 'uploadBatch', to: this.to, payloads, generation: tracker.generation };
+    // A replica of an earlier version refuses the command.
+    const reply = await relay.command(command, parts.life, { beforeEachTry }).catch((error: unknown) => {
+      if (!hasCode(error, 'refused', 'relay-full')) throw error;
+    });
+    const answer = reply?.open<UploadedBatch | StaleGeneration>();
+    if (answer) tracker.noteGeneration(answer.generation, !('verdicts' in answer));
+    if (answer && !('verdicts' in answer)) throw new NotUpToDate();
+
+    const stored: OutboxEntry[] = [];
+    for (const [i, entry] of batch.entries()) {
+      const verdict = answer?.verdicts[i];
+      if (!answer || !verdict || !('token' in verdict)) break;
+      this.#noteToken(entry, verdict.token, { ...verdict, generation: answer.generation, time: answer.time });
+      stored.push(entry);
+    }
+    this.#sendsSingly = stored.length < batch.length;
+    for (const entry of stored) await parts.store.save(entry);
   }
 
   /** Rejects if some message must go on trying here. */
@@ -127,13 +182,16 @@ export class UploadQueue {
   }
 
   /** A replica of version 0.1.0 answers as stock Zax does, whatever it was asked. */
-  #noteStored({ record }: OutboxEntry, reply: RelayReply): void {
-    const { url } = this.relay;
+  #noteStored(entry: OutboxEntry, reply: RelayReply): void {
     const answer = reply.lines.length > 1 ? reply.open<TrackedUpload | StaleGeneration>() : undefined;
     const tracked = answer && isUploaded(answer) ? answer : undefined;
     if (answer) this.tracker.noteGeneration(answer.generation, !tracked);
     if (answer && !tracked) throw new NotUpToDate();
-    const token = tracked?.token ?? reply.lines[0] ?? '';
+    this.#noteToken(entry, tracked?.token ?? reply.lines[0] ?? '', tracked);
+  }
+
+  #noteToken({ record }: OutboxEntry, token: string, tracked: TrackedUpload | undefined): void {
+    const { url } = this.relay;
     if (!TOKEN.test(token)) throw new ClientError('unreachable', `${url} gave no storage token.`);
     record.tokens[url] = token;
     if (record.ends) record.ends = { ...record.ends, [url]: undefined };

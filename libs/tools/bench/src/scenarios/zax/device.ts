@@ -1,6 +1,14 @@
 // A Zax client that does no more than the protocol needs, with native cryptography.
 import { type KeyPair, boxKey, boxKeyPair, openSecretbox, randomBytes, secretbox } from '@waystation/crypto';
-import { LINE_END, NONCE_BYTES, TOKEN_BYTES, h2, isProofOfWork, stampNonce } from '@waystation/zax';
+import {
+  LINE_END,
+  NONCE_BYTES,
+  TOKEN_BYTES,
+  type UploadedBatch,
+  h2,
+  isProofOfWork,
+  stampNonce,
+} from '@waystation/zax';
 import type { HttpConnection } from '../http-connection.js';
 
 /** How long a session is used: half the usual life of a session. */
@@ -89,6 +97,13 @@ export class ZaxDevice {
     // Base64 needs no escaping, and JSON.stringify would scan all of it.
     const json = `{"cmd":"upload","to":"${to}","payload":{"ctext":"${payload}","nonce":"${id}"}}`;
     expectThat(/^[\w+/]{43}=\s*$/.test(await this.send(http, json)), 'no storage token');
+  }
+
+  async uploadBatch(http: HttpConnection, to: string, payload: string, messages: number): Promise<void> {
+    const payloads = Array.from({ length: messages }, () => `{"ctext":"${payload}","nonce":"${newId()}"}`);
+    const reply = await this.send(http, `{"cmd":"uploadBatch","to":"${to}","payloads":[${payloads.join()}]}`);
+    const { verdicts } = this.open(reply) as UploadedBatch;
+    expectThat(verdicts.filter((verdict) => 'token' in verdict).length === messages, 'a message was refused');
   }
 }
 

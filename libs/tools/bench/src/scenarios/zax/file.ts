@@ -1,6 +1,6 @@
 import { LINE_END } from '@waystation/zax';
 import type { HttpConnection } from '../http-connection.js';
-import { type Scenario, cyclicItem } from '../scenario.js';
+import { type LoadSetup, type Scenario, type Workload, cyclicItem } from '../scenario.js';
 import { ZaxDevice, expectThat, newId, newPayload } from './device.js';
 import { MailLoad, ZAX } from './mail-load.js';
 
@@ -67,19 +67,34 @@ export const file: Scenario = {
   ...ZAX,
   summary: 'One chunk of a file is stored',
   defaults: { size: 512_000, warmUp: 500 },
+  prepare: async (setup) => workloadOf(await openSenders(setup), (sender) => sender.sendChunk()),
+};
+
+export const fileDownload: Scenario = {
+  ...file,
+  summary: 'One chunk of a file is downloaded',
   async prepare(setup) {
-    const load = await MailLoad.open(setup);
-    const chunkLine = Buffer.from(LINE_END + newPayload(setup.size));
-    const senders = Array.from(
-      { length: setup.inFlight },
-      (_, lane) => new FileSender(load.lane(lane).http, setup.size, chunkLine),
-    );
-    return {
-      operate: (lane) => cyclicItem(senders, lane).sendChunk(),
-      async audit() {
-        await Promise.all(senders.map((sender) => sender.compare().then(() => sender.finish())));
-        return { lost: senders.reduce((lost, sender) => lost + sender.lost, 0) };
-      },
-    };
+    const senders = await openSenders(setup);
+    await Promise.all(senders.map((sender) => sender.sendChunk()));
+    return workloadOf(senders, (sender) => sender.compare());
   },
 };
+
+async function openSenders(setup: LoadSetup): Promise<FileSender[]> {
+  const load = await MailLoad.open(setup);
+  const chunkLine = Buffer.from(LINE_END + newPayload(setup.size));
+  return Array.from(
+    { length: setup.inFlight },
+    (_, lane) => new FileSender(load.lane(lane).http, setup.size, chunkLine),
+  );
+}
+
+function workloadOf(senders: FileSender[], operate: (sender: FileSender) => Promise<void>): Workload {
+  return {
+    operate: (lane) => operate(cyclicItem(senders, lane)),
+    async audit() {
+      await Promise.all(senders.map((sender) => sender.compare().then(() => sender.finish())));
+      return { lost: senders.reduce((lost, sender) => lost + sender.lost, 0) };
+    },
+  };
+}

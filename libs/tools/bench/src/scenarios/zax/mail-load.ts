@@ -46,19 +46,23 @@ export class MailLoad {
     return cyclicItem(this.#lanes, index);
   }
 
-  async post(index: number): Promise<void> {
+  /** More than one message go as a batch. */
+  async post(index: number, messages = 1): Promise<void> {
     const lane = cyclicItem(this.#lanes, index);
-    const place = Math.floor(this.#posted++ / this.setup.perMailbox);
+    const place = Math.floor(this.#posted / Math.max(messages, this.setup.perMailbox));
+    this.#posted += messages;
     this.mailboxes[place] ??= { owner: new ZaxDevice(), acknowledged: 0 };
     const mailbox = this.mailboxes[place];
     if (lane.last.mailbox !== mailbox) lane.last = { mailbox, sent: 0 };
-    lane.last.sent++;
+    lane.last.sent += messages;
     if (lane.last.sent > Math.min(SENDER_MESSAGES, SENDER_BYTES / this.payload.length)) {
       lane.sender = new ZaxDevice();
-      lane.last = { mailbox, sent: 1 };
+      lane.last = { mailbox, sent: messages };
     }
-    await lane.sender.upload(lane.http, mailbox.owner.hpk, this.payload);
-    mailbox.acknowledged++;
+    const { sender, http } = lane;
+    if (messages === 1) await sender.upload(http, mailbox.owner.hpk, this.payload);
+    else await sender.uploadBatch(http, mailbox.owner.hpk, this.payload, messages);
+    mailbox.acknowledged += messages;
   }
 
   /** Logs in to every mailbox, and compares what waits there with what was acknowledged. */

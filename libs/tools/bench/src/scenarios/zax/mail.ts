@@ -21,6 +21,19 @@ export const upload: Scenario = {
   },
 };
 
+const BATCH_MESSAGES = 50;
+
+export const batch: Scenario = {
+  ...ZAX,
+  summary: `${BATCH_MESSAGES} messages are stored by one request`,
+  defaults: { warmUp: 500 },
+  relayFlags: ['--capacity', '4GiB'],
+  async prepare(setup) {
+    const load = await MailLoad.open(setup);
+    return { operate: (lane) => load.post(lane, BATCH_MESSAGES), audit: () => load.audit() };
+  },
+};
+
 export const count: Scenario = {
   ...ZAX,
   summary: 'A full mailbox is counted',
