@@ -50,8 +50,9 @@ describe.each(Object.keys(DEPLOYMENTS))('%s', (deployment) => {
     expect(await batchOf(alice, bob, ['a', 'b'], { generation: 'former' })).toEqual({
       generation: expect.any(String),
     });
-    for (const texts of [[], numbers(101), ['']])
+    for (const texts of [[], numbers(101), ['']]) {
       await expect(batchOf(alice, bob, texts)).rejects.toThrow('400');
+    }
     await bob.call('setSenderRules', { blocked: [alice.hpk] });
     expect(outcomesOf(await batchOf(alice, bob, ['a', 'b']))).toEqual(['mailbox-full', 'not-tried']);
     expect(await bob.call('count')).toBe(0);

@@ -162,7 +162,7 @@ export class ZaxServer implements OnApplicationBootstrap {
           end();
         },
         (error: unknown) => {
-          reject(error as Error);
+          reject(error);
           end();
         },
       );

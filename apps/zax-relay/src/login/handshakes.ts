@@ -158,8 +158,9 @@ export class LoginHandshakes {
     const record = handshakeRecord.encode(next);
     const lifetime = { ttlMs: Math.max(1, next.expiresAt - Date.now()) };
     const version = await this.engine.keys.compareAndSet(key, expected, record, lifetime);
-    if (version)
+    if (version) {
       this.#recent.set(key.group, { version, record: record.toString('latin1') }, { ttl: lifetime.ttlMs });
+    }
     return version && next;
   }
 

@@ -86,8 +86,9 @@ function writeText(
 function writeSeconds(target: Buffer, at: number, micros: number): number {
   const fraction = micros % MICROS_PER_SECOND;
   const point = writeAscii(target, at, String((micros - fraction) / MICROS_PER_SECOND));
-  for (let i = DECIMALS, rest = fraction | 0; i > 0; i--, rest = (rest / 10) | 0)
+  for (let i = DECIMALS, rest = fraction | 0; i > 0; i--, rest = (rest / 10) | 0) {
     target[point + i] = DIGIT_ZERO + (rest % 10);
+  }
   return writeAscii(target, point, '.') + DECIMALS;
 }
 

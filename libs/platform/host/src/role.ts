@@ -26,7 +26,7 @@ export interface Role {
   /** Its Nest module, loaded on demand so that a process pays only for its own roles. */
   loadModule(): Promise<Type>;
   /** Set if `--workers` multiplies the role. The first process then loads only this, for the role's admin routes. */
-  loadModuleBesideWorkers?(): Promise<Type>;
+  readonly loadModuleBesideWorkers?: () => Promise<Type>;
   /** How a purge finds its mail. Any process may be asked to purge, whatever its own roles. */
   loadMailSelector?(): Promise<MailSelectorFactory>;
 }

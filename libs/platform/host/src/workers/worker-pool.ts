@@ -49,8 +49,9 @@ export class WorkerPool implements OtherProcesses {
   /** Resolves once all of them listen. */
   async start(): Promise<void> {
     const { directory, health, metrics } = this.parts;
-    if (!cluster.isPrimary)
+    if (!cluster.isPrimary) {
       throw new OperatorError("--workers cannot run under a process manager's cluster mode.");
+    }
     cluster.schedulingPolicy = cluster.SCHED_RR;
     cluster.setupPrimary({ args: [WORKER_COMMAND], serialization: 'advanced' });
     this.#checks = setInterval(() => this.#check(), HEARTBEAT_MS);
@@ -112,8 +113,9 @@ export class WorkerPool implements OtherProcesses {
 
   async #publish(worker: WorkerHandle): Promise<Listeners> {
     const started = await worker.started;
-    for (const [protocol, entry] of Object.entries(started.document))
+    for (const [protocol, entry] of Object.entries(started.document)) {
       this.parts.directory.publish(protocol, entry);
+    }
     return started;
   }
 

@@ -6,8 +6,9 @@ export function pinToOneCore(pids: readonly number[]): boolean {
   try {
     const core = /^Cpus_allowed_list:.*?(\d+)$/m.exec(readFileSync('/proc/self/status', 'latin1'))?.[1];
     if (core === undefined) return false;
-    for (const pid of pids)
+    for (const pid of pids) {
       execFileSync('taskset', ['-a', '-p', '-c', core, String(pid)], { stdio: 'ignore' });
+    }
     return true;
   } catch {
     return false;
