@@ -156,16 +156,8 @@ export class ZaxServer implements OnApplicationBootstrap {
         this.#answerLimits.cancel(limit);
         seconds.observe((performance.now() - startedAt) / 1000);
       };
-      answer.then(
-        (reply) => {
-          resolve(reply);
-          end();
-        },
-        (error: unknown) => {
-          reject(error);
-          end();
-        },
-      );
+      answer.then(resolve, reject);
+      answer.then(end, end);
     });
   }
 
