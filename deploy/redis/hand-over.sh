@@ -4,11 +4,19 @@
 : "${REDIS_PORT:=6379}"
 
 TRIES=10
-# Writes resume by themselves after this long, should this script be killed.
-PAUSE_MS=10000
+# Writes resume by themselves after this long, should this script be killed. The Sentinels would replace a node that
+# stayed paused for REDIS_DOWN_AFTER_MS, and it would then resume as a second primary.
+PAUSE_MS=$((REDIS_DOWN_AFTER_MS / 2))
 
-is_primary() { [ "$(ask_self role | head -n 1)" = master ]; }
-is_replica() { ! is_primary; }
+trap 'ask_self client unpause >/dev/null; say interrupted; exit 1' TERM INT
+
+own_role() { ask_self role | head -n 1; }
+is_replica() { [ "$(own_role)" = slave ]; }
+
+uptime_ms() {
+  read -r uptime _ </proc/uptime
+  echo "${uptime%.*}${uptime#*.}0"
+}
 
 # Repeats a command until it succeeds, for about three seconds.
 soon() {
@@ -37,17 +45,20 @@ has_every_write() {
   [ -n "$written" ] && [ "$(ask "$1" info replication | info_field slave_repl_offset)" = "$written" ]
 }
 
-# FAILOVER demotes this node first, so there are never two primaries. It is forced once the replica is seen to have
-# every write, since it would wait up to a second for that replica's own report.
+# FAILOVER demotes this node before it promotes the replica. It waits up to a second for that replica's own report,
+# so it is forced if the replica is seen to have every write early in a pause.
 swap_roles_with() {
-  state=
+  force_until=$(($(uptime_ms) + PAUSE_MS / 2))
   ask_self client pause $PAUSE_MS write
-  if soon has_every_write "$1"; then
+  if has_every_write "$1" && [ "$(uptime_ms)" -lt $force_until ]; then
     ask_self failover to "${1%:*}" "${1##*:}" force timeout 1
-    soon failover_has_ended || { state= && ask_self failover abort; }
+  else
+    ask_self failover to "${1%:*}" "${1##*:}" timeout $PAUSE_MS
   fi
+  soon failover_has_ended || { state= && ask_self failover abort; }
   ask_self client unpause
-  case $state in *role:slave*) ;; *) return 1 ;; esac
+  # Another run of this script may have chosen another replica.
+  case $state in *"master_host:${1%:*}"?"master_port:${1##*:}"*) ;; *) return 1 ;; esac
 }
 
 # Prints the primary that this replica follows, if that is one.
@@ -95,25 +106,37 @@ announce_primary() {
 # nobody is served from then until the announcement.
 by_sentinel() {
   sentinels=$(sentinels_with_a_peer)
+  trouble='no Sentinel that knows another answers'
+  [ -n "$sentinels" ] || return 1
+  trouble='the Sentinels watch another primary than this one'
   epoch=$(epoch_if_watched) || { is_replica; return; }
   epoch=$((epoch + 1)) replicas=$(own_replicas)
+  trouble='no replica has taken over'
   heir=$(own_primary || best_replica)
-  [ -n "$sentinels" ] && [ -n "$heir" ] && address=$(resolved "$heir") || return 1
-  is_replica || swap_roles_with "$heir" || return 1
+  [ -n "$heir" ] && address=$(resolved "$heir") || return 1
+  [ "$(own_primary)" = "$heir" ] || { ! is_replica && swap_roles_with "$heir"; } || return 1
+  trouble='the Sentinels have not heard of the new primary'
   announce_primary "$address"
-  ! epoch_if_watched
+  [ "$(primary_by_sentinels)" = "$address" ]
 }
 
 by_cluster() {
-  is_primary || return 0
+  is_replica && return
+  trouble='no replica has taken over'
   ask "$(best_replica)" cluster failover
   soon is_replica
 }
 
 for _ in $(seq $TRIES); do
+  case $(own_role) in
+    master) trouble='this primary has no replica' && [ -n "$(own_replicas)" ] || break ;;
+    slave) ;;
+    *) trouble='this node does not say what its role is' && break ;;
+  esac
   if [ -n "$REDIS_SENTINELS" ]; then by_sentinel; else by_cluster; fi >/dev/null && exit 0
-  is_replica || [ -n "$(own_replicas)" ] || break
   sleep 1
 done
-say 'no replica has taken over'
+say "$trouble"
+# shellcheck disable=SC2086 # One word for each server.
+check_password_at "$REDIS_HOST:$REDIS_PORT" $REDIS_SENTINELS
 exit 1

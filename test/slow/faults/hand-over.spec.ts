@@ -24,6 +24,14 @@ test('a hand-over that was cut short is finished by the next, and later failover
   await eventually(async () => (await ask(third, 'role'))[3] === 'connected', PATIENCE_MS);
   expect(await third.isReady()).toBe(false);
 
+  const { env } = first.spec;
+  first.spec.env = { ...env, REDIS_PASSWORD: 'a slip' };
+  expect([await first.runPreStop(), first.log]).toEqual([
+    1,
+    expect.stringMatching(/hand-over.sh: .* does not accept REDIS_PASSWORD/),
+  ]);
+  first.spec.env = env;
+
   const [absent, ...present] = redis.sentinels;
   absent.signal('SIGSTOP');
   expect(await first.runPreStop()).toBe(0);
