@@ -133,6 +133,16 @@ it.each([
   expect(links.liveCount).toBe(winner === REPLICA ? 1 : 0);
 });
 
+it('a link that waited for the store gives way to a later one at a router of version 0.1.0', async () => {
+  const write = failOnce(registry.presences);
+  await linked();
+  const [endpoint, ours, options] = write.mock.calls[0];
+  const theirs = { routerToken: 't'.repeat(16), atCeiling: ours.atCeiling + 5, linkedAtMs: undefined };
+  await registry.presences.write(endpoint, { ...ours, ...theirs }, options);
+  await sweepLater();
+  expect(links.liveCount).toBe(0);
+});
+
 it('leaves no route behind for a link that its endpoint has replaced', async () => {
   const identity = generateIdentity(['3a']);
   const earlier = await linked(identity);

@@ -87,8 +87,11 @@ export class Presences {
     const { registry, links, routers, gateways } = this.parts;
     // A new link replaces any other, unless it has waited for the store and its endpoint has linked again since.
     // One that finds its record replaced has lost its endpoint.
-    const isNewerThan = ({ linkedAtMs = 0 }: Presence): boolean =>
-      link.presenceVersion === undefined && (!link.hasFailedToSave || linkedAtMs <= link.linkedAtMs);
+    // Version 0.1.0 records no time of linking, and its ceiling is the nearest thing.
+    const isLaterThan = ({ linkedAtMs, atCeiling }: Presence): boolean =>
+      linkedAtMs === undefined ? atCeiling <= presence.atCeiling : linkedAtMs <= link.linkedAtMs;
+    const isNewerThan = (held: Presence): boolean =>
+      link.presenceVersion === undefined && (!link.hasFailedToSave || isLaterThan(held));
     const written = await registry.presences.write(link.endpoint, presence, {
       ttlMs: RECORD_TTL_MS,
       expected: link.presenceVersion,
