@@ -13,6 +13,10 @@ const batchOf = (sender, { hpk }, texts, more = {}) =>
   });
 const outcomesOf = ({ verdicts }) => verdicts.map(({ token, refused }) => refused ?? token.length);
 
+const longTexts = (count) => numbers(count).map((number) => number.padEnd(1000));
+/** Of such texts, only a batch makes so large a request. */
+const isBatch = ({ headers }) => headers['content-length'] > 3500;
+
 describe.each(Object.keys(DEPLOYMENTS))('%s', (deployment) => {
   let relays, urls, alice, bob;
   beforeAll(async () => ({ relays, urls } = await DEPLOYMENTS[deployment]({ zaxSenderMessages: 6 })));
@@ -80,16 +84,31 @@ test('the outbox sends what has piled up in batches, in order', async () => {
 
 test('the outbox goes on singly where a replica refuses batches, or a mailbox fills', async () => {
   const relay = await TestRelay.start({ roles: 'zax-relay', zaxSenderMessages: 30 });
-  // Only a batch makes so large a request.
   const refusing = await proxyTo(relay.zaxUrl, {
-    intercept: (request, response) =>
-      request.headers['content-length'] > 700 && response.writeHead(400).end(),
+    intercept: (request, response) => isBatch(request) && response.writeHead(400).end(),
   });
   for (const url of [refusing, relay.zaxUrl]) {
     const [alice, bob] = await pairOn(url);
-    const sends = await Promise.allSettled(numbers(33).map((text) => alice.send('bob', text)));
+    const sends = await Promise.allSettled(longTexts(33).map((text) => alice.send('bob', text)));
     expect(sends.map(({ reason }) => reason?.code)).toEqual([...Array(30), ...Array(3).fill('mailbox-full')]);
     const texts = follow(bob);
-    await eventuallyPasses(() => expect(texts).toEqual(numbers(30)));
+    await eventuallyPasses(() => expect(texts).toEqual(longTexts(30)));
   }
+});
+
+test.each([
+  ['refused', (_, response) => response.writeHead(400).end()],
+  ['cut off', (request) => request.destroy()],
+])('once a batch has been %s, the rest of the pile goes singly', async (_, fail) => {
+  const relay = await TestRelay.start({ roles: 'zax-relay' });
+  let batches = 0;
+  const url = await proxyTo(relay.zaxUrl, {
+    intercept: (request, response) => isBatch(request) && ++batches && fail(request, response),
+  });
+  const [alice, bob] = await pairOn(url);
+  const texts = follow(bob);
+  const sends = Promise.allSettled(longTexts(40).map((text) => alice.send('bob', text)));
+  await eventuallyPasses(() => expect(texts).toEqual(longTexts(40)));
+  await sends;
+  expect(batches).toBe(1);
 });

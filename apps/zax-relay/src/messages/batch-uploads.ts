@@ -9,6 +9,8 @@ import { type Caller, Messages } from './messages.js';
 import { Tracking } from './tracking.js';
 
 const NOT_TRIED: BatchVerdict = { refused: 'not-tried' };
+/** No further message is begun this close to the request's deadline, which would lose every verdict. */
+const TIME_TO_ANSWER_MS = 700;
 
 /** `uploadBatch`: several tracked uploads to one recipient, in order. */
 @Injectable()
@@ -53,6 +55,7 @@ export class BatchUploads {
     const verdicts: BatchVerdict[] = [];
     try {
       for (const message of batch) {
+        if (performance.now() > (caller.deadlineMs ?? Infinity) - TIME_TO_ANSWER_MS) break;
         const answer = await this.tracking.upload(caller, to, message, generation);
         if (!('token' in answer)) break;
         verdicts.push({ token: answer.token, expiresAt: answer.expiresAt });

@@ -30,7 +30,7 @@ export class UploadQueue {
   failures = 0;
   /** Whether a message has had to go on without this relay, and it has not caught up since. */
   isLagging = false;
-  /** Set by a batch that was not stored whole, until a single upload succeeds. */
+  /** Set by a batch that was not stored whole, for the rest of this queue. Something on the way may refuse every batch. */
   #sendsSingly = false;
 
   constructor(
@@ -110,7 +110,6 @@ export class UploadQueue {
       if (!hasCode(error, 'refused', 'mailbox-full', 'relay-full')) throw error;
       return this.#noteRefused(entry, error as Error, isRetry);
     }
-    this.#sendsSingly = false;
     await parts.store.save(entry);
   }
 
@@ -147,6 +146,7 @@ export class UploadQueue {
     const command = { cmd: 'uploadBatch', to: this.to, payloads, generation: tracker.generation };
     // A replica of an earlier version refuses the command.
     const reply = await relay.command(command, parts.life, { beforeEachTry }).catch((error: unknown) => {
+      this.#sendsSingly = !(error instanceof NotUpToDate);
       if (!hasCode(error, 'refused', 'relay-full')) throw error;
     });
     const answer = reply?.open<UploadedBatch | StaleGeneration>();
