@@ -1,5 +1,6 @@
-import { readFileSync } from 'node:fs';
+import { readFileSync, rmSync } from 'node:fs';
 import { connect } from 'node:net';
+import { join } from 'node:path';
 import { fetchTrusting, makeCertificate } from '../../support/certificate';
 import { onCleanup, temporaryFolder } from '../../support/cleanup';
 import { TestRedis } from '../../support/redis';
@@ -90,7 +91,10 @@ test('the limit on connections holds for all workers together', async () => {
 test.each(['SIGKILL', 'SIGSTOP'])(
   'a worker that gets %s is replaced, and no counter goes back',
   async (signal) => {
-    const relay = await start();
+    const dataDir = temporaryFolder();
+    const relay = await start({ dataDir });
+    // A replacement must not depend on it.
+    rmSync(join(dataDir, 'identity.json'));
     const client = await RawClient.login(relay.zaxUrl);
     await statusesOf(relay, client, 4);
     expect(await relay.metric('zax_commands_total')).toBe(4);
@@ -139,4 +143,16 @@ test('every worker takes a renewed certificate', async () => {
     for (let i = 0; i < 2; i++) expect((await fetchTrusting(ca, `${relay.zaxUrl}/info`)).status).toBe(200);
   });
   expect(await relay.metric('tls_expiry_timestamp_seconds')).toBeGreaterThan(Date.now() / 1000);
+});
+
+test('workers that no role would use are named in a warning', async () => {
+  expect((await start({ roles: 'gateway' })).child.output).toMatch(/--workers 2 has no effect/);
+});
+
+test('a signal to every process while the workers load is a clean stop', async () => {
+  const settings = { workers: 2, redis: (await TestRedis.start()).url, dataDir: temporaryFolder() };
+  const child = waystation(['up', ...toFlags({ ...FREE_PORTS, ...settings })], { detached: true });
+  await eventually(() => workersOf({ child }).length === 2);
+  process.kill(-child.process.pid, 'SIGTERM');
+  expect(await child.exited).toBe(0);
 });

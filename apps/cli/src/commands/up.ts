@@ -1,3 +1,4 @@
+import { setImmediate as nextTurn } from 'node:timers/promises';
 import type { Relay } from '@waystation/host';
 import { WORKER_COMMAND } from '@waystation/host/role';
 import { WELL_KNOWN_PATH } from '@waystation/net/well-known';
@@ -39,7 +40,11 @@ export function addSettingsCommand(program: Command): void {
 async function run(settings: Settings): Promise<void> {
   const stopAsked = stopSignal();
   const { startRelay } = await import('@waystation/host');
-  const relay = await startRelay(settings, ROLES, manifest.version);
+  const relay = await startRelay(settings, ROLES, manifest.version).catch(async (error: unknown) => {
+    // The same signal may have ended a worker that was still loading.
+    if (await Promise.race([stopAsked, nextTurn()])) process.exit(0);
+    throw error;
+  });
   console.log(banner(relay, settings));
   await stopAndExit(relay, await delayAfter(stopAsked, settings));
 }

@@ -35,6 +35,7 @@ export interface RelayProcess {
 /** What a worker is given by the first process. */
 export interface WorkerTerms {
   readonly workerGroup: WorkerGroup;
+  readonly identity: RelayIdentity;
   readonly document: ListenerDirectory['document'];
 }
 
@@ -64,7 +65,7 @@ export async function startProcess(
   for (const role of ['host', 'wake', ...settings.roles]) faultsOf(role);
   const log = new Log(settings.logLevel, (role) => faultsOf(role).count('fault'));
   const health = new Health();
-  const identity = RelayIdentity.load(settings.dataDir);
+  const identity = asWorker?.identity ?? RelayIdentity.load(settings.dataDir);
   const engine = await openEngine(settings, identity, log, metrics);
   const stores: { problems(): string[] }[] = [engine];
   const directory = new ListenerDirectory(() => {

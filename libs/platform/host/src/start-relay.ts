@@ -31,7 +31,7 @@ export async function startRelay(
     const pool = new WorkerPool(settings, first);
     await pool.start();
     edge.drain.alongside((delayMs) => pool.stop(delayMs));
-  }
+  } else if (workers > 1) log.warn(`--workers ${workers} has no effect, since --roles lacks zax-relay.`);
 
   const adminPort = await listenOnEach(
     { hosts: [adminHost], port: settings.adminPort, flag: '--admin-port' },

@@ -49,11 +49,19 @@ export class RelayIdentity {
     return open(dataDir, generate, '--data-dir').identity;
   }
 
+  /** The identity less its private keys, for `fromText` in a process that this one starts. */
+  static keylessText(dataDir: string): string {
+    return JSON.stringify(withoutSecrets(open(dataDir, generate, '--data-dir').file));
+  }
+
+  static fromText(text: string): RelayIdentity {
+    return parse(text).identity;
+  }
+
   /** Puts the identity, less its private keys, in another folder. Such a copy that is already there stays. */
   static copyKeyless(dataDir: string, copyDir: string): void {
     const { identity, file } = open(dataDir, generate, '--data-dir');
-    const keyless = (): IdentityFile => ({ ...file, telehash: { keys: file.telehash.keys } });
-    const copy = open(copyDir, keyless, '--keyless-copy').identity;
+    const copy = open(copyDir, () => withoutSecrets(file), '--keyless-copy').identity;
     if (!copy.secrets && copy.fingerprint === identity.fingerprint) return;
     const holds = copy.secrets ? 'private keys' : 'another identity';
     throw new OperatorError(
@@ -61,6 +69,11 @@ export class RelayIdentity {
     );
   }
 }
+
+const withoutSecrets = (file: IdentityFile): IdentityFile => ({
+  ...file,
+  telehash: { keys: file.telehash.keys },
+});
 
 interface Opened {
   readonly identity: RelayIdentity;

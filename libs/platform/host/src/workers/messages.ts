@@ -7,10 +7,11 @@ export const HEARTBEAT_MS = 250;
 
 export type Listeners = Pick<ListenerDirectory, 'document' | 'listeners'>;
 
-/** Settings are passed on, so that a replacement is like the others even if the --config file has changed. */
+/** Settings and identity are passed on, so that a replacement is like the others even if their files have changed. */
 export interface WorkerStart {
   readonly type: 'start';
   readonly settings: HostSettings;
+  readonly identityText: string;
   readonly document: Listeners['document'];
 }
 

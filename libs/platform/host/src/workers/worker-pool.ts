@@ -1,5 +1,6 @@
 // The first process accepts each connection and hands it to the next worker in turn, as node:cluster does.
 import cluster from 'node:cluster';
+import { RelayIdentity } from '@waystation/identity';
 import type { ListenerDirectory } from '@waystation/net';
 import {
   type Health,
@@ -33,6 +34,7 @@ export interface PoolParts {
 /** Keeps `--workers` processes running, and makes their readiness and metrics part of this process's. */
 export class WorkerPool implements OtherProcesses {
   busiestSeconds = 0;
+  readonly #identityText: string;
   readonly #workers = new Set<WorkerHandle>();
   /** What workers that have ended had counted, so that no counter goes back. */
   #formerTotals: MetricsSnapshot = [];
@@ -44,7 +46,9 @@ export class WorkerPool implements OtherProcesses {
   constructor(
     private readonly settings: HostSettings,
     private readonly parts: PoolParts,
-  ) {}
+  ) {
+    this.#identityText = RelayIdentity.keylessText(settings.dataDir);
+  }
 
   /** Resolves once all of them listen. */
   async start(): Promise<void> {
@@ -88,7 +92,8 @@ export class WorkerPool implements OtherProcesses {
 
   /** At first it takes all of them, since one that is not ready yet is given connections too. */
   #canServe(): boolean {
-    return this.#readyCount >= (this.#hasBeenWhole ? 1 : this.settings.workers);
+    this.#hasBeenWhole ||= this.#readyCount === this.settings.workers;
+    return this.#hasBeenWhole && this.#readyCount > 0;
   }
 
   #problems(): string[] {
@@ -102,6 +107,7 @@ export class WorkerPool implements OtherProcesses {
     const start = {
       type: 'start',
       settings: this.settings,
+      identityText: this.#identityText,
       document: this.parts.directory.document,
     } as const;
     const worker: WorkerHandle = new WorkerHandle(start, (charges) => {
@@ -123,6 +129,7 @@ export class WorkerPool implements OtherProcesses {
     const { log } = this.parts;
     const startedAtMs = performance.now();
     const how = await worker.ended;
+    this.#hasBeenWhole ||= this.#readyCount === this.settings.workers;
     this.#workers.delete(worker);
     this.#formerTotals = totalsOf([this.#formerTotals, worker.snapshot]);
     const replace = (): void => {
@@ -136,7 +143,6 @@ export class WorkerPool implements OtherProcesses {
   }
 
   #check(): void {
-    this.#hasBeenWhole ||= this.#readyCount === this.settings.workers;
     const use = performance.eventLoopUtilization();
     const { utilization, active, idle } = performance.eventLoopUtilization(use, this.#ownUse);
     this.#ownUse = use;

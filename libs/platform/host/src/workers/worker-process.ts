@@ -1,4 +1,5 @@
 // A worker: one process of a role that `--workers` multiplies. It ends at once if the first process does.
+import { RelayIdentity } from '@waystation/identity';
 import { WorkerGroup } from '@waystation/net';
 import { OperatorError } from '@waystation/settings';
 import type { Role } from '../role.js';
@@ -28,7 +29,7 @@ function on<Type extends ToWorker['type']>(
 
 export async function startWorker(knownRoles: readonly Role[], version: string): Promise<RunningWorker> {
   const stopAsked = new Promise<number>((resolve) => on('stop', ({ delayMs }) => resolve(delayMs)));
-  const { settings, document } = await new Promise<WorkerStart>((resolve) => {
+  const { settings, identityText, document } = await new Promise<WorkerStart>((resolve) => {
     on('start', resolve);
     tell({ type: 'loaded' });
   });
@@ -37,6 +38,7 @@ export async function startWorker(knownRoles: readonly Role[], version: string):
 
   const { directory, health, metrics, stop } = await startProcess(settings, knownRoles, version, {
     workerGroup,
+    identity: RelayIdentity.fromText(identityText),
     document,
   }).catch(exitWithReason);
   on('scrape', () => void metrics.snapshot().then((snapshot) => tell({ type: 'metrics', snapshot })));
